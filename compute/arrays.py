@@ -1,0 +1,50 @@
+"""Array types, and the convention that a number that cannot be computed is NaN."""
+
+from collections.abc import Callable
+from typing import ParamSpec, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+FloatArray = NDArray[np.float64]
+IntArray = NDArray[np.int64]
+BoolArray = NDArray[np.bool_]
+TextArray = NDArray[np.str_]
+
+_P = ParamSpec("_P")
+_R = TypeVar("_R")
+
+
+def as_float_array(values: ArrayLike) -> FloatArray:
+    """`values` in float64, whatever they came as."""
+    return np.asarray(values, dtype=np.float64)
+
+
+def as_float_arrays(*values: ArrayLike) -> tuple[FloatArray, ...]:
+    """Each of `values` in float64, broadcast to one shape."""
+    return tuple(np.broadcast_arrays(*map(as_float_array, values)))
+
+
+def finite(values: ArrayLike) -> FloatArray:
+    """`values`, with NaN for infinity."""
+    values = as_float_array(values)
+    return np.where(np.isfinite(values), values, np.nan)
+
+
+def positive(values: ArrayLike) -> FloatArray:
+    """`values`, with NaN for all that is not above zero."""
+    values = as_float_array(values)
+    return np.where(values > 0, values, np.nan)
+
+
+def first_known(*candidates: ArrayLike) -> FloatArray:
+    """Element by element, the first of `candidates` that is not NaN."""
+    result = as_float_array(candidates[0])
+    for candidate in candidates[1:]:
+        result = np.where(np.isnan(result), candidate, result)
+    return result
+
+
+def quiet(function: Callable[_P, _R]) -> Callable[_P, _R]:
+    """Decorates a function whose invalid inputs are meant to come out as NaN, without a warning."""
+    return np.errstate(all="ignore")(function)

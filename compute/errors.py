@@ -1,0 +1,19 @@
+"""The one exception that is meant for users."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+
+class MastwatchError(Exception):
+    """A fault that the user can mend. The message names the cause and the remedy."""
+
+
+@contextmanager
+def needs_extra(extra: str, purpose: str) -> Iterator[None]:
+    """Turns the failed import of an optional package into the command that installs it."""
+    try:
+        yield
+    except ImportError as error:
+        raise MastwatchError(
+            f"{purpose} needs the package {error.name}. Install it with: pip install 'mastwatch[{extra}]'"
+        ) from None

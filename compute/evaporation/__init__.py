@@ -1,0 +1,1 @@
+"""Radiation and reference evapotranspiration."""

@@ -1,0 +1,1 @@
+"""The atmospheric surface layer: similarity theory, wind profiles and roughness."""

@@ -1,0 +1,160 @@
+"""Stability and fluxes from mean profiles, by Monin-Obukhov similarity."""
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mastwatch.compute import air
+from mastwatch.compute.arrays import FloatArray, as_float_array, as_float_arrays, finite, positive, quiet
+from mastwatch.compute.surface.roots import first_root
+from mastwatch.compute.surface.similarity import DEFAULT, Form, Similarity
+
+Pair = tuple[ArrayLike, ArrayLike]
+"""A lower and an upper level."""
+
+LARGEST_ZETA = 1e7
+"""Past this |z/L| there is no turbulence to speak of, and rounding takes over the profile functions."""
+
+
+@dataclass(frozen=True)
+class SurfaceLayer:
+    """The scales and fluxes of a surface layer. NaN where there is no solution."""
+
+    inverse_obukhov_length: FloatArray
+    """1/L [1/m]: 0 when neutral, positive when stable."""
+    friction_velocity: FloatArray
+    """u* [m/s]."""
+    temperature_scale: FloatArray
+    """θ* [K]."""
+    sensible_heat_flux: FloatArray
+    """H [W/m²], positive upwards."""
+
+    @property
+    @quiet
+    def obukhov_length(self) -> FloatArray:
+        """L [m]; NaN also when exactly neutral, where it is infinite."""
+        return finite(1 / self.inverse_obukhov_length)
+
+    def where(self, condition: ArrayLike, other: "SurfaceLayer") -> "SurfaceLayer":
+        """This solution where `condition` holds, and the `other` elsewhere."""
+        pairs = zip(vars(self).values(), vars(other).values(), strict=True)
+        return SurfaceLayer(*(np.where(condition, own, others) for own, others in pairs))
+
+
+@quiet
+def solve_two_level(
+    *,
+    wind: Pair,
+    wind_heights: Pair,
+    temperature: Pair,
+    temperature_heights: Pair,
+    pressure: ArrayLike = 1013.25,
+    humidity_difference: ArrayLike = 0.0,
+    similarity: Similarity = DEFAULT,
+) -> SurfaceLayer:
+    """The surface layer that has these mean winds [m/s] and temperatures [°C], each as (lower, upper).
+
+    Heights [m] are above the displacement height, and `pressure` is in hPa. Buoyancy from humidity
+    counts if `humidity_difference` [kg/kg] is given: upper less lower, at the thermometers' heights.
+    There is no solution where the wind does not rise with height, nor, for the sets whose stable
+    form is linear, past their critical Richardson number.
+    """
+    similarity = Similarity(similarity)
+    shear = positive(as_float_array(wind[1]) - as_float_array(wind[0]))
+    mean = (as_float_array(temperature[0]) + as_float_array(temperature[1])) / 2
+    difference = air.potential_temperature_difference(*temperature, heights=temperature_heights)
+    buoyancy = difference / air.kelvin(mean) + 0.61 * as_float_array(humidity_difference)
+    inverse_length = inverse_obukhov_length(
+        air.GRAVITY * buoyancy / shear**2, wind_heights, temperature_heights, similarity
+    )
+    k = similarity.von_karman
+    friction = finite(k * shear / similarity.momentum.profile(*wind_heights, inverse_length))
+    scale = finite(k * difference / similarity.heat.profile(*temperature_heights, inverse_length))
+    return SurfaceLayer(inverse_length, friction, scale, sensible_heat_flux(friction, scale, mean, pressure))
+
+
+def solve_anchored(
+    *,
+    wind: ArrayLike,
+    wind_height: ArrayLike,
+    roughness: ArrayLike,
+    temperature: Pair,
+    temperature_heights: Pair,
+    pressure: ArrayLike = 1013.25,
+    humidity_difference: ArrayLike = 0.0,
+    similarity: Similarity = DEFAULT,
+) -> SurfaceLayer:
+    """As `solve_two_level`, with one anemometer: the lower wind is zero at the `roughness` length [m]."""
+    return solve_two_level(
+        wind=(0.0, wind),
+        wind_heights=(roughness, wind_height),
+        temperature=temperature,
+        temperature_heights=temperature_heights,
+        pressure=pressure,
+        humidity_difference=humidity_difference,
+        similarity=similarity,
+    )
+
+
+@quiet
+def sensible_heat_flux(
+    friction_velocity: ArrayLike, temperature_scale: ArrayLike, temperature: ArrayLike, pressure: ArrayLike
+) -> FloatArray:
+    """H [W/m²] from u* [m/s] and θ* [K], in air at `temperature` [°C] and `pressure` [hPa]."""
+    heat = air.air_density(temperature, pressure) * air.HEAT_CAPACITY
+    return finite(0.0 - heat * as_float_array(friction_velocity) * as_float_array(temperature_scale))
+
+
+@quiet
+def latent_heat_flux(
+    layer: SurfaceLayer,
+    *,
+    humidity: Pair,
+    heights: Pair,
+    temperature: ArrayLike,
+    pressure: ArrayLike = 1013.25,
+    similarity: Similarity = DEFAULT,
+) -> FloatArray:
+    """LE [W/m²], positive upwards, in a solved `layer`, from specific `humidity` [kg/kg] at `heights` [m].
+
+    Vapour is taken to mix as heat does. `temperature` is in °C and `pressure` in hPa.
+    """
+    similarity = Similarity(similarity)
+    difference = as_float_array(humidity[1]) - as_float_array(humidity[0])
+    profile = similarity.heat.profile(*heights, layer.inverse_obukhov_length)
+    scale = similarity.von_karman * difference / positive(profile)
+    heat = air.air_density(temperature, pressure) * air.latent_heat(temperature)
+    return finite(0.0 - heat * layer.friction_velocity * scale)
+
+
+@quiet
+def inverse_obukhov_length(
+    bulk: ArrayLike, wind_heights: Pair, temperature_heights: Pair, similarity: Similarity
+) -> FloatArray:
+    """The 1/L that solves 1/L = `bulk` Fm² / Fh, where `bulk` [1/m] is g Δθ / (T Δu²)."""
+    bulk, *heights = as_float_arrays(bulk, *wind_heights, *temperature_heights)
+    ordered = (heights[0] > 0) & (heights[1] > heights[0]) & (heights[2] > 0) & (heights[3] > heights[2])
+    result = np.where(ordered & (bulk == 0), 0.0, np.nan)
+    for sign, momentum, heat in (
+        (-1, similarity.momentum.unstable, similarity.heat.unstable),
+        (1, similarity.momentum.stable, similarity.heat.stable),
+    ):
+        side = ordered & (sign * bulk > 0)
+        a, b, c, d = (height[side] for height in heights)
+        target = np.log(sign * bulk[side])
+        neutral = target + np.log(np.log(b / a) ** 2 / (heat.neutral * np.log(d / c)))
+        residual = partial(_residual, sign, momentum, heat)
+        result[side] = sign * np.exp(first_root(residual, neutral, np.log(LARGEST_ZETA / b), target, a, b, c, d))
+    return result
+
+
+def _residual(
+    sign: int, momentum: Form, heat: Form, x: FloatArray, target: FloatArray, *heights: FloatArray
+) -> tuple[FloatArray, FloatArray]:
+    """In x = ln |1/L| the equation is close to a straight line, from neutral to the extremes."""
+    inverse_length = sign * np.exp(x)
+    fm, fm_slope = momentum.between(heights[0], heights[1], inverse_length)
+    fh, fh_slope = heat.between(heights[2], heights[3], inverse_length)
+    return x - target + np.log(fh / (fm * fm)), 1 - 2 * fm_slope / fm + fh_slope / fh

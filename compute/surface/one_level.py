@@ -1,0 +1,119 @@
+"""Fluxes from one anemometer and one thermometer, after Holtslag and van Ulden (1983)."""
+
+from functools import partial
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mastwatch.compute import air
+from mastwatch.compute.arrays import FloatArray, as_float_array, as_float_arrays, finite, positive, quiet
+from mastwatch.compute.surface.fluxes import LARGEST_ZETA, SurfaceLayer, sensible_heat_flux
+from mastwatch.compute.surface.roots import first_root
+from mastwatch.compute.surface.similarity import DEFAULT, Form, Similarity
+
+_STEFAN_BOLTZMANN = 5.67e-8  # W/(m² K⁴)
+
+
+@quiet
+def net_radiation_from_solar(
+    solar: ArrayLike, *, temperature: ArrayLike, cloud: ArrayLike, albedo: ArrayLike = 0.23
+) -> FloatArray:
+    """Net radiation [W/m²] from global radiation [W/m²], air temperature [°C] and cloud fraction."""
+    absolute = air.kelvin(temperature)
+    longwave = 5.31e-13 * absolute**6 - _STEFAN_BOLTZMANN * absolute**4 + 60 * as_float_array(cloud)
+    return finite(((1 - as_float_array(albedo)) * as_float_array(solar) + longwave) / 1.12)
+
+
+@quiet
+def daytime_heat_flux(
+    net_radiation: ArrayLike, *, temperature: ArrayLike, pressure: ArrayLike, moisture: ArrayLike = 1.0
+) -> FloatArray:
+    """H [W/m²] as a share of `net_radiation` [W/m²]. It holds where the result is positive."""
+    ratio = air.psychrometric_constant(pressure) / air.saturation_slope(temperature)
+    alpha = as_float_array(moisture)
+    return finite((1 - alpha + ratio) / (1 + ratio) * 0.9 * as_float_array(net_radiation) - 20 * alpha)
+
+
+@quiet
+def solve_heated(
+    *,
+    heat_flux: ArrayLike,
+    wind: ArrayLike,
+    wind_height: ArrayLike,
+    roughness: ArrayLike,
+    temperature: ArrayLike,
+    pressure: ArrayLike = 1013.25,
+    similarity: Similarity = DEFAULT,
+) -> SurfaceLayer:
+    """The surface layer with this upward `heat_flux` [W/m²] and this `wind` [m/s]."""
+    k, wind = similarity.von_karman, positive(wind)
+    kinematic = positive(heat_flux) / (air.air_density(temperature, pressure) * air.HEAT_CAPACITY)
+    factor = air.GRAVITY * kinematic / (air.kelvin(temperature) * k**2 * wind**3)
+    inverse_length = _solve(-1, 3, similarity.momentum.unstable, factor, roughness, wind_height)
+    friction = finite(k * wind / similarity.momentum.profile(roughness, wind_height, inverse_length))
+    scale = finite(-kinematic / friction)
+    return SurfaceLayer(inverse_length, friction, scale, sensible_heat_flux(friction, scale, temperature, pressure))
+
+
+@quiet
+def solve_one_level(
+    *,
+    wind: ArrayLike,
+    wind_height: ArrayLike,
+    roughness: ArrayLike,
+    temperature: ArrayLike,
+    net_radiation: ArrayLike,
+    cloud: ArrayLike,
+    pressure: ArrayLike = 1013.25,
+    moisture: ArrayLike = 1.0,
+    similarity: Similarity = DEFAULT,
+) -> SurfaceLayer:
+    """The surface layer from `wind` [m/s] at one height [m], `temperature` [°C] and the sky.
+
+    By day H is a share of `net_radiation` [W/m²] that depends on `moisture`: 1 suits moist grass, and
+    about 0.65 dry prairie. By night θ* follows from the `cloud` fraction, and falls off in wind too
+    light to carry it. Meant for level, vegetated land: not for snow, water or towns.
+    """
+    similarity = Similarity(similarity)
+    k, wind = similarity.von_karman, positive(wind)
+    heat_flux = daytime_heat_flux(net_radiation, temperature=temperature, pressure=pressure, moisture=moisture)
+    day = solve_heated(
+        heat_flux=heat_flux,
+        wind=wind,
+        wind_height=wind_height,
+        roughness=roughness,
+        temperature=temperature,
+        pressure=pressure,
+        similarity=similarity,
+    )
+    per_scale = air.GRAVITY / (air.kelvin(temperature) * k * wind**2)
+    # With ψ = −βζ the equation for L has a root only up to this θ*, where its two roots meet.
+    zeta = np.geomspace(1e-3, 1, 4)
+    beta = np.max(-similarity.momentum.psi(zeta) / zeta)
+    height = as_float_array(wind_height)
+    carried = 1 / (4 * beta * height * np.log(height / positive(roughness)) * per_scale)
+    scale = np.minimum(0.09 * (1 - 0.5 * as_float_array(cloud) ** 2), carried)
+    inverse_length = _solve(1, 2, similarity.momentum.stable, per_scale * scale, roughness, wind_height)
+    friction = finite(k * wind / similarity.momentum.profile(roughness, wind_height, inverse_length))
+    scale = np.where(np.isnan(friction), np.nan, scale)
+    night = SurfaceLayer(inverse_length, friction, scale, sensible_heat_flux(friction, scale, temperature, pressure))
+    return day.where(~(heat_flux <= 0), night)
+
+
+def _solve(sign: int, power: int, form: Form, factor: ArrayLike, low: ArrayLike, high: ArrayLike) -> FloatArray:
+    """The 1/L of this `sign` that solves |1/L| = `factor` Fm(low, high) ^ `power`."""
+    factor, low, high = as_float_arrays(factor, low, high)
+    result = np.full(factor.shape, np.nan)
+    valid = (factor > 0) & (low > 0) & (high > low)
+    target, low, high = np.log(factor[valid]), low[valid], high[valid]
+    neutral = target + power * np.log(np.log(high / low))
+    residual = partial(_residual, sign, power, form)
+    result[valid] = sign * np.exp(first_root(residual, neutral, np.log(LARGEST_ZETA / high), target, low, high))
+    return result
+
+
+def _residual(
+    sign: int, power: int, form: Form, x: FloatArray, target: FloatArray, low: FloatArray, high: FloatArray
+) -> tuple[FloatArray, FloatArray]:
+    profile, slope = form.between(low, high, sign * np.exp(x))
+    return x - target - power * np.log(profile), 1 - power * slope / profile

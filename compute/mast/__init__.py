@@ -1,0 +1,1 @@
+"""What a station is, and how its samples become window statistics."""

@@ -1,0 +1,128 @@
+"""What sensors measure: each quantity's standard unit, other units and physical range."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from enum import StrEnum
+
+import numpy as np
+
+from mastwatch.compute.arrays import FloatArray
+
+
+class Quantity(StrEnum):
+    WIND_SPEED = "wind_speed"
+    WIND_DIRECTION = "wind_direction"
+    AIR_TEMPERATURE = "air_temperature"
+    DEW_POINT = "dew_point"
+    RELATIVE_HUMIDITY = "relative_humidity"
+    SPECIFIC_HUMIDITY = "specific_humidity"
+    AIR_PRESSURE = "air_pressure"
+    SOLAR_RADIATION = "solar_radiation"
+    NET_RADIATION = "net_radiation"
+    SUNSHINE_DURATION = "sunshine_duration"
+    CLOUD_COVER = "cloud_cover"
+
+
+@dataclass(frozen=True)
+class Unit:
+    """How a reading becomes a value in the standard unit."""
+
+    factor: float = 1.0
+    offset: float = 0.0
+    per_interval: bool = False
+    """The reading is a total over the record's interval, and the standard unit is a rate."""
+    codes: tuple[tuple[float, float], ...] = ()
+    """Readings with a meaning of their own, each with the reading that it stands for."""
+
+    def gain(self, seconds: float) -> float:
+        return self.factor / seconds if self.per_interval else self.factor
+
+    def to_standard(self, readings: FloatArray, seconds: float) -> FloatArray:
+        for code, meaning in self.codes:
+            readings = np.where(np.isclose(readings, code), meaning, readings)
+        gain = self.gain(seconds)
+        return readings if gain == 1 and self.offset == 0 else readings * gain + self.offset
+
+
+@dataclass(frozen=True)
+class Traits:
+    unit: str
+    """The standard unit, in which results are given."""
+    units: Mapping[str, Unit]
+    """The units that readings may come in. The first is the default."""
+    range: tuple[float, float]
+    accuracy: float
+    """The standard uncertainty of a window's mean from a well-kept sensor of the usual kind."""
+    spike: float | None = None
+    """The most that a sample can differ from those within ten seconds of it."""
+    flat_hours: float | None = None
+    """The longest that a working sensor can give one unchanging value."""
+    needs_height: bool = False
+
+
+_TEMPERATURE = {"degC": Unit(), "degF": Unit(5 / 9, -160 / 9), "K": Unit(1, -273.15)}
+_RADIATION = {
+    "W/m2": Unit(),
+    "kW/m2": Unit(1000),
+    "langley": Unit(41868, per_interval=True),
+    "J/cm2": Unit(1e4, per_interval=True),
+    "J/m2": Unit(1, per_interval=True),
+    "kJ/m2": Unit(1e3, per_interval=True),
+    "MJ/m2": Unit(1e6, per_interval=True),
+    "Wh/m2": Unit(3600, per_interval=True),
+}
+_SPEED = {"m/s": Unit(), "km/h": Unit(1 / 3.6), "mph": Unit(0.44704), "knot": Unit(1852 / 3600), "ft/s": Unit(0.3048)}
+_PRESSURE = {"hPa": Unit(), "kPa": Unit(10), "Pa": Unit(0.01), "inHg": Unit(33.8639), "mmHg": Unit(1.333224)}
+# KNMI writes a trace of sun as -1 in tenths of an hour.
+_SUNSHINE = {
+    "h": Unit(3600, per_interval=True, codes=((-0.1, 0), (-1, 0))),
+    "min": Unit(60, per_interval=True),
+    "s": Unit(1, per_interval=True),
+    "fraction": Unit(),
+}
+# An obscured sky (9 oktas, or 113 % in WMO's BUFR) lets through as little as an overcast one.
+_CLOUD = {
+    "fraction": Unit(),
+    "%": Unit(0.01, codes=((113, 100),)),
+    "tenths": Unit(0.1, codes=((99, np.nan),)),
+    "okta": Unit(1 / 8, codes=((9, 8), (99, np.nan))),
+}
+
+TRAITS: Mapping[Quantity, Traits] = {
+    Quantity.WIND_SPEED: Traits("m/s", _SPEED, (0, 75), 0.1, 12, 1, needs_height=True),
+    Quantity.WIND_DIRECTION: Traits("deg", {"deg": Unit(), "rad": Unit(180 / np.pi)}, (0, 360), 3, None, 1),
+    Quantity.AIR_TEMPERATURE: Traits("degC", _TEMPERATURE, (-80, 60), 0.05, 2, 3, needs_height=True),
+    Quantity.DEW_POINT: Traits("degC", _TEMPERATURE, (-80, 40), 0.3, 4, 8),
+    Quantity.RELATIVE_HUMIDITY: Traits("%", {"%": Unit(), "fraction": Unit(100)}, (0, 105), 1.5, 15, 8),
+    Quantity.SPECIFIC_HUMIDITY: Traits("g/kg", {"g/kg": Unit(), "kg/kg": Unit(1000)}, (0, 50), 0.1, 4, 12),
+    Quantity.AIR_PRESSURE: Traits("hPa", _PRESSURE, (500, 1100), 0.5, 1.5, 12),
+    Quantity.SOLAR_RADIATION: Traits("W/m2", _RADIATION, (-20, 1600), 10, None, 2),
+    Quantity.NET_RADIATION: Traits("W/m2", _RADIATION, (-300, 1400), 15, None, 6),
+    Quantity.SUNSHINE_DURATION: Traits("fraction", _SUNSHINE, (0, 1.05), 0.05),
+    Quantity.CLOUD_COVER: Traits("fraction", _CLOUD, (0, 1), 0.1),
+}
+
+_SPELLINGS = {
+    "degC": ("c", "celsius", "degreesc", "degreescelsius"),
+    "degF": ("f", "fahrenheit", "degreesf"),
+    "K": ("kelvin",),
+    "m/s": ("ms-1", "mps", "meters/second", "metres/second"),
+    "km/h": ("kph", "kmh", "km/hr"),
+    "knot": ("kn", "kt", "kts", "knots"),
+    "deg": ("", "degree", "degrees"),
+    "%": ("percent", "%rh"),
+    "hPa": ("mbar", "mb", "millibar", "millibars"),
+    "W/m2": ("wm-2",),
+    "langley": ("ly", "langleys"),
+    "okta": ("oktas", "octa", "octas"),
+    "h": ("hour", "hours"),
+}
+
+
+def find_unit(quantity: Quantity, spelling: str) -> str | None:
+    """The name of the unit of `quantity` that is commonly written as `spelling`."""
+    plain = spelling.casefold().translate(str.maketrans("²", "2", "°º^ _"))
+    for name in TRAITS[quantity].units:
+        if plain == name.casefold() or plain in _SPELLINGS.get(name, ()):
+            return name
+    return None

@@ -1,0 +1,109 @@
+"""Samples as received, and their values in standard units.
+
+A frame of samples has a `time` column, sorted and without repeats, that marks the end of each record's
+interval. Its other columns are channels (see `Sensor.channel`), which hold readings as they came.
+"""
+
+from contextlib import suppress
+
+import numpy as np
+import polars as pl
+
+from mastwatch.compute.arrays import FloatArray, finite, quiet
+from mastwatch.compute.mast.quantities import Quantity
+from mastwatch.compute.mast.sensor import Part, Sensor
+from mastwatch.compute.mast.station import Station
+from mastwatch.compute.mast.timeline import SECOND, TIME, instants
+
+NO_SAMPLES = pl.DataFrame(schema={"time": TIME})
+
+
+def merge_samples(*frames: pl.DataFrame) -> pl.DataFrame:
+    """One frame of samples from rows in any order. Of a repeated reading, the first counts."""
+    merged = pl.concat([frame for frame in frames if frame.height] or [NO_SAMPLES], how="diagonal")
+    if np.all(np.diff(instants(merged)) > 0):
+        return merged
+    return merged.group_by("time").agg(pl.all().first(ignore_nulls=True)).sort("time")
+
+
+def count_readings(samples: pl.DataFrame) -> int:
+    return sum(column.count() for column in samples.drop("time"))
+
+
+def _readings(station: Station, sensor: Sensor, samples: pl.DataFrame, part: Part) -> FloatArray:
+    channel = sensor.channel(part)
+    if channel not in samples.columns:
+        return np.full(samples.height, np.nan)
+    readings: FloatArray = samples[channel].to_numpy()
+    for marker in station.missing_markers(sensor):
+        with suppress(ValueError):  # Words never reach storage.
+            if (marked := readings == float(marker)).any():
+                readings = np.where(marked, np.nan, readings)
+    return readings
+
+
+@quiet
+def calibrate(station: Station, sensor: Sensor, samples: pl.DataFrame, interval: int) -> dict[Part, FloatArray]:
+    """A sensor's value, and any statistics from its logger, in the standard unit. Missing is NaN."""
+    parts = {part: _readings(station, sensor, samples, part) for part in sensor.fields}
+    if sensor.components:
+        east, north = parts.pop(Part.EAST), parts.pop(Part.NORTH)
+        if sensor.quantity is Quantity.WIND_SPEED:
+            parts[Part.VALUE] = np.hypot(east, north)
+        else:
+            blowing = (east != 0) | (north != 0)
+            parts[Part.VALUE] = np.where(blowing, np.degrees(np.arctan2(-east, -north)) % 360, np.nan)
+    unit, seconds = sensor.traits.units[sensor.unit_name], interval / SECOND
+    if not sensor.changes and (sensor.scale, sensor.offset, sensor.unit_name) == (1, 0, sensor.traits.unit):
+        return parts
+
+    scale, offset = (sensor.setting_at(name, instants(samples)) for name in ("scale", "offset"))
+    for part, readings in parts.items():
+        if part is Part.STD:
+            parts[part] = finite(readings * scale * unit.gain(seconds))
+            continue
+        values = finite(unit.to_standard(readings * scale + offset, seconds))
+        if sensor.quantity is Quantity.WIND_DIRECTION:
+            # An offset turns the vane. It does not make a bad reading good.
+            unturned = unit.to_standard(readings * scale, seconds)
+            values = np.where((offset != 0) & (unturned >= 0) & (unturned <= 360), values % 360, values)
+        parts[part] = values
+    return parts
+
+
+def standard_samples(station: Station, samples: pl.DataFrame, interval: int) -> pl.DataFrame:
+    """`samples` in standard units: one column per sensor, and `<id>_std` and so on from a logger."""
+    columns = [
+        pl.Series(sensor.id if part is Part.VALUE else f"{sensor.id}_{part}", values, nan_to_null=True)
+        for sensor in station.sensors.values()
+        for part, values in calibrate(station, sensor, samples, interval).items()
+    ]
+    return samples.select("time").with_columns(columns)
+
+
+def unit_advice(station: Station, samples: pl.DataFrame, interval: int) -> dict[str, str]:
+    """By sensor id, a sentence for each sensor whose values look as if they were in another unit."""
+    advice = {}
+    for sensor in station.sensors.values():
+        if _believable(station, sensor, samples, interval):
+            continue
+        others = (sensor.model_copy(update={"unit": unit}) for unit in sensor.traits.units)
+        likely = [other.unit for other in others if _believable(station, other, samples, interval)]
+        if likely and sensor.quantity is not Quantity.WIND_DIRECTION:
+            spelled = "kelvin" if likely[0] == "K" else likely[0]
+            advice[sensor.id] = (
+                f"The values of {sensor.id} are not believable in {sensor.unit_name}, and look like "
+                f'{spelled}. If so, set unit = "{likely[0]}" on that sensor and run `mastwatch reprocess`.'
+            )
+    return advice
+
+
+def _believable(station: Station, sensor: Sensor, samples: pl.DataFrame, interval: int) -> bool:
+    values = next(iter(calibrate(station, sensor, samples, interval).values()))
+    values = values[~np.isnan(values)]
+    if not len(values):
+        return True
+    if sensor.quantity is Quantity.RELATIVE_HUMIDITY and 0 < values.max() <= 1.05:
+        return False
+    low, high = sensor.limits
+    return bool(low <= np.median(values) <= high)

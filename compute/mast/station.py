@@ -1,0 +1,246 @@
+"""A station: its place, clock, sensors and choice of methods."""
+
+import hashlib
+import json
+from collections.abc import Iterable
+from datetime import datetime, timedelta
+from functools import cached_property
+from typing import Annotated, Any, Literal, Self
+from zoneinfo import ZoneInfo
+
+from pydantic import Field, field_validator, model_validator
+
+from mastwatch.compute.mast.quantities import Quantity
+from mastwatch.compute.mast.sensor import Change, Sensor
+from mastwatch.compute.mast.settings import Duration, Identifier, Moment, Settings, TopicFilter, Zone, format_duration
+from mastwatch.compute.mast.timeline import DAY, MINUTE, SECOND, Timeline
+from mastwatch.compute.surface.similarity import Similarity
+
+Bearing = Annotated[float, Field(ge=0, le=360)]
+
+
+class Clock(Settings):
+    field: str | tuple[str, ...] = "time"
+    """The time column or key, or a list of its parts from the year down."""
+    timezone: Zone = "UTC"
+    """The zone of stamps that have no offset."""
+    stamp: Literal["start", "end"] = "end"
+    """Which end of its interval a stamp marks."""
+    day_first: bool | None = None
+    """Whether 01/02/2026 is 1 February. By default the file's other dates decide."""
+    earliest: Moment | None = None
+    """Stamps before this are set aside, as coming from a logger that was reset."""
+
+    @property
+    def fields(self) -> tuple[str, ...]:
+        return (self.field,) if isinstance(self.field, str) else self.field
+
+
+class Et0Settings(Settings):
+    form: Literal["fao56", "asce"] = "fao56"
+    """The standard to follow. They differ for an hour or less."""
+    clear_sky: Literal["simple", "full"] = "simple"
+    """FAO-56's clear-sky radiation, or ASCE's fuller model."""
+    wind: Literal["profile", "fao56"] = "profile"
+    """How to bring wind to 2 m where it is not measured there: allowing for stability, or not."""
+
+
+class RadiationSettings(Settings):
+    sunshine: tuple[float, float] | None = None
+    """a and b of Rs = Ra (a + b n/N). By default they are interpolated in Serbia, and FAO's elsewhere."""
+    cloud: tuple[float, float] | None = None
+    """a and b of Rs = Ra (a + b (1 − C)), with the same default."""
+    temperature: float = Field(0.16, gt=0, lt=0.5)
+    """k of Rs = k √(Tmax − Tmin) Ra: about 0.19 on a coast."""
+
+
+class AlertSettings(Settings):
+    sensitivity: float = Field(1.0, gt=0)
+    """Divides the thresholds of drift: above 1 for earlier alerts, below it for fewer."""
+    silent_after: Duration | None = None
+    """How long a live station may say nothing; by default 5 minutes or three records."""
+
+
+class Slope(Settings):
+    angle: float = Field(ge=0, le=90)
+    """Degrees from level."""
+    aspect: Bearing
+    """The compass bearing that it faces: 180 is south."""
+    albedo: float = Field(0.23, ge=0, le=1)
+    """Of the ground that it sees."""
+
+
+class Station(Settings):
+    id: Identifier
+    """Names it in topics, routes and folders."""
+    name: str = ""
+    """Names it for people; by default its id."""
+    simulated: bool = False
+    """Marks its data as simulated wherever they are shown."""
+    latitude: float = Field(ge=-90, le=90)
+    """Degrees north."""
+    longitude: float = Field(ge=-180, le=180)
+    """Degrees east."""
+    elevation: float = Field(0.0, ge=-500, le=9000)
+    """Metres above sea level."""
+    timezone: Zone = "UTC"
+    """The zone in which its days begin."""
+    interval: Duration = SECOND
+    """The time between records."""
+    window: Duration = 10 * MINUTE
+    """The averaging period."""
+    roughness: float = Field(0.03, gt=0, le=5)
+    """z0 [m], used until one has been measured."""
+    displacement: float = Field(0.0, ge=0)
+    """The displacement height [m]: about 0.7 of the canopy's."""
+    wind_heights: tuple[Annotated[float, Field(gt=0, le=100)], ...] = (2, 10, 50, 100)
+    """Heights [m] to estimate the wind for."""
+    sectors: int = Field(8, ge=1, le=36)
+    """The number of direction sectors. The first begins at north."""
+    calm: float = Field(0.2, ge=0)
+    """The speed [m/s] below which the vane's reading means nothing."""
+    mast_shadow: tuple[Bearing, Bearing] | None = None
+    """Directions, clockwise from the first to the second, whose wind passes through the mast."""
+    similarity: Similarity = Similarity.BELJAARS_HOLTSLAG
+    """The set of similarity functions."""
+    humidity_buoyancy: bool = False
+    """Whether the humidity gradient counts towards stability."""
+    surface_moisture: float = Field(1.0, ge=0, le=1.4)
+    """α of the one-level scheme: 1 for moist grass, less for dry ground."""
+    missing: tuple[float | str, ...] = (-9999, -7999, -6999, -999, 7999)
+    """Markers of a missing reading."""
+    clock: Clock = Clock()
+    """How records are stamped."""
+    et0: Et0Settings = Et0Settings()
+    """How ET0 is computed."""
+    radiation: RadiationSettings = RadiationSettings()
+    """How global radiation is estimated where it is not measured."""
+    alerts: AlertSettings = AlertSettings()
+    """When to raise events."""
+    topics: tuple[TopicFilter, ...] = ()
+    """MQTT topic filters that carry its records, besides `mastwatch/<station>`."""
+    slopes: dict[Identifier, Slope] = Field(default_factory=dict)
+    """Slopes to give daily radiation and ET0 for, by name."""
+    sensors: dict[str, Sensor] = Field(min_length=1)
+    """Its sensors, by id."""
+
+    @field_validator("sensors", mode="before")
+    @classmethod
+    def _named_by_key(cls, sensors: Any) -> Any:
+        if not isinstance(sensors, dict):
+            return sensors
+        return {key: {**one, "id": key} if isinstance(one, dict) else one for key, one in sensors.items()}
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        window, interval = format_duration(self.window), format_duration(self.interval)
+        if DAY % self.window:
+            raise ValueError(f'window = "{window}" does not divide a day. Use such as "10min" or "1h".')
+        if self.window % self.interval:
+            raise ValueError(
+                f'window = "{window}" does not hold a whole number of records at interval = "{interval}". '
+                f'Set window to "{interval}" or a multiple of it.'
+            )
+        taken = {"station", "time"}
+        for name in self.sensors:
+            if name.casefold() in taken:
+                raise ValueError(f"the sensor id {name!r} is taken (letter case does not count). Rename it.")
+            taken.add(name.casefold())
+        for sensor in (*self.find(Quantity.WIND_SPEED), *self.find(Quantity.AIR_TEMPERATURE)):
+            heights = [change.height for change in sensor.changes] + [sensor.height]
+            if min(filter(None, heights)) <= self.displacement:
+                raise ValueError(
+                    f"sensor {sensor.id!r} is not above displacement = {self.displacement:g} m. "
+                    'Lower the displacement, or give the sensor role = "check".'
+                )
+        return self
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """What was configured, in a form that can be stored and read back."""
+        return self.model_dump(mode="json", exclude_unset=True)
+
+    @property
+    def fingerprint(self) -> str:
+        """Changes when a setting does that results depend on."""
+        incidental = {
+            "name": True,
+            "simulated": True,
+            "topics": True,
+            "alerts": {"silent_after"},
+            "sensors": {"__all__": {"topic"}},
+        }
+        settings = self.model_dump(mode="json", exclude_unset=True, exclude=incidental)  # type: ignore[arg-type]
+        return hashlib.sha256(
+            json.dumps({key: value for key, value in settings.items() if value != {}}, sort_keys=True).encode()
+        ).hexdigest()[:12]
+
+    @property
+    def title(self) -> str:
+        return self.name or self.id
+
+    @cached_property
+    def estimate_heights(self) -> tuple[float, ...]:
+        """`wind_heights`, and those of the anemometers that verify the estimates."""
+        checks = self.find(Quantity.WIND_SPEED, role="check")
+        return tuple(sorted({*map(float, self.wind_heights), *(one.height for one in checks if one.height)}))
+
+    @cached_property
+    def timeline(self) -> Timeline:
+        return self.timeline_of(self.window)
+
+    def timeline_of(self, window: int) -> Timeline:
+        """Windows follow the logger's clock, so that its own means never straddle two of them."""
+        offset = datetime(2020, 1, 1, tzinfo=ZoneInfo(self.clock.timezone)).utcoffset() or timedelta()
+        zone = self.clock.timezone if self.interval == DAY else self.timezone
+        return Timeline(window, zone, round(-offset.total_seconds()) * SECOND % window)
+
+    @cached_property
+    def channels(self) -> dict[str, str]:
+        """The column or key that feeds each stored channel."""
+        return {
+            sensor.channel(part): field for sensor in self.sensors.values() for part, field in sensor.fields.items()
+        }
+
+    def find(self, *quantities: Quantity, role: str = "profile") -> list[Sensor]:
+        """Its sensors of these quantities, from the lowest up."""
+        found = (one for one in self.sensors.values() if one.quantity in quantities and one.role == role)
+        return sorted(found, key=lambda sensor: sensor.height or 0)
+
+    def levels(self, *quantities: Quantity) -> tuple[Sensor | None, Sensor | None]:
+        """The lower and the upper sensor of a profile. With one level there is only an upper one."""
+        found = self.find(*quantities)
+        if not found:
+            return None, None
+        upper = max(found, key=lambda sensor: sensor.height or 0)
+        return (found[0] if found[0].height and found[0].height != upper.height else None), upper
+
+    def nearest(self, height: float | None, *quantities: Quantity) -> Sensor | None:
+        """The sensor of these quantities that is closest to `height`."""
+        found = self.find(*quantities)
+        return min(found, key=lambda sensor: abs((sensor.height or 0) - (height or 0)), default=None)
+
+    def with_swaps(self, swaps: Iterable[tuple[str, datetime]]) -> "Station":
+        """The station, with these replacements of sensors among their `changes`."""
+        sensors = dict(self.sensors)
+        for name, moment in swaps:
+            if name in sensors:
+                sensors[name] = sensors[name].model_copy(
+                    update={"changes": (*sensors[name].changes, Change(at=moment))}
+                )
+        return self.model_copy(update={"sensors": sensors})
+
+    def change_days(self, *sensors: Sensor | None) -> list[int]:
+        """The days, in order, on which any of these sensors was moved, recalibrated or replaced."""
+        return sorted(self.timeline.day(change.instant + 1) for one in sensors if one for change in one.changes)
+
+    def stamps_start(self, *, date_only: bool) -> bool:
+        """Whether a stamp marks the start of its interval. Unless told otherwise, a bare date names its day."""
+        unsaid = "stamp" not in self.clock.model_fields_set
+        return self.clock.stamp == "start" or (date_only and unsaid and self.interval == DAY)
+
+    def missing_words(self, sensor: Sensor) -> list[str]:
+        return [marker.strip().lower() for marker in self.missing_markers(sensor) if isinstance(marker, str)]
+
+    def missing_markers(self, sensor: Sensor) -> tuple[float | str, ...]:
+        return self.missing if sensor.missing is None else sensor.missing

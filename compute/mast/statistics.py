@@ -1,0 +1,194 @@
+"""Window statistics: the one step that reads samples. All else is derived from its result."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from mastwatch.compute.arrays import BoolArray, FloatArray, IntArray, first_known, quiet
+from mastwatch.compute.frames import Columns, describe, to_frame
+from mastwatch.compute.mast import checks
+from mastwatch.compute.mast.groups import Groups
+from mastwatch.compute.mast.quantities import Quantity
+from mastwatch.compute.mast.samples import calibrate
+from mastwatch.compute.mast.sensor import Part, Sensor
+from mastwatch.compute.mast.station import Station
+from mastwatch.compute.mast.timeline import SECOND, instants, time_series
+
+GUST_DURATION = 3 * SECOND
+INCOMPLETE = "completeness"
+ENOUGH = 2 / 3
+"""The share of a window that samples must cover for it to have statistics."""
+_FEWEST_FOR_SPREAD = 10
+"""The spread of fewer records is that of a logger's means, which says nothing of turbulence."""
+_SLOWEST_SPOT_INTERVAL = 10 * SECOND
+"""Up to this interval, records are spot samples, and each sensor may keep a pace of its own."""
+_FEWEST_FOR_PACE = 5
+
+
+@dataclass(frozen=True)
+class _Passed:
+    """A sensor's samples that passed their checks, by window."""
+
+    times: IntArray
+    parts: dict[Part, FloatArray]
+    windows: Groups
+    failed: dict[str, BoolArray]
+    """By the name of a check, the windows in which a sample failed it."""
+
+    def without(self, check: str, failing: BoolArray) -> "_Passed":
+        if not failing.any():
+            return self
+        kept, failed = ~failing, {check: self.windows.count(failing) > 0} if check else {}
+        parts = {part: values[kept] for part, values in self.parts.items()}
+        return _Passed(self.times[kept], parts, self.windows.keeping(kept), self.failed | failed)
+
+
+def window_statistics(
+    station: Station, samples: pl.DataFrame, interval: int, *, end: int | None = None
+) -> pl.DataFrame:
+    """One row of statistics for each window that holds `samples`, which are `interval` apart.
+
+    With `end`, all the samples form the one window that ends then.
+    """
+    times = instants(samples)
+    ends = station.timeline.window_ends(times) if end is None else np.full_like(times, end)
+    windows = Groups.of(ends)
+    passed = {
+        sensor.id: _check(sensor, times, calibrate(station, sensor, samples, interval), windows)
+        for sensor in station.sensors.values()
+    }
+    columns: Columns = {"time": time_series(windows.first(ends))}
+    for sensor in station.sensors.values():
+        summary = _summarise(station, sensor, passed, interval)
+        columns |= {f"{sensor.id}_{name}": values for name, values in summary.items()}
+    return to_frame(columns)
+
+
+def _check(sensor: Sensor, times: IntArray, parts: dict[Part, FloatArray], windows: Groups) -> _Passed:
+    main = [Part.VALUE] if Part.VALUE in parts else [Part.MIN, Part.MAX]
+    for part in parts.keys() - main:
+        limits = (0, sensor.limits[1] - sensor.limits[0]) if part is Part.STD else sensor.limits
+        parts[part] = np.where(checks.out_of_range(parts[part], limits), np.nan, parts[part])
+    passed = _Passed(times, parts, windows, {})
+    passed = passed.without("", np.logical_and.reduce([np.isnan(parts[part]) for part in main]))
+    outside = [checks.out_of_range(passed.parts[part], sensor.limits) for part in main]
+    passed = passed.without("range", np.logical_or.reduce(outside))
+    if Part.MIN in parts and Part.MAX in parts and sensor.quantity is not Quantity.WIND_DIRECTION:
+        passed = passed.without("consistency", passed.parts[Part.MIN] > passed.parts[Part.MAX])
+    if sensor.spike_limit and Part.VALUE in parts:
+        for name, check, limit in (("spike", checks.spikes, 1), ("step", checks.steps, 2)):
+            failing = check(passed.times, passed.parts[Part.VALUE], limit * sensor.spike_limit, passed.windows)
+            passed = passed.without(name, failing)
+    return passed
+
+
+@quiet
+def _summarise(station: Station, sensor: Sensor, passed: dict[str, _Passed], interval: int) -> Columns:
+    own = passed[sensor.id]
+    pace, covered = _pace_and_coverage(own, interval)
+    enough = covered >= ENOUGH * station.window - 1
+    if sensor.quantity is Quantity.WIND_DIRECTION:
+        anemometer = station.nearest(sensor.height, Quantity.WIND_SPEED)
+        calm = _calm(own, passed[anemometer.id], station.calm) if anemometer else np.False_
+        statistics = _directions(own, calm)
+    else:
+        statistics = _scalars(own)
+    if Part.STD not in own.parts and station.window < _FEWEST_FOR_SPREAD * interval:
+        statistics["std"] = np.full(len(enough), np.nan)
+    if sensor.quantity is Quantity.WIND_SPEED:
+        logged = own.windows.max(own.parts[Part.MAX]) if Part.MAX in own.parts else np.nan
+        statistics["gust"] = first_known(_gusts(own, pace), logged)
+
+    failed = {**own.failed, INCOMPLETE: ~enough}
+
+    def names(*failures: int) -> str:
+        return ", ".join(name for name, failure in zip(failed, failures, strict=True) if failure)
+
+    return {
+        **{name: np.where(enough, values, np.nan) for name, values in statistics.items()},
+        "count": own.windows.sizes,
+        "check": describe(names, *failed.values()),
+    }
+
+
+def _pace_and_coverage(own: _Passed, interval: int) -> tuple[FloatArray, FloatArray]:
+    """Each window's usual step between samples, and the time that its samples cover."""
+    sizes, edges = own.windows.sizes, own.windows.edges
+    pace, covered = np.full(len(sizes), float(interval)), sizes.astype(np.float64) * interval
+    if interval > _SLOWEST_SPOT_INTERVAL or not len(own.times):
+        return pace, covered
+    steps = np.diff(own.times, prepend=0)
+    steps[edges[:-1][sizes > 0]] = np.iinfo(np.int64).max
+    irregular = (own.windows.reduce(np.minimum, steps) != interval) & (sizes >= _FEWEST_FOR_PACE)
+    for window in np.flatnonzero(irregular):
+        times = own.times[edges[window] : edges[window + 1]]
+        ordered = np.sort(np.diff(times))
+        # Steps near the lower quartile are the sensor's own; the longer ones are gaps.
+        pace[window] = ordered[ordered <= 1.75 * ordered[len(ordered) // 4]].mean()
+        slots = np.count_nonzero(np.diff((times - 1) // interval)) + 1
+        covered[window] = max(slots * interval, len(times) * pace[window])
+    return pace, covered
+
+
+def _scalars(own: _Passed) -> dict[str, FloatArray]:
+    windows = own.windows
+    values = own.parts[Part.VALUE] if Part.VALUE in own.parts else np.full(len(own.times), np.nan)
+    mean = windows.reduce(np.add, values) / windows.sizes
+    variance = windows.reduce(np.add, (values - windows.spread(mean)) ** 2) / windows.sizes
+    if Part.STD in own.parts:
+        pooled = variance + windows.mean(own.parts[Part.STD] ** 2)
+        variance = first_known(pooled, np.where(windows.sizes >= _FEWEST_FOR_SPREAD, variance, np.nan))
+    low, high = (first_known(own.parts[part], values) if part in own.parts else values for part in (Part.MIN, Part.MAX))
+    return {"mean": mean, "std": np.sqrt(variance), "min": windows.min(low), "max": windows.max(high)}
+
+
+def _gusts(own: _Passed, pace: FloatArray) -> FloatArray:
+    """The largest running mean over three seconds that spans no gap and stays within its window."""
+    gusts = np.full(len(pace), np.nan)
+    if Part.VALUE not in own.parts:
+        return gusts
+    speeds, windows = own.parts[Part.VALUE], own.windows
+    lengths = np.rint(GUST_DURATION / pace)
+    lengths[np.abs(lengths * pace - GUST_DURATION) > GUST_DURATION / 4] = 0
+    place = np.arange(len(speeds)) - windows.spread(windows.edges[:-1])
+    for length in map(int, np.unique(lengths[(lengths > 0) & (lengths <= windows.sizes)])):
+        runs = len(speeds) - length + 1
+        total = speeds[:runs].copy()
+        for shift in range(1, length):
+            total += speeds[shift : shift + runs]
+        span = own.times[length - 1 :] - own.times[:runs]
+        whole = (span <= (length - 0.5) * windows.spread(pace)[length - 1 :]) & (place[length - 1 :] >= length - 1)
+        means = np.concatenate((np.full(length - 1, np.nan), np.where(whole, total / length, np.nan)))
+        gusts = np.where(lengths == length, windows.max(means), gusts)
+    return gusts
+
+
+def _calm(vane: _Passed, anemometer: _Passed, threshold: float) -> BoolArray:
+    """Whether the speed nearest in time to each direction, within its window, is a calm."""
+    speeds = anemometer.parts.get(Part.VALUE)
+    if speeds is None or not len(speeds):
+        return np.zeros(len(vane.times), dtype=bool)
+    if np.array_equal(vane.times, anemometer.times):
+        return speeds < threshold
+    first, last = (
+        vane.windows.spread(edge) for edge in (anemometer.windows.edges[:-1], anemometer.windows.edges[1:] - 1)
+    )
+    following = np.searchsorted(anemometer.times, vane.times)
+    before, after = (np.clip(index, first, last) for index in (following - 1, following))
+    earlier = np.abs(vane.times - anemometer.times[before]) <= np.abs(anemometer.times[after] - vane.times)
+    return np.asarray((speeds[np.where(earlier, before, after)] < threshold) & (first <= last))
+
+
+def _directions(own: _Passed, calm: BoolArray | np.bool_) -> dict[str, FloatArray]:
+    """The mean of unit vectors, and the spread after Yamartino (1984)."""
+    angles = np.radians(np.where(calm, np.nan, own.parts.get(Part.VALUE, np.full(len(own.times), np.nan))))
+    east, north = own.windows.mean(np.sin(angles)), own.windows.mean(np.cos(angles))
+    length = np.hypot(east, north)
+    scatter = np.sqrt(np.clip(1 - length**2, 0, 1))
+    spread = np.degrees(np.arcsin(scatter) * (1 + (2 / np.sqrt(3) - 1) * scatter**3))
+    if Part.STD in own.parts:
+        spread = np.sqrt(spread**2 + own.windows.mean(own.parts[Part.STD] ** 2))
+    # Rounding keeps north at 0 when it comes out a hair to the west.
+    mean = np.round(np.degrees(np.arctan2(east, north)) % 360, 9) % 360
+    return {"mean": np.where(length > 1e-9, mean, np.nan), "std": spread}

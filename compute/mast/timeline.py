@@ -1,0 +1,160 @@
+"""Instants, periods, and the grid of windows and days.
+
+An instant is a count of microseconds since 1970 in UTC, and a day a count of days since then.
+"""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from datetime import UTC, date, datetime, time, timedelta
+from functools import lru_cache
+from typing import Self
+from zoneinfo import ZoneInfo
+
+import numpy as np
+import polars as pl
+
+from mastwatch.compute.arrays import IntArray
+
+SECOND = 1_000_000
+MINUTE = 60 * SECOND
+HOUR = 60 * MINUTE
+DAY = 24 * HOUR
+TIME = pl.Datetime("us", "UTC")
+
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+_MICROSECOND = timedelta(microseconds=1)
+
+
+def to_instant(moment: datetime) -> int:
+    return (moment - _EPOCH) // _MICROSECOND
+
+
+def to_datetime(instant: int) -> datetime:
+    return _EPOCH + timedelta(microseconds=int(instant))
+
+
+def to_text(instant: int) -> str:
+    """ISO 8601 in UTC, with `Z`."""
+    return to_datetime(instant).isoformat().replace("+00:00", "Z")
+
+
+def to_date(day: int) -> date:
+    return _EPOCH.date() + timedelta(days=int(day))
+
+
+def to_day(calendar_date: date) -> int:
+    return (calendar_date - _EPOCH.date()).days
+
+
+def instants(frame: pl.DataFrame, column: str = "time") -> IntArray:
+    """A column of times as instants, or one of dates as days."""
+    return frame[column].to_physical().to_numpy().astype(np.int64, copy=False)
+
+
+def time_series(values: IntArray, name: str = "time") -> pl.Series:
+    return pl.Series(name, values, dtype=pl.Int64).cast(TIME)
+
+
+def day_of_year(days: IntArray) -> IntArray:
+    dates = days.astype("datetime64[D]")
+    return np.asarray((dates - dates.astype("datetime64[Y]")).astype(np.int64) + 1)
+
+
+@dataclass(frozen=True, order=True)
+class Period:
+    """The instants after `start`, up to and including `end`."""
+
+    start: int = to_instant(datetime(1700, 1, 1, tzinfo=UTC))
+    end: int = to_instant(datetime(2200, 1, 1, tzinfo=UTC))
+
+    def __bool__(self) -> bool:
+        return self.end > self.start
+
+    def __and__(self, other: "Period") -> "Period":
+        return Period(max(self.start, other.start), min(self.end, other.end))
+
+    def __contains__(self, instant: int) -> bool:
+        return self.start < instant <= self.end
+
+    @classmethod
+    def around(cls, times: IntArray) -> Self:
+        """The shortest period that holds all of `times`."""
+        return cls(int(times.min()) - 1, int(times.max()))
+
+    def widened(self, before: int = 0, after: int = 0) -> "Period":
+        return Period(self.start - before, self.end + after)
+
+    def select(self, frame: pl.DataFrame) -> pl.DataFrame:
+        """The rows of `frame`, which is sorted by time, that lie in this period."""
+        first, last = np.searchsorted(instants(frame), [self.start, self.end], side="right")
+        return frame[int(first) : int(last)]
+
+
+ALWAYS = Period()
+
+
+def merge_periods(periods: Iterable[Period], gap: int = 0) -> list[Period]:
+    """`periods` in order, with those joined that are no more than `gap` apart."""
+    merged: list[Period] = []
+    for period in sorted(periods):
+        if merged and period.start - merged[-1].end <= gap:
+            merged[-1] = Period(merged[-1].start, max(merged[-1].end, period.end))
+        else:
+            merged.append(period)
+    return merged
+
+
+@lru_cache(maxsize=65536)
+def midnight(day: int, zone: str) -> int:
+    """The instant at which `day` begins in `zone`."""
+    return to_instant(datetime.combine(to_date(day), time(), ZoneInfo(zone)))
+
+
+@dataclass(frozen=True)
+class Timeline:
+    """A station's windows and days. Each holds its end, and not its start."""
+
+    window: int
+    zone: str
+    phase: int = 0
+    """Where windows end, within one window's length of the epoch."""
+
+    def day_start(self, day: int) -> int:
+        """Local midnight, or the nearest window's end where the two differ."""
+        start = midnight(int(day), self.zone)
+        if self.window == DAY:
+            return start
+        return (start - self.phase + self.window // 2) // self.window * self.window + self.phase
+
+    def day_starts(self, days: IntArray) -> IntArray:
+        distinct, index = np.unique(days, return_inverse=True)
+        return np.array([self.day_start(day) for day in distinct], dtype=np.int64)[index]
+
+    def days(self, times: IntArray) -> IntArray:
+        """The day of each instant. Midnight belongs to the day that it ends."""
+        if not len(times):
+            return times
+        candidates = np.arange(times.min() // DAY - 2, times.max() // DAY + 3)
+        return candidates[np.searchsorted(self.day_starts(candidates), times) - 1]
+
+    def day(self, instant: int) -> int:
+        return int(self.days(np.array([instant]))[0])
+
+    def whole_days(self, period: Period) -> Period:
+        return Period(self.day_start(self.day(period.start + 1)), self.day_start(self.day(period.end) + 1))
+
+    def window_ends(self, times: IntArray) -> IntArray:
+        if self.window == DAY:
+            return self.day_starts(self.days(times) + 1)
+        return (times - self.phase + self.window - 1) // self.window * self.window + self.phase
+
+    def window_starts(self, ends: IntArray) -> IntArray:
+        return self.day_starts(self.days(ends)) if self.window == DAY else ends - self.window
+
+    def whole_windows(self, period: Period) -> Period:
+        ends = self.window_ends(np.array([period.start + 1, period.end]))
+        return Period(int(self.window_starts(ends)[0]), int(ends[1]))
+
+    def last_window_end(self, instant: int) -> int:
+        """The end of the latest window that is over at `instant`."""
+        return self.whole_windows(Period(instant, instant + 1)).start

@@ -1,0 +1,1 @@
+"""From a station's window statistics to its tables."""

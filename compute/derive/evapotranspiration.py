@@ -1,0 +1,204 @@
+"""ET0 of a station's windows and days, from what it measures and the best stand-ins for the rest."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from mastwatch.compute.arrays import FloatArray, IntArray, first_known, quiet
+from mastwatch.compute.derive.observations import HUMIDITIES, Observations
+from mastwatch.compute.derive.sky import (
+    MOST_OF_A_DAY,
+    SCREEN_HEIGHT,
+    Sky,
+    Source,
+    choose,
+    estimate_solar,
+    temperature_extremes,
+)
+from mastwatch.compute.evaporation import penman, radiation, sun
+from mastwatch.compute.evaporation.slopes import SlopeRadiation, slope_radiation
+from mastwatch.compute.frames import Columns, describe
+from mastwatch.compute.mast.quantities import Quantity
+from mastwatch.compute.mast.station import Slope, Station
+from mastwatch.compute.mast.timeline import DAY, day_of_year
+from mastwatch.compute.surface.wind import wind_by_fao56
+
+WHOLE_DAY = 0.99
+"""The coverage from which a day counts as complete: one 10-minute window may be missing."""
+_INPUTS = ("solar", "humidity", "wind", "pressure")
+_MEGAJOULES_PER_WATT_HOUR = 3600 / 1e6
+
+
+@dataclass(frozen=True)
+class ScreenWind:
+    """The wind at 2 m, and its source."""
+
+    speed: FloatArray
+    source: FloatArray
+
+
+def screen_wind(seen: Observations, estimated: FloatArray) -> ScreenWind:
+    """The measured wind at 2 m, else the `estimated` one, else FAO-56's from the nearest anemometer."""
+    station = seen.station
+    measured = by_formula = seen.unknown
+    for sensor in sorted(station.find(Quantity.WIND_SPEED), key=lambda one: abs((one.height or 0) - SCREEN_HEIGHT)):
+        speed, height = seen.read(sensor), seen.height(sensor) + station.displacement
+        measured = first_known(measured, np.where(np.abs(height - SCREEN_HEIGHT) <= 0.1, speed, np.nan))
+        by_formula = first_known(by_formula, wind_by_fao56(speed, measured_at=height))
+    profile = estimated if station.et0.wind == "profile" else seen.unknown
+    return ScreenWind(*choose((Source.MEASURED, measured), (Source.PROFILE, profile), (Source.FAO56, by_formula)))
+
+
+def _basis(sources: list[FloatArray], has_temperature: FloatArray, percent: IntArray | None = None) -> pl.Series:
+    def words(*codes: int) -> str:
+        parts = [f"{name}: {Source(code).name.lower()}" for name, code in zip(_INPUTS, codes, strict=False)]
+        parts += [] if codes[len(_INPUTS)] else ["temperature: missing"]
+        if percent is not None and codes[-1] < 100:
+            parts = [
+                f"incomplete: {codes[-1]} % of the day",
+                *(part for part in parts if "missing" not in part or codes[-1] == 0),
+            ]
+        return "; ".join(parts)
+
+    return describe(words, *sources, ~np.isnan(has_temperature), *([] if percent is None else [percent]))
+
+
+def _pressure_source(measured: FloatArray) -> FloatArray:
+    return np.where(np.isnan(measured), Source.ELEVATION, Source.MEASURED).astype(np.float64)
+
+
+def window_et0(seen: Observations, sky: Sky, wind: ScreenWind) -> Columns:
+    et0 = penman.period_et0(
+        temperature=sky.temperature,
+        vapour_pressure_kpa=sky.vapour_pressure / 10,
+        wind=wind.speed,
+        solar=sky.solar * seen.hours * _MEGAJOULES_PER_WATT_HOUR,
+        clearness=sky.clearness,
+        pressure_kpa=seen.pressure / 10,
+        hours=seen.hours,
+        form=seen.station.et0.form,
+    )
+    sources = [sky.solar_source, sky.vapour_source, wind.source, _pressure_source(seen.mean_of(Quantity.AIR_PRESSURE))]
+    return {"et0": et0, "et0_basis": _basis(sources, sky.temperature)}
+
+
+@quiet
+def day_columns(seen: Observations, sky: Sky, wind: ScreenWind, et0_of_windows: FloatArray) -> Columns:
+    station, by_day, day = seen.station, seen.by_day, day_of_year(seen.days)
+
+    def mean(values: FloatArray) -> FloatArray:
+        return np.where(seen.coverage(values) >= MOST_OF_A_DAY, by_day.mean(values), np.nan)
+
+    low, high = temperature_extremes(seen)
+    top, daylight = (sun.extraterrestrial_radiation(station.latitude, day), sun.daylight_hours(station.latitude, day))
+    sunshine, cloud = (24 * mean(seen.mean_of(Quantity.SUNSHINE_DURATION)), mean(seen.mean_of(Quantity.CLOUD_COVER)))
+    relative_sunshine = sunshine / np.maximum(daylight, 1e-9)
+    solar, solar_source = estimate_solar(
+        station, top, _measured_solar(seen, sky, top), relative_sunshine, cloud, high - low
+    )
+
+    hygrometer = station.nearest(SCREEN_HEIGHT, *HUMIDITIES)
+    vapour = mean(seen.vapour_pressure(hygrometer)) / 10
+    if hygrometer and hygrometer.quantity is Quantity.RELATIVE_HUMIDITY:
+        driest, wettest = seen.read(hygrometer, "min"), seen.read(hygrometer, "max")
+        vapour = penman.vapour_pressure_from_humidity(
+            temperature_min=low, temperature_max=high, humidity_min=by_day.min(driest), humidity_max=by_day.max(wettest)
+        )
+        vapour = np.where(seen.coverage(driest) >= MOST_OF_A_DAY, vapour, np.nan)
+    vapour, vapour_source = choose((Source.MEASURED, vapour), (Source.TEMPERATURE, penman.saturation_kpa(low)))
+
+    speed, pressure = mean(wind.speed), by_day.mean(seen.pressure)
+    longwave = penman.daily_net_longwave(
+        temperature_min=low,
+        temperature_max=high,
+        vapour_pressure_kpa=vapour,
+        solar=solar,
+        latitude=station.latitude,
+        day_of_year=day,
+        elevation=station.elevation,
+        pressure_kpa=pressure / 10,
+        clear_sky=station.et0.clear_sky,
+    )
+    thermometer = station.nearest(SCREEN_HEIGHT, Quantity.AIR_TEMPERATURE)
+    coverage = np.minimum(seen.coverage(seen.read(thermometer, "min")), seen.coverage(wind.speed))
+    sources = [
+        solar_source,
+        vapour_source,
+        _usual_source(seen, wind.source),
+        _pressure_source(mean(seen.mean_of(Quantity.AIR_PRESSURE))),
+    ]
+    percent = np.where(coverage >= WHOLE_DAY, 100, np.floor(100 * coverage)).astype(np.int64)
+    weather = {
+        "temperature_min": low,
+        "temperature_max": high,
+        "vapour_pressure": 10 * vapour,
+        "wind_2m": speed,
+        "pressure": pressure,
+        "solar_radiation": solar,
+        "net_longwave_radiation": longwave,
+    }
+    et0 = _et0_under(weather, solar)
+    columns: Columns = {
+        "date": pl.Series(seen.days).cast(pl.Date),
+        **weather,
+        "et0": et0,
+        "et0_basis": _basis(sources, by_day.min(seen.read(thermometer, "min")), percent),
+        "et0_running": et0 if station.window == DAY else by_day.sum(et0_of_windows),
+        "complete": coverage >= WHOLE_DAY,
+        "coverage": coverage,
+        "solar_basis": describe(lambda code: Source(code).name.lower() if code else "", solar_source),
+        "extraterrestrial_radiation": top,
+        "net_radiation": radiation.net_radiation(solar, longwave),
+        "daylight_hours": daylight,
+        "sunshine_hours": sunshine,
+        "cloud_cover": cloud,
+    }
+    for name, slope in station.slopes.items():
+        on_slope, slope_et0 = evaporation_on_slope(station, slope, weather, day)
+        columns[f"et0_{name}"] = slope_et0
+        for part in ("solar", "direct", "diffuse", "reflected", "sunlit_hours"):
+            columns[f"{name}_{part}"] = getattr(on_slope, part)
+    return columns
+
+
+def evaporation_on_slope(
+    station: Station, slope: Slope, weather: dict[str, FloatArray], day: IntArray
+) -> tuple[SlopeRadiation, FloatArray]:
+    """Radiation and ET0 on a slope, from columns of `days`. The long-wave loss stays that of level ground."""
+    on_slope = slope_radiation(
+        weather["solar_radiation"],
+        latitude=station.latitude,
+        day_of_year=day,
+        slope=slope.angle,
+        aspect=slope.aspect,
+        albedo=slope.albedo,
+    )
+    return on_slope, _et0_under(weather, on_slope.solar)
+
+
+def _et0_under(weather: dict[str, FloatArray], solar: FloatArray) -> FloatArray:
+    return penman.et0_from_net_radiation(
+        radiation.net_radiation(solar, weather["net_longwave_radiation"]),
+        temperature_min=weather["temperature_min"],
+        temperature_max=weather["temperature_max"],
+        vapour_pressure_kpa=weather["vapour_pressure"] / 10,
+        wind=weather["wind_2m"],
+        pressure_kpa=weather["pressure"] / 10,
+    )
+
+
+def _measured_solar(seen: Observations, sky: Sky, top: FloatArray) -> FloatArray:
+    """Each day's measured radiation [MJ/m²]. A gap counts by the sunlight that it hides, not by its length."""
+    measured = np.where(sky.solar_source == Source.MEASURED, sky.solar, np.nan)
+    energy = seen.hours * _MEGAJOULES_PER_WATT_HOUR
+    # One watt for every window keeps the share defined in polar night.
+    share = seen.by_day.sum((sky.extraterrestrial + 1 + 0 * measured) * energy) / (top + seen.windows_per_day * energy)
+    share = np.where(seen.coverage(measured) == 1, 1, np.minimum(share, 1))
+    return np.where(share >= MOST_OF_A_DAY, seen.by_day.sum(measured * energy) / share, np.nan)
+
+
+def _usual_source(seen: Observations, sources: FloatArray) -> FloatArray:
+    """The source of most of each day's windows that have one."""
+    counts = np.array([seen.by_day.count(sources == source) * bool(source) for source in Source])
+    return np.asarray(counts.argmax(axis=0), dtype=np.float64)

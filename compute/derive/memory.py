@@ -1,0 +1,51 @@
+"""What a station has learned, carried from each day to the next.
+
+A day's results use only the state in which the day before left the memory. So every estimate is a
+true prediction, and work can resume from any stored day with the very same numbers.
+"""
+
+from collections.abc import Mapping
+
+import numpy as np
+import polars as pl
+
+from mastwatch.compute.arrays import BoolArray, FloatArray, IntArray
+
+State = Mapping[str, FloatArray]
+
+
+class Memory:
+    def __init__(self, days: IntArray, before: State) -> None:
+        """A memory for these distinct `days`, in order, that starts from the state `before` them."""
+        self._days, self._before = days, before
+        self._after: dict[str, FloatArray] = {}
+
+    def sums(self, name: str, daily: FloatArray, *, half_life: float, restart: BoolArray | None = None) -> FloatArray:
+        """For each day, the sum of `daily` over earlier days. Days are on the first axis.
+
+        Each vector along the last axis fades by half over `half_life` days that add to it, so a
+        lesson is not lost merely because nothing has come to replace it. A `restart` day begins and
+        ends with nothing.
+        """
+        fading = np.where(daily.any(axis=-1, keepdims=True), 0.5 ** (1 / half_life), 1)
+        states = np.empty((len(daily) + 1, *daily.shape[1:]))
+        start = self._before.get(name)
+        # An entry of another size was learned under other settings.
+        states[0] = start.reshape(daily.shape[1:]) if start is not None and start.size == daily[0].size else 0
+        forget = np.zeros(len(daily), dtype=bool) if restart is None else restart
+        for day in range(len(daily)):
+            states[day + 1] = 0 if forget[day] else states[day] * fading[day] + daily[day]
+        self._after[name] = states[1:]
+        earlier = states[:-1].copy()
+        earlier[forget] = 0
+        return earlier
+
+    def frame(self) -> pl.DataFrame:
+        """Each entry as each day left it."""
+        dates = pl.Series("date", self._days).cast(pl.Date)
+        return pl.concat(
+            pl.DataFrame([dates, pl.Series("state", states.reshape(len(dates), -1)).arr.to_list()]).with_columns(
+                name=pl.lit(name)
+            )
+            for name, states in self._after.items()
+        )

@@ -1,0 +1,222 @@
+"""What a station's sensors say in each window, by the part that they play in the methods."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+import polars as pl
+
+from mastwatch.compute import air
+from mastwatch.compute.arrays import BoolArray, FloatArray, IntArray, as_float_array, first_known, quiet
+from mastwatch.compute.mast.groups import Groups
+from mastwatch.compute.mast.quantities import Quantity
+from mastwatch.compute.mast.sensor import Sensor
+from mastwatch.compute.mast.station import Station
+from mastwatch.compute.mast.timeline import HOUR, MINUTE, instants
+from mastwatch.compute.surface.roughness import sector_index
+
+HUMIDITIES = (Quantity.RELATIVE_HUMIDITY, Quantity.SPECIFIC_HUMIDITY, Quantity.DEW_POINT)
+LONGEST_STEADY_WINDOW = HOUR
+"""Over longer windows the stability changes too much for similarity theory to describe the means."""
+_RECENT = 30 * MINUTE
+
+
+@dataclass(frozen=True)
+class Levels:
+    """A quantity at the two levels of a profile. Heights are above the displacement height."""
+
+    low: FloatArray
+    high: FloatArray
+    heights: tuple[FloatArray, FloatArray]
+    lower: Sensor | None
+    upper: Sensor | None
+
+    @property
+    def pair(self) -> tuple[FloatArray, FloatArray]:
+        return self.low, self.high
+
+    @property
+    def difference(self) -> FloatArray:
+        return self.high - self.low
+
+    @property
+    def difference_uncertainty(self) -> float:
+        return math.hypot(*(sensor.uncertainty for sensor in (self.lower, self.upper) if sensor))
+
+
+@dataclass(frozen=True)
+class Observations:
+    """A station's window statistics as arrays. What the station lacks is NaN."""
+
+    station: Station
+    statistics: pl.DataFrame
+    earlier: "Observations | None" = None
+    """The same windows with those of the day before them, for what looks back across midnight."""
+
+    @classmethod
+    def since(cls, station: Station, statistics: pl.DataFrame, start: int) -> Self:
+        """The windows after `start`. Those before it only lead in."""
+        first = int(np.searchsorted(instants(statistics), start, side="right"))
+        return cls(station, statistics[first:], cls(station, statistics) if first else None)
+
+    def __len__(self) -> int:
+        return self.statistics.height
+
+    @property
+    def unknown(self) -> FloatArray:
+        return np.full(len(self), np.nan)
+
+    @property
+    def with_lead_in(self) -> "Observations":
+        return self.earlier or self
+
+    def own(self, with_lead_in: FloatArray) -> FloatArray:
+        """The part of an array over `with_lead_in` that belongs to these windows."""
+        return with_lead_in[len(with_lead_in) - len(self) :]
+
+    def read(self, sensor: Sensor | None, statistic: str = "mean") -> FloatArray:
+        """A statistic of a sensor, but for the windows that were found faulty."""
+        if sensor is None:
+            return self.unknown
+        values, faults = (
+            self.column(f"{sensor.id}_{statistic}"),
+            self.statistics.get_column(f"{sensor.id}_fault", default=None),
+        )
+        if faults is None or faults.null_count() == len(faults):
+            return values
+        return np.where(faults.is_null().to_numpy(), values, np.nan)
+
+    def column(self, name: str) -> FloatArray:
+        return self.statistics[name].to_numpy().astype(np.float64, copy=False)
+
+    def mean_of(self, quantity: Quantity) -> FloatArray:
+        """The mean from the first sensor of a quantity that has one."""
+        return first_known(self.unknown, *map(self.read, self.station.find(quantity)))
+
+    def height(self, sensor: Sensor | None) -> FloatArray:
+        """Above the displacement height."""
+        if sensor is None or sensor.height is None:
+            return self.unknown
+        return sensor.setting_at("height", self.times) - self.station.displacement
+
+    @cached_property
+    def times(self) -> IntArray:
+        return instants(self.statistics)
+
+    @cached_property
+    def day_of_window(self) -> IntArray:
+        return self.station.timeline.days(self.times)
+
+    @cached_property
+    def by_day(self) -> Groups:
+        return Groups.of(self.day_of_window)
+
+    @cached_property
+    def days(self) -> IntArray:
+        return self.by_day.first(self.day_of_window)
+
+    @cached_property
+    def day_index(self) -> IntArray:
+        return self.by_day.spread(np.arange(len(self.days)))
+
+    @cached_property
+    def windows_per_day(self) -> FloatArray:
+        timeline = self.station.timeline
+        return np.rint((timeline.day_starts(self.days + 1) - timeline.day_starts(self.days)) / timeline.window)
+
+    def coverage(self, values: FloatArray) -> FloatArray:
+        """The share of each day for which `values` are known."""
+        return self.by_day.count(~np.isnan(values)) / self.windows_per_day
+
+    @property
+    def hours(self) -> float:
+        """The length of a window."""
+        return self.station.window / HOUR
+
+    def _levels(self, *quantities: Quantity) -> Levels:
+        lower, upper = self.station.levels(*quantities)
+        return Levels(self.read(lower), self.read(upper), (self.height(lower), self.height(upper)), lower, upper)
+
+    @cached_property
+    def wind(self) -> Levels:
+        return self._levels(Quantity.WIND_SPEED)
+
+    @cached_property
+    def temperature(self) -> Levels:
+        return self._levels(Quantity.AIR_TEMPERATURE)
+
+    @cached_property
+    def humidity(self) -> Levels:
+        """Specific humidity [kg/kg]."""
+        raw = self._levels(*HUMIDITIES)
+        low, high = (air.specific_humidity(self.vapour_pressure(one), self.pressure) for one in (raw.lower, raw.upper))
+        return Levels(low, high, raw.heights, raw.lower, raw.upper)
+
+    @cached_property
+    def mean_temperature(self) -> FloatArray:
+        levels = self.temperature
+        return (levels.low + levels.high) / 2 if levels.lower else levels.high
+
+    @cached_property
+    def lapse(self) -> FloatArray:
+        """Δθ [K], upper less lower."""
+        return air.potential_temperature_difference(*self.temperature.pair, heights=self.temperature.heights)
+
+    @cached_property
+    def pressure(self) -> FloatArray:
+        return first_known(self.mean_of(Quantity.AIR_PRESSURE), air.standard_pressure(self.station.elevation))
+
+    @property
+    def vane(self) -> Sensor | None:
+        return self.station.nearest(self.wind.upper.height if self.wind.upper else 10, Quantity.WIND_DIRECTION)
+
+    @cached_property
+    def direction(self) -> FloatArray:
+        return self.read(self.vane)
+
+    @cached_property
+    def sector(self) -> IntArray:
+        return sector_index(self.direction, self.station.sectors)
+
+    @cached_property
+    def in_mast_shadow(self) -> BoolArray:
+        if self.station.mast_shadow is None:
+            return np.zeros(len(self), dtype=bool)
+        first, last = self.station.mast_shadow
+        return np.asarray((self.direction - first) % 360 <= (last - first) % 360)
+
+    @quiet
+    def vapour_pressure(self, hygrometer: Sensor | None) -> FloatArray:
+        """Vapour pressure [hPa] at a sensor of any of the kinds of humidity."""
+        values = self.read(hygrometer)
+        if hygrometer is None or hygrometer.quantity is Quantity.DEW_POINT:
+            return air.saturation_vapour_pressure(values)
+        if hygrometer.quantity is Quantity.SPECIFIC_HUMIDITY:
+            return air.vapour_pressure_from_specific_humidity(values / 1000, self.pressure)
+        thermometer = self.station.nearest(hygrometer.height or 2, Quantity.AIR_TEMPERATURE)
+        return air.saturation_vapour_pressure(self.read(thermometer)) * np.minimum(values, 100) / 100
+
+    def before(self, sensor: Sensor | None, windows: int = 1) -> FloatArray:
+        """A sensor's mean so many `windows` earlier."""
+        history, wanted = self.with_lead_in, self.times - windows * self.station.window
+        # The rolling window ends between two stored ones, and takes the earlier.
+        index = np.searchsorted(history.times, wanted, side="right") - 1
+        found = (index >= 0) & (wanted - history.times[index] < self.station.window)
+        return np.where(found, history.read(sensor)[index], np.nan)
+
+    def recent(self, *sensors: Sensor | None) -> FloatArray:
+        """Each sensor's mean over the last half hour, from the windows in which all of them are known."""
+        total, count = as_float_array([self.read(sensor) for sensor in sensors]), np.ones(len(self))
+        for lag in range(1, _RECENT // self.station.window):
+            values = np.array([self.before(sensor, lag) for sensor in sensors])
+            known = ~np.isnan(values).any(axis=0)
+            total, count = total + np.where(known, values, 0), count + known
+        return total / count
+
+    def changed(self, *sensors: Sensor | None) -> BoolArray:
+        """The days on which, or in a gap before which, one of these sensors was moved or recalibrated."""
+        days, result = self.with_lead_in.days, np.zeros(len(self.with_lead_in.days) + 1, dtype=bool)
+        result[np.searchsorted(days, self.station.change_days(*sensors))] = True
+        return result[len(days) - len(self.days) : -1]

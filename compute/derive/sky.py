@@ -1,0 +1,154 @@
+"""Radiation and humidity in each window, measured or else estimated."""
+
+from dataclasses import dataclass
+from enum import IntEnum
+
+import numpy as np
+
+from mastwatch.compute import air
+from mastwatch.compute.arrays import FloatArray, first_known, quiet
+from mastwatch.compute.derive.observations import HUMIDITIES, Observations
+from mastwatch.compute.evaporation import radiation, sun
+from mastwatch.compute.evaporation.coefficients import Formula, default_coefficients
+from mastwatch.compute.mast.quantities import Quantity
+from mastwatch.compute.mast.station import Station
+from mastwatch.compute.mast.timeline import DAY, HOUR, day_of_year
+from mastwatch.compute.surface.one_level import net_radiation_from_solar
+
+SCREEN_HEIGHT = 2.0
+MOST_OF_A_DAY = 0.8
+"""The share of a day that must be known for its means and extremes to stand for all of it."""
+_HIGH_SUN = np.sin(0.3)
+"""Below this elevation Rs/Rso says little about cloud (ASCE-EWRI 2005)."""
+
+
+class Source(IntEnum):
+    """Where an input of ET0 came from."""
+
+    MISSING = 0
+    MEASURED = 1
+    SUNSHINE = 2
+    CLOUD = 3
+    TEMPERATURE = 4
+    ELEVATION = 5
+    PROFILE = 6
+    FAO56 = 7
+
+
+def choose(*candidates: tuple[Source, FloatArray]) -> tuple[FloatArray, FloatArray]:
+    """Element by element, the first of the candidates that is known, and its source."""
+    sources, values = zip(*candidates, strict=True)
+    return first_known(*values), np.select([~np.isnan(one) for one in values], sources, 0.0)
+
+
+def coefficients(station: Station, formula: Formula) -> tuple[float, float]:
+    own: tuple[float, float] | None = getattr(station.radiation, formula)
+    return own or default_coefficients(station.latitude, station.longitude, formula)
+
+
+def estimate_solar(
+    station: Station, top: FloatArray, measured: FloatArray, sunshine: FloatArray, cloud: FloatArray, spread: FloatArray
+) -> tuple[FloatArray, FloatArray]:
+    """Global radiation, in the unit of `top`, from the best that is known; and its source."""
+    return choose(
+        (Source.MEASURED, measured),
+        (
+            Source.SUNSHINE,
+            radiation.solar_from_sunshine(
+                sunshine, extraterrestrial=top, coefficients=coefficients(station, "sunshine")
+            ),
+        ),
+        (
+            Source.CLOUD,
+            radiation.solar_from_cloud(cloud, extraterrestrial=top, coefficients=coefficients(station, "cloud")),
+        ),
+        (
+            Source.TEMPERATURE,
+            radiation.solar_from_temperature(spread, extraterrestrial=top, coefficient=station.radiation.temperature),
+        ),
+    )
+
+
+@dataclass(frozen=True)
+class Sky:
+    """Radiation is in W/m²."""
+
+    extraterrestrial: FloatArray
+    hour_angle: FloatArray
+    sine_of_elevation: FloatArray
+    clear_sky: FloatArray
+    solar: FloatArray
+    solar_source: FloatArray
+    clearness: FloatArray
+    """Rs/Rso, which a low sun and the night take from the last high sun."""
+    cloud: FloatArray
+    net: FloatArray
+    """Of the ground at the mast, for the one-level scheme. ET0 has its own, of reference grass."""
+    temperature: FloatArray
+    """At screen height."""
+    vapour_pressure: FloatArray
+    """At screen height [hPa]."""
+    vapour_source: FloatArray
+
+
+def temperature_extremes(seen: Observations) -> tuple[FloatArray, FloatArray]:
+    """Each day's lowest and highest temperature at screen height, if most of the day is known."""
+    thermometer = seen.station.nearest(SCREEN_HEIGHT, Quantity.AIR_TEMPERATURE)
+    low, high = seen.read(thermometer, "min"), seen.read(thermometer, "max")
+    known = seen.coverage(low) >= MOST_OF_A_DAY
+    return np.where(known, seen.by_day.min(low), np.nan), np.where(known, seen.by_day.max(high), np.nan)
+
+
+def observe_sky(seen: Observations) -> Sky:
+    whole = _observe(seen.with_lead_in)
+    return Sky(*map(seen.own, vars(whole).values()))
+
+
+@quiet
+def _observe(seen: Observations) -> Sky:
+    station = seen.station
+    middle = seen.times - station.window // 2
+    day = day_of_year(seen.day_of_window)
+    angle = sun.hour_angle(station.longitude, day, middle % DAY / HOUR)
+    sine = sun.sine_of_elevation(station.latitude, day, angle)
+    top = sun.period_extraterrestrial_radiation(station.latitude, day, angle=angle, hours=seen.hours)
+    top = top * 1e6 / (3600 * seen.hours)
+
+    # A day that is still young takes its extremes from the day before.
+    follows = np.diff(seen.days, prepend=seen.days[0]) == 1
+    coldest, warmest = (
+        seen.by_day.spread(first_known(extreme, np.where(follows, np.roll(extreme, 1), np.nan)))
+        for extreme in temperature_extremes(seen)
+    )
+    temperature = seen.read(station.nearest(SCREEN_HEIGHT, Quantity.AIR_TEMPERATURE))
+    vapour, vapour_source = choose(
+        (Source.MEASURED, seen.vapour_pressure(station.nearest(SCREEN_HEIGHT, *HUMIDITIES))),
+        (Source.TEMPERATURE, air.saturation_vapour_pressure(np.minimum(coldest, temperature))),
+    )
+    measured_cloud = seen.mean_of(Quantity.CLOUD_COVER)
+    measured, sunshine = (
+        np.maximum(seen.mean_of(Quantity.SOLAR_RADIATION), 0),
+        seen.mean_of(Quantity.SUNSHINE_DURATION),
+    )
+    solar, solar_source = estimate_solar(station, top, measured, sunshine, measured_cloud, warmest - coldest)
+
+    share = radiation.clear_sky_share(station.elevation)
+    if station.et0.clear_sky == "full":
+        share = radiation.full_clear_sky_share(sine, pressure_kpa=seen.pressure / 10, vapour_pressure_kpa=vapour / 10)
+    clearness = _carried_clearness(seen, radiation.clearness(solar, share * top), sine)
+    # Kasten and Czeplak (1980): Rs/Rso = 1 − 0.75 N^3.4.
+    cloud = first_known(measured_cloud, np.minimum((1 - clearness) / 0.75, 1) ** (1 / 3.4))
+    estimated_net = net_radiation_from_solar(np.where(top > 0, solar, 0), temperature=temperature, cloud=cloud)
+    net = first_known(seen.mean_of(Quantity.NET_RADIATION), estimated_net)
+    return Sky(
+        top, angle, sine, share * top, solar, solar_source, clearness, cloud, net, temperature, vapour, vapour_source
+    )
+
+
+def _carried_clearness(seen: Observations, clearness: FloatArray, sine: FloatArray) -> FloatArray:
+    # In a winter whose sun stays low, the hours around noon are the best that there is.
+    p, q, _ = sun.path(seen.station.latitude, day_of_year(seen.day_of_window))
+    telling = (sine >= np.minimum(_HIGH_SUN, 0.9 * (p + q))) & (sine > 0.05) & ~np.isnan(clearness)
+    last = np.maximum.accumulate(np.where(telling, np.arange(len(seen)), -1))
+    fresh = (last >= 0) & (seen.day_of_window - seen.day_of_window[last] <= 1)
+    return np.where(fresh, clearness[last], radiation.SUNLESS_CLEARNESS)

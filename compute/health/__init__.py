@@ -1,0 +1,1 @@
+"""Whether the instruments and the site are as they were: faults, drift, roughness change and their events."""

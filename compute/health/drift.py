@@ -1,0 +1,182 @@
+"""Follows each drift statistic from day to day: learns its baseline and scatter, and says when it has left them."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+
+import numpy as np
+import polars as pl
+
+from mastwatch.compute.arrays import BoolArray, FloatArray, IntArray, quiet
+from mastwatch.compute.derive.observations import Observations
+from mastwatch.compute.frames import describe, to_frame
+from mastwatch.compute.health.evidence import Evidence
+from mastwatch.compute.health.pooling import weighted_quantile
+from mastwatch.compute.health.statistics import STATISTICS, Statistic
+from mastwatch.compute.mast.columns import Table, schema
+from mastwatch.compute.mast.station import Station
+from mastwatch.compute.mast.timeline import instants
+
+HISTORY_DAYS = 2 * 365
+"""How far back a baseline reaches."""
+ADOPT_AFTER_DAYS = 365
+"""A departure that has outlasted every season becomes the new baseline."""
+_LEARNING_DAYS = 24
+_LEARNING_DAYS_FOR_JUMP = 8
+_RECENT_DAYS = 30
+"""Kept out of the baseline where there are enough before them, so that a creeping fault does not join it."""
+_SCATTERS = 3.3
+"""How many times its natural scatter a level must depart by."""
+_TELLING = 0.5
+"""The share of the usual weight that the evidence must have for a verdict."""
+
+
+class State(StrEnum):
+    LEARNING = "learning"
+    NORMAL = "normal"
+    ALERT = "alert"
+
+
+@dataclass(frozen=True)
+class _Series:
+    """One statistic's days with evidence. The last four arrays are filled in as the days are judged."""
+
+    days: IntArray
+    value: FloatArray
+    weight: FloatArray
+    level: FloatArray
+    baseline: FloatArray
+    threshold: FloatArray
+    alert: BoolArray
+
+    @classmethod
+    def continuing(cls, old: pl.DataFrame, daily: Evidence, new: BoolArray) -> "_Series":
+        """The `old` rows, and then the `new` days, which are yet to be judged."""
+        blank = np.full(new.sum(), np.nan)
+        return cls(
+            np.append(instants(old, "date"), daily.days[new]),
+            np.append(old["value"].to_numpy(), daily.value[new]),
+            np.append(old["weight"].to_numpy(), daily.weight[new]),
+            np.append(old["level"].to_numpy(), blank),
+            np.append(old["baseline"].to_numpy(), blank),
+            np.append(old["threshold"].to_numpy(), blank),
+            np.append((old["state"] == State.ALERT).to_numpy(), np.zeros(new.sum(), dtype=bool)),
+        )
+
+
+@quiet
+def follow_drift(
+    station: Station, evidence: dict[Statistic, Evidence], earlier: pl.DataFrame | None, *, before_day: int
+) -> pl.DataFrame:
+    """The rows of `drift` for the days of `evidence` before `before_day`, given the `earlier` rows."""
+    empty = pl.DataFrame(schema=schema(station, Table.DRIFT))
+    frames = [empty]
+    for statistic, daily in evidence.items():
+        new = (daily.weight > 0) & np.isfinite(daily.value) & (daily.days < before_day)
+        if not new.any():
+            continue
+        old = (empty if earlier is None else earlier).filter(statistic=statistic.name)
+        series = _Series.continuing(old, daily, new)
+        changes = np.array([np.iinfo(np.int32).min, *station.change_days(*statistic.sensors(station))])
+        for today in range(old.height, len(series.days)):
+            day = series.days[today]
+            since = max(changes[changes <= day][-1], day - HISTORY_DAYS)
+            first = min(int(np.searchsorted(series.days, since, side="right")), today)
+            _judge(
+                statistic,
+                station.alerts.sensitivity,
+                _Series(*(array[first : today + 1] for array in vars(series).values())),
+            )
+        judged = {name: array[old.height :] for name, array in vars(series).items()}
+        state = np.select([judged["alert"], np.isnan(judged["threshold"])], [State.ALERT, State.LEARNING], State.NORMAL)
+        rows = to_frame({**judged, "direction": daily.direction[new], "state": state})
+        rows = rows.with_columns(
+            date=pl.col("days").cast(pl.Date), statistic=pl.lit(statistic.name), unit=pl.lit(statistic.unit)
+        )
+        frames.append(rows.select(empty.columns))
+    return pl.concat(frames).sort("date", "statistic")
+
+
+def _judge(statistic: Statistic, sensitivity: float, past: _Series) -> None:
+    """Fill in the last day of `past`, which is the days since the sensors were last changed."""
+    size = statistic.days
+    in_alert = len(past.days) > 1 and past.alert[-2]
+    if in_alert:
+        _judge_alert(statistic, past)
+        return
+    past = _since_adoption(past)
+    past.level[-1] = weighted_quantile(past.value[-size:], past.weight[-size:], statistic.quantile)
+    if statistic.expected is not None:
+        past.baseline[-1], past.threshold[-1] = statistic.expected, statistic.least
+        past.alert[-1] = len(past.days) >= size and bool(
+            (np.abs(past.value[-size:] - statistic.expected) > statistic.least).all()
+        )
+        return
+
+    sound = np.flatnonzero(~past.alert[:-1])
+    if len(sound) < _LEARNING_DAYS_FOR_JUMP:
+        return
+    usual_weight = past.weight[sound].mean()
+    learned = len(sound) >= _LEARNING_DAYS + size
+    sound = sound[: max(len(sound) - _RECENT_DAYS, min(len(sound) - size, 2 * _LEARNING_DAYS))] if learned else sound
+    values, weights = past.value[sound], past.weight[sound]
+    baseline = past.baseline[-1] = weighted_quantile(values, weights, statistic.quantile)
+    daily_scatter = weighted_quantile(np.abs(values - baseline), weights, 0.5) / 0.6745
+    if learned:
+        # Weather persists, so the level wanders further than independent days would let it.
+        wander = np.median(np.abs(past.level[sound[size // 2 :]] - baseline)) / 0.6745
+        scatter = np.hypot(wander, daily_scatter / np.sqrt(size / 2))
+        threshold = past.threshold[-1] = max(statistic.least, _SCATTERS * scatter) / sensitivity
+        telling = past.weight[-size:].mean() >= _TELLING * np.median(past.weight)
+        departed = (np.abs(past.level[-2:] - baseline) > threshold).all()
+        past.alert[-1] = telling and departed and not _as_last_year(statistic, past)
+    if statistic.jump and not past.alert[-1] and past.weight[-1] >= _TELLING * usual_weight:
+        threshold = max(statistic.jump, 2.5 * daily_scatter) / sensitivity
+        if abs(past.value[-1] - baseline) > threshold:
+            past.alert[-1], past.level[-1], past.threshold[-1] = (
+                True,
+                past.value[-1],
+                np.fmin(past.threshold[-1], threshold),
+            )
+
+
+def _judge_alert(statistic: Statistic, past: _Series) -> None:
+    """The baseline stands still during an alert, which ends when the level is back within half the threshold."""
+    raised = np.flatnonzero(np.concatenate(([True], ~past.alert[:-1])))[-1]
+    jumped = past.level[raised] == past.value[raised]
+    pooled = slice(max(len(past.days) - statistic.days, raised if jumped else 0), None)
+    level = past.level[-1] = weighted_quantile(past.value[pooled], past.weight[pooled], statistic.quantile)
+    baseline, threshold = past.baseline[-1], past.threshold[-1] = past.baseline[-2], past.threshold[-2]
+    # A few light days do not outweigh what raised it.
+    settled = len(past.days) - raised > min(statistic.days, 3)
+    back = settled and (level - baseline) * np.sign(past.level[raised] - baseline) < threshold / 2
+    outlasted = statistic.expected is None and past.days[-1] - past.days[raised] >= ADOPT_AFTER_DAYS
+    past.alert[-1] = not (back or outlasted)
+    if outlasted:
+        past.threshold[-1] = np.nan
+
+
+def _since_adoption(past: _Series) -> _Series:
+    adopted = np.flatnonzero(past.alert[:-2] & np.isnan(past.threshold[1:-1]))
+    return _Series(*(array[adopted[-1] + 1 :] for array in vars(past).values())) if len(adopted) else past
+
+
+def _as_last_year(statistic: Statistic, past: _Series) -> bool:
+    """Whether the level was much the same at this season a year ago, and so belongs to the season."""
+    then = np.abs(past.days[-1] - 365 - past.days) <= 20
+    return bool((np.abs(past.level[then] - past.level[-1]) < past.threshold[-1] / 4).any())
+
+
+def open_alerts(seen: Observations, earlier: pl.DataFrame | None, drift: pl.DataFrame) -> tuple[pl.Series, BoolArray]:
+    """For each window, the statistics in alert as its day began, and whether any of them spoils the profile."""
+    rows = drift if earlier is None else pl.concat([earlier, drift])
+    names = sorted(rows.filter(state=State.ALERT)["statistic"].unique())
+    in_alert = np.zeros((len(names) + 1, len(seen)), dtype=bool)
+    for number, name in enumerate(names):
+        own = rows.filter(statistic=name)
+        days, alert = instants(own, "date"), (own["state"] == State.ALERT).to_numpy()
+        last = np.searchsorted(days, seen.days) - 1
+        changes = seen.station.change_days(*STATISTICS[name].sensors(seen.station))
+        unchanged = np.searchsorted(changes, seen.days) == np.searchsorted(changes, days[last], side="right")
+        in_alert[number] = seen.by_day.spread((last >= 0) & alert[last] & unchanged)
+    words = describe(lambda *flags: " ".join(name for name, flag in zip(names, flags, strict=False) if flag), *in_alert)
+    return words, np.asarray(in_alert[[*(STATISTICS[name].spoils_profile for name in names), False]].any(axis=0))

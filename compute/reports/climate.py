@@ -1,0 +1,138 @@
+"""Summaries of many windows, small enough to draw whatever the period."""
+
+import numpy as np
+import polars as pl
+
+from mastwatch.compute.derive.observations import Observations
+from mastwatch.compute.frames import to_frame
+from mastwatch.compute.mast.checks import Flag
+from mastwatch.compute.mast.quantities import Quantity
+from mastwatch.compute.mast.station import Station
+from mastwatch.compute.mast.timeline import TIME, instants
+from mastwatch.compute.surface.roughness import sector_centres
+
+CYCLE_COLUMNS = ("potential_temperature_difference", "richardson", "sensible_heat_flux")
+SPEED_CLASSES = (2, 4, 6, 9)
+_ROSE_PETALS = 16
+_MAP_COLUMNS = 400
+
+
+def thin(rows: pl.DataFrame, column: str, step: int, points: int = 1500) -> pl.DataFrame:
+    """`time` and `column` in about this many `points`, keeping each stretch's extremes. A null marks each gap."""
+    rows = rows.select("time", column).drop_nulls()
+    if not rows.height:
+        return rows
+    times, values = instants(rows), rows[column].to_numpy()
+    width = max(2 * (times[-1] - times[0]) // points, 1)
+    stretches = pl.DataFrame({"stretch": (times - times[0]) // width, "value": values}).with_row_index()
+    extremes = stretches.group_by("stretch").agg(
+        low=pl.col("index").get(pl.col("value").arg_min()), high=pl.col("index").get(pl.col("value").arg_max())
+    )
+    gaps = times[:-1][np.diff(times) > max(1.5 * step, width)]
+    breaks = pl.DataFrame({"time": pl.Series(gaps + 1).cast(TIME)})
+    return pl.concat([rows[pl.concat([extremes["low"], extremes["high"]]).unique()], breaks], how="diagonal").sort(
+        "time"
+    )
+
+
+def sample(rows: pl.DataFrame, points: int = 2000) -> pl.DataFrame:
+    rows = rows.drop_nulls()
+    return rows.sample(min(points, rows.height), seed=0)
+
+
+def _with_local_hour(station: Station, windows: pl.DataFrame) -> pl.DataFrame:
+    middle = (pl.col("time") - pl.duration(microseconds=station.window // 2)).dt.convert_time_zone(station.timezone)
+    return windows.with_columns(local=middle.dt.replace_time_zone(None)).with_columns(
+        hour=pl.col("local").dt.hour(), date=pl.col("local").dt.date()
+    )
+
+
+def stability_summary(station: Station, windows: pl.DataFrame) -> dict[str, pl.DataFrame]:
+    windows = _with_local_hour(station, windows)
+    quartiles = (
+        pl.col(name).quantile(share, "linear").alias(f"{name}_{part}")
+        for name in CYCLE_COLUMNS
+        for part, share in (("low", 0.25), ("median", 0.5), ("high", 0.75))
+    )
+    day = pl.col("date").to_physical()
+    days_per_column = (day.max() - day.min()) // _MAP_COLUMNS + 1
+    column = (day.min() + (day - day.min()) // days_per_column * days_per_column).cast(pl.Date).alias("date")
+    classes = [
+        windows.drop_nulls(scheme)
+        .group_by(name=scheme)
+        .len("count")
+        .sort("name")
+        .with_columns(scheme=pl.lit(scheme), share=pl.col("count") / pl.col("count").sum())
+        for scheme in ("stability", "pasquill", "mixing", "quality")
+    ]
+    upper = station.levels(Quantity.WIND_SPEED)[1]
+    height = (upper.height or 0) - station.displacement if upper else 0
+    return {
+        "cycle": windows.group_by("hour").agg(quartiles).sort("hour"),
+        "map": windows.drop_nulls("zeta")
+        .group_by(column, "hour")
+        .agg(pl.col("zeta").median().round(4))
+        .sort("date", "hour"),
+        "classes": pl.concat(classes),
+        "lee": sample(
+            windows.select(
+                iterative=height / pl.col("gradient_obukhov_length"), lee=height / pl.col("lee_obukhov_length")
+            )
+        ),
+        "heat_flux": thin(windows, "sensible_heat_flux", station.window),
+    }
+
+
+def wind_summary(station: Station, windows: pl.DataFrame) -> dict[str, pl.DataFrame]:
+    """The rose, in per cent of the windows with a speed; and medians by sector. Calms belong to no direction."""
+    seen = Observations(station, windows)
+    speed, petal = (seen.wind.high, np.round(seen.direction * _ROSE_PETALS / 360) % _ROSE_PETALS * 360 / _ROSE_PETALS)
+    centres = np.append(sector_centres(station.sectors), np.nan)
+    rows = to_frame(
+        {"direction": petal, "band": np.digitize(speed, SPEED_CLASSES), "speed": speed, "sector": centres[seen.sector]}
+    )
+    rows = rows.hstack(
+        windows.select("time", "gust_factor", "potential_wind", expected=pl.col("expected_gust") / rows["speed"])
+    ).drop_nulls("speed")
+    rose = rows.drop_nulls("direction").group_by("direction", "band").agg(share=100 * pl.len() / max(rows.height, 1))
+    windy = rows.filter(pl.col("speed") > 2).drop_nulls("sector")
+    by_sector = windy.group_by("sector").agg(
+        pl.col("gust_factor", "expected").median(), exposure=(pl.col("potential_wind") / pl.col("speed")).median()
+    )
+    return {
+        "rose": rose.sort("band", "direction"),
+        "by_sector": by_sector.sort("sector"),
+        "speed": thin(rows, "speed", station.window),
+        "potential_wind": thin(rows, "potential_wind", station.window),
+    }
+
+
+def completeness(station: Station, windows: pl.DataFrame) -> pl.DataFrame:
+    """By sensor, the per cent of the windows from the first to the last that have each flag, and the checks
+    that failed.
+    """
+    times = instants(windows)
+    expected = round((times[-1] - times[0]) / station.window) + 1 if len(times) else 1
+    rows = []
+    for sensor in station.sensors.values():
+        shares = {
+            flag.name.lower(): 100 * (windows[f"{sensor.id}_flag"] == flag).sum() / expected
+            for flag in (Flag.GOOD, Flag.SUSPECT, Flag.BAD)
+        }
+        failed = (
+            pl.concat([windows[f"{sensor.id}_{part}"].drop_nulls().alias("check") for part in ("check", "fault")])
+            .str.split(", ")
+            .explode()
+        )
+        counts = failed.filter(failed != "completeness").value_counts().sort("check")
+        checks = ", ".join(f"{name} ({count})" for name, count in counts.iter_rows())
+        rows.append(
+            {
+                "sensor": sensor.id,
+                "quantity": str(sensor.quantity),
+                **shares,
+                "missing": max(100 - sum(shares.values()), 0),
+                "checks": checks,
+            }
+        )
+    return pl.DataFrame(rows)

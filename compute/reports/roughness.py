@@ -1,0 +1,157 @@
+"""Roughness length by sector, method and period, each with its interval or with what is lacking."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+import polars as pl
+
+from mastwatch.compute.arrays import FloatArray, IntArray, first_known, quiet
+from mastwatch.compute.derive.observations import Observations
+from mastwatch.compute.derive.roughness import Method, daily_sums, has_stability, lacking, to_drag, to_roughness
+from mastwatch.compute.frames import Columns, describe, to_frame
+from mastwatch.compute.mast.columns import Table, schema
+from mastwatch.compute.mast.groups import Groups
+from mastwatch.compute.mast.quantities import Quantity
+from mastwatch.compute.mast.station import Station
+from mastwatch.compute.mast.timeline import HOUR, time_series
+from mastwatch.compute.reports.calendar import Span, bounds
+from mastwatch.compute.scores import student_90
+from mastwatch.compute.surface.roughness import sector_centres, terrain_class
+
+FEWEST_DAYS = 3
+_RARE = 0.01
+"""Below this share of the record, the near-neutral windows are not typical of the site."""
+
+
+def roughness_inputs(station: Station) -> list[str]:
+    """The columns of `windows` that a `RoughnessRecord` reads."""
+    sensors = station.find(Quantity.WIND_SPEED, Quantity.WIND_DIRECTION)
+    return [
+        "time",
+        *(f"{sensor.id}_{part}" for sensor in sensors for part in ("mean", "fault")),
+        *(one.column for one in Method),
+    ]
+
+
+@dataclass(frozen=True)
+class Pooled:
+    """By period and sector, with all directions last."""
+
+    count: FloatArray
+    days: FloatArray
+    drag: FloatArray
+    """NaN where there is too little to go on."""
+    margin: FloatArray
+    """Half the 90 % interval of `drag`, from the scatter of whole days."""
+    rmse: FloatArray
+
+
+@dataclass(frozen=True)
+class RoughnessRecord:
+    """What each day of a station's record says about z0: `daily_sums` by method."""
+
+    station: Station
+    days: IntArray
+    sums: dict[Method, FloatArray]
+    windows: int
+
+    @classmethod
+    def of(cls, station: Station, windows: pl.DataFrame) -> Self:
+        seen = Observations(station, windows)
+        return cls(
+            station,
+            seen.days,
+            {method: daily_sums(seen, method, seen.column(method.column)) for method in Method},
+            len(seen),
+        )
+
+    @property
+    def fewest_windows(self) -> int:
+        return max(10, 5 * HOUR // self.station.window)
+
+    @property
+    def sectors(self) -> FloatArray:
+        """The centre of each sector, and NaN for all directions."""
+        return np.append(sector_centres(self.station.sectors), np.nan)
+
+    @quiet
+    def pool(self, method: Method, labels: IntArray) -> Pooled:
+        """Pool the days of each distinct label."""
+        order = labels.argsort(kind="stable")
+        groups, sums = Groups.of(labels[order]), self.sums[method][order]
+        starts = groups.edges[:-1]
+        count, weight, total, square = np.moveaxis(np.add.reduceat(sums, starts), -1, 0)
+        days = np.add.reduceat(sums[..., 0] > 0, starts, dtype=np.float64)
+        drag = np.where((count >= self.fewest_windows) & (days >= FEWEST_DAYS), total / weight, np.nan)
+        departures = sums[..., 2] - np.repeat(drag, groups.sizes, axis=0) * sums[..., 1]
+        error = np.sqrt(np.add.reduceat(departures**2, starts) * days / (days - 1)) / weight
+        return Pooled(
+            count, days, drag, student_90(days - 1) * error, np.sqrt(np.maximum(square - drag * total, 0) / count)
+        )
+
+    def table(self, *spans: Span) -> pl.DataFrame:
+        """Rows for the whole record, and then for each of these `spans` within it."""
+        empty = pl.DataFrame(schema=schema(self.station, Table.ROUGHNESS))
+        if not len(self.days):
+            return empty
+        whole = np.full_like(self.days, self.days[0]), np.full_like(self.days, self.days[-1] + 1)
+        frames = [self._rows("all", method, *whole) for method in Method]
+        possible = [method for method in Method if not lacking(self.station, method)]
+        frames += [self._rows(span, method, *bounds(self.days, span)) for span in spans for method in possible]
+        return pl.concat([empty, *(frame.select(empty.columns) for frame in frames)])
+
+    def _rows(self, period: str, method: Method, first: IntArray, following: IntArray) -> pl.DataFrame:
+        station, pooled, width = self.station, self.pool(method, first), len(self.sectors)
+        start, end = (
+            time_series(station.timeline.day_starts(np.unique(days)).repeat(width)) for days in (first, following)
+        )
+        drag, margin = pooled.drag.ravel(), pooled.margin.ravel()
+        roughness = to_roughness(station, drag)
+        sectors = np.tile(self.sectors, len(drag) // width)
+        rare = period == "all" and float(pooled.count[0, -1]) < _RARE * self.windows
+        vaneless = ~np.isnan(sectors) & (not station.find(Quantity.WIND_DIRECTION))
+
+        def note(known: int, no_vane: int, count: int, days: int) -> str:
+            if missing := lacking(station, method) or (no_vane and "needs a wind vane"):
+                return missing
+            if known:
+                return (
+                    f"only {count} of {self.windows:,} windows were near neutral and windy, so this may not be typical"
+                    * rare
+                )
+            kind = "near-neutral windows with wind above 2 m/s" if has_stability(station) else "windows of strong wind"
+            return f"too little data: {count} {kind} on {days} days; needs {self.fewest_windows} on {FEWEST_DAYS} days"
+
+        count, days = pooled.count.ravel().astype(np.int64), pooled.days.ravel().astype(np.int64)
+        columns: Columns = {
+            "start": start,
+            "end": end,
+            "sector": sectors,
+            "roughness_length": roughness,
+            "low": first_known(to_roughness(station, drag - margin), 0 * roughness),
+            "high": to_roughness(station, drag + margin) + 0 * roughness,
+            "count": count,
+            "days": days,
+            "terrain": terrain_class(roughness),
+            "rmse": pooled.rmse.ravel() + (0 if method is Method.PROFILE else np.nan),
+            "note": describe(note, ~np.isnan(roughness), vaneless, count, days),
+        }
+        return to_frame(columns).with_columns(period=pl.lit(period), method=pl.lit(str(method)))
+
+    @quiet
+    def error_curve(self) -> pl.DataFrame:
+        """By sector, the RMSE [m/s] of the lower wind in neutral air for each of a range of z0."""
+        lower = self.station.levels(Quantity.WIND_SPEED)[0]
+        top = 0.8 * ((lower.height or 1) - self.station.displacement) if lower else 1
+        roughness = np.geomspace(1e-6, top, 80)[:, None]
+        drag = to_drag(self.station, roughness)
+        count, weight, total, square = self.sums[Method.PROFILE].sum(axis=0).T
+        error = np.sqrt(np.maximum(square - 2 * drag * total + drag**2 * weight, 0) / count)
+        error = np.where(count >= self.fewest_windows, error, np.nan)
+        columns = dict(
+            zip(
+                ("sector", "roughness_length", "rmse"), np.broadcast_arrays(self.sectors, roughness, error), strict=True
+            )
+        )
+        return to_frame({name: values.T.ravel() for name, values in columns.items()}).drop_nulls("rmse")

@@ -1,0 +1,224 @@
+"""How well each method has predicted what the mast, or an eddy-covariance system, measured."""
+
+from dataclasses import asdict, dataclass
+
+import numpy as np
+import polars as pl
+
+from mastwatch.compute.arrays import BoolArray, FloatArray, first_known, quiet
+from mastwatch.compute.derive.observations import Observations
+from mastwatch.compute.derive.quality import Quality
+from mastwatch.compute.errors import MastwatchError
+from mastwatch.compute.mast.columns import wind_column
+from mastwatch.compute.mast.groups import Groups
+from mastwatch.compute.mast.quantities import Quantity
+from mastwatch.compute.mast.sensor import Sensor
+from mastwatch.compute.mast.station import Station
+from mastwatch.compute.mast.timeline import instants
+from mastwatch.compute.scores import score
+from mastwatch.compute.surface import wind
+from mastwatch.compute.surface.roughness import sector_centres
+from mastwatch.compute.surface.stability import Stability
+
+BEST = "best"
+_FEWEST_FOR_VERDICT = 100
+_SCORE = {"count": pl.Int64, **dict.fromkeys(("bias", "mae", "rmse", "r2"), pl.Float64)}
+
+
+def witnesses(station: Station) -> list[Sensor]:
+    """The anemometers that estimates can be scored against."""
+    lower = station.levels(Quantity.WIND_SPEED)[0]
+    return [*([lower] if lower else []), *station.find(Quantity.WIND_SPEED, role="check")]
+
+
+def best_column(sensor: Sensor) -> str:
+    return wind_column(sensor.height or 0) if sensor.role == "check" else "wind_estimate"
+
+
+def wind_inputs(station: Station) -> list[str]:
+    """The columns of `windows` with each anemometer's and vane's mean."""
+    sensors = [
+        one for one in station.sensors.values() if one.quantity in (Quantity.WIND_SPEED, Quantity.WIND_DIRECTION)
+    ]
+    return [f"{sensor.id}_{part}" for sensor in sensors for part in ("mean", "fault")]
+
+
+def verification_inputs(station: Station) -> list[str]:
+    """The columns of `windows` that `wind_scores` and `verdict` read."""
+    estimates = (best_column(sensor) + suffix for sensor in witnesses(station) for suffix in ("", "_uncertainty"))
+    return [
+        "stability",
+        "quality",
+        "quality_reason",
+        "anchored_zeta",
+        "anchored_roughness_length",
+        *estimates,
+        *wind_inputs(station),
+    ]
+
+
+@quiet
+def wind_by_method(seen: Observations, sensor: Sensor) -> dict[str, FloatArray]:
+    """Each method's estimate at an anemometer, from the upper one and what earlier days had taught."""
+    station, speed, top, height = seen.station, seen.wind.high, seen.wind.heights[1], seen.height(sensor)
+    roughness, inverse_length = (
+        seen.column("anchored_roughness_length"),
+        first_known(seen.column("anchored_zeta") / top, 0),
+    )
+    exponent = wind.power_law_exponent(
+        measured_at=top, roughness=roughness, inverse_length=inverse_length, similarity=station.similarity
+    )
+    return {
+        BEST: seen.column(best_column(sensor)),
+        "monin_obukhov": wind.wind_by_monin_obukhov(
+            speed,
+            measured_at=top,
+            height=height,
+            roughness=roughness,
+            inverse_length=inverse_length,
+            similarity=station.similarity,
+        ),
+        "log_law": wind.wind_by_log_law(speed, measured_at=top, height=height, roughness=roughness),
+        "power_law": wind.wind_by_power_law(speed, measured_at=top, height=height),
+        "stability_power_law": wind.wind_by_power_law(speed, measured_at=top, height=height, exponent=exponent),
+        "fao56": wind.wind_by_fao56(
+            speed, measured_at=top + station.displacement, height=height + station.displacement
+        ),
+    }
+
+
+def _having(windows: pl.DataFrame, column: str, value: str) -> BoolArray:
+    return (windows[column] == value).fill_null(False).to_numpy()
+
+
+@quiet
+def wind_scores(station: Station, windows: pl.DataFrame) -> pl.DataFrame:
+    """Scores [m/s] by anemometer and method: overall, and by sector, stability and quality.
+
+    All methods are scored on the same windows. `within_interval` is the share of the best estimates
+    whose 90 % interval held.
+    """
+    seen, rows = Observations(station, windows), []
+    subsets = {
+        ("all", ""): np.ones(len(seen), dtype=bool),
+        **{
+            ("sector", f"{centre:g}"): seen.sector == index
+            for index, centre in enumerate(sector_centres(station.sectors))
+        },
+        **{("stability", str(name)): _having(windows, "stability", name) for name in Stability},
+        **{("quality", str(name)): _having(windows, "quality", name) for name in Quality},
+    }
+    for sensor in witnesses(station):
+        estimates = wind_by_method(seen, sensor)
+        measured = seen.read(sensor) + 0 * estimates[BEST]
+        held = np.abs(estimates[BEST] - measured) <= seen.column(f"{best_column(sensor)}_uncertainty")
+        for (by, group), subset in subsets.items():
+            if len(chosen := np.flatnonzero(subset & ~np.isnan(measured))):
+                for method, estimate in estimates.items():
+                    scored = asdict(score(estimate[chosen], measured[chosen]))
+                    within = float(held[chosen].mean()) if method == BEST else None
+                    rows.append(
+                        {
+                            "sensor": sensor.id,
+                            "method": method,
+                            "by": by,
+                            "group": group,
+                            **scored,
+                            "within_interval": within,
+                        }
+                    )
+    names = {**dict.fromkeys(("sensor", "method", "by", "group"), pl.String), **_SCORE, "within_interval": pl.Float64}
+    return pl.DataFrame(rows, schema=names).fill_nan(None)
+
+
+@dataclass(frozen=True)
+class Verdict:
+    fit: str
+    """`well`, `fairly`, `poorly` or `unknown`."""
+    text: str
+
+
+def verdict(station: Station, windows: pl.DataFrame, scores: pl.DataFrame) -> Verdict:
+    """Whether similarity theory suits the site: by its error against FAO-56's rule of thumb, which needs no theory."""
+    if not witnesses(station):
+        return Verdict(
+            "unknown",
+            'To judge the theory, the station needs a second anemometer, at another height or with role = "check".',
+        )
+    sensor = witnesses(station)[0]
+    overall = scores.filter(sensor=sensor.id, by="all")
+    count = overall["count"][0] if overall.height else 0
+    if count < _FEWEST_FOR_VERDICT:
+        return Verdict(
+            "unknown", f"Too little data to judge the theory: {count} windows, of {_FEWEST_FOR_VERDICT} needed."
+        )
+    error = dict(overall.select("method", "rmse").iter_rows())
+    theory, rule = error["monin_obukhov"], error["fao56"]
+    typical = float(np.nanmean(Observations(station, windows).read(sensor)))
+    reversed_share = windows["quality_reason"].str.contains("reversed shear").sum() / count
+    fit = "well" if theory < 0.15 * typical else "fairly"
+    if theory > 0.3 * typical or (theory > 1.15 * rule and theory > 0.15 * typical) or reversed_share > 0.2:
+        fit = "poorly"
+    text = (
+        f"Similarity theory fits this site {fit}. It predicts {sensor.id} with an RMSE of {theory:.2f} m/s, "
+        f"{theory / typical:.0%} of the mean wind there, against {rule:.2f} for FAO-56's rule of thumb and "
+        f"{error[BEST]:.2f} for the best estimate. The wind falls with height in {reversed_share:.0%} of the windows."
+    )
+    advice = (
+        " The mast may be sheltered or on uneven ground: rely on wind_estimate, and treat fluxes and z0 with caution."
+    )
+    return Verdict(fit, text + advice * (fit == "poorly"))
+
+
+FLUXES = ("friction_velocity", "sensible_heat_flux")
+
+
+@quiet
+def flux_scores(station: Station, windows: pl.DataFrame, measured: pl.DataFrame) -> pl.DataFrame:
+    """Scores of u* and H against `measured` ones, whose `time` marks the end of each averaging period.
+
+    Windows are averaged over the same periods, and a period is `good` if all its windows are.
+    `relative_error` is the median of the error's size over the measurement's.
+    """
+    measured = measured.unique("time").sort("time")
+    ends, times = instants(measured), instants(windows)
+    steps, counts = np.unique(np.diff(ends), return_counts=True)
+    length = max(int(steps[counts.argmax()]) if len(steps) else 0, station.window)
+    period = np.searchsorted(ends, times)
+    inside = (period < len(ends)) & (np.append(ends, 0)[period] - times < length)
+    if not inside.any():
+        raise MastwatchError(
+            "No time in the file of fluxes falls among the station's windows. "
+            "Its times must be in UTC, or have an offset."
+        )
+    windows, groups = windows.filter(inside), Groups.of(period[inside])
+    good = groups.count(_having(windows, "quality", Quality.GOOD)) == groups.sizes
+
+    rows = []
+    for flux in (name for name in FLUXES if name in measured.columns):
+        truth = measured[flux].to_numpy()[groups.first(period[inside])]
+        for method, column in ((BEST, flux), ("two_level", f"gradient_{flux}")):
+            estimate = groups.mean(windows[column].to_numpy())
+            error, margin = np.abs(estimate - truth), groups.mean(windows[f"{flux}_uncertainty"].to_numpy())
+            for group, subset in (("all", True), ("good", good), ("other", ~good)):
+                if (chosen := subset & ~np.isnan(error)).any():
+                    within = float((error <= margin)[chosen].mean()) if method == BEST else None
+                    relative = float(np.nanmedian((error / np.abs(truth))[chosen]))
+                    scored = asdict(score(estimate[chosen], truth[chosen]))
+                    rows.append(
+                        {
+                            "flux": flux,
+                            "method": method,
+                            "group": group,
+                            **scored,
+                            "relative_error": relative,
+                            "within_interval": within,
+                        }
+                    )
+    names = {
+        **dict.fromkeys(("flux", "method", "group"), pl.String),
+        **_SCORE,
+        "relative_error": pl.Float64,
+        "within_interval": pl.Float64,
+    }
+    return pl.DataFrame(rows, schema=names).fill_nan(None)

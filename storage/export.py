@@ -1,0 +1,77 @@
+"""Tables as streams of bytes, so that their size does not matter."""
+
+import io
+import json
+from collections.abc import Iterable, Iterator, Mapping
+from enum import StrEnum
+
+import polars as pl
+import pyarrow as arrow
+import pyarrow.parquet as parquet
+
+from mastwatch.compute.frames import to_csv, with_text_times
+
+
+class Format(StrEnum):
+    CSV = "csv"
+    JSON = "json"
+    JSONL = "jsonl"
+    PARQUET = "parquet"
+    ARROW = "arrow"
+
+
+MEDIA_TYPES = {
+    Format.CSV: "text/csv; charset=utf-8",
+    Format.JSON: "application/json",
+    Format.JSONL: "application/jsonl",
+    Format.PARQUET: "application/vnd.apache.parquet",
+    Format.ARROW: "application/vnd.apache.arrow.stream",
+}
+
+
+def encode(
+    frames: Iterable[pl.DataFrame], schema: pl.Schema, form: Format, provenance: Mapping[str, object]
+) -> Iterator[bytes]:
+    """`frames` as one table with this `schema`. The formats that have metadata carry the `provenance`."""
+    empty = pl.DataFrame(schema=schema)
+    frames = (pl.concat([empty, frame], how="diagonal") for frame in frames if frame.height)
+    if form is Format.CSV:
+        yield to_csv(empty)
+        yield from (to_csv(frame, header=False) for frame in frames)
+    elif form is Format.JSONL:
+        yield from (with_text_times(frame).write_ndjson().encode() for frame in frames)
+    elif form is Format.JSON:
+        yield b"["
+        for number, frame in enumerate(frames):
+            yield (b"," if number else b"") + with_text_times(frame).write_json().encode()[1:-1]
+        yield b"]"
+    else:
+        yield from _columnar(frames, empty.to_arrow().schema.with_metadata({"mastwatch": json.dumps(provenance)}), form)
+
+
+class _Outbox(io.RawIOBase):
+    """A file whose content is taken away as it is written."""
+
+    def __init__(self) -> None:
+        self._parts: list[bytes] = []
+
+    def write(self, data: object) -> int:
+        self._parts.append(bytes(data))  # type: ignore[call-overload]
+        return len(self._parts[-1])
+
+    def take(self) -> bytes:
+        parts, self._parts = self._parts, []
+        return b"".join(parts)
+
+
+def _columnar(frames: Iterable[pl.DataFrame], schema: arrow.Schema, form: Format) -> Iterator[bytes]:
+    outbox = _Outbox()
+    with (
+        parquet.ParquetWriter(outbox, schema, compression="zstd")
+        if form is Format.PARQUET
+        else arrow.ipc.new_stream(outbox, schema) as writer
+    ):
+        for frame in frames:
+            writer.write_table(frame.to_arrow().cast(schema))
+            yield outbox.take()
+    yield outbox.take()

@@ -1,0 +1,94 @@
+"""The layout of a data folder, and the small files in it that can be read while the database is in use."""
+
+import json
+import os
+import secrets
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+
+class StorageError(Exception):
+    """The data folder cannot be written just now, as when the disk is full."""
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """A temporary path that takes the place of `path`, whole and on disk, if the block succeeds."""
+    temporary = path.with_name(f".{path.name}.part")
+    try:
+        yield temporary
+        with temporary.open("rb+") as file:
+            os.fsync(file.fileno())
+        temporary.replace(path)
+        if os.name == "posix":
+            folder = os.open(path.parent, os.O_RDONLY)
+            try:
+                os.fsync(folder)
+            finally:
+                os.close(folder)
+    finally:
+        temporary.unlink(missing_ok=True)
+
+
+@dataclass(frozen=True)
+class DataFolder:
+    root: Path
+
+    @property
+    def database(self) -> Path:
+        return self.root / "mastwatch.duckdb"
+
+    @property
+    def archive(self) -> Path:
+        return self.root / "samples"
+
+    @property
+    def format(self) -> Path:
+        """The storage format's version, so that a newer folder is refused before anything opens it."""
+        return self.root / "FORMAT"
+
+    @property
+    def stations(self) -> Path:
+        """The stations as last configured, for commands that are given no configuration."""
+        return self.root / "stations.json"
+
+    @property
+    def service(self) -> Path:
+        """The address of the service that has the folder open."""
+        return self.root / "service-url"
+
+    def read(self, path: Path) -> str | None:
+        try:
+            return path.read_text(encoding="utf-8").strip()
+        except (FileNotFoundError, NotADirectoryError, PermissionError):
+            return None
+
+    def write(self, path: Path, text: str, *, private: bool = False) -> None:
+        if self.read(path) != text:
+            with replacing(path) as temporary:
+                temporary.touch(mode=0o600 if private else 0o666)
+                temporary.write_text(text + "\n", encoding="utf-8")
+
+    def remembered_stations(self) -> list[dict[str, Any]]:
+        return list(json.loads(self.read(self.stations) or "[]"))
+
+    def remember_stations(self, stations: Iterable[dict[str, Any]]) -> None:
+        by_id = {station["id"]: station for station in (*self.remembered_stations(), *stations)}
+        self.write(self.stations, json.dumps(list(by_id.values())))
+
+    def token(self, *, create: bool = False) -> str | None:
+        """The secret that lets its holder change things through the API. Only the owner can read it."""
+        path = self.root / "token"
+        if create and not self.read(path):
+            self.write(path, secrets.token_urlsafe(32), private=True)
+        return self.read(path)
+
+    def identity(self) -> str:
+        """A name for this folder that outlasts restarts, and so can name its session at the broker."""
+        path = self.root / "identity"
+        name = self.read(path) or secrets.token_hex(6)
+        self.write(path, name)
+        return name

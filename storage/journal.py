@@ -1,0 +1,73 @@
+"""What cannot be made again from the samples: people's notes, what the service saw live, and refused messages."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from enum import StrEnum
+
+import polars as pl
+
+from mastwatch.compute.mast.timeline import to_datetime
+from mastwatch.storage.database import Database, Transaction
+
+REJECTIONS_KEPT = 1000
+
+
+class Entry(StrEnum):
+    MAINTENANCE = "maintenance"
+    SWAP = "swap"
+    ACKNOWLEDGED = "acknowledged"
+    RAISED = "raised"
+    """An event that only the running service can see, such as silence."""
+    CLEARED = "cleared"
+
+
+@dataclass(frozen=True)
+class Journal:
+    """One station's entries, and its named facts."""
+
+    database: Database
+    station: str
+
+    def add(self, instant: int, kind: Entry, subject: str = "", note: str = "") -> None:
+        with self.database.transaction() as transaction:
+            transaction.execute(
+                "INSERT INTO journal VALUES (?, ?, ?, ?, ?)",
+                self.station,
+                to_datetime(instant),
+                str(kind),
+                subject,
+                note,
+            )
+
+    def read(self, *kinds: Entry) -> pl.DataFrame:
+        sql = (
+            "SELECT time, kind, subject, note FROM journal WHERE station = ? AND list_contains(?, "
+            "kind) ORDER BY time, rowid"
+        )
+        return self.database.query(sql, self.station, list(map(str, kinds)))
+
+    def set_fact(self, name: str, value: str) -> None:
+        with self.database.transaction() as transaction:
+            transaction.execute("DELETE FROM facts WHERE station = ? AND name = ?", self.station, name)
+            transaction.execute("INSERT INTO facts VALUES (?, ?, ?)", self.station, name, value)
+
+    def facts(self) -> dict[str, str]:
+        return dict(self.database.query("SELECT name, value FROM facts WHERE station = ?", self.station).iter_rows())
+
+
+def keep_rejections(transaction: Transaction, rows: Sequence[tuple[object, ...]]) -> None:
+    """Add to the refused messages, of which only the latest are kept."""
+    names = ["received", "station", "topic", "reason", "detail", "payload"]
+    transaction.insert(
+        "rejected", pl.DataFrame(rows[-REJECTIONS_KEPT:], schema=names, orient="row", infer_schema_length=None)
+    )
+    transaction.execute(
+        f"DELETE FROM rejected WHERE rowid IN (SELECT rowid FROM rejected ORDER BY rowid DESC OFFSET {REJECTIONS_KEPT})"
+    )
+
+
+def latest_rejections(database: Database, limit: int) -> pl.DataFrame:
+    rows = database.query("SELECT * FROM rejected ORDER BY rowid DESC LIMIT ?", limit)
+    return rows.with_columns(
+        pl.Series("payload", [payload.decode(errors="backslashreplace") for payload in rows["payload"]], pl.String)
+    )

@@ -1,0 +1,1 @@
+"""Ways in: MQTT, logger files and the simulator."""

@@ -1,0 +1,244 @@
+"""From a logger file of any format to a station's samples, and an account of what could not be used."""
+
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass, field
+
+import polars as pl
+
+from mastwatch.compute.errors import MastwatchError
+from mastwatch.compute.mast.quantities import find_unit
+from mastwatch.compute.mast.samples import count_readings, merge_samples, unit_advice
+from mastwatch.compute.mast.settings import format_duration, suggestion
+from mastwatch.compute.mast.station import Station
+from mastwatch.compute.mast.timeline import DAY, Period, instants
+from mastwatch.ingest.files.binary import open_parquet, open_tob1, open_workbook
+from mastwatch.ingest.files.clock import Localiser, StampReader, guess_time_columns, stamp_text
+from mastwatch.ingest.files.delimited import open_delimited
+from mastwatch.ingest.files.sheet import Block, Header, Sheet
+from mastwatch.ingest.files.sources import Source
+from mastwatch.ingest.numbers import to_number
+from mastwatch.ingest.stamps import AFTER_RESET, believable, disbelief
+
+PROBLEMS_SHOWN = 20
+
+
+@dataclass
+class Account:
+    """What reading one file came to."""
+
+    file: str
+    rows: int = 0
+    """Rows that were used."""
+    skipped_rows: int = 0
+    unreadable_values: int = 0
+    repeated_values: int = 0
+    """Of a time that the file has more than once."""
+    problems: list[str] = field(default_factory=list)
+    """The first few, each with its line."""
+    warnings: list[str] = field(default_factory=list)
+
+    def note(self, problems: list[tuple[int, str]]) -> None:
+        self.problems += [
+            f"line {line}: {why}" for line, why in sorted(problems)[: PROBLEMS_SHOWN - len(self.problems)]
+        ]
+
+    def warn(self, *warnings: str) -> None:
+        self.warnings += [warning for warning in warnings if warning not in self.warnings]
+
+
+def open_sheet(source: Source, wanted: Collection[str] = ()) -> Sheet:
+    """By what the file holds, whatever it is called. The `wanted` column names help to find the header."""
+    with source.open() as opened:
+        head = opened.stream.read(256 * 1024)
+    if head.startswith(b'"TOB1"'):
+        return open_tob1(source)
+    if head.startswith((b'"TOB2"', b'"TOB3"')):
+        raise MastwatchError(f"{source} is in Campbell's card format. Convert it to TOA5 or TOB1 with CardConvert.")
+    if head.startswith(b"PAR1"):
+        return open_parquet(source)
+    if head.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        return open_workbook(source, wanted)
+    return open_delimited(source, head, wanted)
+
+
+def read_samples(
+    source: Source, station: Station, account: Account, *, now: int
+) -> Iterator[tuple[pl.DataFrame, float]]:
+    """Frames of samples, each with the share of the file that is done."""
+    sheet = open_sheet(source, [*station.clock.fields, *station.channels.values()])
+    try:
+        yield from _read(sheet, station, account, now)
+    except MastwatchError as error:
+        raise error if str(source) in str(error) else MastwatchError(f"{source}: {error}") from None
+    if not account.rows:
+        cause = f" The first problem is at {account.problems[0]}." if account.problems else ""
+        raise MastwatchError(f"{source} has no row that can be used.{cause}")
+
+
+def _read(sheet: Sheet, station: Station, account: Account, now: int) -> Iterator[tuple[pl.DataFrame, float]]:
+    times, channels = (time_columns(sheet.header, station.clock.fields), _channels(sheet.header, station, account))
+    stamps, localiser = (StampReader.of(sheet, times, station.clock.day_first), Localiser(station, station.interval))
+    advised = False
+    for block in sheet.blocks(times, list(channels.values())):
+        block = _without_blank_rows(block)
+        problems = list(block.bad_rows)
+        if block.cells.height:
+            ends = _ends(block, stamps, localiser, now, problems)
+            block = Block(block.cells.filter(ends.is_not_null()), block.done)
+            ends = ends.drop_nulls()
+        account.skipped_rows += len(problems)
+        account.rows += block.cells.height
+        if not block.cells.height:
+            account.note(problems)
+            continue
+        unreadable: list[tuple[int, str]] = []
+        values = [
+            numbers(
+                block, position, sheet, unreadable, station.missing_words(station.sensors[channel.partition(".")[0]])
+            ).alias(channel)
+            for channel, position in channels.items()
+        ]
+        account.unreadable_values += len(unreadable)
+        account.note(problems + unreadable)
+        rows = pl.DataFrame([ends, *values]).filter(pl.any_horizontal(pl.exclude("time").is_not_null()))
+        samples = merge_samples(rows)
+        account.repeated_values += count_readings(rows) - count_readings(samples)
+        if samples.height:
+            if not advised:
+                account.warn(
+                    *unit_advice(station, samples.head(20_000), station.interval).values(),
+                    *_pace_advice(station, samples),
+                )
+                advised = True
+            yield samples, block.done
+    account.warn(*localiser.warnings())
+
+
+def time_columns(header: Header, fields: Collection[str]) -> list[int]:
+    """The columns with these names, or else those whose names say that they hold the time."""
+    named, guessed = [header.position(name) for name in fields], guess_time_columns(header)
+    found = [position for position in named if position is not None]
+    if len(found) == len(named):
+        # A date alone, or a time of day alone, is half a stamp.
+        return guessed if set(found) < set(guessed) else found
+    if not guessed:
+        missing = list(fields)[named.index(None)]
+        raise MastwatchError(
+            f"there is no time column {missing!r}. {suggestion(missing, header.names)} Set clock.field."
+        )
+    return guessed
+
+
+def _channels(header: Header, station: Station, account: Account) -> dict[str, int]:
+    found = {
+        channel: position
+        for channel, name in station.channels.items()
+        if (position := header.position(name)) is not None
+    }
+    absent = [name for channel, name in station.channels.items() if channel not in found]
+    if not found:
+        raise MastwatchError(
+            f"it has none of the sensors' columns, such as {absent[0]!r}. "
+            f"{suggestion(absent[0], header.names)} Set each sensor's field."
+        )
+    account.warn(*(f"There is no column {name!r}. {suggestion(name, header.names)}" for name in absent))
+    for sensor in station.sensors.values():
+        stated = header.units[found[sensor.id]] if sensor.id in found else ""
+        if stated and (unit := find_unit(sensor.quantity, stated)) and unit != sensor.unit_name and sensor.scale == 1:
+            account.warn(
+                f"The file gives {sensor.id} in {stated}, but it is configured in {sensor.unit_name}. "
+                f'Set unit = "{unit}" if the file is right.'
+            )
+    return found
+
+
+def _without_blank_rows(block: Block) -> Block:
+    if not any(
+        column.null_count() or (column.dtype == pl.String and (column == "").any()) for column in block.cells[:, :2]
+    ):
+        return block
+    filled = (
+        pl.col(name).cast(pl.String, strict=False).str.strip_chars() != "" for name in block.cells.drop("line").columns
+    )
+    return Block(block.cells.filter(pl.any_horizontal(filled)), block.done, block.bad_rows)
+
+
+def _ends(
+    block: Block, stamps: StampReader, localiser: Localiser, now: int, problems: list[tuple[int, str]]
+) -> pl.Series:
+    """Each row's time; null, with a problem noted, for a row that cannot be placed."""
+    read, unreadable = stamps.read(block)
+    first = stamp_text(block.cells.head(1), stamps.positions, stamps.names)[0]
+    ends = localiser.ends(read, date_only=":" not in str(first) and not read["has_offset"][0])
+    lines, times, clock = block.cells["line"], ends.to_physical(), localiser.station.clock
+
+    def within(period: Period) -> pl.Series:
+        return times.is_between(period.start, period.end, closed="right")
+
+    doubted = ~within(believable(clock, now))
+    # A record that really runs through 1970 also has the year before or after.
+    if (reset := within(AFTER_RESET)).any() and not (within(AFTER_RESET.widened(365 * DAY, 365 * DAY)) & ~reset).any():
+        doubted |= reset if clock.earliest is None else False
+    told = {line for line, _ in unreadable}
+    problems += unreadable
+    problems += [
+        (line, f"it has no time that exists in {clock.timezone}")
+        for line in lines.filter(times.is_null())
+        if line not in told
+    ]
+    problems += [
+        (line, disbelief(time, now)) for line, time in zip(lines.filter(doubted), times.filter(doubted), strict=True)
+    ]
+    return ends.set(doubted.fill_null(False), None) if doubted.any() else ends
+
+
+def numbers(
+    block: Block, position: int, sheet: Sheet, unreadable: list[tuple[int, str]], markers: Collection[str] = ()
+) -> pl.Series:
+    """A column's numbers; null where it has none, with a note in `unreadable` unless it says so itself."""
+    cells, name = block.cells[str(position)], sheet.header.names[position]
+    if cells.dtype == pl.Float32:  # 7.114 should not become 7.113999843597412.
+        cells = cells.cast(pl.String)
+    if cells.dtype.is_numeric() or cells.dtype == pl.Null:
+        values = cells.cast(pl.Float64)
+    elif cells.dtype.is_nested() or cells.dtype.is_temporal() or cells.dtype == pl.Binary:
+        raise MastwatchError(f"the column {name!r} does not hold numbers. Check the sensor's field.")
+    else:
+        cells = cells.cast(pl.String).str.strip_chars()
+        plain = (
+            cells
+            if sheet.decimal == "."
+            else cells.str.replace(".", "?", literal=True).str.replace(",", ".", literal=True)
+        )
+        values = plain.cast(pl.Float64, strict=False)
+        odd, meanings, errors = values.is_null() & cells.is_not_null(), {}, {}
+        for text in cells.filter(odd).unique():
+            try:
+                meanings[text] = to_number(text, decimal=sheet.decimal, markers=markers)
+            except ValueError as error:
+                errors[text] = f"{name}: {error}"
+        if meanings:
+            values = values.fill_null(cells.replace_strict(meanings, default=None, return_dtype=pl.Float64))
+        bad = cells.is_in(list(errors)).fill_null(False)
+        unreadable += [
+            (line, errors[text]) for line, text in zip(block.cells["line"].filter(bad), cells.filter(bad), strict=True)
+        ]
+    infinite = ~values.is_finite()
+    return values.set(infinite.fill_null(False), None) if infinite.any() else values
+
+
+def usual_step(times: pl.Series) -> int | None:
+    """The commonest time between rows."""
+    steps = times.sort().diff().drop_nulls()
+    steps = steps.filter(steps > 0)
+    return int(steps.mode().sort()[0]) if len(steps) else None
+
+
+def _pace_advice(station: Station, samples: pl.DataFrame) -> Iterator[str]:
+    step = usual_step(pl.Series(instants(samples.head(5000))))
+    if samples.height > 10 and step and step != station.interval and max(step, station.interval) >= 60_000_000:
+        found = format_duration(step)
+        yield (
+            f"Its records are {found} apart, but the interval is {format_duration(station.interval)}. "
+            f'Set interval = "{found}", or use --interval {found}.'
+        )

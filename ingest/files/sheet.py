@@ -1,0 +1,138 @@
+"""A table of any format, before its cells are given a meaning."""
+
+import re
+import unicodedata
+from collections.abc import Callable, Collection, Iterator, Sequence
+from dataclasses import dataclass, field
+
+import polars as pl
+
+from mastwatch.compute.errors import MastwatchError
+from mastwatch.ingest.numbers import to_number
+from mastwatch.ingest.stamps import parse_stamp
+
+HEAD_ROWS = 300
+"""The header must come within this many lines."""
+
+
+@dataclass(frozen=True)
+class Block:
+    cells: pl.DataFrame
+    """`line`, and each column that was asked for, named by its position."""
+    done: float
+    bad_rows: list[tuple[int, str]] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Header:
+    names: list[str]
+    units: list[str]
+    """As the file states them; empty where it does not."""
+    above: list[str]
+    first_row: int
+    """Where the data begin, counting from 0."""
+
+    def position(self, wanted: str) -> int | None:
+        """The column with this name; failing that, the one whose name differs only in case, punctuation or unit."""
+        for simplify in (str, _tidy, loose, _without_unit):
+            found = [index for index, name in enumerate(self.names) if simplify(name) == simplify(wanted) != ""]
+            if len(found) > 1 and simplify is not _without_unit:
+                raise MastwatchError(
+                    f"columns {found[0] + 1} and {found[1] + 1} are both named like {wanted!r}. Rename one."
+                )
+            if len(found) == 1:
+                return found[0]
+        return None
+
+
+@dataclass(frozen=True)
+class Sheet:
+    header: Header
+    blocks: Callable[[Sequence[int], Sequence[int]], Iterator[Block]]
+    """Reads from the start: given the positions of the columns of times, and of those of numbers."""
+    decimal: str = "."
+
+
+def _tidy(name: str) -> str:
+    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
+
+
+def loose(name: str) -> str:
+    return re.sub(r"[\W_]", "", _tidy(name))
+
+
+_UNIT_IN_NAME = re.compile(r"\s*[(\[]([^()\[\]]*)[)\]]\s*$")
+
+
+def _without_unit(name: str) -> str:
+    return loose(_UNIT_IN_NAME.sub("", name))
+
+
+def is_value(cell: str) -> bool:
+    """Whether a cell holds a number or a time."""
+    if not re.search(r"\d", cell):
+        return False
+    for read in (
+        to_number,
+        lambda text: to_number(text, decimal=","),
+        parse_stamp,
+        lambda text: parse_stamp(text, day_first=True),
+    ):
+        try:
+            read(cell)
+        except ValueError:
+            continue
+        return True
+    return bool(re.fullmatch(r"\d\d?:\d\d(:\d\d(\.\d+)?)?( ?[AaPp][Mm])?", cell))
+
+
+def _is_data(row: Sequence[str]) -> bool:
+    wordy = sum(
+        bool(re.search(r"[^\W\d]", cell)) and cell.strip('"').lower() not in ("nan", "na") and not is_value(cell)
+        for cell in row[:40]
+    )
+    values = sum(map(is_value, row[:40]))
+    return values > 0 and values >= wordy / 2
+
+
+def find_header(rows: Sequence[Sequence[str]], wanted: Collection[str]) -> tuple[tuple[int, int], Header] | None:
+    """The row that names the columns, with a score to compare with other ways of splitting the lines.
+
+    It has the most of the `wanted` names; or else it is the fullest row of distinct names that has
+    rows of data, as wide as itself, soon below it.
+    """
+    keys = {loose(name) for name in wanted}
+    best: tuple[tuple[int, int], int] | None = None
+    for number, row in enumerate(rows):
+        names = _names(row)
+        matches = len(keys & {key for name in names for key in (loose(name), _without_unit(name))}) if keys else 0
+        score = matches, len({name for name in names if name and not is_value(name)})
+        below = (other for other in rows[number + 1 : number + 12] if len(other) >= len(names))
+        if (
+            score[1] > 1
+            and (not best or score > best[0])
+            and (matches > 1 or (not _is_data(row) and any(map(_is_data, below))))
+        ):
+            best = score, number
+        if best and number > best[1] + 12 and _is_data(row):
+            break
+    if best is None:
+        return None
+
+    score, number = best
+    names = _names(rows[number])
+    first = next((later for later in range(number + 1, len(rows)) if _is_data(rows[later])), len(rows))
+    first = min(first, number + 6)
+    stated = next((row for row in rows[number + 1 : first] if len(row) >= len(names)), [""] * len(names))
+    in_names = (match[1] if (match := _UNIT_IN_NAME.search(name)) else "" for name in names)
+    units = [unit.strip(" ()[]") or in_name for unit, in_name in zip(stated, in_names, strict=False)]
+    return score, Header(names, units, [" ".join(row) for row in rows[:number]], first)
+
+
+def _names(row: Sequence[str]) -> list[str]:
+    names = [cell.strip() for cell in row]
+    if names:
+        names[0] = names[0].lstrip("#% ")  # KNMI comments its header out.
+    while names and not names[-1]:
+        names.pop()
+    return names

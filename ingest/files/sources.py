@@ -1,0 +1,87 @@
+"""The files behind a list of paths: in folders, by pattern, and inside gzip and zip."""
+
+import glob
+import gzip
+import zipfile
+import zlib
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import IO, cast
+
+from mastwatch.compute.errors import MastwatchError
+
+_DATA_SUFFIXES = frozenset((".csv", ".tsv", ".tab", ".txt", ".dat", ".tob1", ".xlsx", ".parquet", ".gz", ".zip"))
+
+
+@dataclass(frozen=True)
+class Opened:
+    stream: IO[bytes]
+    done: Callable[[], float]
+    """The share of the file that has been read."""
+
+
+@dataclass(frozen=True)
+class Source:
+    path: Path
+    size: int
+    member: str | None = None
+    """Its name within a zip file."""
+
+    def __str__(self) -> str:
+        return f"{self.path}/{self.member}" if self.member else str(self.path)
+
+    @contextmanager
+    def open(self) -> Iterator[Opened]:
+        """Its content, unpacked."""
+        try:
+            with ExitStack() as stack:
+                raw: IO[bytes] = stack.enter_context(self.path.open("rb"))
+                if self.member:
+                    raw = stack.enter_context(stack.enter_context(zipfile.ZipFile(raw)).open(self.member))
+                packed = raw.read(2) == b"\x1f\x8b"
+                raw.seek(0)
+                stream = cast(IO[bytes], stack.enter_context(gzip.open(raw))) if packed else raw
+                yield Opened(stream, lambda: raw.tell() / max(self.size, 1))
+        except (OSError, EOFError, zlib.error, zipfile.BadZipFile, NotImplementedError, RuntimeError) as error:
+            raise MastwatchError(
+                f"Cannot read {self}: {error}. Check that it is whole and that you may read it."
+            ) from None
+
+
+def _is_data(path: Path) -> bool:
+    return path.suffix.lower() in _DATA_SUFFIXES and not any(
+        part.startswith((".", "__MACOSX", "~$")) for part in path.parts
+    )
+
+
+def find_sources(paths: Iterable[Path]) -> list[Source]:
+    files: list[Path] = []
+    for path in paths:
+        if path.is_dir():
+            found = sorted(one for one in path.rglob("*") if one.is_file() and _is_data(one.relative_to(path)))
+        elif path.exists():
+            found = [path]
+        else:  # Windows' shells, and quotes, leave a pattern to the program.
+            found = sorted(one for one in map(Path, glob.glob(str(path), recursive=True)) if one.is_file())  # noqa: PTH207
+        if not found:
+            raise MastwatchError(f"No data file at {path}. Check the path.")
+        files += found
+    return [source for file in dict.fromkeys(files) for source in _within(file)]
+
+
+def _within(path: Path) -> list[Source]:
+    whole = Source(path, path.stat().st_size)
+    with whole.open() as opened:
+        if opened.stream.read(4) != b"PK\x03\x04":
+            return [whole]
+        with zipfile.ZipFile(opened.stream) as archive:
+            if "[Content_Types].xml" in archive.namelist():  # a workbook
+                return [whole]
+            members = sorted(
+                (one.filename, one.file_size) for one in archive.infolist() if _is_data(Path(one.filename))
+            )
+    if not members:
+        raise MastwatchError(f"{path} holds no data file. Their names end in {', '.join(sorted(_DATA_SUFFIXES))}.")
+    return [Source(path, size, name) for name, size in members]

@@ -1,0 +1,1 @@
+"""MQTT: subscribing, decoding and publishing."""

@@ -1,0 +1,112 @@
+"""Stays subscribed for years: hands on each batch of messages, and acknowledges it once it is safe."""
+
+import asyncio
+import logging
+import time
+from collections.abc import Awaitable, Callable
+from dataclasses import dataclass, field
+
+import aiomqtt
+from aiomqtt.exceptions import MqttConnectError
+
+from mastwatch.ingest.mqtt.broker import Broker
+from mastwatch.ingest.mqtt.decoder import Message
+from mastwatch.ingest.mqtt.session import Session, open_session
+
+log = logging.getLogger(__name__)
+
+_FIRST_DELAY, _LONGEST_DELAY = 0.25, 10.0
+_STEADY_SECONDS = 30
+_DROPS_THAT_TELL = 3
+_UNSUPPORTED_PROTOCOL = 0x84
+_FILTERS_AT_ONCE = 100
+
+
+class NotStoredError(Exception):
+    """Raised by a receiver that could not store its batch, which then stays with the broker."""
+
+
+@dataclass
+class Subscriber:
+    broker: Broker
+    client_id: str
+    filters: list[str]
+    receive: Callable[[list[Message]], Awaitable[None]]
+    keepalive: int = 30
+    version_5: bool = True
+    problem: str | None = "Not connected yet"
+    """Why no messages are coming; None while subscribed."""
+    connections: int = 0
+    _session: Session | None = None
+    _busy: asyncio.Lock = field(default_factory=asyncio.Lock)
+
+    async def run(self) -> None:
+        delay, quick_drops = _FIRST_DELAY, 0
+        while True:
+            started, connections = time.monotonic(), self.connections
+            try:
+                await self._listen()
+            except NotStoredError as error:
+                self._report(f"Not taking messages, which wait at the broker. {error}")
+            except (aiomqtt.MqttError, OSError) as error:
+                if self.version_5 and isinstance(error, MqttConnectError) and error.rc == _UNSUPPORTED_PROTOCOL:
+                    self.version_5 = False
+                    continue
+                dropped = self.connections > connections
+                quick_drops = quick_drops + 1 if dropped and time.monotonic() - started < _STEADY_SECONDS else 0
+                self._report(self._explain(error, dropped, quick_drops))
+            if time.monotonic() - started > _STEADY_SECONDS:
+                delay = _FIRST_DELAY
+            await asyncio.sleep(delay)
+            delay = min(2 * delay, _LONGEST_DELAY)
+
+    async def _listen(self) -> None:
+        async with open_session(
+            self.broker, self.client_id, version_5=self.version_5, keepalive=self.keepalive
+        ) as session:
+            for first in range(0, len(self.filters), _FILTERS_AT_ONCE):
+                filters = self.filters[first : first + _FILTERS_AT_ONCE]
+                codes = await session.client.subscribe([(topic, 1) for topic in filters])
+                if refused := [topic for topic, code in zip(filters, codes, strict=True) if code not in (0, 1, 2)]:
+                    raise aiomqtt.MqttError(f"it refused the subscription to {refused[0]}; check its access list")
+            log.info("Subscribed at %s", self.broker)
+            self._session, self.problem = session, None
+            self.connections += 1
+            try:
+                while True:
+                    async with session.next_batch() as messages, self._busy:
+                        await self.receive(messages)
+            finally:
+                self._session = None
+
+    async def finish(self, task: asyncio.Task[None]) -> None:
+        """End the `task` that runs this, between two batches, so that what was stored is also acknowledged."""
+        async with self._busy:
+            task.cancel()
+        await asyncio.wait([task])
+
+    async def publish(self, topic: str, payload: str, *, retain: bool) -> bool:
+        """Whether the broker took it."""
+        try:
+            if self._session:
+                await self._session.client.publish(topic, payload, qos=1, retain=retain)
+                return True
+        except aiomqtt.MqttError as error:
+            log.warning("Cannot publish on %s: %s", topic, error)
+        return False
+
+    def _explain(self, error: Exception, dropped: bool, quick_drops: int) -> str:
+        if quick_drops >= _DROPS_THAT_TELL:
+            return (
+                f"The broker at {self.broker} keeps closing the connection. Another client is probably using the "
+                f"client id {self.client_id!r}: give each service its own mqtt.client_id."
+            )
+        if dropped:
+            return f"Lost the connection to the broker at {self.broker}. Reconnecting."
+        hint = " Check mqtt.username and the password." if isinstance(error, MqttConnectError) else ""
+        return f"Cannot connect to the broker at {self.broker}: {error}.{hint} Trying again."
+
+    def _report(self, problem: str) -> None:
+        if problem != self.problem:
+            log.warning("%s", problem)
+        self.problem = problem

@@ -1,0 +1,223 @@
+"""A simulated mast, built forwards from the weather and its fluxes, and so independent of the solver.
+
+Everything is a function of the time and the seed, so any stretch can be made at any moment and will
+join those beside it.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+import polars as pl
+
+from mastwatch.compute import air
+from mastwatch.compute.arrays import FloatArray, IntArray
+from mastwatch.compute.evaporation import sun
+from mastwatch.compute.mast.station import Station
+from mastwatch.compute.mast.timeline import DAY, HOUR, MINUTE, SECOND, Period, day_of_year, time_series
+from mastwatch.compute.surface.wind import gust_excess
+from mastwatch.ingest.faults import SimulatedFault
+
+LOW, HIGH = 2.0, 10.0
+LOGGER_INTERVAL = 10 * MINUTE
+ROUGHNESS = (0.03, 0.05, 0.10, 0.25, 0.15, 0.06, 0.04, 0.02)
+_EDDY_SECONDS = 5
+_GAUSSIAN_GUST = 2.38
+"""The median 3 s gust, in standard deviations, of 10 minutes of Gaussian eddies that last this long."""
+_SPEEDS = ("u2", "u10")
+_NOISE = {
+    "u2": 0.02,
+    "u10": 0.02,
+    "dir10": 2,
+    "t2": 0.015,
+    "t10": 0.015,
+    "rh2": 0.2,
+    "rh10": 0.2,
+    "p": 0.03,
+    "solar": 0.5,
+}
+
+
+def simulated_station(identifier: str = "simulated", **settings: object) -> Station:
+    """The mast that `Simulator` has, with any further `settings`."""
+    sensors: dict[str, dict[str, object]] = {
+        name: {"quantity": "wind_speed", "height": height, "std_field": f"{name}_std", "max_field": f"{name}_max"}
+        for name, height in zip(_SPEEDS, (LOW, HIGH), strict=True)
+    }
+    sensors["dir10"] = {"quantity": "wind_direction", "height": HIGH}
+    for prefix, quantity in (("t", "air_temperature"), ("rh", "relative_humidity")):
+        sensors |= {f"{prefix}{height:g}": {"quantity": quantity, "height": height} for height in (LOW, HIGH)}
+    sensors |= {"p": {"quantity": "air_pressure"}, "solar": {"quantity": "solar_radiation"}}
+    place = {
+        "name": "Simulated mast",
+        "latitude": 45.8,
+        "longitude": 16.0,
+        "elevation": 120,
+        "timezone": "Europe/Zagreb",
+    }
+    return Station.model_validate({"id": identifier, **place, "sensors": sensors, **settings})
+
+
+def _gradient(zeta: FloatArray, *, heat: bool) -> FloatArray:
+    """φ of the default functions, written out again so that a slip in the solver's would show."""
+    up, down = np.maximum(zeta, 0), np.minimum(zeta, 0)
+    stable = up * (np.sqrt(1 + 2 * up / 3) if heat else 1) + 0.667 * up * (6 - 0.35 * up) * np.exp(-0.35 * up)
+    return np.asarray(stable + (1 - 16 * down) ** (-0.5 if heat else -0.25))
+
+
+def _integral(low: FloatArray | float, high: float, inverse_length: FloatArray, *, heat: bool = False) -> FloatArray:
+    """The integral of φ(z/L) dz/z, by Gauss's rule in ln z."""
+    span, total = np.log(high / np.asarray(low)), np.zeros(len(inverse_length))
+    for node, weight in zip(*np.polynomial.legendre.leggauss(6), strict=True):
+        total += weight * _gradient(high * np.exp(span * (node - 1) / 2) * inverse_length, heat=heat)
+    return np.asarray(total * span / 2)
+
+
+@dataclass(frozen=True)
+class Truth:
+    means: dict[str, FloatArray]
+    """What a perfect sensor would read on average, by sensor id."""
+    friction_velocity: FloatArray
+    sensible_heat_flux: FloatArray
+    roughness: FloatArray
+
+
+@dataclass(frozen=True, eq=False)
+class Simulator:
+    station: Station = field(default_factory=simulated_station)
+    seed: int = 0
+    roughness: tuple[float, ...] = ROUGHNESS
+    """z0 [m] of each sector, clockwise from north."""
+    growth: Callable[[IntArray, IntArray], FloatArray] | None = None
+    """A factor on z0, given the times and their sectors."""
+    faults: tuple[SimulatedFault, ...] = ()
+
+    def _normal(self, stream: int, counters: IntArray) -> FloatArray:
+        """A standard normal number for each counter, the same whenever it is asked for (SplitMix64, Box-Muller)."""
+        bits = (counters.astype(np.uint64) + np.uint64((self.seed * 1000 + stream) << 36)) * np.uint64(
+            0x9E3779B97F4A7C15
+        )
+        for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
+            bits = (bits ^ (bits >> np.uint64(shift))) * np.uint64(factor)
+        bits ^= bits >> np.uint64(31)
+        first, second = ((half + 0.5) / 2**32 for half in (bits >> np.uint64(32), bits & np.uint64(0xFFFFFFFF)))
+        return np.asarray(np.sqrt(-2 * np.log(first)) * np.cos(2 * np.pi * second))
+
+    def _wander(self, stream: int, times: IntArray, hours: float) -> FloatArray:
+        """A smooth random curve of unit variance that forgets itself in about `hours`."""
+        knots, along = np.divmod(times, round(hours * HOUR))
+        values = self._normal(stream, np.arange(knots[0], knots[-1] + 2))
+        angle = np.pi / 4 * (1 - np.cos(np.pi * along / (hours * HOUR)))
+        return np.asarray(values[knots - knots[0]] * np.cos(angle) + values[knots - knots[0] + 1] * np.sin(angle))
+
+    def truth(self, times: IntArray) -> Truth:
+        """The mean state of the air at `times`, which are in order."""
+        station, day = self.station, day_of_year(times // DAY)
+        angle = sun.hour_angle(station.longitude, day, times % DAY / HOUR)
+        height = np.maximum(sun.sine_of_elevation(station.latitude, day, angle), 0)
+        cloud = np.clip(0.4 + 0.55 * self._wander(1, times, 40), 0, 1)
+        clear = sun.strength(day) * 2 * np.pi * 1e6 / 86_400 * height * 0.84 * np.exp(-0.055 / np.maximum(height, 0.02))
+        solar = clear * (1 - 0.75 * cloud**3.4) * (1 + 0.25 * cloud * (1 - cloud) * self._wander(2, times, 0.3))
+        net = 0.7 * solar - 75 * (1 - 0.85 * cloud**2)
+        season = -np.cos(2 * np.pi * (times / DAY - 18) / 365.25) * math.copysign(1, station.latitude)
+        daily = (6 - 4 * cloud) * np.cos(angle - 0.6)
+        temperature = 11 + 9 * season + 3 * self._wander(3, times, 70) + daily
+        pressure = air.standard_pressure(station.elevation) + 7 * self._wander(4, times, 60)
+
+        direction = (230 + 110 * self._wander(5, times, 30) + 25 * self._wander(6, times, 5)) % 360
+        sector = (direction * len(self.roughness) // 360).astype(np.int64) % len(self.roughness)
+        roughness = np.array(self.roughness)[sector] * (self.growth(times, sector) if self.growth else 1)
+        aloft = 7.5 * np.exp(0.4 * self._wander(7, times, 22) + 0.1 * self._wander(8, times, 2)) * (0.85 + 0.3 * height)
+        friction = air.VON_KARMAN * aloft / np.log(60 / roughness)
+        heat_capacity, buoyancy = (
+            air.air_density(temperature, pressure) * air.HEAT_CAPACITY,
+            air.GRAVITY / air.kelvin(temperature),
+        )
+        # Light wind cannot carry much heat downwards: this keeps z/L at 10 m below about 2.
+        carried = 0.2 * heat_capacity * friction**3 / (air.VON_KARMAN * buoyancy)
+        heat = np.where(net > 0, 0.35 * net, carried * np.tanh(0.5 * net / carried))
+        scale = -heat / (heat_capacity * friction)
+        inverse_length = air.VON_KARMAN * buoyancy * scale / friction**2
+
+        mixing = _integral(LOW, HIGH, inverse_length, heat=True) / air.VON_KARMAN
+        warming = scale * mixing - air.DRY_LAPSE_RATE * (HIGH - LOW)
+        vapour = air.saturation_vapour_pressure(temperature - daily - 7 + 4 * cloud)
+        evaporation = np.maximum(0.5 * net, 0) / (air.air_density(temperature, pressure) * air.latent_heat(temperature))
+        drying = evaporation / friction * mixing * pressure / 0.622
+        means = {
+            **{
+                name: friction / air.VON_KARMAN * _integral(roughness, z, inverse_length)
+                for name, z in zip(_SPEEDS, (LOW, HIGH), strict=True)
+            },
+            "dir10": direction,
+            "t2": temperature - warming / 2,
+            "t10": temperature + warming / 2,
+            "rh2": 100 * (vapour + drying / 2) / air.saturation_vapour_pressure(temperature - warming / 2),
+            "rh10": 100 * (vapour - drying / 2) / air.saturation_vapour_pressure(temperature + warming / 2),
+            "p": pressure,
+            "solar": solar,
+        }
+        return Truth(means, friction, heat, roughness)
+
+    def _eddies(self, stream: int, seconds: IntArray) -> FloatArray:
+        """Noise of unit variance, one value a second, that forgets itself exponentially."""
+        kernel = np.exp(-np.arange(6 * _EDDY_SECONDS) / _EDDY_SECONDS)
+        noise = self._normal(stream, np.arange(seconds[0] - len(kernel) + 1, seconds[-1] + 1))
+        return np.convolve(noise, kernel / np.linalg.norm(kernel), "valid")
+
+    def samples(self, period: Period) -> pl.DataFrame:
+        """The 1 Hz samples of `period`, with σu = 2.5 u* and gusts to match."""
+        seconds = np.arange(period.start // SECOND + 1, period.end // SECOND + 1)
+        times = seconds * SECOND
+        minutes = np.arange(times[0] // MINUTE, times[-1] // MINUTE + 2) * MINUTE
+        truth = self.truth(minutes)
+        values = {
+            name: np.interp(times, minutes, np.unwrap(mean, period=360) if name == "dir10" else mean)
+            + _NOISE[name] * self._normal(20 + number, seconds)
+            for number, (name, mean) in enumerate(truth.means.items())
+        }
+        # A window sees a little less than the whole variance, since its own mean takes some.
+        spread = 2.5 * np.interp(times, minutes, truth.friction_velocity) * (1 + _EDDY_SECONDS / 600)
+        shared = self._eddies(10, seconds)
+        for stream, name in enumerate(_SPEEDS, 11):
+            eddies = 0.8 * shared + 0.6 * self._eddies(stream, seconds)
+            # Real gusts stand further out than Gaussian ones, and the more so in light wind.
+            skew = (gust_excess(np.clip(values[name], 0.5, 40)) - _GAUSSIAN_GUST) / (_GAUSSIAN_GUST**2 - 0.3)
+            values[name] = values[name] + spread * (eddies + skew * (eddies**2 - 1)) / np.sqrt(1 + 2 * skew**2)
+        values["dir10"] += np.degrees(0.75 * spread / np.interp(times, minutes, truth.means["u10"])) * self._eddies(
+            13, seconds
+        )
+        return self._as_read(times, values)
+
+    def logged(self, period: Period) -> pl.DataFrame:
+        """The 10-minute records of `period` from a logger, with the scatter that ten minutes of turbulence leave."""
+        counters = np.arange(period.start // LOGGER_INTERVAL + 1, period.end // LOGGER_INTERVAL + 1)
+        times = counters * LOGGER_INTERVAL
+        truth = self.truth(times - LOGGER_INTERVAL // 2)
+        values = {
+            name: mean + _NOISE[name] * self._normal(40 + number, counters)
+            for number, (name, mean) in enumerate(truth.means.items())
+        }
+        spread, shared = 2.5 * truth.friction_velocity, self._normal(50, counters)
+        for stream, name in zip((51, 55), _SPEEDS, strict=True):
+            mean, deviation, gust = (self._normal(stream + offset, counters) for offset in range(3))
+            values[name] = values[name] + 0.13 * spread * (0.8 * shared + 0.6 * mean)
+            values[f"{name}.std"] = spread * (1 + 0.07 * deviation)
+            values[f"{name}.max"] = values[name] + spread * gust_excess(np.clip(values[name], 0.5, 40)) * np.exp(
+                0.15 * gust
+            )
+        return self._as_read(times, values)
+
+    def _as_read(self, times: IntArray, values: dict[str, FloatArray]) -> pl.DataFrame:
+        for name in _SPEEDS:
+            values[name] = np.maximum(values[name], 0)
+        values |= {
+            "dir10": values["dir10"] % 360,
+            "rh2": values["rh2"].clip(1, 100),
+            "rh10": values["rh10"].clip(1, 100),
+        }
+        samples = pl.DataFrame({"time": time_series(times), **values})
+        for fault in self.faults:
+            samples = fault.apply(samples)
+        return samples.with_columns(pl.exclude("time").round(2))

@@ -1,0 +1,3 @@
+from mastwatch.cli import main
+
+main()

@@ -1,0 +1,79 @@
+"""Commands for alerts and the log of maintenance."""
+
+from typing import Annotated
+
+import typer
+
+from mastwatch.cli import options
+from mastwatch.cli.output import say, say_json, say_table
+from mastwatch.compute.mast.columns import Table
+from mastwatch.monitor.periods import parse_moment
+from mastwatch.monitor.plain import plain
+from mastwatch.storage.journal import Entry
+
+alerts_command = typer.Typer(no_args_is_help=True)
+Note = Annotated[str, typer.Option(help="For the log.")]
+At = Annotated[str | None, typer.Option(help="When it was done. By default now.")]
+
+
+@alerts_command.command("list")
+def list_events(
+    config: options.ConfigFile = None,
+    data_dir: options.DataDir = None,
+    station: options.StationId = None,
+    everything: Annotated[bool, typer.Option("--all", help="Also those that are over.")] = False,
+    as_json: options.AsJson = False,
+) -> None:
+    """Show the open alerts, and which drift checks are still learning."""
+    with options.selected(config, data_dir, station) as selection:
+        events = [event for event in plain(selection.table(Table.EVENTS)) if everything or not event["cleared"]]
+        states = selection.table(Table.DRIFT, ["statistic", "state"]).unique(
+            "statistic", keep="last", maintain_order=True
+        )
+    learning = sorted(states.filter(state="learning")["statistic"])
+    if as_json:
+        return say_json({"events": events, "learning": learning})
+    if events:
+        say_table(
+            events, {name: name.title() for name in ("id", "kind", "started", "cleared", "acknowledged", "message")}
+        )
+    else:
+        say("No alerts.")
+    if learning or not states.height:
+        say(f"Still learning the baseline of: {', '.join(learning) or 'every drift check'}.")
+    return None
+
+
+@alerts_command.command("ack")
+def acknowledge(
+    event: Annotated[str, typer.Argument(help="Its id.")],
+    note: Note = "",
+    config: options.ConfigFile = None,
+    data_dir: options.DataDir = None,
+    station: options.StationId = None,
+) -> None:
+    """Acknowledge an alert. It stays open until the fault is over, but no longer counts in the metrics."""
+    with options.selected(config, data_dir, station) as selection:
+        selection.data.write_journal(selection.station.id, Entry.ACKNOWLEDGED, event, note)
+    say(f"Acknowledged {event}.")
+
+
+@alerts_command.command("log")
+def log_work(
+    note: Annotated[str, typer.Argument(help="What was done.")],
+    sensor: Annotated[str, typer.Option(help="The sensor that it was done to.")] = "",
+    swap: Annotated[
+        bool, typer.Option("--swap", help="The sensor was replaced, so its baseline starts again.")
+    ] = False,
+    at: At = None,
+    config: options.ConfigFile = None,
+    data_dir: options.DataDir = None,
+    station: options.StationId = None,
+) -> None:
+    """Log maintenance, or the swap of a sensor."""
+    with options.selected(config, data_dir, station) as selection:
+        moment = parse_moment(selection.station, at) if at else None
+        selection.data.write_journal(
+            selection.station.id, Entry.SWAP if swap else Entry.MAINTENANCE, sensor, note, moment
+        )
+    say(f"Logged. {f'The baselines of {sensor} start again.' * swap}".strip())

@@ -1,0 +1,119 @@
+"""The demo: two simulated masts with years of history, streaming through a real broker."""
+
+import asyncio
+import socket
+from contextlib import suppress
+from functools import partial
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Annotated
+
+import numpy as np
+import typer
+
+from mastwatch.cli import options
+from mastwatch.cli.output import progress_bar, remark
+from mastwatch.client import own
+from mastwatch.compute.arrays import FloatArray, IntArray
+from mastwatch.compute.errors import MastwatchError
+from mastwatch.compute.mast.timeline import DAY, HOUR, SECOND, Period
+from mastwatch.config import Config
+from mastwatch.ingest.faults import SimulatedFault
+from mastwatch.ingest.mqtt.broker import Broker
+from mastwatch.ingest.mqtt.publisher import publish, publishing
+from mastwatch.ingest.simulator import LOGGER_INTERVAL, Simulator, simulated_station
+from mastwatch.monitor.monitor import Monitor, now
+from mastwatch.service.run import Plan, serve
+from mastwatch.storage.folder import DataFolder
+
+_YEAR = 365 * DAY
+
+
+def _masts(today: int) -> dict[Simulator, int]:
+    """Each with the length of its history."""
+    slopes = {"vineyard": {"angle": 25, "aspect": 180}, "north_face": {"angle": 25, "aspect": 0}}
+    meadow = simulated_station("meadow", name="Meadow", simulated=True, slopes=slopes)
+    airfield = simulated_station(
+        "airfield", name="Airfield", simulated=True, latitude=44.8, longitude=20.3, timezone="Europe/Belgrade"
+    )
+
+    def growing_trees(times: IntArray, sectors: IntArray) -> FloatArray:
+        return np.where(sectors == 5, 4 ** np.clip((times - today + 2 * _YEAR) / (1.5 * _YEAR), 0, 1), 1)
+
+    drifting = SimulatedFault("offset", "t10", today - 70 * DAY, size=0.6, ramp=60 * DAY)
+    return {
+        Simulator(meadow, seed=1, growth=growing_trees): 3 * _YEAR,
+        Simulator(airfield, seed=2, roughness=(0.01, 0.01, 0.02, 0.03, 0.2, 0.3, 0.02, 0.01), faults=(drifting,)): 2
+        * _YEAR
+        + 30 * DAY,
+    }
+
+
+def _load_history(monitor: Monitor, mast: Simulator, length: int, until: int) -> None:
+    """A logger's 10-minute records, and then an hour at 1 Hz."""
+    name, switch = mast.station.id, (until - HOUR) // LOGGER_INTERVAL * LOGGER_INTERVAL
+    with progress_bar(f"Simulating the history of {name}") as progress:
+        if (start := monitor[name].newest or until - length) < switch - LOGGER_INTERVAL:
+            monitor.add_samples(name, mast.logged(Period(start, switch)), LOGGER_INTERVAL)
+        monitor.add_samples(name, mast.samples(Period(switch, until)), SECOND)
+        monitor.refresh(name, progress)
+
+
+async def _stream(masts: list[Simulator], since: int, broker: Broker) -> None:
+    async with publishing(broker) as client:
+        while True:
+            if (until := now() // SECOND * SECOND) > since:
+                for mast in masts:
+                    # After the machine has slept, only the last hour is made up.
+                    await publish(client, mast.station, mast.samples(Period(max(since, until - HOUR), until)))
+                since = until
+            await asyncio.sleep(1 - now() % SECOND / SECOND)
+
+
+def _usual_or_any(port: int) -> int:
+    with suppress(OSError), socket.create_server(("127.0.0.1", port)):
+        return port
+    return 0
+
+
+def demo_command(
+    port: options.HttpPort = None,
+    dashboard_port: options.DashboardPort = None,
+    mqtt_port: options.MqttPort = None,
+    no_dashboard: options.NoDashboard = False,
+    data_dir: Annotated[
+        Path | None, typer.Option(help="Keep the simulated data here. By default it is removed at the end.")
+    ] = None,
+) -> None:
+    """Trees grow south-west of one, and a thermometer drifts on the other.
+
+    A usual port that is taken is passed over.
+    """
+    started = now() // SECOND * SECOND
+    masts = _masts(started // DAY * DAY)
+    config = Config(station=tuple(mast.station for mast in masts))
+    asked = {"http": port, "dashboard": dashboard_port, "mqtt": mqtt_port}
+    config = options.with_ports(
+        config,
+        **{name: _usual_or_any(getattr(config, name).port) if one is None else one for name, one in asked.items()},
+    )
+    with TemporaryDirectory(prefix="mastwatch-demo-") as scratch:
+        folder = DataFolder((data_dir or Path(scratch)).resolve())
+        if not all(station.get("simulated") for station in folder.remembered_stations()):
+            raise MastwatchError(
+                f"{folder.root} holds a real station, and simulated data must not join it. Name another folder."
+            )
+        remark("All data in this demo are simulated.")
+        with own(folder, config.station) as monitor:
+            for mast, length in masts.items():
+                _load_history(monitor, mast, length, started)
+        serve(
+            Plan(
+                config,
+                folder,
+                config.station,
+                None,
+                dashboard=not no_dashboard,
+                companion=partial(_stream, list(masts), started),
+            )
+        )

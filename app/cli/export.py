@@ -1,0 +1,111 @@
+"""Commands that write files."""
+
+import json
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Annotated, Literal
+
+import polars as pl
+import typer
+
+from mastwatch import __version__
+from mastwatch.cli import options
+from mastwatch.cli.output import say, writing
+from mastwatch.client import connect
+from mastwatch.compute.errors import MastwatchError
+from mastwatch.compute.mast.columns import Table
+from mastwatch.config import load
+from mastwatch.monitor.periods import parse_period
+from mastwatch.monitor.tables import provenance, table_schema
+from mastwatch.storage.export import Format, encode
+from mastwatch.storage.netcdf import write_netcdf
+
+_BY_SUFFIX = {".parquet": "parquet", ".jsonl": "jsonl", ".ndjson": "jsonl", ".json": "json", ".nc": "netcdf"}
+
+
+def export_command(
+    table: Annotated[Table, typer.Argument(metavar="TABLE", help=", ".join(Table))],
+    config: options.ConfigFile = None,
+    data_dir: options.DataDir = None,
+    station: options.StationId = None,
+    start: options.Start = None,
+    end: options.End = None,
+    form: Annotated[
+        Literal["csv", "jsonl", "json", "parquet", "netcdf"] | None,
+        typer.Option("--format", help="By default what the output's name says, or else csv."),
+    ] = None,
+    output: Annotated[Path | None, typer.Option("--output", "-o", help="The file. By default standard output.")] = None,
+    raw: Annotated[bool, typer.Option("--raw", help="Give samples as received, not in standard units.")] = False,
+) -> None:
+    """Without --station it holds every station.
+
+    A text file gets its version and settings in NAME.provenance beside it.
+    """
+    settings, folder = load(config, data_dir)
+    output = None if output == Path("-") else output
+    form_name = form or _BY_SUFFIX.get(output.suffix.lower() if output else "", "csv")
+    if form_name == "netcdf" and (raw or not output):
+        raise MastwatchError("NetCDF is written to a file, in standard units. Name one with -o, and leave --raw out.")
+    if form_name == "parquet" and not output and sys.stdout.isatty():
+        raise MastwatchError("Parquet is not text. Name a file with -o.")
+    wanted = [settings.choose(station)] if station or form_name == "netcdf" else settings.station
+    periods = {one.id: parse_period(one, start, end) for one in wanted}
+
+    with connect(options.existing(folder), wanted) as data:
+        stations = options.looked_after(data, wanted)
+        origin = provenance(stations)
+        for one, entry in zip(stations, origin["stations"], strict=True):
+            entry["history_has_other_settings"] = (live := data.describe(one.id))["needs_reprocess"] or live[
+                "fingerprint"
+            ] != one.fingerprint
+        schema = pl.Schema(
+            {name: dtype for one in stations for name, dtype in table_schema(one, table, raw=raw).items()}
+        )
+        frames: Iterator[pl.DataFrame] = (
+            frame for one in stations for frame in data.table(one.id, table, periods[one.id], raw=raw)
+        )
+        if not output:
+            sys.stdout.buffer.writelines(encode(frames, schema, Format(form_name), origin))
+            sys.stdout.flush()
+            return
+        with writing(output) as path:
+            if form_name == "netcdf":
+                made = f"Mastwatch {__version__}"
+                source = "simulated data" if stations[0].simulated else "surface observation"
+                write_netcdf(
+                    path,
+                    stations[0],
+                    table,
+                    frames,
+                    {"source": source, "history": f"Exported by {made}", "mastwatch": json.dumps(origin)},
+                )
+            else:
+                with path.open("wb") as file:
+                    file.writelines(encode(frames, schema, Format(form_name), origin))
+    if form_name in ("csv", "json", "jsonl") and output.is_file() and not output.is_symlink():
+        with writing(output.with_name(f"{output.name}.provenance")) as path:
+            path.write_text(json.dumps(origin, indent=2) + "\n", encoding="utf-8")
+
+
+def report_command(
+    config: options.ConfigFile = None,
+    data_dir: options.DataDir = None,
+    station: options.StationId = None,
+    start: options.Start = None,
+    end: options.End = None,
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", help="The file. By default STATION-report.html.")
+    ] = None,
+) -> None:
+    """It needs no connection to be read, and prints well."""
+    from mastwatch.dashboard.document import report_document
+    from mastwatch.dashboard.parts import View
+
+    with options.selected(config, data_dir, station, start, end) as selection:
+        view = View(selection.data.describe(selection.station.id), selection.report)
+        document = report_document(view, start, end, __version__)
+    output = output or Path(f"{selection.station.id}-report.html")
+    with writing(output) as path:
+        path.write_text(document, encoding="utf-8")
+    say(f"Wrote {output}.")

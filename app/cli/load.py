@@ -1,0 +1,212 @@
+"""Commands that read logger files."""
+
+import asyncio
+from collections.abc import Callable, Iterator
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Annotated
+
+import polars as pl
+import typer
+
+from mastwatch.cli import options
+from mastwatch.cli.output import progress_bar, remark, say, say_json
+from mastwatch.client import Remote, connect, running_service
+from mastwatch.compute.errors import MastwatchError
+from mastwatch.compute.mast.station import Station
+from mastwatch.compute.mast.timeline import Period, instants, to_text
+from mastwatch.config import load
+from mastwatch.ingest.files.reader import Account, read_samples
+from mastwatch.ingest.files.sources import Source, find_sources
+from mastwatch.ingest.mqtt.broker import Broker
+from mastwatch.ingest.mqtt.publisher import replay
+from mastwatch.monitor.monitor import Monitor, now
+from mastwatch.monitor.periods import parse_interval
+from mastwatch.storage.folder import DataFolder
+from mastwatch.storage.samples import Added
+
+Files = Annotated[list[Path], typer.Argument(metavar="FILE...", help="Files, folders or patterns.")]
+
+
+@dataclass
+class _Outcome:
+    account: Account
+    added: Added = Added()  # noqa: RUF009
+    period: Period | None = None
+    error: str | None = None
+
+
+def _spanning(first: Period | None, samples: pl.DataFrame) -> Period:
+    second = Period.around(instants(samples))
+    return Period(min(first.start, second.start), max(first.end, second.end)) if first else second
+
+
+def _import_file(
+    data: Monitor | Remote,
+    station: Station,
+    source: Source,
+    progress: Callable[[float], None],
+    *,
+    replace: bool,
+    dry_run: bool,
+) -> _Outcome:
+    outcome, ousted = _Outcome(Account(str(source))), None
+    try:
+        # Nothing is replaced until the whole file has proved readable.
+        for samples, _ in read_samples(source, station, Account(""), now=now()) if replace else ():
+            ousted = _spanning(ousted, samples)
+        for samples, done in read_samples(source, station, outcome.account, now=now()):
+            outcome.added += data.add_samples(station.id, samples, station.interval, replace=ousted, dry_run=dry_run)
+            outcome.period, ousted = _spanning(outcome.period, samples), None
+            progress(done)
+    except MastwatchError as error:
+        outcome.error = str(error)
+    return outcome
+
+
+def import_command(
+    files: Files,
+    config: options.ConfigFile = None,
+    data_dir: options.DataDir = None,
+    station: options.StationId = None,
+    interval: Annotated[
+        str | None, typer.Option(help="The time between these files' records, if it is not the station's.")
+    ] = None,
+    replace: Annotated[
+        bool, typer.Option("--replace", help="Let each file replace what is stored for its period and sensors.")
+    ] = False,
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="Only say what would happen.")] = False,
+    as_json: options.AsJson = False,
+) -> None:
+    """Delimited text, TOA5, TOB1, KNMI, Windographer, xlsx and Parquet, also in gzip or zip.
+
+    What is already there stays.
+    """
+    settings, folder = load(config, data_dir)
+    chosen, sources = settings.choose(station), find_sources(files)
+    as_logged = chosen.model_copy(update={"interval": parse_interval(chosen, interval)}) if interval else chosen
+    outcomes, total = [], max(sum(source.size for source in sources), 1)
+    with (
+        TemporaryDirectory() as scratch,
+        connect(DataFolder(Path(scratch)) if dry_run and not folder.database.exists() else folder, [chosen]) as data,
+    ):
+        options.require_same_settings(data, chosen)
+        with progress_bar("Reading ") as progress:
+            before = 0
+            for source in sources:
+                advance = _within(progress, before / total, source.size / total)
+                outcomes.append(_import_file(data, as_logged, source, advance, replace=replace, dry_run=dry_run))
+                before += source.size
+        if not dry_run and any(outcome.period for outcome in outcomes):
+            with progress_bar("Deriving") as progress:
+                data.refresh(chosen.id, progress)
+        if data.describe(chosen.id)["needs_reprocess"]:
+            remark(
+                "Warning: the settings have changed since the station's history was derived. Run `mastwatch reprocess`."
+            )
+
+    read = [outcome for outcome in outcomes if outcome.period or not outcome.error]
+    if as_json:
+        say_json(
+            {
+                "station": chosen.id,
+                "dry_run": dry_run,
+                "files": [{**asdict(one.account), **asdict(one.added), "error": one.error} for one in outcomes],
+            }
+        )
+    elif read:
+        _summarise(chosen, read, replace=replace, dry_run=dry_run)
+    if errors := [outcome.error for outcome in outcomes if outcome.error]:
+        raise MastwatchError("\n".join(errors))
+
+
+def _within(progress: Callable[[float], None], start: float, share: float) -> Callable[[float], None]:
+    return lambda done: progress(start + share * done)
+
+
+def _remark_on(account: Account) -> None:
+    for problem in account.problems:
+        remark(f"{account.file}, {problem}")
+    if (more := account.skipped_rows + account.unreadable_values - len(account.problems)) > 0:
+        remark(f"{account.file}: and {more:,} more such problems")
+
+
+def _summarise(station: Station, outcomes: list[_Outcome], *, replace: bool, dry_run: bool) -> None:
+    accounts, added = ([outcome.account for outcome in outcomes], sum((outcome.added for outcome in outcomes), Added()))
+    for account in accounts:
+        _remark_on(account)
+    for warning, file in {
+        warning: account.file for account in reversed(accounts) for warning in account.warnings
+    }.items():
+        remark(f"Warning: {file}: {warning}")
+    rows, skipped, unreadable, repeated = (
+        sum(getattr(one, name) for one in accounts)
+        for name in ("rows", "skipped_rows", "unreadable_values", "repeated_values")
+    )
+    periods = [outcome.period for outcome in outcomes if outcome.period]
+    when = (
+        f", {to_text(min(one.start for one in periods) + 1)} to {to_text(max(one.end for one in periods))}"
+        if periods
+        else ""
+    )
+    say(
+        f"{'Dry run for ' * dry_run}{station.id}: "
+        f"read {rows:,} rows from {len(accounts)} file{'s' * (len(accounts) != 1)}{when}."
+    )
+    say(f"  Skipped: {skipped:,} rows, {unreadable:,} unreadable values, {repeated:,} values with a repeated time.")
+    say(
+        f"  Values: {added.new:,} new, {added.repeated:,} already there, "
+        f"{added.conflicting:,} {'replaced' if replace else 'that differ from those stored'}."
+    )
+    if added.conflicting and not replace:
+        say("  The stored values were kept. To take the file's, import it with --replace.")
+
+
+def replay_command(
+    files: Files,
+    config: options.ConfigFile = None,
+    data_dir: options.DataDir = None,
+    station: options.StationId = None,
+    mqtt: options.MqttUrl = None,
+    speed: Annotated[
+        float, typer.Option(min=0, help="Times the record's own pace. 0 is as fast as the broker takes it.")
+    ] = 0,
+) -> None:
+    """Records keep their own times. With no broker named, they go to the running service's."""
+    settings, folder = load(config, data_dir)
+    chosen, sources = settings.choose(station), find_sources(files)
+    broker = (
+        settings.mqtt.broker(mqtt)
+        or settings.mqtt.broker(_broker_of_service(folder))
+        or Broker("127.0.0.1", settings.mqtt.port)
+    )
+    accounts, sent = [Account(str(source)) for source in sources], 0
+
+    with progress_bar("Publishing") as progress:
+
+        def frames() -> Iterator[pl.DataFrame]:
+            nonlocal sent
+            for number, (source, account) in enumerate(zip(sources, accounts, strict=True)):
+                before = 0.0
+                for samples, done in read_samples(source, chosen, account, now=now()):
+                    advance = _within(progress, (number + before) / len(sources), (done - before) / len(sources))
+                    size = max(samples.height // 100, 200 if not speed else 1)
+                    for first in range(0, samples.height, size):
+                        yield samples.slice(first, size)
+                        advance(min((first + size) / samples.height, 1))
+                    before, sent = done, sent + samples.height
+
+        asyncio.run(replay(broker, chosen, frames(), speed))
+    for account in accounts:
+        _remark_on(account)
+        for warning in account.warnings:
+            remark(f"Warning: {account.file}: {warning}")
+    say(f"Published {sent:,} records of {chosen.id} to {broker}.")
+
+
+def _broker_of_service(folder: DataFolder) -> str | None:
+    if (http := running_service(folder)) is None:
+        return None
+    with http:
+        return str(http.get("/healthz").json().get("broker_url", "")) or None

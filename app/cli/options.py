@@ -1,0 +1,110 @@
+"""The options that commands share, and the station that they select."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any
+
+import polars as pl
+import typer
+
+from mastwatch.client import Remote, connect
+from mastwatch.compute.errors import MastwatchError
+from mastwatch.compute.mast.columns import Table
+from mastwatch.compute.mast.station import Station
+from mastwatch.compute.mast.timeline import Period
+from mastwatch.config import Config, load
+from mastwatch.monitor.monitor import Monitor
+from mastwatch.monitor.periods import parse_period
+from mastwatch.monitor.tables import table_schema
+from mastwatch.storage.folder import DataFolder
+
+ConfigFile = Annotated[
+    Path | None,
+    typer.Option("--config", "-c", envvar="MASTWATCH_CONFIG", help="The configuration. By default mastwatch.toml."),
+]
+DataDir = Annotated[
+    Path | None,
+    typer.Option("--data-dir", envvar="MASTWATCH_DATA_DIR", help="The data folder. By default mastwatch-data."),
+]
+StationId = Annotated[str | None, typer.Option("--station", help="The station, where there are several.")]
+Start = Annotated[
+    str | None, typer.Option("--from", help="The first year, month or day; or the time after which to begin.")
+]
+End = Annotated[str | None, typer.Option("--to", help="The last year, month, day or time.")]
+AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+MqttUrl = Annotated[str | None, typer.Option("--mqtt", help="The broker's URL, such as mqtt://127.0.0.1:1883.")]
+HttpPort = Annotated[int | None, typer.Option("--port", min=0, max=65535, help="The port of the API. By default 8470.")]
+DashboardPort = Annotated[
+    int | None, typer.Option("--dashboard-port", min=0, max=65535, help="The port of the dashboard. By default 8501.")
+]
+MqttPort = Annotated[
+    int | None, typer.Option("--mqtt-port", min=0, max=65535, help="The port of the embedded broker. By default 1883.")
+]
+NoDashboard = Annotated[bool, typer.Option("--no-dashboard", help="Leave the dashboard out.")]
+
+
+def with_ports(config: Config, **ports: int | None) -> Config:
+    """`config` with these ports, each under the name of its table."""
+    return config.model_copy(
+        update={
+            name: getattr(config, name).model_copy(update={"port": port})
+            for name, port in ports.items()
+            if port is not None
+        }
+    )
+
+
+def existing(folder: DataFolder) -> DataFolder:
+    """A command that only reads should not leave an empty folder where one was mistyped."""
+    if not folder.database.exists():
+        raise MastwatchError(
+            f"There is no data in {folder.root}. "
+            "Name the folder with --data-dir, or begin with `mastwatch run` or `mastwatch import`."
+        )
+    return folder
+
+
+@dataclass(frozen=True)
+class Selection:
+    """One station and period of a data folder."""
+
+    data: Monitor | Remote
+    station: Station
+    period: Period
+
+    def table(self, table: Table, names: Sequence[str] | None = None, period: Period | None = None) -> pl.DataFrame:
+        empty = pl.DataFrame(schema=table_schema(self.station, table, names))
+        return pl.concat(
+            [empty, *self.data.table(self.station.id, table, self.period if period is None else period, names)]
+        )
+
+    def report(self, name: str) -> dict[str, Any]:
+        return self.data.report(self.station.id, name, self.period)
+
+
+@contextmanager
+def selected(
+    config: Path | None, data_dir: Path | None, identifier: str | None, start: str | None = None, end: str | None = None
+) -> Iterator[Selection]:
+    settings, folder = load(config, data_dir)
+    station = settings.choose(identifier)
+    period = parse_period(station, start, end)
+    with connect(existing(folder), [station]) as data:
+        yield Selection(data, station, period)
+
+
+def looked_after(data: Monitor | Remote, stations: Sequence[Station]) -> Sequence[Station]:
+    """Of several `stations`, those that the folder's service has: a shard has only some."""
+    if len(stations) == 1 or isinstance(data, Monitor):
+        return stations
+    present = {one["id"] for one in data.status()["stations"]}
+    return [station for station in stations if station.id in present]
+
+
+def require_same_settings(data: Monitor | Remote, station: Station) -> None:
+    if data.describe(station.id)["fingerprint"] != station.fingerprint:
+        raise MastwatchError(
+            f"The running service has other settings for {station.id} than this configuration. Restart it first."
+        )

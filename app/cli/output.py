@@ -1,0 +1,74 @@
+"""Results for people on standard output, and progress on standard error. No text is ever read as markup."""
+
+import json
+import re
+import sys
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
+
+from mastwatch.compute.errors import MastwatchError
+from mastwatch.compute.frames import format_value
+from mastwatch.monitor.plain import plain
+from mastwatch.storage.folder import replacing
+
+
+def _harmless(text: str) -> str:
+    """Without the control characters that a terminal would obey, and within what it can show."""
+    encoding = sys.stdout.encoding or "utf-8"
+    return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", "?", text).encode(encoding, "replace").decode(encoding)
+
+
+def say(text: str = "") -> None:
+    print(_harmless(text))
+
+
+def remark(text: str) -> None:
+    print(_harmless(text), file=sys.stderr)
+
+
+def say_json(value: object) -> None:
+    print(json.dumps(plain(value), indent=2))
+
+
+def say_table(rows: Iterable[Mapping[str, Any]], columns: Mapping[str, str]) -> None:
+    """The `columns` of `rows`, each given as "Heading" or "Heading|format". Numbers go to the right."""
+    rows, cells = list(rows), []
+    for name, spec in columns.items():
+        heading, _, form = spec.partition("|")
+        texts = [heading, *(format_value(row.get(name), form) for row in rows)]
+        width = max(map(len, texts))
+        cells.append([text.rjust(width) if form else text.ljust(width) for text in texts])
+    for line in zip(*cells, strict=True):
+        say("  ".join(line).rstrip())
+
+
+@contextmanager
+def progress_bar(label: str) -> Iterator[Callable[[float], None]]:
+    """Gives a function that takes the share done."""
+    columns = (TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn(), TimeElapsedColumn())
+    with Progress(*columns, console=Console(stderr=True), redirect_stdout=False) as bar:
+        task = bar.add_task(label, total=1)
+        yield lambda done: bar.update(task, completed=done)
+        bar.update(task, completed=1)
+
+
+@contextmanager
+def writing(path: Path) -> Iterator[Path]:
+    """Where to write so that `path` ends up whole or untouched. A device or pipe is written to directly."""
+    try:
+        if path.exists() and not path.is_file():
+            yield path
+        else:
+            with replacing(path.resolve()) as temporary:
+                yield temporary
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        raise MastwatchError(
+            f"Cannot write {path}: {error.strerror}. Name a file in a folder that exists and that you may write to."
+        ) from None

@@ -1,0 +1,186 @@
+"""Reaches a data folder: through the service that has it open, or else by opening it."""
+
+import io
+import logging
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import httpx
+import polars as pl
+import pyarrow as arrow
+
+from mastwatch.compute.errors import MastwatchError
+from mastwatch.compute.mast.columns import Table
+from mastwatch.compute.mast.settings import format_duration
+from mastwatch.compute.mast.station import Station
+from mastwatch.compute.mast.timeline import ALWAYS, Period, to_text
+from mastwatch.monitor.monitor import Monitor
+from mastwatch.monitor.rebuild import Progress
+from mastwatch.storage.database import FolderInUseError
+from mastwatch.storage.folder import DataFolder
+from mastwatch.storage.journal import Entry
+from mastwatch.storage.samples import Added
+
+log = logging.getLogger(__name__)
+
+IDENTITY_HEADER = "Mastwatch-Folder"
+_PATIENCE_SECONDS = 60
+
+
+class _Download(io.RawIOBase):
+    def __init__(self, chunks: Iterator[bytes]) -> None:
+        self._chunks, self._rest = chunks, memoryview(b"")
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        self._rest = self._rest or memoryview(next(self._chunks, b""))
+        size = min(len(buffer), len(self._rest))
+        buffer[:size], self._rest = self._rest[:size], self._rest[size:]
+        return size
+
+
+def _limits(period: Period | None) -> dict[str, str]:
+    period = period or ALWAYS
+    return {
+        name: to_text(edge)
+        for name, edge in (("from", period.start), ("to", period.end))
+        if ALWAYS.start < edge < ALWAYS.end
+    }
+
+
+class Remote:
+    """The commands of `Monitor`, carried out by the service."""
+
+    def __init__(self, http: httpx.Client) -> None:
+        self._http = http
+
+    @contextmanager
+    def _request(self, method: str, path: str, **options: Any) -> Iterator[httpx.Response]:
+        try:
+            with self._http.stream(method, f"/api/v1/{path}", **options) as response:
+                if response.is_error:
+                    response.read()
+                    known = response.headers.get("content-type") == "application/json"
+                    raise MastwatchError(
+                        str(response.json()["detail"]) if known else "The service failed. Its log has the cause."
+                    )
+                yield response
+        except httpx.TransportError as error:
+            raise MastwatchError(f"Lost the connection to the service ({error}). Run the command again.") from None
+
+    def _call(self, method: str, path: str, **options: Any) -> dict[str, Any]:
+        with self._request(method, path, **options) as response:
+            response.read()
+            return dict(response.json())
+
+    def status(self) -> dict[str, Any]:
+        return self._call("GET", "status")
+
+    def describe(self, identifier: str) -> dict[str, Any]:
+        return self._call("GET", f"stations/{identifier}")
+
+    def table(
+        self, identifier: str, table: Table, period: Period, names: Sequence[str] | None = None, *, raw: bool = False
+    ) -> Iterator[pl.DataFrame]:
+        query = {**_limits(period), "format": "arrow", "raw": raw, **({"columns": ",".join(names)} if names else {})}
+        with self._request("GET", f"stations/{identifier}/{table}", params=query) as response:
+            for batch in arrow.ipc.open_stream(io.BufferedReader(_Download(response.iter_bytes()))):
+                yield pl.DataFrame(batch)
+
+    def report(self, identifier: str, name: str, period: Period) -> dict[str, Any]:
+        return self._call("GET", f"stations/{identifier}/reports/{name}", params=_limits(period))
+
+    def add_samples(
+        self,
+        identifier: str,
+        samples: pl.DataFrame,
+        interval: int,
+        *,
+        replace: Period | None = None,
+        dry_run: bool = False,
+    ) -> Added:
+        added = Added()
+        for part in samples.iter_slices(max(2_000_000 // samples.width, 1)):
+            query = {
+                "interval": format_duration(interval),
+                "dry_run": dry_run,
+                "replace": replace is not None,
+                **_limits(replace),
+            }
+            body = part.write_ipc_stream(None).getvalue()
+            added += Added(**self._call("POST", f"stations/{identifier}/samples", params=query, content=body))
+            replace = None
+        return added
+
+    def refresh(self, identifier: str, progress: Progress | None = None) -> None:
+        self._call("POST", f"stations/{identifier}/refresh")
+
+    def reprocess(
+        self, identifier: str, period: Period, scheduler: str | None = None, progress: Progress | None = None
+    ) -> None:
+        self._call("POST", f"stations/{identifier}/reprocess", params=_limits(period), json={"scheduler": scheduler})
+
+    def write_journal(self, identifier: str, entry: Entry, subject: str, note: str = "", at: int | None = None) -> None:
+        body = {"kind": entry, "subject": subject, "note": note, "time": None if at is None else to_text(at)}
+        self._call("POST", f"stations/{identifier}/journal", json=body)
+
+    def backup(self, target: Path) -> None:
+        self._call("POST", "backup", json={"target": str(target)})
+
+
+def running_service(folder: DataFolder) -> httpx.Client | None:
+    """A client of the service that has this very folder open. After a crash, something else may have its port."""
+    if not (url := folder.read(folder.service)):
+        return None
+    http = httpx.Client(base_url=url, timeout=httpx.Timeout(None, connect=5), trust_env=False)
+    try:
+        if http.get("/healthz", timeout=10).headers.get(IDENTITY_HEADER) == folder.identity():
+            http.headers["Authorization"] = f"Bearer {folder.token() or 'none'}"
+            return http
+    except httpx.TransportError:
+        pass
+    http.close()
+    return None
+
+
+def _reach(folder: DataFolder, stations: Sequence[Station]) -> Monitor | httpx.Client:
+    """Another command may have the folder for a moment, or a service may be starting or stopping."""
+    started, told = time.monotonic(), False
+    while True:
+        try:
+            return running_service(folder) or Monitor(folder, stations)
+        except FolderInUseError:
+            if (waited := time.monotonic() - started) > _PATIENCE_SECONDS:
+                raise
+            if waited > 2 and not told:
+                log.info("Waiting for another command to finish with %s", folder.root)
+                told = True
+            time.sleep(0.1)
+
+
+@contextmanager
+def connect(folder: DataFolder, stations: Sequence[Station]) -> Iterator[Monitor | Remote]:
+    with _reach(folder, stations) as reached:
+        if isinstance(reached, httpx.Client):
+            yield Remote(reached)
+        else:
+            for identifier in reached.stations:
+                reached.refresh_due(reached[identifier])
+            yield reached
+
+
+def own(folder: DataFolder, stations: Sequence[Station]) -> Monitor:
+    """The folder, for a service that is to be its owner."""
+    reached = _reach(folder, stations)
+    if isinstance(reached, httpx.Client):
+        reached.close()
+        raise FolderInUseError(
+            f"A service at {reached.base_url} is already using {folder.root}. "
+            "Stop it, or choose another folder with --data-dir."
+        )
+    return reached

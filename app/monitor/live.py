@@ -1,0 +1,82 @@
+"""The live view: the rolling window that ends at the newest sample, derived just as a stored one is."""
+
+import threading
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from mastwatch.compute.derive.pipeline import Derived, derive
+from mastwatch.compute.frames import to_frame
+from mastwatch.compute.mast.columns import Table, statistics_names
+from mastwatch.compute.mast.quantities import Quantity
+from mastwatch.compute.mast.samples import standard_samples
+from mastwatch.compute.mast.statistics import window_statistics
+from mastwatch.compute.mast.timeline import DAY, Period
+from mastwatch.compute.scores import NORMAL_90
+from mastwatch.monitor.rebuild import recall
+from mastwatch.monitor.station import StationMonitor
+from mastwatch.monitor.tables import roughness_record
+
+_PROFILE_HEIGHTS = np.geomspace(1, 100, 17)
+_ROUGHNESS_DAYS = 365
+
+
+class LiveView:
+    """It is worked out when asked for and kept until there is news, so a station that nobody watches costs nothing."""
+
+    def __init__(self, monitor: StationMonitor) -> None:
+        self._monitor, self._lock = monitor, threading.Lock()
+        self._revision = -1
+        self._view: dict[str, Any] = {}
+        self._roughness: tuple[object, pl.DataFrame] | None = None
+
+    def get(self) -> dict[str, Any]:
+        with self._lock:
+            if (revision := self._monitor.revision) != self._revision:
+                self._view, self._revision = self._work_out(), revision
+            return self._view
+
+    def _work_out(self) -> dict[str, Any]:
+        monitor, station, end = self._monitor, self._monitor.station, self._monitor.newest
+        view: dict[str, Any] = {
+            "window": None,
+            "profile": [],
+            "samples": [],
+            "roughness": [],
+            "today": monitor.latest.day or None,
+        }
+        if end is None:
+            return view
+        period = Period(end - station.window, end)
+        intervals = sorted({station.interval, *(interval for interval, _ in monitor.samples.archive.spans(period))})
+        read = ((interval, monitor.samples.read(period, interval)) for interval in intervals)
+        interval, samples = next(((interval, frame) for interval, frame in read if frame.height), (0, None))
+        if samples is None:
+            return view
+
+        past = recall(monitor.results, station.timeline.day(end))
+        earlier = monitor.results.read(Table.WINDOWS, Period(past.start, period.start), statistics_names(station))
+        rolling = window_statistics(station, samples, interval, end=end).select(earlier.columns)
+        derived = derive(station, pl.concat([earlier, rolling]), past, known_until=past.start)
+        wind = [sensor.id for sensor in station.sensors.values() if sensor.quantity is Quantity.WIND_SPEED]
+        return view | {
+            "window": derived.windows.row(-1, named=True),
+            "profile": self._profile(derived),
+            "samples": standard_samples(station, samples, interval).select("time", *wind),
+            "roughness": self._recent_roughness(end),
+        }
+
+    def _profile(self, derived: Derived) -> pl.DataFrame:
+        shift = self._monitor.station.displacement
+        heights = np.unique(
+            np.round([*(shift + _PROFILE_HEIGHTS * (1 - shift / 100)), *self._monitor.station.estimate_heights], 2)
+        )
+        speed, error = np.array([[values[-1] for values in derived.profile.at(height)] for height in heights]).T
+        return to_frame({"height": heights, "speed": speed, "uncertainty": NORMAL_90 * error}).drop_nulls("speed")
+
+    def _recent_roughness(self, end: int) -> pl.DataFrame:
+        key = self._monitor.latest
+        if not self._roughness or self._roughness[0] is not key:
+            self._roughness = (key, roughness_record(self._monitor, Period(end - _ROUGHNESS_DAYS * DAY, end)).table())
+        return self._roughness[1]

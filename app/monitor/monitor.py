@@ -1,0 +1,216 @@
+"""All the stations of one data folder."""
+
+import logging
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, Self
+
+import polars as pl
+
+from mastwatch import __version__
+from mastwatch.compute.errors import MastwatchError
+from mastwatch.compute.mast.columns import Table
+from mastwatch.compute.mast.settings import suggestion
+from mastwatch.compute.mast.station import Station
+from mastwatch.compute.mast.timeline import DAY, MINUTE, SECOND, Period, to_datetime
+from mastwatch.ingest.mqtt.decoder import Batch
+from mastwatch.monitor.cluster import shared_out
+from mastwatch.monitor.live import LiveView
+from mastwatch.monitor.plain import plain
+from mastwatch.monitor.rebuild import Progress
+from mastwatch.monitor.reports import REPORTS
+from mastwatch.monitor.station import StationMonitor
+from mastwatch.monitor.tables import read_table
+from mastwatch.storage.backup import back_up
+from mastwatch.storage.database import Database
+from mastwatch.storage.folder import DataFolder, StorageError
+from mastwatch.storage.journal import Entry, keep_rejections, latest_rejections
+from mastwatch.storage.results import add_columns
+from mastwatch.storage.samples import Added, stations_with_recent
+
+log = logging.getLogger(__name__)
+
+_ARCHIVE_AFTER = 15 * MINUTE
+"""After a day's end, by which time its stragglers have come."""
+_RETRY_SECONDS = 5
+
+
+def now() -> int:
+    return time.time_ns() // 1000
+
+
+class UnknownError(MastwatchError):
+    """No station, table or report has that name."""
+
+
+class Monitor:
+    """The one owner of a data folder. `client.Remote` offers the same commands through a running service."""
+
+    def __init__(self, folder: DataFolder, stations: Sequence[Station]) -> None:
+        self.folder, self._database = folder, Database(folder)
+        try:
+            add_columns(self._database, stations)
+            folder.remember_stations(station.settings for station in stations)
+        except BaseException:
+            self._database.close()
+            raise
+        self.stations = {station.id: StationMonitor(self._database, station) for station in stations}
+        self._live = {name: LiveView(station) for name, station in self.stations.items()}
+        self._failed_at: dict[str, float] = {}
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._database.close()
+
+    def __getitem__(self, identifier: str) -> StationMonitor:
+        if identifier not in self.stations:
+            raise UnknownError(
+                f"This service has no station {identifier[:64]!r}. {suggestion(identifier[:64], self.stations)}"
+            )
+        self.stations[identifier].load(now())
+        return self.stations[identifier]
+
+    # The stream
+
+    def accept(self, batch: Batch) -> None:
+        """Commit a batch of messages. Once this returns they are on disk, and may be acknowledged."""
+        with self._database.transaction() as transaction:
+            transaction.insert("recent", batch.readings())
+            if batch.rejections:
+                keep_rejections(transaction, batch.rejections)
+        for identifier, heard in batch.heard.items():
+            self.stations[identifier].note_samples(heard.periods, heard.received)
+
+    @contextmanager
+    def isolated(self, station: StationMonitor) -> Iterator[None]:
+        """Work whose failure is that station's alone."""
+        try:
+            yield
+        except Exception as error:
+            failure = f"{type(error).__name__}: {error}"
+            if failure != station.failure:
+                log.error(
+                    "Cannot update %s; its samples are kept. %s",
+                    station.station.id,
+                    failure,
+                    exc_info=not isinstance(error, StorageError),
+                )
+            station.failure, self._failed_at[station.station.id] = failure, time.monotonic()
+
+    def refresh_due(self, station: StationMonitor) -> bool:
+        """Derive what is due, without waiting for other work on the station. Returns whether there is news."""
+        if station.failure and time.monotonic() - self._failed_at[station.station.id] < _RETRY_SECONDS:
+            return False
+        with self.isolated(station):
+            refreshed, station.failure = station.refresh(now(), wait=False), None
+            return refreshed
+        return False
+
+    def untidy(self, keep_samples: int | None) -> Iterator[StationMonitor]:
+        """The stations with finished days to archive, or with samples past keeping."""
+        with_recent = stations_with_recent(self._database, (now() - _ARCHIVE_AFTER) // DAY * DAY)
+        for identifier, station in self.stations.items():
+            expired = keep_samples and any(
+                span.end <= now() - keep_samples for _, span in station.samples.archive.spans()
+            )
+            if identifier in with_recent or expired:
+                yield station
+
+    def tidy(self, station: StationMonitor, keep_samples: int | None) -> None:
+        with self.isolated(station):
+            station.tidy(now(), now() - _ARCHIVE_AFTER, keep_samples)
+
+    def live(self, identifier: str) -> dict[str, Any]:
+        return {**self.describe(identifier), **plain(self._live[identifier].get())}
+
+    def rejections(self, limit: int) -> list[dict[str, Any]]:
+        return list(plain(latest_rejections(self._database, limit)))
+
+    # The commands
+
+    def describe(self, identifier: str) -> dict[str, Any]:
+        monitor = self[identifier]
+        station, newest, latest = monitor.station, monitor.newest, monitor.latest
+        notices = [
+            *latest.advice,
+            *([f"Its results are not being updated: {monitor.failure}"] if monitor.failure else []),
+        ]
+        if station.latitude == station.longitude == 0:
+            notices.append("Its latitude and longitude are both 0. Set them, since ET0 depends on the sun's path.")
+        if monitor.needs_reprocess:
+            notices.append("Its settings have changed since its history was derived. Run `mastwatch reprocess`.")
+        sensors = [
+            {"id": one.id, "quantity": one.quantity, "height": one.height, "role": one.role}
+            for one in station.sensors.values()
+        ]
+        described = {
+            **{
+                name: getattr(station, name)
+                for name in ("id", "simulated", "latitude", "longitude", "timezone", "sectors")
+            },
+            "name": station.title,
+            "interval_seconds": station.interval / SECOND,
+            "window_seconds": station.window / SECOND,
+            "sensors": sensors,
+            "newest_sample": None if newest is None else to_datetime(newest),
+            "age_seconds": None if newest is None else (now() - newest) / SECOND,
+            "updated": latest.made,
+            "first_window": latest.first_window,
+            "latest_window": latest.window or None,
+            "latest_day": latest.day or None,
+            "open_events": latest.open_events,
+            "fingerprint": monitor.configured.fingerprint,
+            "needs_reprocess": monitor.needs_reprocess,
+            "notices": notices,
+        }
+        return dict(plain(described))
+
+    def status(self) -> dict[str, Any]:
+        stations = [self.describe(identifier) for identifier in self.stations]
+        return {
+            "version": __version__,
+            "data_dir": str(self.folder.root),
+            "service": None,
+            "stations": stations,
+            "rejected": self.rejections(5),
+        }
+
+    def table(
+        self, identifier: str, table: Table, period: Period, names: Sequence[str] | None = None, *, raw: bool = False
+    ) -> Iterator[pl.DataFrame]:
+        return read_table(self[identifier], table, period, names, raw=raw)
+
+    def report(self, identifier: str, name: str, period: Period) -> dict[str, Any]:
+        if name not in REPORTS:
+            raise UnknownError(f"There is no report {name[:64]!r}. {suggestion(name[:64], REPORTS)}")
+        return dict(plain(REPORTS[name](self[identifier], period)))
+
+    def add_samples(
+        self,
+        identifier: str,
+        samples: pl.DataFrame,
+        interval: int,
+        *,
+        replace: Period | None = None,
+        dry_run: bool = False,
+    ) -> Added:
+        return self[identifier].add_samples(samples, interval, now(), replace=replace, dry_run=dry_run)
+
+    def refresh(self, identifier: str, progress: Progress | None = None) -> None:
+        self[identifier].refresh(now(), progress=progress)
+
+    def reprocess(
+        self, identifier: str, period: Period, scheduler: str | None = None, progress: Progress | None = None
+    ) -> None:
+        with shared_out(scheduler) as mapper:
+            self[identifier].reprocess(period, now(), mapper=mapper, progress=progress)
+
+    def write_journal(self, identifier: str, entry: Entry, subject: str, note: str = "", at: int | None = None) -> None:
+        self[identifier].write_journal(now(), entry, subject, note, at)
+
+    def backup(self, target: Path) -> None:
+        back_up(self._database, target)

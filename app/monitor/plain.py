@@ -1,0 +1,33 @@
+"""Results as the lists, numbers and text that JSON can hold."""
+
+import math
+from collections.abc import Mapping
+from datetime import date, datetime
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from mastwatch.compute.frames import with_text_times
+from mastwatch.compute.mast.timeline import to_instant, to_text
+
+
+def plain(value: Any) -> Any:
+    """A frame becomes a list of rows, a time ISO 8601 in UTC, and a number that is not finite None."""
+    match value:
+        case pl.DataFrame():
+            floats = pl.col(pl.Float64)
+            return with_text_times(value).with_columns(pl.when(floats.is_finite()).then(floats)).to_dicts()
+        case Mapping():
+            return {key: plain(item) for key, item in value.items()}
+        case list() | tuple():
+            return [plain(item) for item in value]
+        case float():
+            return float(value) if math.isfinite(value) else None
+        case np.generic():
+            return plain(value.item())
+        case datetime():
+            return to_text(to_instant(value))
+        case date():
+            return value.isoformat()
+    return value

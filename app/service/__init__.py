@@ -1,0 +1,1 @@
+"""The long-running service: ingestion, HTTP API, metrics and child processes."""

@@ -1,0 +1,41 @@
+"""Keeps the dashboard's process running for as long as the service does."""
+
+import asyncio
+import logging
+import os
+import subprocess
+import sys
+from collections.abc import Sequence
+from contextlib import suppress
+
+log = logging.getLogger(__name__)
+
+
+async def run_dashboard(host: str, port: int, services: Sequence[str], token: str | None) -> None:
+    """It ends when its standard input does, so it cannot outlive even a service that is killed."""
+    environment = {**os.environ, "MASTWATCH_SERVICES": " ".join(services), "MASTWATCH_READ_TOKEN": token or ""}
+    command = [sys.executable, "-P", "-m", "mastwatch.dashboard", host, str(port)]
+    delay, clock = 1.0, asyncio.get_running_loop().time
+    while True:
+        started = clock()
+        # Not asyncio's own subprocesses: on Windows they need the event loop that aiomqtt cannot use.
+        process = await asyncio.to_thread(
+            subprocess.Popen,
+            command,
+            stdin=subprocess.PIPE,
+            stdout=subprocess.DEVNULL,
+            env=environment,
+            start_new_session=True,
+        )
+        try:
+            while process.poll() is None:  # noqa: ASYNC110
+                await asyncio.sleep(0.5)
+        finally:
+            if process.stdin:
+                process.stdin.close()
+            with suppress(subprocess.TimeoutExpired):
+                await asyncio.to_thread(process.wait, 3)
+            process.kill()
+        delay = 1 if clock() - started > 60 else min(2 * delay, 60)
+        log.warning("The dashboard ended with status %s. Starting it again in %g s.", process.returncode, delay)
+        await asyncio.sleep(delay)

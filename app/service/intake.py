@@ -1,0 +1,54 @@
+"""From a batch of messages to a commit, with the counts that Prometheus shows."""
+
+import asyncio
+import logging
+import time
+from collections import Counter
+
+from prometheus_client import Histogram
+
+from mastwatch.ingest.mqtt.decoder import REASONS, Decoder, Heard, Message
+from mastwatch.ingest.mqtt.subscriber import NotStoredError
+from mastwatch.monitor.monitor import Monitor
+from mastwatch.storage.folder import StorageError
+
+log = logging.getLogger(__name__)
+
+_QUIET_SECONDS = 60
+"""Between log lines about the same kind of refusal."""
+
+
+class Intake:
+    def __init__(self, monitor: Monitor, decoder: Decoder) -> None:
+        self._monitor, self._decoder = monitor, decoder
+        self.accepted = Counter(dict.fromkeys(monitor.stations, 0))
+        self.rejected = Counter(dict.fromkeys(REASONS, 0))
+        self.heard: dict[str, Heard] = {}
+        """The last news of each station."""
+        self.problem: str | None = None
+        """Why the last commit failed, if it did."""
+        self.commit_seconds = Histogram(
+            "mastwatch_commit_duration_seconds",
+            "Time to commit one batch of messages.",
+            buckets=(0.002, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10),
+            registry=None,
+        )
+        self._logged: dict[str, float] = {}
+
+    async def receive(self, messages: list[Message]) -> None:
+        batch = self._decoder.decode(messages)
+        try:
+            with self.commit_seconds.time():
+                await asyncio.to_thread(self._monitor.accept, batch)
+        except StorageError as error:
+            self.problem = str(error)
+            raise NotStoredError(error) from None
+        self.problem = None
+        self.heard |= batch.heard
+        for identifier, heard in batch.heard.items():
+            self.accepted[identifier] += heard.messages
+        for rejection in batch.rejections:
+            self.rejected[rejection.reason] += 1
+            if time.monotonic() - self._logged.get(rejection.reason, -_QUIET_SECONDS) >= _QUIET_SECONDS:
+                self._logged[rejection.reason] = time.monotonic()
+                log.warning("Set aside a message on %r (%s): %r", rejection.topic, rejection.reason, rejection.detail)

@@ -1,0 +1,134 @@
+"""What Prometheus sees. Every label takes its values from the configuration or from a fixed list."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+from prometheus_client.registry import Collector
+
+from mastwatch import __version__
+from mastwatch.compute.derive.quality import Quality
+from mastwatch.compute.health.event import KINDS
+from mastwatch.compute.mast.columns import wind_column
+from mastwatch.compute.mast.quantities import Quantity
+from mastwatch.compute.mast.timeline import SECOND
+from mastwatch.compute.surface.stability import Stability
+from mastwatch.ingest.mqtt.subscriber import Subscriber
+from mastwatch.monitor.monitor import Monitor, now
+from mastwatch.monitor.station import StationMonitor
+from mastwatch.service.intake import Intake
+from mastwatch.service.notify import Channel
+
+_OF_WINDOW = {
+    "obukhov_length": ("obukhov_length_meters", "Obukhov length"),
+    "zeta": ("stability_parameter", "z/L at the upper anemometer"),
+    "richardson": ("richardson_number", "Gradient Richardson number"),
+    "friction_velocity": ("friction_velocity_meters_per_second", "Friction velocity"),
+    "sensible_heat_flux": ("sensible_heat_flux_watts_per_square_meter", "Sensible heat flux"),
+    "latent_heat_flux": ("latent_heat_flux_watts_per_square_meter", "Latent heat flux"),
+    "roughness_length": ("roughness_length_meters", "Roughness length for the wind's direction"),
+}
+_OF_SENSOR = (
+    (Quantity.WIND_SPEED, "mean", "wind_speed_meters_per_second", "Mean wind speed"),
+    (Quantity.WIND_SPEED, "gust", "wind_gust_meters_per_second", "3 s gust"),
+    (Quantity.WIND_DIRECTION, "mean", "wind_direction_degrees", "Mean wind direction"),
+    (Quantity.AIR_TEMPERATURE, "mean", "air_temperature_celsius", "Mean air temperature"),
+    (None, "flag", "sensor_flag", "QARTOD flag"),
+)
+
+Reading = tuple[str, str, dict[str, str], float | None]
+"""A gauge's name, help, labels and value. With no value, the series is left out."""
+
+
+def _station_readings(monitor: StationMonitor) -> Iterator[Reading]:
+    station, latest, window = monitor.station, monitor.latest, monitor.latest.window
+    age = None if monitor.newest is None else (now() - monitor.newest) / SECOND
+    yield "sample_age_seconds", "Time since the newest sample's stamp.", {}, age
+    yield "sample_interval_seconds", "Configured time between records.", {}, station.interval / SECOND
+    yield (
+        "window_end_timestamp_seconds",
+        "End of the latest window.",
+        {},
+        window["time"].timestamp() if window else None,
+    )
+    for column, (name, what) in _OF_WINDOW.items():
+        yield name, f"{what} in the latest window.", {}, window.get(column)
+    for quantity, statistic, name, what in _OF_SENSOR:
+        for sensor in station.sensors.values():
+            if quantity in (None, sensor.quantity):
+                yield (
+                    name,
+                    f"{what} in the latest window.",
+                    {"sensor": sensor.id},
+                    window.get(f"{sensor.id}_{statistic}"),
+                )
+    for height in station.estimate_heights:
+        value = window.get(wind_column(height))
+        yield (
+            "estimated_wind_speed_meters_per_second",
+            "Estimated wind in the latest window.",
+            {"height": f"{height:g}"},
+            value,
+        )
+    for column, states in (("stability", Stability), ("quality", Quality)):
+        for state in states:
+            value = float(window[column] == state) if window.get(column) else None
+            yield column, f"1 for the latest window's {column}.", {column: state}, value
+    today = latest.day.get("et0_running")
+    yield (
+        "et0_today_meters",
+        "Reference evapotranspiration so far in the latest day.",
+        {},
+        None if today is None else today / 1000,
+    )
+    waiting = Counter(event["kind"] for event in latest.open_events if not event["acknowledged"])
+    for kind in KINDS:
+        yield ("open_events", "Events that are neither cleared nor acknowledged.", {"kind": kind}, waiting[kind])
+    yield "station_failing", "1 while the station's results cannot be updated.", {}, bool(monitor.failure)
+    yield (
+        "reprocess_needed",
+        "1 if the settings have changed since the history was derived.",
+        {},
+        monitor.needs_reprocess,
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Metrics(Collector):
+    monitor: Monitor
+    intake: Intake
+    subscriber: Subscriber
+    channels: Sequence[Channel]
+
+    def _readings(self) -> Iterator[Reading]:
+        yield "build_info", "The version of Mastwatch.", {"version": __version__}, 1
+        yield "broker_connected", "1 while subscribed at the broker.", {}, self.subscriber.problem is None
+        yield ("storage_writable", "0 while commits fail and nothing is acknowledged.", {}, self.intake.problem is None)
+        for identifier, monitor in self.monitor.stations.items():
+            for name, description, labels, value in _station_readings(monitor):
+                yield name, description, {"station": identifier, **labels}, value
+
+    def collect(self) -> Iterator[Metric]:
+        gauges: dict[str, GaugeMetricFamily] = {}
+        for name, description, labels, value in self._readings():
+            if name not in gauges:
+                gauges[name] = GaugeMetricFamily(f"mastwatch_{name}", description, labels=list(labels))
+            if value is not None:
+                gauges[name].add_metric(list(labels.values()), float(value))
+        yield from gauges.values()
+
+        failures = {channel.label: channel.failures for channel in self.channels}
+        for name, description, label, counts in (
+            ("messages_accepted", "Messages whose samples were committed.", "station", dict(self.intake.accepted)),
+            ("messages_rejected", "Messages set aside, whole or in part.", "reason", dict(self.intake.rejected)),
+            ("notification_failures", "Attempts to notify that failed.", "channel", failures),
+        ):
+            family = CounterMetricFamily(f"mastwatch_{name}", description, labels=[label])
+            for key, count in counts.items():
+                family.add_metric([key], count)
+            yield family
+        yield CounterMetricFamily(
+            "mastwatch_broker_connections", "Times that the subscription was made.", self.subscriber.connections
+        )
+        yield from self.intake.commit_seconds.collect()

@@ -1,0 +1,104 @@
+"""Tells people and programs of events: once when each is raised, and once when it is over."""
+
+import asyncio
+import hashlib
+import json
+import logging
+import time
+from collections.abc import Awaitable, Callable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+from mastwatch.compute.errors import MastwatchError, needs_extra
+from mastwatch.ingest.mqtt.subscriber import Subscriber
+from mastwatch.monitor.plain import plain
+from mastwatch.monitor.station import StationMonitor
+
+log = logging.getLogger(__name__)
+
+_LONGEST_DELAY = 600
+
+
+@dataclass(frozen=True)
+class Notice:
+    station: str
+    name: str
+    state: str
+    """`raised` or `cleared`."""
+    event: dict[str, Any]
+
+    @property
+    def title(self) -> str:
+        return f"{self.name}: {self.event['kind'].replace('_', ' ')} {self.state}"
+
+
+@dataclass
+class Channel:
+    """One destination.
+
+    What it has been told is kept in the database, so a restart neither repeats nor loses a notice.
+    """
+
+    label: str
+    """Safe to log."""
+    key: str
+    send: Callable[[Notice], Awaitable[bool]]
+    failures: int = 0
+    _delay: float = 1
+    _next_try: float = 0
+
+    async def catch_up(self, monitor: StationMonitor) -> None:
+        for notice, told in self._news(monitor):
+            if time.monotonic() < self._next_try:
+                return
+            if not await self.send(notice):
+                log.warning("Could not notify %s. Trying again in %g s.", self.label, self._delay)
+                self.failures, self._next_try = self.failures + 1, time.monotonic() + self._delay
+                self._delay = min(2 * self._delay, _LONGEST_DELAY)
+                return
+            self._delay = 1
+            await asyncio.to_thread(monitor.set_fact, f"told {self.key}", json.dumps(told))
+
+    def _news(self, monitor: StationMonitor) -> Iterator[tuple[Notice, dict[str, Any]]]:
+        """Each notice that is due, with what will have been told once it is sent.
+
+        A fault goes by its kind and sensors, so that a history which moves its dates does not make it new.
+        """
+        told: dict[str, Any] = json.loads(monitor.facts.get(f"told {self.key}", "{}"))
+        current = {f"{event['kind']} {event['sensors']}": event for event in monitor.latest.open_events}
+        station = monitor.station
+        for key in sorted(told.keys() - current.keys()):
+            yield Notice(station.id, station.title, "cleared", told.pop(key)), told
+        for key in sorted(current.keys() - told.keys()):
+            told[key] = plain(current[key])
+            yield Notice(station.id, station.title, "raised", told[key]), told
+
+
+def apprise_channel(url: str, number: int) -> Channel:
+    with needs_extra("notify", "Sending notifications"):
+        import apprise
+    # Its log can hold parts of the URL, and those are secret.
+    logging.getLogger("apprise").disabled = True
+    sender, label = apprise.Apprise(), f"notify[{number}]"
+    if not sender.add(url):
+        raise MastwatchError(f"{label} is not a URL that Apprise knows. A webhook is written like json://host/path.")
+
+    async def send(notice: Notice) -> bool:
+        raised = notice.state == "raised"
+        body = notice.event["message"] if raised else f"This is over: {notice.event['message']}"
+        kind = apprise.NotifyType.WARNING if raised else apprise.NotifyType.SUCCESS
+        # Declared as text, it is escaped for services that speak HTML or Markdown.
+        sent = await asyncio.to_thread(
+            sender.notify, f"{body} (event {notice.event['id']})", notice.title, kind, apprise.NotifyFormat.TEXT
+        )
+        return bool(sent)
+
+    return Channel(label, hashlib.sha256(url.encode()).hexdigest()[:8], send)
+
+
+def mqtt_channel(subscriber: Subscriber, topic: str) -> Channel:
+    async def send(notice: Notice) -> bool:
+        payload = json.dumps({"station": notice.station, "state": notice.state, **notice.event})
+        return await subscriber.publish(f"{topic}/{notice.station}/events", payload, retain=False)
+
+    return Channel("the broker", "mqtt", send)

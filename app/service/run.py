@@ -1,0 +1,202 @@
+"""The service: starts its parts, keeps them at work, and stops them in order."""
+
+import asyncio
+import hashlib
+import logging
+import signal
+import socket
+from collections.abc import Callable, Coroutine, Iterator, Sequence
+from contextlib import AsyncExitStack, contextmanager, suppress
+from dataclasses import dataclass
+from typing import Any
+
+import uvicorn
+from prometheus_client import CollectorRegistry, ProcessCollector
+
+from mastwatch.client import own
+from mastwatch.compute.errors import MastwatchError
+from mastwatch.compute.mast.station import Station
+from mastwatch.config import Config, reveal
+from mastwatch.ingest.mqtt.broker import Broker
+from mastwatch.ingest.mqtt.decoder import Decoder
+from mastwatch.ingest.mqtt.subscriber import Subscriber
+from mastwatch.ingest.mqtt.topics import Router
+from mastwatch.monitor.monitor import Monitor
+from mastwatch.service.access import Access
+from mastwatch.service.api import create_api
+from mastwatch.service.dashboard import run_dashboard
+from mastwatch.service.intake import Intake
+from mastwatch.service.metrics import Metrics
+from mastwatch.service.notify import Channel, apprise_channel, mqtt_channel
+from mastwatch.service.upkeep import Upkeep
+from mastwatch.storage.folder import DataFolder
+
+log = logging.getLogger(__name__)
+
+Companion = Callable[[Broker], Coroutine[Any, Any, None]]
+
+
+def shard_of(identifier: str, shards: int) -> int:
+    """From 1. By rendezvous hashing, so that one more shard takes its share and moves no other station."""
+    return max(range(1, shards + 1), key=lambda shard: hashlib.sha256(f"{shard} {identifier}".encode()).digest())
+
+
+def _listen(host: str, port: int, flag: str) -> socket.socket:
+    try:
+        return socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET)
+    except (OSError, OverflowError) as error:
+        raise MastwatchError(
+            f"Cannot listen on {host} port {port}: {error}. Choose another port with {flag}."
+        ) from None
+
+
+def _free_port(host: str, port: int, flag: str) -> int:
+    with _listen(host, port, flag) as trial:
+        return int(trial.getsockname()[1])
+
+
+def _url(host: str, port: int) -> str:
+    host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
+    return f"http://{f'[{host}]' if ':' in host else host}:{port}"
+
+
+class _Server(uvicorn.Server):
+    @contextmanager
+    def capture_signals(self) -> Iterator[None]:
+        """The service takes the signals itself, to stop the other parts first."""
+        yield
+
+
+@dataclass(frozen=True)
+class Plan:
+    """What to run, once the configuration and the flags are put together."""
+
+    config: Config
+    folder: DataFolder
+    stations: Sequence[Station]
+    """Those of the configuration that this service looks after."""
+    broker: Broker | None
+    dashboard: bool
+    companion: Companion | None = None
+    """Runs beside the service once it is subscribed, as the demo's simulator does."""
+
+
+def serve(plan: Plan) -> None:
+    config = plan.config
+    channels = [apprise_channel(reveal(url), number) for number, url in enumerate(config.notify, 1)]
+    read_token = reveal(config.http.read_token) if config.http.read_token else None
+    with (
+        own(plan.folder, plan.stations) as monitor,
+        _listen(config.http.host, config.http.port, "--port") as listener,
+        # aiomqtt needs this kind of loop, which is not the default on Windows.
+        asyncio.Runner(loop_factory=asyncio.SelectorEventLoop) as runner,
+    ):
+        access = Access(plan.folder.token(create=True) or "", read_token, config.http.public)
+        try:
+            runner.run(_Service(plan, monitor, access, channels).run(listener))
+        finally:
+            plan.folder.service.unlink(missing_ok=True)
+    log.info("Stopped")
+
+
+class _Service:
+    def __init__(self, plan: Plan, monitor: Monitor, access: Access, channels: list[Channel]) -> None:
+        self._plan, self._monitor, self._access, self._channels = plan, monitor, access, channels
+        self._router = Router(plan.config.station, own=monitor.stations, results=plan.config.mqtt.results_topic)
+        self._intake = Intake(monitor, Decoder(self._router))
+        self._stop = asyncio.Event()
+
+    async def run(self, listener: socket.socket) -> None:
+        plan, config, loop = self._plan, self._plan.config, asyncio.get_running_loop()
+        for number in (signal.SIGINT, signal.SIGTERM):
+            signal.signal(number, lambda *_: loop.call_soon_threadsafe(self._stop.set))
+            with suppress(NotImplementedError):  # This way also wakes the loop, but Windows lacks it.
+                loop.add_signal_handler(number, self._stop.set)
+        dashboard_port = (
+            _free_port(config.dashboard.host, config.dashboard.port, "--dashboard-port") if plan.dashboard else 0
+        )
+        url = _url(config.http.host, listener.getsockname()[1])
+
+        async with AsyncExitStack() as stack:
+            broker = plan.broker or await self._embedded_broker(stack)
+            client_id = config.mqtt.client_id or f"mastwatch-{plan.folder.identity()}"
+            subscriber = Subscriber(
+                broker,
+                client_id,
+                self._router.subscriptions(),
+                self._intake.receive,
+                config.mqtt.keepalive,
+                version_5=plan.broker is not None,
+            )
+            if config.mqtt.results_topic:
+                self._channels.append(mqtt_channel(subscriber, config.mqtt.results_topic))
+            server = self._server(subscriber)
+            upkeep = Upkeep(self._monitor, self._intake, subscriber, self._channels, config, self._stop)
+            work = upkeep.loops()
+            if plan.dashboard:
+                work.append(
+                    run_dashboard(
+                        config.dashboard.host,
+                        dashboard_port,
+                        [url, *config.dashboard.services],
+                        self._access.read_token,
+                    )
+                )
+                log.info("Dashboard at %s", _url(config.dashboard.host, dashboard_port))
+            if plan.companion:
+                work.append(self._accompany(plan.companion, subscriber))
+
+            serving, listening = (asyncio.create_task(server.serve([listener])), asyncio.create_task(subscriber.run()))
+            others = [asyncio.create_task(one) for one in (*work, self._stop.wait())]
+            plan.folder.write(plan.folder.service, url)
+            log.info("API at %s, data in %s", url, plan.folder.root)
+            done, _ = await asyncio.wait([serving, listening, *others], return_when=asyncio.FIRST_COMPLETED)
+
+            self._stop.set()
+            for task in others:
+                task.cancel()
+            await subscriber.finish(listening)
+            server.should_exit = True
+            await asyncio.wait([serving, *others])
+            for task in done:
+                task.result()
+
+    async def _embedded_broker(self, stack: AsyncExitStack) -> Broker:
+        from mastwatch.ingest.mqtt.embedded import embedded_broker  # It takes time and memory to import.
+
+        port = self._plan.config.mqtt.port or _free_port("127.0.0.1", 0, "--mqtt-port")
+        broker = await stack.enter_async_context(embedded_broker(port))
+        log.info("Embedded broker at %s", broker)
+        return broker
+
+    async def _accompany(self, companion: Companion, subscriber: Subscriber) -> None:
+        while subscriber.problem:  # noqa: ASYNC110
+            await asyncio.sleep(0.1)
+        await companion(subscriber.broker)
+
+    def _server(self, subscriber: Subscriber) -> uvicorn.Server:
+        def health() -> dict[str, Any]:
+            problems = {"broker": subscriber.problem, "storage": self._intake.problem}
+            failing = {name: station.failure for name, station in self._monitor.stations.items() if station.failure}
+            return {
+                "status": "failing" if any(problems.values()) else "ok",
+                "broker_url": str(subscriber.broker),
+                **{part: problem or "ok" for part, problem in problems.items()},
+                "failing_stations": failing,
+            }
+
+        registry = CollectorRegistry()
+        ProcessCollector(registry=registry)
+        registry.register(Metrics(self._monitor, self._intake, subscriber, self._channels))
+        api = create_api(self._monitor, self._access, health, registry)
+        return _Server(
+            uvicorn.Config(
+                api,
+                log_config=None,
+                log_level="warning",
+                lifespan="off",
+                ws="none",
+                proxy_headers=False,
+                timeout_graceful_shutdown=3,
+            )
+        )

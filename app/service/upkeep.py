@@ -1,0 +1,102 @@
+"""The service's recurring work. Each kind has its own loop and thread, so none holds up another, or the stream."""
+
+import asyncio
+import json
+import logging
+from collections.abc import Awaitable, Callable, Coroutine, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+from mastwatch.compute.mast.timeline import DAY
+from mastwatch.config import Config
+from mastwatch.ingest.mqtt.subscriber import Subscriber
+from mastwatch.monitor.monitor import Monitor, now
+from mastwatch.monitor.plain import plain
+from mastwatch.monitor.station import Latest
+from mastwatch.service.intake import Intake
+from mastwatch.service.notify import Channel
+from mastwatch.service.watch import Watch
+from mastwatch.storage.folder import StorageError
+
+log = logging.getLogger(__name__)
+
+_CURRENT = 2 * DAY
+"""A station whose samples are older, and that is not streaming, is an archive: its events are not news."""
+
+
+async def _every(seconds: float, work: Callable[[], Awaitable[None]]) -> None:
+    while True:
+        try:
+            await work()
+        except StorageError as error:
+            log.debug("Put off: %s", error)  # /healthz and the stream's own log line say so.
+        await asyncio.sleep(seconds)
+
+
+@dataclass
+class Upkeep:
+    monitor: Monitor
+    intake: Intake
+    subscriber: Subscriber
+    channels: Sequence[Channel]
+    config: Config
+    stopping: asyncio.Event
+    _watches: dict[str, Watch] = field(default_factory=dict)
+    _listening_since: int = field(default_factory=now)
+    _published: dict[str, Latest] = field(default_factory=dict)
+
+    def loops(self) -> list[Coroutine[Any, Any, None]]:
+        return [
+            _every(0.5, partial(asyncio.to_thread, self._derive)),
+            _every(1, partial(asyncio.to_thread, self._watch)),
+            _every(60, partial(asyncio.to_thread, self._tidy)),
+            *(_every(1, partial(self._notify, channel)) for channel in self.channels),
+            *([_every(1, self._publish)] if self.config.mqtt.results_topic else []),
+        ]
+
+    def _derive(self) -> None:
+        for station in self.monitor.stations.values():
+            if not self.stopping.is_set():
+                self.monitor.refresh_due(station)
+
+    def _watch(self) -> None:
+        if self.subscriber.problem:  # Then the silence is the broker's.
+            self._listening_since = now()
+            return
+        for identifier, station in self.monitor.stations.items():
+            if station.loaded:
+                if identifier not in self._watches and station.needs_reprocess:
+                    log.warning(
+                        "The settings of %s have changed since its history was derived. Run `mastwatch reprocess`.",
+                        identifier,
+                    )
+                with self.monitor.isolated(station):
+                    watch = self._watches.setdefault(identifier, Watch(station))
+                    watch.check(self.intake.heard.get(identifier), now(), listening_since=self._listening_since)
+
+    def _tidy(self) -> None:
+        for station in self.monitor.untidy(self.config.keep_samples):
+            if not self.stopping.is_set():
+                self.monitor.tidy(station, self.config.keep_samples)
+
+    async def _notify(self, channel: Channel) -> None:
+        for station in self.monitor.stations.values():
+            if station.loaded and ("streams" in station.facts or now() - (station.newest or 0) < _CURRENT):
+                await channel.catch_up(station)
+
+    async def _publish(self) -> None:
+        for identifier, station in self.monitor.stations.items():
+            if (latest := station.latest).window and self._published.get(identifier) is not latest:
+                topic = f"{self.config.mqtt.results_topic}/{identifier}"
+                payloads = {
+                    name: json.dumps({"station": identifier, **plain(row)})
+                    for name, row in (("window", latest.window), ("day", latest.day))
+                }
+                if all(
+                    [
+                        await self.subscriber.publish(f"{topic}/{name}", payload, retain=True)
+                        for name, payload in payloads.items()
+                    ]
+                ):
+                    self._published[identifier] = latest

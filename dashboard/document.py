@@ -1,0 +1,62 @@
+"""Pages as one HTML file that needs no connection."""
+
+import json
+from html import escape
+
+from plotly.offline import get_plotlyjs
+
+from mastwatch.dashboard.figures import CONFIG
+from mastwatch.dashboard.parts import STYLE, Chart, Grid, Html, Page, Part, View, badge, caption
+from mastwatch.dashboard.views import PERIOD_PAGES
+
+_DRAW = """
+for (const place of document.querySelectorAll(".mw-chart")) {
+  const figure = JSON.parse(place.dataset.figure);
+  Plotly.newPlot(place, figure.data, figure.layout, JSON.parse(document.body.dataset.config));
+}
+"""
+
+
+def _markup(part: Part) -> str:
+    if isinstance(part, Html):
+        return part.markup
+    body = (
+        part.markup
+        if isinstance(part, Grid)
+        else f'<div class="mw-chart" data-figure="{escape(json.dumps(part.figure))}"></div>'
+    )
+    return caption(part.title, part.explanation) + body
+
+
+def document(title: str, subtitle: str, page: Page) -> str:
+    sections = "\n".join(f"<section>{_markup(part)}</section>" for row in page for part in row)
+    return (
+        '<!doctype html>\n<html lang="en"><head><meta charset="utf-8"><meta name="viewport" '
+        'content="width=device-width">'
+        f'<title>{escape(title)}</title><link rel="icon" href="data:,"><style>{STYLE}</style></head>\n'
+        '<body class="mw-document" '
+        f'data-config="{escape(json.dumps(CONFIG))}"><h1>{escape(title)}</h1><p>{escape(subtitle)}</p>\n'
+        f"{sections}\n<script>{get_plotlyjs()}</script><script>{_DRAW}</script></body></html>\n"
+    )
+
+
+def report_document(view: View, start: str | None, end: str | None, version: str) -> str:
+    station = view.station
+    first, last = (
+        start or view.local(station["first_window"], "%Y-%m-%d"),
+        end or view.local(station["newest_sample"], "%Y-%m-%d"),
+    )
+    subtitle = (
+        f"From {first} to {last}, at {station['latitude']:g}° N, {station['longitude']:g}° E. "
+        f"Made by Mastwatch {version} with settings {station['fingerprint']}."
+    )
+    rows: list[list[Part]] = [[Html(badge("Simulated data", "plain"))]] * station["simulated"]
+    for title in ("Health", "Stability", "Wind", "Roughness", "Evapotranspiration"):
+        parts = [
+            part
+            for row in PERIOD_PAGES[title](view)
+            for part in row
+            if not (isinstance(part, Chart) and part.title.startswith("Map of"))
+        ]
+        rows += [[Html(f"<h2>{title}</h2>")], parts]
+    return document(station["name"], subtitle, rows)

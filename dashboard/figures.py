@@ -1,0 +1,157 @@
+"""Plotly figures as plain dictionaries, with the look that all charts share."""
+
+from collections.abc import Mapping, Sequence
+from datetime import datetime
+from html import escape
+from typing import Any
+
+from mastwatch.dashboard.palette import GREY, faint
+from mastwatch.dashboard.parts import Rows
+
+Trace = dict[str, Any]
+Figure = dict[str, Any]
+HEIGHT = 340
+CONFIG = {
+    "displaylogo": False,
+    "responsive": True,
+    "modeBarButtonsToRemove": ["select2d", "lasso2d", "sendChartToCloud"],
+}
+_GRID = faint(GREY, 0.25)
+_COMPASS = {
+    "tickmode": "array",
+    "tickvals": list(range(0, 360, 45)),
+    "ticktext": ["N", "NE", "E", "SE", "S", "SW", "W", "NW"],
+}
+_LOG_TICKS = [float(f"{digit}e{power}") for power in range(-6, 3) for digit in (1, 3)]
+
+
+def line(
+    x: Sequence[Any], y: Sequence[Any], name: str, colour: str, *, width: float = 2, dash: str = "solid", **more: Any
+) -> Trace:
+    style = {"color": colour, "width": width, "dash": dash}
+    return {
+        "type": "scatter",
+        "mode": "lines",
+        "x": list(x),
+        "y": list(y),
+        "name": escape(name),
+        "line": style,
+        "showlegend": bool(name),
+        **more,
+    }
+
+
+def dots(
+    x: Sequence[Any], y: Sequence[Any], name: str, colour: str, *, size: float = 4, symbol: str = "circle", **more: Any
+) -> Trace:
+    return {
+        **line(x, y, name, colour),
+        "mode": "markers",
+        "marker": {"color": colour, "size": size, "symbol": symbol},
+        **more,
+    }
+
+
+def bars(x: Sequence[Any], y: Sequence[Any], name: str, colour: str | Sequence[str], **more: Any) -> Trace:
+    marker = {"color": colour, "line": {"width": 0}}
+    return {
+        "type": "bar",
+        "x": list(x),
+        "y": list(y),
+        "name": escape(name),
+        "marker": marker,
+        "showlegend": bool(name),
+        **more,
+    }
+
+
+def band(
+    along: Sequence[Any],
+    low: Sequence[float | None],
+    high: Sequence[float | None],
+    name: str,
+    colour: str,
+    *,
+    upright: bool = False,
+) -> Trace:
+    """The area between two curves, broken where they are. If `upright`, they are functions of the vertical axis."""
+    first: list[Any] = []
+    second: list[float | None] = []
+    run: list[tuple[Any, float, float]] = []
+    for place, bottom, top in [*zip(along, low, high, strict=True), (None, None, None)]:
+        if bottom is not None and top is not None:
+            run.append((place, bottom, top))
+        elif run:
+            first += [*(point[0] for point in (*run, *reversed(run))), None]
+            second += [*(point[1] for point in run), *(point[2] for point in reversed(run)), None]
+            run = []
+    x, y = (second, first) if upright else (first, second)
+    return line(x, y, name, colour, width=0, fill="toself", fillcolor=faint(colour), hoverinfo="skip")
+
+
+def diagonal(low: float, high: float) -> Trace:
+    return line([low, high], [low, high], "", GREY, width=1, dash="dash", hoverinfo="skip")
+
+
+def axis(title: str, *, log: bool = False, **more: Any) -> dict[str, Any]:
+    ticks = (
+        {
+            "type": "log",
+            "tickvals": _LOG_TICKS,
+            "ticktext": [f"{tick:f}".rstrip("0").rstrip(".") for tick in _LOG_TICKS],
+        }
+        if log
+        else {}
+    )
+    return {
+        "title": {"text": escape(title)},
+        "gridcolor": _GRID,
+        "zerolinecolor": faint(GREY, 0.6),
+        "automargin": True,
+        **ticks,
+        **more,
+    }
+
+
+def _figure(traces: Sequence[Trace], layout: dict[str, Any]) -> Figure:
+    shared = {
+        "height": HEIGHT,
+        "margin": {"l": 10, "r": 10, "t": 34, "b": 10},
+        "legend": {"orientation": "h", "x": 0, "y": 1.0, "yanchor": "bottom", "traceorder": "normal"},
+        "paper_bgcolor": "rgba(0,0,0,0)",
+        "plot_bgcolor": "rgba(0,0,0,0)",
+        "uirevision": "kept",  # New data leaves the reader's zoom alone.
+    }
+    return {"data": list(traces), "layout": shared | layout}
+
+
+def plot(traces: Sequence[Trace], x: str | dict[str, Any], y: str | dict[str, Any], **layout: Any) -> Figure:
+    return _figure(
+        traces, {"xaxis": axis(x) if isinstance(x, str) else x, "yaxis": axis(y) if isinstance(y, str) else y, **layout}
+    )
+
+
+def rose(traces: Sequence[Trace], radial: dict[str, Any], **layout: Any) -> Figure:
+    """North is up, and angles run clockwise."""
+    radial = {key: value for key, value in radial.items() if key not in ("automargin", "zerolinecolor", "title")}
+    polar = {
+        "bgcolor": "rgba(0,0,0,0)",
+        "angularaxis": {"rotation": 90, "direction": "clockwise", "gridcolor": _GRID, "linecolor": _GRID, **_COMPASS},
+        "radialaxis": {"angle": 90, "tickangle": 90, "showline": False, "tickfont": {"size": 11}, **radial},
+    }
+    legend = {"orientation": "h", "x": 0.5, "xanchor": "center", "y": -0.1, "yanchor": "top"}
+    return _figure(traces, {"polar": polar, "margin": {"l": 30, "r": 30, "t": 28, "b": 30}, "legend": legend, **layout})
+
+
+def with_gaps(rows: Rows, longest_seconds: float, time: str = "time") -> Rows:
+    """`rows`, with an empty one wherever two are further apart than this, so that a line breaks there."""
+    result: list[Mapping[str, Any]] = []
+    for row in rows:
+        if (
+            result
+            and (datetime.fromisoformat(row[time]) - datetime.fromisoformat(result[-1][time])).total_seconds()
+            > longest_seconds
+        ):
+            result.append({**dict.fromkeys(row), time: result[-1][time]})
+        result.append(row)
+    return result

@@ -1,0 +1,193 @@
+"""The script that Streamlit runs: navigation, and the choice of station and period, which the URL keeps."""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from datetime import date, timedelta
+from functools import partial
+from typing import Any
+
+import streamlit as st
+
+from mastwatch.dashboard.api import Services, UnavailableError
+from mastwatch.dashboard.parts import STYLE, Html, View, heading, note
+from mastwatch.dashboard.screen import show
+from mastwatch.dashboard.views import PERIOD_PAGES
+from mastwatch.dashboard.views.live import live_page
+from mastwatch.dashboard.views.overview import overview_page
+
+_PERIODS = {
+    "week": "Last 7 days",
+    "month": "Last 30 days",
+    "year": "Last 365 days",
+    "all": "Whole record",
+    "dates": "Between dates",
+}
+_DAYS = {"week": 7, "month": 30, "year": 365}
+_USUAL_PERIOD = {"Stability": "month", "Wind": "year"}
+Station = Mapping[str, Any]
+
+
+@st.cache_resource
+def services() -> Services:
+    return Services.from_environment()
+
+
+@st.cache_resource(ttl=600, max_entries=40, show_spinner=False)
+def report(url: str, station: str, name: str, start: str | None, end: str | None, updated: str) -> Mapping[str, Any]:
+    """`updated` is when the results last changed, so that no copy outlives them."""
+    return dict(services().get(url, f"stations/{station}/reports/{name}", **{"from": start, "to": end}))
+
+
+def _chosen(name: str) -> str | None:
+    """From the URL; or, since changing page clears that, as it was last chosen."""
+    if name in st.query_params:
+        st.session_state[f"chosen {name}"] = st.query_params[name]
+    elif value := st.session_state.get(f"chosen {name}"):
+        st.query_params[name] = value
+    return st.query_params.get(name)
+
+
+def _choose(name: str) -> None:
+    st.query_params[name] = str(st.session_state[name])
+
+
+def _station(stations: Mapping[str, Station], *, controls: bool = True) -> Station:
+    asked = _chosen("station")
+    identifier = asked if asked and asked in stations else next(iter(stations))
+    if asked not in (None, identifier):
+        st.html(note(f"There is no station “{asked}”.", "warn").markup)
+    if len(stations) > 1 and controls:
+        st.session_state["station"] = identifier
+        names = [station["name"] for station in stations.values()]
+        labels = {
+            key: name if names.count(name) == 1 else f"{name} ({key})"
+            for key, name in zip(stations, names, strict=True)
+        }
+        st.selectbox(
+            "Station",
+            list(stations),
+            format_func=labels.__getitem__,
+            key="station",
+            on_change=partial(_choose, "station"),
+            width=260,
+            label_visibility="collapsed",
+        )
+    return stations[identifier]
+
+
+def _period(title: str, station: Station) -> tuple[str | None, str | None]:
+    """Days, counted back from the newest sample so that an old record has a last week too."""
+    dated = any([_chosen("from"), _chosen("to")])
+    period = _chosen("period") or ("dates" if dated else _USUAL_PERIOD.get(title, "all"))
+    st.session_state["period"] = period = period if period in _PERIODS else "all"
+    st.selectbox(
+        "Period",
+        list(_PERIODS),
+        format_func=_PERIODS.__getitem__,
+        key="period",
+        on_change=partial(_choose, "period"),
+        width=180,
+        label_visibility="collapsed",
+    )
+    view = View(station, lambda _: {})
+    first, last = (
+        date.fromisoformat(view.local(station[name], "%Y-%m-%d") or "") for name in ("first_window", "newest_sample")
+    )
+    if period != "dates":
+        return (str(last - timedelta(_DAYS[period] - 1)) if period in _DAYS else None), None
+    for name, usual in (("from", first), ("to", last)):
+        st.session_state[name] = usual
+        with suppress(ValueError):
+            st.session_state[name] = min(
+                max(date.fromisoformat(st.query_params.get(name, "")), date(1800, 1, 1)), date(2199, 1, 1)
+            )
+        st.date_input(
+            name.title(),
+            key=name,
+            min_value=date(1800, 1, 1),
+            max_value=date(2199, 1, 1),
+            on_change=partial(_choose, name),
+            format="YYYY-MM-DD",
+            width=140,
+            label_visibility="collapsed",
+        )
+    return str(st.session_state["from"]), str(st.session_state["to"])
+
+
+@st.fragment(run_every=1)
+def _refreshing(station: Station, wall: bool) -> None:
+    try:
+        live = services().get(station["service"], f"stations/{station['id']}/live")
+        show(live_page(View(live, lambda _: {})), scope=station["id"], widths=(5, 3, 3), controls=not wall)
+    except UnavailableError as error:
+        show([[heading(station)], [note(str(error), "bad")]], scope="")
+
+
+def _live(stations: Mapping[str, Station]) -> None:
+    wall = "wall" in st.query_params
+    with st.container(horizontal=True, vertical_alignment="center"):
+        station = _station(stations, controls=not wall)
+        if wall:
+            st.html('<div class="mw-wall"></div>')
+        elif st.button(
+            "Wall display",
+            icon=":material/fullscreen:",
+            type="tertiary",
+            help="Without controls. The browser's back button returns.",
+        ):
+            st.query_params["wall"] = "1"
+            st.rerun()
+    _refreshing(station, wall)
+
+
+def _over_period(title: str, stations: Mapping[str, Station]) -> None:
+    with st.container(horizontal=True):
+        station = _station(stations)
+        period = _period(title, station) if station["latest_window"] and station["newest_sample"] else None
+    st.html(heading(station).markup)
+    if period is None:
+        st.html(note("This station has no finished window yet. This page fills as its samples come in.").markup)
+        return
+    view = View(station, lambda name: report(station["service"], station["id"], name, *period, station["updated"]))
+    try:
+        show(PERIOD_PAGES[title](view), scope=f"{station['id']} {period}")
+    except UnavailableError as error:
+        st.html(note(str(error), "bad").markup)
+
+
+@st.fragment(run_every=10)
+def _overview() -> None:
+    stations, problems = services().stations()
+    show(
+        [
+            [Html("".join(note(problem, "bad").markup for problem in problems) + "<div></div>")],
+            *overview_page(stations.values()),
+        ],
+        scope="",
+    )
+
+
+@st.fragment(run_every=2)
+def _waiting() -> None:
+    stations, problems = services().stations()
+    if stations:
+        st.rerun()
+    st.html(note(" ".join(problems) or "This service has no stations.", "bad").markup)
+
+
+def main() -> None:
+    st.set_page_config("Mastwatch", layout="wide")
+    st.html(f"<style>{STYLE}</style>")
+    stations, _ = services().stations()
+    pages = [st.Page(partial(_live, stations) if stations else _waiting, title="Live", url_path="live", default=True)]
+    pages += [
+        st.Page(partial(_over_period, title, stations) if stations else _waiting, title=title, url_path=title.lower())
+        for title in PERIOD_PAGES
+    ]
+    if len(stations) > 1 or len(services().urls) > 1:
+        pages.append(st.Page(_overview, title="All stations", url_path="overview"))
+    st.navigation(pages, position="top").run()
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,15 @@
+"""One module a page. Each turns reports into parts, for the screen and for the HTML report alike."""
+
+from mastwatch.dashboard.views.evaporation import evaporation_page
+from mastwatch.dashboard.views.health import health_page
+from mastwatch.dashboard.views.roughness import roughness_page
+from mastwatch.dashboard.views.stability import stability_page
+from mastwatch.dashboard.views.wind import wind_page
+
+PERIOD_PAGES = {
+    "Stability": stability_page,
+    "Wind": wind_page,
+    "Roughness": roughness_page,
+    "Evapotranspiration": evaporation_page,
+    "Health": health_page,
+}

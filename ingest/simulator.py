@@ -49,6 +49,7 @@ def simulated_station(identifier: str = "simulated", **settings: object) -> Stat
     for prefix, quantity in (("t", "air_temperature"), ("rh", "relative_humidity")):
         sensors |= {f"{prefix}{height:g}": {"quantity": quantity, "height": height} for height in (LOW, HIGH)}
     sensors |= {"p": {"quantity": "air_pressure"}, "solar": {"quantity": "solar_radiation"}}
+    sensors |= {"sunshine": {"quantity": "sunshine_duration", "unit": "fraction"}, "cloud": {"quantity": "cloud_cover"}}
     place = {
         "name": "Simulated mast",
         "latitude": 45.8,
@@ -157,6 +158,8 @@ class Simulator:
             "rh10": 100 * (vapour - drying / 2) / air.saturation_vapour_pressure(temperature + warming / 2),
             "p": pressure,
             "solar": solar,
+            "sunshine": np.where(height > 0.05, 1 - cloud**2, 0),
+            "cloud": cloud,
         }
         return Truth(means, friction, heat, roughness)
 
@@ -174,7 +177,7 @@ class Simulator:
         truth = self.truth(minutes)
         values = {
             name: np.interp(times, minutes, np.unwrap(mean, period=360) if name == "dir10" else mean)
-            + _NOISE[name] * self._normal(20 + number, seconds)
+            + _NOISE.get(name, 0) * self._normal(20 + number, seconds)
             for number, (name, mean) in enumerate(truth.means.items())
         }
         # A window sees a little less than the whole variance, since its own mean takes some.
@@ -196,7 +199,7 @@ class Simulator:
         times = counters * LOGGER_INTERVAL
         truth = self.truth(times - LOGGER_INTERVAL // 2)
         values = {
-            name: mean + _NOISE[name] * self._normal(40 + number, counters)
+            name: mean + _NOISE.get(name, 0) * self._normal(60 + number, counters)
             for number, (name, mean) in enumerate(truth.means.items())
         }
         spread, shared = 2.5 * truth.friction_velocity, self._normal(50, counters)

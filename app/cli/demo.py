@@ -2,6 +2,7 @@
 
 import asyncio
 import socket
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
@@ -23,6 +24,7 @@ from mastwatch.ingest.mqtt.broker import Broker
 from mastwatch.ingest.mqtt.publisher import publish, publishing
 from mastwatch.ingest.simulator import LOGGER_INTERVAL, Simulator, simulated_station
 from mastwatch.monitor.monitor import Monitor, now
+from mastwatch.monitor.rebuild import Progress
 from mastwatch.service.run import Plan, serve
 from mastwatch.storage.folder import DataFolder
 
@@ -49,14 +51,13 @@ def _masts(today: int) -> dict[Simulator, int]:
     }
 
 
-def _load_history(monitor: Monitor, mast: Simulator, length: int, until: int) -> None:
+def _load_history(monitor: Monitor, until: int, mast: Simulator, length: int, progress: Progress | None) -> None:
     """A logger's 10-minute records, and then an hour at 1 Hz."""
     name, switch = mast.station.id, (until - HOUR) // LOGGER_INTERVAL * LOGGER_INTERVAL
-    with progress_bar(f"Simulating the history of {name}") as progress:
-        if (start := monitor[name].newest or until - length) < switch - LOGGER_INTERVAL:
-            monitor.add_samples(name, mast.logged(Period(start, switch)), LOGGER_INTERVAL)
-        monitor.add_samples(name, mast.samples(Period(switch, until)), SECOND)
-        monitor.refresh(name, progress)
+    if (start := monitor[name].newest or until - length) < switch - LOGGER_INTERVAL:
+        monitor.add_samples(name, mast.logged(Period(start, switch)), LOGGER_INTERVAL)
+    monitor.add_samples(name, mast.samples(Period(switch, until)), SECOND)
+    monitor.refresh(name, progress)
 
 
 async def _stream(masts: list[Simulator], since: int, broker: Broker) -> None:
@@ -104,9 +105,13 @@ def demo_command(
                 f"{folder.root} holds a real station, and simulated data must not join it. Name another folder."
             )
         remark("All data in this demo are simulated.")
-        with own(folder, config.station) as monitor:
-            for mast, length in masts.items():
-                _load_history(monitor, mast, length, started)
+        with (
+            own(folder, config.station) as monitor,
+            progress_bar("Simulating history") as bar,
+            ThreadPoolExecutor() as pool,
+        ):
+            bars = (bar, None)  # The first mast has the longer history.
+            list(pool.map(partial(_load_history, monitor, started), masts, masts.values(), bars))
         serve(
             Plan(
                 config,

@@ -196,7 +196,7 @@ class Observations:
         if hygrometer.quantity is Quantity.SPECIFIC_HUMIDITY:
             return air.vapour_pressure_from_specific_humidity(values / 1000, self.pressure)
         thermometer = self.station.nearest(hygrometer.height or 2, Quantity.AIR_TEMPERATURE)
-        return air.saturation_vapour_pressure(self.read(thermometer)) * np.minimum(values, 100) / 100
+        return air.saturation_vapour_pressure(self.read(thermometer)) * as_float_array(np.minimum(values, 100) / 100)
 
     def before(self, sensor: Sensor | None, windows: int = 1) -> FloatArray:
         """A sensor's mean so many `windows` earlier."""

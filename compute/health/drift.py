@@ -125,10 +125,11 @@ def _judge(statistic: Statistic, sensitivity: float, past: _Series) -> None:
         # Weather persists, so the level wanders further than independent days would let it.
         wander = np.median(np.abs(past.level[sound[size // 2 :]] - baseline)) / 0.6745
         scatter = np.hypot(wander, daily_scatter / np.sqrt(size / 2))
-        threshold = past.threshold[-1] = max(statistic.least, _SCATTERS * scatter) / sensitivity
-        telling = past.weight[-size:].mean() >= _TELLING * np.median(past.weight)
+        # Days of light wind tell less, and have to show more.
+        worth = min(past.weight[-size:].mean() / np.median(past.weight), 1)
+        threshold = past.threshold[-1] = max(statistic.least, _SCATTERS * scatter) / np.sqrt(worth) / sensitivity
         departed = (np.abs(past.level[-2:] - baseline) > threshold).all()
-        past.alert[-1] = telling and departed and not _as_last_year(statistic, past)
+        past.alert[-1] = worth >= _TELLING and departed and not _as_last_year(statistic, past)
     if statistic.jump and not past.alert[-1] and past.weight[-1] >= _TELLING * usual_weight:
         threshold = max(statistic.jump, 2.5 * daily_scatter) / sensitivity
         if abs(past.value[-1] - baseline) > threshold:

@@ -122,8 +122,7 @@ def roughness_events(record: RoughnessRecord, *, before_day: int) -> Iterator[Ev
         alike = (
             group
             for group in groups
-            if abs(group[0].day - found.day) <= _SAME_CHANGE_DAYS
-            and (group[0].after > group[0].before) == (found.after > found.before)
+            if abs(group[0].day - found.day) <= _SAME_CHANGE_DAYS and group[0].is_rise == found.is_rise
         )
         if (group := next(alike, None)) is None:
             groups.append(group := [])

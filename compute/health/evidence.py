@@ -45,7 +45,11 @@ def daily_evidence(seen: Observations, sky: Sky, memory: Memory) -> dict[Statist
     if seen.humidity.lower:
         found[statistics.HUMIDITY_OFFSET] = _daily_quantile(seen, _humidity_offset(seen, floor[0]), mixing, 0.5)
     if seen.wind.lower:
-        found[statistics.ANEMOMETER_GAIN], found[statistics.ANEMOMETER_THRESHOLD] = _anemometers(seen, memory)
+        # A thermometer's drift would otherwise pass for a change of stability, and then of the wind's ratio.
+        daily = first_known(np.column_stack((floor[1], floor[1] * floor[0])), 0)
+        weight, total = memory.sums("thermometer_floor", daily, half_life=5).T
+        offset = seen.by_day.spread(first_known(total / weight, 0))
+        found[statistics.ANEMOMETER_GAIN], found[statistics.ANEMOMETER_THRESHOLD] = _anemometers(seen, memory, offset)
     if station.find(Quantity.SOLAR_RADIATION):
         solar = np.where(sky.solar_source == Source.MEASURED, sky.solar, np.nan)
         found[statistics.PYRANOMETER_GAIN] = _clear_sky_index(seen, sky, solar)
@@ -79,7 +83,9 @@ def _mixing(seen: Observations, sky: Sky) -> FloatArray:
     """
     net = seen.mean_of(Quantity.NET_RADIATION)
     sunlight = np.where(sky.solar_source == Source.MEASURED, sky.solar, 0.8 * sky.clear_sky)
-    unheated = np.where(np.isnan(net), sunlight < 150, net < 60)
+    # Under the midnight sun, the dimmest hours are the nearest thing to night.
+    dimmest = seen.by_day.spread(seen.by_day.min(sunlight))
+    unheated = np.where(np.isnan(net), sunlight < np.minimum(30 + 1.5 * dimmest, 250), net < 60)
     cooling = first_known(1 + np.maximum(-net, 0) / 30, 2)
     return np.where(unheated, (np.hypot(seen.wind.high, 0.5) / cooling) ** 3, 0)
 
@@ -106,13 +112,14 @@ def _humidity_offset(seen: Observations, thermometer_floor: FloatArray) -> Float
     return np.where(vapour < 0.97 * saturation, 100 * difference / saturation, np.nan)
 
 
-def _anemometers(seen: Observations, memory: Memory) -> tuple[Daily, Daily]:
+def _anemometers(seen: Observations, memory: Memory, thermometer_offset: FloatArray) -> tuple[Daily, Daily]:
     """100 ln(u1/u2) for like weather, and the same departure in m/s in light wind."""
     station, (low, high) = seen.station, seen.wind.pair
     wind = np.sqrt(low * high)
     ratio = np.log(positive(low) / positive(high))
     thermometers = seen.temperature.heights
-    lapse = seen.lapse / np.log(thermometers[1] / thermometers[0]) if seen.temperature.lower else np.zeros(len(seen))
+    lapse = (seen.lapse - thermometer_offset) / np.log(thermometers[1] / thermometers[0])
+    lapse = lapse if seen.temperature.lower else np.zeros(len(seen))
     bulk = air.GRAVITY / 280 * lapse * seen.wind.heights[1] / wind**2
     if not lacking(station, Method.SIGMA):
         # Rougher ground lowers the ratio and raises σu/u together. A sensor's gain does only the first.

@@ -1,6 +1,6 @@
 """Roughness through time: its seasonal cycle, its trend and its breaks."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import polars as pl
@@ -8,9 +8,10 @@ import polars as pl
 from mastwatch.compute.arrays import FloatArray, IntArray, quiet
 from mastwatch.compute.derive.roughness import Method, lacking, to_roughness
 from mastwatch.compute.frames import to_frame
-from mastwatch.compute.health.homogeneity import Break, independence, pettitt, snht
+from mastwatch.compute.health.homogeneity import independence, pettitt, snht
 from mastwatch.compute.mast.groups import Groups
 from mastwatch.compute.mast.quantities import Quantity
+from mastwatch.compute.mast.station import Station
 from mastwatch.compute.reports.calendar import bounds
 from mastwatch.compute.reports.roughness import RoughnessRecord
 from mastwatch.compute.scores import NORMAL_90
@@ -68,6 +69,14 @@ class RoughnessBreak:
     """The p-value, times the number of sectors tested."""
     pettitt: float
 
+    @property
+    def is_rise(self) -> bool:
+        return self.after > self.before
+
+    @property
+    def is_large(self) -> bool:
+        return self.after >= SMALLEST_CHANGE * self.before or self.before >= SMALLEST_CHANGE * self.after
+
 
 def change_method(record: RoughnessRecord) -> Method | None:
     """The method to look for changes with: by preference one that a sensor's gain cannot move."""
@@ -85,10 +94,7 @@ def _series(record: RoughnessRecord, method: Method, sector: int) -> Series:
 
 @quiet
 def find_breaks(record: RoughnessRecord, *, before_day: int) -> list[RoughnessBreak]:
-    """The breaks that testing at each month's end up to `before_day` would have found, in order of finding.
-
-    Each is then dated and sized on all the data between its neighbours.
-    """
+    """The breaks that testing at each month's end up to `before_day` would have found, in order of finding."""
     if (method := change_method(record)) is None:
         return []
     station = record.station
@@ -96,48 +102,54 @@ def find_breaks(record: RoughnessRecord, *, before_day: int) -> list[RoughnessBr
     sectors = range(station.sectors) if station.find(Quantity.WIND_DIRECTION) else [station.sectors]
     month_ends = np.unique(bounds(record.days, "month")[1])
     moves = station.change_days(*station.levels(Quantity.WIND_SPEED))
-    found = []
-
-    def roughness(test: Break, shift: float = 0) -> FloatArray:
-        return to_roughness(station, np.array([test.before, test.after + shift]))
-
-    for sector in sectors:
-        series, days, known_by = _series(record, method, sector), list[int](), []
-        for end in month_ends[month_ends <= before_day].tolist():
-            so_far, marks = series.between(-np.inf, end), [*days, *(move for move in moves if move < end)]
-            if len(so_far.between(since := max(marks, default=-np.inf), end).days) < 3 * _MARGIN:
-                continue
-            stretch = so_far.without_seasons(marks).between(since, end)
-            test = snht(stretch.drag, stretch.weight, margin=_MARGIN)
-            change = np.abs(np.diff(np.log(roughness(test))))[0]
-            if test.p_value * len(sectors) < SIGNIFICANCE and change >= np.log(SMALLEST_CHANGE):
-                days.append(int(stretch.days[test.index]))
-                known_by.append(end)
-
-        for day, end in zip(days, known_by, strict=True):
-            marks = [*days, *moves]
-            first = max((mark for mark in marks if mark < day), default=-np.inf)
-            stop = min(min((mark for mark in marks if mark > day), default=np.inf), before_day)
-            stretch = series.between(-np.inf, before_day).without_seasons(marks).between(first, stop)
-            test = snht(stretch.drag, stretch.weight, margin=_MARGIN)
-            if stretch.days[test.index] >= end:  # It cannot have come after it was found.
-                stretch = stretch.between(first, end)
-                test = snht(stretch.drag, stretch.weight, margin=_MARGIN)
-            low, high = (float(np.divide(*roughness(test, side * NORMAL_90 * test.error)[::-1])) for side in (-1, 1))
-            chances = (min(one.p_value * len(sectors), 1) for one in (test, pettitt(stretch.drag)))
-            before, after = roughness(test).tolist()
-            found.append(
-                RoughnessBreak(
-                    float(record.sectors[sector]),
-                    int(stretch.days[test.index]),
-                    end,
-                    before,
-                    after,
-                    (low, high),
-                    *chances,
-                )
-            )
+    searches = (
+        _Search(station, _series(record, method, one), float(record.sectors[one]), len(sectors), moves)
+        for one in sectors
+    )
+    found = [one for search in searches for one in search.breaks(month_ends[month_ends <= before_day].tolist())]
     return sorted(found, key=lambda one: (one.found, one.snht))
+
+
+@dataclass(frozen=True)
+class _Search:
+    """For breaks in one sector. No test reaches across an earlier break, or across a recorded move of a sensor."""
+
+    station: Station
+    series: Series
+    sector: float
+    sectors_tested: int
+    moves: list[int]
+
+    def breaks(self, month_ends: list[int]) -> list[RoughnessBreak]:
+        found: list[RoughnessBreak] = []
+        for end in month_ends:
+            marks = [*(one.day for one in found), *(move for move in self.moves if move < end)]
+            test = self._test(marks, max(marks, default=-np.inf), end, known_by=end)
+            if test and test.snht < SIGNIFICANCE and test.is_large:
+                found.append(test)
+        return [
+            self._in_hindsight(one, [*(other.day for other in found), *self.moves], month_ends[-1]) for one in found
+        ]
+
+    def _in_hindsight(self, found: RoughnessBreak, marks: list[int], end: int) -> RoughnessBreak:
+        """Dated and sized on all the data between its neighbours, if those show the same break."""
+        first = max((mark for mark in marks if mark < found.day), default=-np.inf)
+        later = self._test(marks, first, min([end, *(mark for mark in marks if mark > found.day)]), known_by=end)
+        same = later and later.is_large and later.day < found.found and later.is_rise == found.is_rise
+        return replace(later, found=found.found) if later and same else found
+
+    def _test(self, marks: list[int], first: float, stop: int, *, known_by: int) -> RoughnessBreak | None:
+        if len(self.series.between(first, stop).days) < 3 * _MARGIN:
+            return None
+        stretch = self.series.between(-np.inf, known_by).without_seasons(marks).between(first, stop)
+        test = snht(stretch.drag, stretch.weight, margin=_MARGIN)
+        shifts = NORMAL_90 * test.error * np.array([0, -1, 1])
+        before, after, low, high = to_roughness(self.station, np.append(test.before, test.after + shifts)).tolist()
+        by_snht, by_pettitt = (min(one.p_value * self.sectors_tested, 1) for one in (test, pettitt(stretch.drag)))
+        day = int(stretch.days[test.index])
+        return RoughnessBreak(
+            self.sector, day, known_by, before, after, (low / before, high / before), by_snht, by_pettitt
+        )
 
 
 @quiet

@@ -153,7 +153,7 @@ def _slopes(report: Mapping[str, Any]) -> Chart:
         "type": "heatmap",
         "x": [("N", "NE", "E", "SE", "S", "SW", "W", "NW")[round(row["aspect"] / 45)] for row in rows],
         "y": [f"{row['slope']:g}°" for row in rows],
-        "z": column(rows, "change"),
+        "z": [row["change"] and round(row["change"]) for row in rows],
         "zmid": 0,
         "colorscale": palette.DIVERGING,
         "reversescale": True,
@@ -196,7 +196,7 @@ def coefficient_charts(found: Mapping[str, Any]) -> list[Part]:
     labels: dict[str, Any] = {
         "mode": "markers+text",
         "text": [escape(one["name"]) for one in stations],
-        "textposition": "top center",
+        "textposition": [("top center", "bottom center")[number % 2] for number in range(len(stations))],
         "textfont": {"color": "#111"},
     }
     for name in ("a", "b"):

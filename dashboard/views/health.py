@@ -92,7 +92,7 @@ def _drift(statistic: Mapping[str, Any]) -> Part:
     # Single days can be far out, and would flatten what matters.
     shown = [value for value in (*levels, *low, *high) if value is not None]
     margin = 0.5 * (max(shown) - min(shown)) or 1
-    y = figures.axis(f"[{statistic['unit']}]", range=[min(shown) - margin, max(shown) + margin])
+    y = figures.axis(f"Level [{statistic['unit']}]", range=[min(shown) - margin, max(shown) + margin])
     state = {"learning": "Still learning its baseline.", "normal": "Within its threshold.", "alert": "In alert."}[
         days[-1]["state"]
     ]

@@ -30,7 +30,7 @@ _MEANINGS = {
     "stable": "The cool ground damps the mixing",
 }
 _QUALITY: dict[str, Tone] = {"good": "good", "doubtful": "warn", "unusable": "bad"}
-_HEIGHT = 470
+_HEIGHT = 560
 
 
 def spoken(seconds: float) -> str:

@@ -7,6 +7,11 @@ from mastwatch.dashboard import figures, palette
 from mastwatch.dashboard.parts import Chart, Grid, Page, Part, Rows, View, column, having, lacking
 
 _WHAT = "z0 is the height at which the wind's profile reaches zero: 0.03 m over open grass, 0.5 m among trees."
+_METHODS = {
+    "profile": "From the wind at two heights. It sees the nearest ground.",
+    "sigma": "From the wind's scatter. It sees further, and may differ twofold.",
+    "gust": "From the gusts. It sees as far as the sigma method.",
+}
 
 
 def _log_range(values: list[float]) -> list[float]:
@@ -69,23 +74,8 @@ def roughness_page(view: View) -> Page:
         return [{**row, "sector": sector_name(row["sector"], sectors)} for row in rows]
 
     yield [roughness_rose(report["sectors"], f"{_WHAT} Bars are 90 % intervals."), _curve(report["curve"], sectors)]
-    possible = [row for row in report["sectors"] if not (row["note"] or "").startswith("needs")]
-    columns = {
-        "method": "Method",
-        "sector": "Sector",
-        "roughness_length": "z0 [m]|.3g",
-        "low": "Low [m]|.2g",
-        "high": "High [m]|.2g",
-    }
-    columns |= {"count": "Windows|d", "days": "Days|d", "rmse": "RMSE [m/s]|.2f", "terrain": "Terrain"}
-    if any(column(possible, "note")):
-        columns["note"] = "Note"
-    if possible:
-        explanation = (
-            "From two winds (profile), from their scatter (sigma) and from gusts. "
-            "They see different fetches, and may differ twofold."
-        )
-        yield [Grid("By sector", explanation, named(possible), columns)]
+    if tables := [_by_sector(method, named(report["sectors"])) for method in _METHODS if report["sectors"]]:
+        yield tables
     yield [_history(view, changes["method"], changes["series"], changes["breaks"])]
 
     columns = {
@@ -118,6 +108,24 @@ def roughness_page(view: View) -> Page:
         breaks if breaks.rows else lacking("Breaks", "None found. A sector needs four months of data to be tested."),
         trends if trends.rows else lacking("Trend", "A trend needs two years of data."),
     ]
+
+
+def _by_sector(method: str, rows: Rows) -> Part:
+    title, own = f"The {method} method", having(rows, "count", method=method)
+    if (remark := own[-1]["note"] or "").startswith("needs") or not any(column(own, "roughness_length")):
+        return lacking(title, f"{'It ' * remark.startswith('needs')}{remark}.".capitalize())
+    columns = {
+        "sector": "Sector",
+        "roughness_length": "z0 [m]|.3g",
+        "low": "Low|.2g",
+        "high": "High|.2g",
+        "count": "Windows|,d",
+    }
+    columns |= {"rmse": "RMSE [m/s]|.2f"} if method == "profile" else {}
+    own = [{**row, "terrain": row["terrain"] or row["note"].partition(":")[0]} for row in own]
+    return Grid(
+        title, f"{_METHODS[method]} {f'{remark.capitalize()}.' * bool(remark)}", own, columns | {"terrain": "Terrain"}
+    )
 
 
 def _curve(rows: Rows, sectors: int) -> Part:

@@ -1,0 +1,84 @@
+"""The real records, which live outside the project, and ways to put a record through the product."""
+
+import os
+import tempfile
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from mastwatch.compute.derive.pipeline import Derived, Past, derive
+from mastwatch.compute.frames import format_value
+from mastwatch.compute.mast.columns import Table
+from mastwatch.compute.mast.samples import merge_samples
+from mastwatch.compute.mast.station import Station
+from mastwatch.compute.mast.statistics import window_statistics
+from mastwatch.compute.mast.timeline import ALWAYS, instants
+from mastwatch.config import read_config
+from mastwatch.ingest.files.reader import Account, read_samples
+from mastwatch.ingest.files.sources import find_sources
+from mastwatch.monitor.monitor import Monitor, now
+from mastwatch.storage.folder import DataFolder
+
+DATA = Path(os.environ.get("MASTWATCH_DATA", Path(__file__).parents[2] / "shared" / "data"))
+RECORDS = {
+    "caldern": ("caldern/station.toml", "caldern/caldern.csv.gz"),
+    "cases99": ("cases99/station.toml", "cases99/cases99.csv"),
+    "debilt": ("debilt/station.toml", "debilt/etmgeg_260.txt"),
+    "debilt-gusts": ("debilt/gusts.toml", "debilt/etmgeg_260.txt"),
+    "ebex": ("ebex/station.toml", "ebex/turbulence*.txt"),
+    "fallon-daily": ("fallon/daily.toml", "fallon/fallon-daily.csv"),
+    "fallon-hourly": ("fallon/hourly.toml", "fallon/fallon-hourly.csv"),
+    "iowa": ("iowa/station.toml", "iowa/iowa-1hz.csv"),
+    "sheba": ("sheba/station.toml", "sheba/sheba.txt"),
+}
+
+
+def read(station: Station, path: Path) -> pl.DataFrame:
+    sources = find_sources([path])
+    return merge_samples(*(frame for one in sources for frame, _ in read_samples(one, station, Account(""), now=now())))
+
+
+@cache
+def record(name: str) -> tuple[Station, pl.DataFrame]:
+    config, files = RECORDS[name]
+    station = read_config(DATA / config).station[0]
+    return station, read(station, DATA / files)
+
+
+def altered(station: Station, *, without: Sequence[str] = (), **settings: object) -> Station:
+    """The station `without` some sensors, and with other `settings`."""
+    sensors = {name: sensor for name, sensor in station.settings["sensors"].items() if name not in without}
+    return Station.model_validate({**station.settings, "sensors": sensors, **settings})
+
+
+def derived(station: Station, samples: pl.DataFrame, interval: int | None = None) -> Derived:
+    """Its windows, days and drift, in memory."""
+    statistics = window_statistics(station, samples, interval or station.interval)
+    return derive(station, statistics, Past(ALWAYS.start), known_until=int(instants(statistics)[-1]))
+
+
+@contextmanager
+def imported(station: Station, samples: pl.DataFrame, interval: int | None = None) -> Iterator[Monitor]:
+    """A data folder that holds it, as after `mastwatch import`."""
+    with tempfile.TemporaryDirectory() as scratch, Monitor(DataFolder(Path(scratch)), [station]) as monitor:
+        monitor.add_samples(station.id, samples, interval or station.interval)
+        monitor.refresh(station.id)
+        yield monitor
+
+
+def table(monitor: Monitor, name: Table) -> pl.DataFrame:
+    return pl.concat(monitor.table(next(iter(monitor.stations)), name, ALWAYS))
+
+
+def print_table(title: str, rows: Iterable[Mapping[str, Any]], columns: Mapping[str, str]) -> None:
+    """In Markdown. Each of the `columns` is "Heading" or "Heading|format"."""
+    specs = {key: spec.partition("|") for key, spec in columns.items()}
+    print(f"\n## {title}\n")
+    print(f"| {' | '.join(heading for heading, _, _ in specs.values())} |")
+    print(f"| {' | '.join('---:' if form else '---' for _, _, form in specs.values())} |")
+    for row in rows:
+        print(f"| {' | '.join(format_value(row.get(key), form) for key, (_, _, form) in specs.items())} |", flush=True)

@@ -4,7 +4,7 @@ import io
 import logging
 import time
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -165,7 +165,7 @@ def _reach(folder: DataFolder, stations: Sequence[Station]) -> Monitor | httpx.C
 
 @contextmanager
 def connect(folder: DataFolder, stations: Sequence[Station]) -> Iterator[Monitor | Remote]:
-    with _reach(folder, stations) as reached:
+    with closing(_reach(folder, stations)) as reached:
         if isinstance(reached, httpx.Client):
             yield Remote(reached)
         else:

@@ -77,8 +77,8 @@ def _station(stations: Mapping[str, Station], *, controls: bool = True) -> Stati
 
 def _period(title: str, station: Station) -> tuple[str | None, str | None]:
     """Days, counted back from the newest sample so that an old record has a last week too."""
-    dated = any([_chosen("from"), _chosen("to")])
-    period = _chosen("period") or ("dates" if dated else _USUAL_PERIOD.get(title, "all"))
+    dated = "from" in st.query_params or "to" in st.query_params
+    period = st.query_params.get("period") or ("dates" if dated else _USUAL_PERIOD.get(title, "all"))
     st.session_state["period"] = period = period if period in _PERIODS else "all"
     st.selectbox(
         "Period",
@@ -178,6 +178,8 @@ def _waiting() -> None:
 def main() -> None:
     st.set_page_config("Mastwatch", layout="wide")
     st.html(f"<style>{STYLE}</style>")
+    for name in ("period", "from", "to"):  # Also on the pages that have no use for them.
+        _chosen(name)
     stations, _ = services().stations()
     pages = [st.Page(partial(_live, stations) if stations else _waiting, title="Live", url_path="live", default=True)]
     pages += [

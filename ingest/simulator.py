@@ -23,7 +23,7 @@ LOW, HIGH = 2.0, 10.0
 LOGGER_INTERVAL = 10 * MINUTE
 ROUGHNESS = (0.03, 0.05, 0.10, 0.25, 0.15, 0.06, 0.04, 0.02)
 _EDDY_SECONDS = 5
-_GAUSSIAN_GUST = 2.38
+_GAUSSIAN_GUST = 2.53
 """The median 3 s gust, in standard deviations, of 10 minutes of Gaussian eddies that last this long."""
 _SPEEDS = ("u2", "u10")
 _NOISE = {

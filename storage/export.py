@@ -55,6 +55,9 @@ class _Outbox(io.RawIOBase):
     def __init__(self) -> None:
         self._parts: list[bytes] = []
 
+    def writable(self) -> bool:
+        return True
+
     def write(self, data: object) -> int:
         self._parts.append(bytes(data))  # type: ignore[call-overload]
         return len(self._parts[-1])

@@ -71,7 +71,7 @@ def _coordinates(file: Any, station: Station) -> None:
         variable[...] = value
     variable = file.createVariable("station", str)
     variable.setncatts({"cf_role": "timeseries_id", "long_name": "Station"})
-    variable[0] = station.id
+    variable[...] = station.id
 
 
 def _legal(name: str) -> str:

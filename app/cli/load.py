@@ -2,6 +2,7 @@
 
 import asyncio
 from collections.abc import Callable, Iterator
+from contextlib import closing
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -208,5 +209,5 @@ def replay_command(
 def _broker_of_service(folder: DataFolder) -> str | None:
     if (http := running_service(folder)) is None:
         return None
-    with http:
+    with closing(http):
         return str(http.get("/healthz").json().get("broker_url", "")) or None

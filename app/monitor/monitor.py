@@ -64,6 +64,9 @@ class Monitor:
         return self
 
     def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
         self._database.close()
 
     def __getitem__(self, identifier: str) -> StationMonitor:

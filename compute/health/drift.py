@@ -11,7 +11,7 @@ from mastwatch.compute.derive.observations import Observations
 from mastwatch.compute.frames import describe, to_frame
 from mastwatch.compute.health.evidence import Evidence
 from mastwatch.compute.health.pooling import weighted_quantile
-from mastwatch.compute.health.statistics import STATISTICS, Statistic
+from mastwatch.compute.health.statistics import STATISTICS, THERMOMETER_OFFSET, Statistic
 from mastwatch.compute.mast.columns import Table, schema
 from mastwatch.compute.mast.station import Station
 from mastwatch.compute.mast.timeline import instants
@@ -48,6 +48,10 @@ class _Series:
     threshold: FloatArray
     alert: BoolArray
 
+    def __getitem__(self, days: slice) -> "_Series":
+        """A view, through which the days can be filled in."""
+        return _Series(*(array[days] for array in vars(self).values()))
+
     @classmethod
     def continuing(cls, old: pl.DataFrame, daily: Evidence, new: BoolArray) -> "_Series":
         """The `old` rows, and then the `new` days, which are yet to be judged."""
@@ -69,35 +73,56 @@ def follow_drift(
 ) -> pl.DataFrame:
     """The rows of `drift` for the days of `evidence` before `before_day`, given the `earlier` rows."""
     empty = pl.DataFrame(schema=schema(station, Table.DRIFT))
-    frames = [empty]
+    earlier, frames = empty if earlier is None else earlier, [empty]
+    thermometers = earlier.filter(statistic=THERMOMETER_OFFSET.name)
     for statistic, daily in evidence.items():
         new = (daily.weight > 0) & np.isfinite(daily.value) & (daily.days < before_day)
-        if not new.any():
-            continue
-        old = (empty if earlier is None else earlier).filter(statistic=statistic.name)
-        series = _Series.continuing(old, daily, new)
-        changes = np.array([np.iinfo(np.int32).min, *station.change_days(*statistic.sensors(station))])
-        for today in range(old.height, len(series.days)):
-            day = series.days[today]
-            since = max(changes[changes <= day][-1], day - HISTORY_DAYS)
-            first = min(int(np.searchsorted(series.days, since, side="right")), today)
-            _judge(
-                statistic,
-                station.alerts.sensitivity,
-                _Series(*(array[first : today + 1] for array in vars(series).values())),
-            )
-        judged = {name: array[old.height :] for name, array in vars(series).items()}
-        state = np.select([judged["alert"], np.isnan(judged["threshold"])], [State.ALERT, State.LEARNING], State.NORMAL)
-        rows = to_frame({**judged, "direction": daily.direction[new], "state": state})
-        rows = rows.with_columns(
-            date=pl.col("days").cast(pl.Date), statistic=pl.lit(statistic.name), unit=pl.lit(statistic.unit)
-        )
-        frames.append(rows.select(empty.columns))
+        if new.any():
+            old = earlier.filter(statistic=statistic.name)
+            frames.append(_follow(station, statistic, old, daily, new, thermometers).select(empty.columns))
+            if statistic is THERMOMETER_OFFSET:  # It comes first.
+                thermometers = pl.concat([thermometers, frames[-1]])
     return pl.concat(frames).sort("date", "statistic")
 
 
-def _judge(statistic: Statistic, sensitivity: float, past: _Series) -> None:
-    """Fill in the last day of `past`, which is the days since the sensors were last changed."""
+def _follow(
+    station: Station,
+    statistic: Statistic,
+    old: pl.DataFrame,
+    daily: Evidence,
+    new: BoolArray,
+    thermometers: pl.DataFrame,
+) -> pl.DataFrame:
+    series = _Series.continuing(old, daily, new)
+    changes = np.array([np.iinfo(np.int32).min, *station.change_days(*statistic.sensors(station))])
+    doubts = statistic.per_kelvin * _thermometer_departures(thermometers, series.days[old.height :], statistic.days)
+    for today, doubt in enumerate(doubts, old.height):
+        day = series.days[today]
+        since = max(changes[changes <= day][-1], day - HISTORY_DAYS)
+        first = min(int(np.searchsorted(series.days, since, side="right")), today)
+        _judge(statistic, series[first : today + 1], station.alerts.sensitivity, doubt)
+    judged = vars(series[old.height :])
+    state = np.select([judged["alert"], np.isnan(judged["threshold"])], [State.ALERT, State.LEARNING], State.NORMAL)
+    rows = to_frame({**judged, "direction": daily.direction[new], "state": state})
+    return rows.with_columns(
+        date=pl.col("days").cast(pl.Date), statistic=pl.lit(statistic.name), unit=pl.lit(statistic.unit)
+    )
+
+
+def _thermometer_departures(rows: pl.DataFrame, days: IntArray, pooled_days: int) -> FloatArray:
+    """For each day, how far the thermometers have strayed [K] beyond the weather's share: lately, and that very day."""
+    own_days = instants(rows, "date")
+    level, value = ((rows[name] - rows["baseline"]).abs().fill_null(0).to_numpy() for name in ("level", "value"))
+    first, today, stop = (np.searchsorted(own_days, days + shift) for shift in (1 - pooled_days, 0, 1))
+    found = [(level[a:c].max(initial=0), value[b:c].max(initial=0)) for a, b, c in zip(first, today, stop, strict=True)]
+    return np.maximum(np.array(found) - THERMOMETER_OFFSET.least / 2, 0)
+
+
+def _judge(statistic: Statistic, past: _Series, sensitivity: float, doubt: FloatArray) -> None:
+    """Fill in the last day of `past`, which is the days since the sensors were last changed.
+
+    `doubt` is how far another sensor's drift may have moved the level, and the day's own value.
+    """
     size = statistic.days
     in_alert = len(past.days) > 1 and past.alert[-2]
     if in_alert:
@@ -127,11 +152,12 @@ def _judge(statistic: Statistic, sensitivity: float, past: _Series) -> None:
         scatter = np.hypot(wander, daily_scatter / np.sqrt(size / 2))
         # Days of light wind tell less, and have to show more.
         worth = min(past.weight[-size:].mean() / np.median(past.weight), 1)
-        threshold = past.threshold[-1] = max(statistic.least, _SCATTERS * scatter) / np.sqrt(worth) / sensitivity
+        threshold = max(statistic.least, _SCATTERS * scatter) / np.sqrt(worth) / sensitivity
+        threshold = past.threshold[-1] = np.hypot(threshold, doubt[0])
         departed = (np.abs(past.level[-2:] - baseline) > threshold).all()
         past.alert[-1] = worth >= _TELLING and departed and not _as_last_year(statistic, past)
     if statistic.jump and not past.alert[-1] and past.weight[-1] >= _TELLING * usual_weight:
-        threshold = max(statistic.jump, 2.5 * daily_scatter) / sensitivity
+        threshold = max(statistic.jump, 2.5 * daily_scatter) / sensitivity + 2 * doubt[1]
         if abs(past.value[-1] - baseline) > threshold:
             past.alert[-1], past.level[-1], past.threshold[-1] = (
                 True,
@@ -158,7 +184,7 @@ def _judge_alert(statistic: Statistic, past: _Series) -> None:
 
 def _since_adoption(past: _Series) -> _Series:
     adopted = np.flatnonzero(past.alert[:-2] & np.isnan(past.threshold[1:-1]))
-    return _Series(*(array[adopted[-1] + 1 :] for array in vars(past).values())) if len(adopted) else past
+    return past[adopted[-1] + 1 :] if len(adopted) else past
 
 
 def _as_last_year(statistic: Statistic, past: _Series) -> bool:

@@ -45,11 +45,7 @@ def daily_evidence(seen: Observations, sky: Sky, memory: Memory) -> dict[Statist
     if seen.humidity.lower:
         found[statistics.HUMIDITY_OFFSET] = _daily_quantile(seen, _humidity_offset(seen, floor[0]), mixing, 0.5)
     if seen.wind.lower:
-        # A thermometer's drift would otherwise pass for a change of stability, and then of the wind's ratio.
-        daily = first_known(np.column_stack((floor[1], floor[1] * floor[0])), 0)
-        weight, total = memory.sums("thermometer_floor", daily, half_life=5).T
-        offset = seen.by_day.spread(first_known(total / weight, 0))
-        found[statistics.ANEMOMETER_GAIN], found[statistics.ANEMOMETER_THRESHOLD] = _anemometers(seen, memory, offset)
+        found[statistics.ANEMOMETER_GAIN], found[statistics.ANEMOMETER_THRESHOLD] = _anemometers(seen, memory)
     if station.find(Quantity.SOLAR_RADIATION):
         solar = np.where(sky.solar_source == Source.MEASURED, sky.solar, np.nan)
         found[statistics.PYRANOMETER_GAIN] = _clear_sky_index(seen, sky, solar)
@@ -82,11 +78,12 @@ def _mixing(seen: Observations, sky: Sky) -> FloatArray:
     is the offset between the thermometers.
     """
     net = seen.mean_of(Quantity.NET_RADIATION)
-    sunlight = np.where(sky.solar_source == Source.MEASURED, sky.solar, 0.8 * sky.clear_sky)
+    measured = sky.solar_source == Source.MEASURED
+    sunlight, estimated = np.where(measured, sky.solar, 0.8 * sky.clear_sky), np.where(measured, sky.net, np.nan)
     # Under the midnight sun, the dimmest hours are the nearest thing to night.
-    dimmest = seen.by_day.spread(seen.by_day.min(sunlight))
-    unheated = np.where(np.isnan(net), sunlight < np.minimum(30 + 1.5 * dimmest, 250), net < 60)
-    cooling = first_known(1 + np.maximum(-net, 0) / 30, 2)
+    dark = sunlight < np.minimum(30 + 1.5 * seen.by_day.spread(seen.by_day.min(sunlight)), 250)
+    unheated = np.where(np.isnan(net), dark | (estimated < 15), net < 60)
+    cooling = 1 + np.maximum(-first_known(net, estimated, -30), 0) / 30
     return np.where(unheated, (np.hypot(seen.wind.high, 0.5) / cooling) ** 3, 0)
 
 
@@ -112,14 +109,13 @@ def _humidity_offset(seen: Observations, thermometer_floor: FloatArray) -> Float
     return np.where(vapour < 0.97 * saturation, 100 * difference / saturation, np.nan)
 
 
-def _anemometers(seen: Observations, memory: Memory, thermometer_offset: FloatArray) -> tuple[Daily, Daily]:
+def _anemometers(seen: Observations, memory: Memory) -> tuple[Daily, Daily]:
     """100 ln(u1/u2) for like weather, and the same departure in m/s in light wind."""
     station, (low, high) = seen.station, seen.wind.pair
     wind = np.sqrt(low * high)
     ratio = np.log(positive(low) / positive(high))
     thermometers = seen.temperature.heights
-    lapse = (seen.lapse - thermometer_offset) / np.log(thermometers[1] / thermometers[0])
-    lapse = lapse if seen.temperature.lower else np.zeros(len(seen))
+    lapse = seen.lapse / np.log(thermometers[1] / thermometers[0]) if seen.temperature.lower else np.zeros(len(seen))
     bulk = air.GRAVITY / 280 * lapse * seen.wind.heights[1] / wind**2
     if not lacking(station, Method.SIGMA):
         # Rougher ground lowers the ratio and raises σu/u together. A sensor's gain does only the first.
@@ -133,7 +129,7 @@ def _anemometers(seen: Observations, memory: Memory, thermometer_offset: FloatAr
             np.tanh(np.maximum(bulk, 0) / 0.1),
             np.tanh(np.maximum(bulk, 0) / 0.5),
             np.tanh(np.minimum(bulk, 0) / 0.2),
-            1 / (1 + wind) - 0.25,
+            1 / (1 + wind),
             *(first_known(wave(order * angle), 0) for order in (1, 2, 3, 4) for wave in (np.sin, np.cos)),
         ]
     )
@@ -165,7 +161,12 @@ def _weather_effect(
     sums = memory.sums("ratio_weather", np.array(daily), half_life=180, restart=restart).reshape(-1, size, size + 1)
     penalties = np.diag([30] * 4 + [1000] * (size - 4))
     slopes = np.linalg.solve(sums[..., :size] + penalties, sums[..., size:])[..., 0]
-    return np.asarray((weather * slopes[seen.day_index]).sum(axis=1))
+    # Reckoned from the weather of the first weeks, so that the level stands still while the slopes are learned.
+    totals = np.add.reduceat(np.column_stack((weight, weight[:, None] * rows[:, :size])), seen.by_day.edges[:-1])
+    earlier_days = memory.sums("ratio_days", np.sign(totals[:, :1]), half_life=np.inf, restart=restart)
+    totals = memory.sums("first_weather", totals * (earlier_days < 20), half_life=np.inf, restart=restart)
+    usual = first_known(totals[:, 1:] / totals[:, :1], 0)
+    return np.asarray(((weather - usual[seen.day_index]) * slopes[seen.day_index]).sum(axis=1))
 
 
 def _clear_sky_index(seen: Observations, sky: Sky, solar: FloatArray) -> Daily:

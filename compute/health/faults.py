@@ -126,5 +126,6 @@ def _cup_faults(raw: Observations, sensor: Sensor) -> dict[Fault, BoolArray]:
     faults = {Fault.ICED: stalled & cold, Fault.STALLED: stalled}
     if sensor in (raw.wind.lower, raw.wind.upper):
         low, high = raw.wind.pair
-        faults[Fault.SWAPPED] = lasts((low > 4) & (low > 1.1 * high) & (high > 0.4 * low), Fault.SWAPPED)
+        moving = (low != raw.before(raw.wind.lower)) & (high != raw.before(raw.wind.upper))  # or one is stuck
+        faults[Fault.SWAPPED] = lasts((low > 4) & (low > 1.1 * high) & (high > 0.4 * low) & moving, Fault.SWAPPED)
     return faults

@@ -26,6 +26,8 @@ class Statistic:
     quantile: float = 0.5
     jump: float | None = None
     """The departure that one telling day is enough to show."""
+    per_kelvin: float = 0.0
+    """How far a drift of 1 K between the thermometers can move it, by falsifying the stability."""
     expected: float | None = None
     """Its value on a sound station, if that need not be learned."""
     paired: bool = True
@@ -86,6 +88,7 @@ ANEMOMETER_GAIN = Statistic(
     days=20,
     least=3,
     jump=25,
+    per_kelvin=20,
     finding="In like weather the lower anemometer now reads {size} against the upper.",
     remedy="Check the cups, bearings, heights and calibration of both.",
     spoils_profile=True,
@@ -98,6 +101,7 @@ ANEMOMETER_THRESHOLD = Statistic(
     "m/s",
     days=20,
     least=0.2,
+    per_kelvin=0.8,
     finding=(
         "In light wind the lower anemometer now reads {size} against the upper, as when a starting threshold rises."
     ),

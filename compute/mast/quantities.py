@@ -107,7 +107,7 @@ _SPELLINGS = {
     "degF": ("f", "fahrenheit", "degreesf"),
     "K": ("kelvin",),
     "m/s": ("ms-1", "mps", "meters/second", "metres/second"),
-    "km/h": ("kph", "kmh", "km/hr"),
+    "km/h": ("kph", "kmph", "kmh", "km/hr"),
     "knot": ("kn", "kt", "kts", "knots"),
     "deg": ("", "degree", "degrees"),
     "%": ("percent", "%rh"),

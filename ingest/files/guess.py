@@ -17,7 +17,7 @@ from mastwatch.ingest.files.sources import Source
 # In order of trial, on the name as lower-case words with its height taken out.
 _QUANTITIES = {
     Quantity.WIND_DIRECTION: ("dir", r"\b(wd|dir|dd|ddvec|wdir|windrichtung)\b|direction|wind ?dir"),
-    Quantity.WIND_SPEED: ("u", r"\b(ws|spd|wspd|ff|fg|u|wind)\b|speed|windgeschw"),
+    Quantity.WIND_SPEED: ("u", r"^u\b|\b(ws|spd|wspd|ff|fg|wind)\b|speed|windgeschw"),
     Quantity.DEW_POINT: ("dew", r"\b(td|dp)\b|dew"),
     Quantity.SPECIFIC_HUMIDITY: ("q", r"^q$|spec\w* ?hum"),
     Quantity.RELATIVE_HUMIDITY: ("rh", r"\b(rh|ug|relh)\b|\bhum|feuchte"),
@@ -29,7 +29,7 @@ _QUANTITIES = {
     Quantity.CLOUD_COVER: ("cloud", r"cloud"),
 }
 _NOT_THE_AIR = (
-    r"batt|panel|logger|soil|ground|\bice\b|snow|sensor|\bp ?temp|intern|indoor|\bin temp|chill|gps|rain|precip"
+    r"batt|panel|logger|soil|ground|\bice\b|snow|sensor|\bp ?temp|intern|indoor|\bin temp|chill|gps|fan|rain|precip"
 )
 _STATISTICS = {"std_field": r"\b(std|sd|stdev|stddev|sigma)\b", "max_field": r"\b(max|gust)\b", "min_field": r"\bmin\b"}
 _HEIGHT = re.compile(r"(?<![\d.])(\d{1,3}(?:[._]\d(?=m))?(?:\.\d+)?) ?(cm|m(?![a-z]{2})|(?=\W|_|$))")

@@ -1,0 +1,142 @@
+"""The dashboard on ten simulated years: the time from broker to screen, the time to draw each page, and memory."""
+
+import argparse
+import json
+import tempfile
+import threading
+import time
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+import paho.mqtt.client as paho
+import psutil
+from playwright.sync_api import Page
+
+from benchmarks.records import print_table
+from benchmarks.rig import Mosquitto, Service, browser, open_page, publisher, wait_until_drawn, write_config
+from mastwatch.compute.mast.timeline import DAY, HOUR, SECOND, Period, to_datetime
+from mastwatch.ingest.mqtt.publisher import records
+from mastwatch.ingest.simulator import LOGGER_INTERVAL, Simulator, simulated_station
+from mastwatch.monitor.monitor import Monitor, now
+from mastwatch.storage.folder import DataFolder
+
+MAST = Simulator(simulated_station(simulated=True, timezone="UTC"))
+_LAST_WORDS = {
+    "Stability": "Sensible heat fluxLong",
+    "Wind": "Potential wind is",
+    "Roughness": "Trend",
+    "Evapotranspiration": "Map of b",
+    "Health": "Maintenance",
+}
+
+
+def _history(folder: DataFolder, years: int) -> int:
+    until = now() // SECOND * SECOND
+    switch = (until - HOUR) // LOGGER_INTERVAL * LOGGER_INTERVAL
+    with Monitor(folder, [MAST.station]) as monitor:
+        monitor.add_samples(MAST.station.id, MAST.logged(Period(switch - years * 365 * DAY, switch)), LOGGER_INTERVAL)
+        monitor.add_samples(MAST.station.id, MAST.samples(Period(switch, until)), SECOND)
+        monitor.refresh(MAST.station.id)
+    return until
+
+
+def _stream(client: paho.Client, since: int, stop: threading.Event) -> None:
+    """Each sample is published as its second ends."""
+    while not stop.wait(1 - now() % SECOND / SECOND):
+        if (until := now() // SECOND * SECOND) > since:
+            client.publish(
+                f"mastwatch/{MAST.station.id}",
+                json.dumps(list(records(MAST.station, MAST.samples(Period(since, until))))),
+                1,
+            )
+            since = until
+
+
+def _delays(page: Page) -> list[float]:
+    """Seconds from a sample's publication until it, or a later one, is on the page."""
+    shown = "stamp => document.querySelector('.mw-aside').textContent >= stamp"
+    delays = []
+    for _ in range(20):
+        stamp = (now() // SECOND + 1) * SECOND
+        page.wait_for_function(shown, arg=f"{to_datetime(stamp):%Y-%m-%d %H:%M:%S}", polling=20)
+        delays.append((now() - stamp) / SECOND)
+    return delays
+
+
+def _drawing(page: Page, service: Service) -> Iterator[dict[str, object]]:
+    """From the click on a page's name, with no report of it cached, for the whole record and for its last 30 days."""
+    open_page(page, f"{service.dashboard}/wind?period=week")  # The server imports its charts' libraries once.
+    for title, words in _LAST_WORDS.items():
+        row: dict[str, object] = {"page": title}
+        for period in ("all", "month"):
+            open_page(page, f"{service.dashboard}/?period={period}")
+            page.wait_for_timeout(500)
+            started = time.monotonic()
+            page.get_by_role("link", name=title).click()
+            wait_until_drawn(page, words)
+            row[period] = time.monotonic() - started
+        yield row
+
+
+def _memory(page: Page, service: Service, minutes: int) -> Iterator[dict[str, float]]:
+    parent, tools = psutil.Process(service.pid), page.context.new_cdp_session(page)
+    for minute in range(minutes + 1):
+        if minute % max(minutes // 5, 1) == 0:
+            tools.send("HeapProfiler.collectGarbage")
+            sizes = {
+                "service": parent.memory_info().rss,
+                "dashboard": parent.children()[0].memory_info().rss,
+                "browser": tools.send("Runtime.getHeapUsage")["usedSize"],
+            }
+            yield {
+                "minute": minute,
+                "nodes": tools.send("Memory.getDOMCounters")["nodes"],
+                **{name: size / 2**20 for name, size in sizes.items()},
+            }
+        page.wait_for_timeout(60_000 * (minute < minutes))
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--years", type=int, default=10)
+    parser.add_argument("--minutes", type=int, default=20, help="of live refresh")
+    arguments, stop = parser.parse_args(), threading.Event()
+    with (
+        tempfile.TemporaryDirectory() as scratch,
+        Mosquitto(folder := Path(scratch)) as broker,
+        publisher(broker.port) as client,
+    ):
+        since = _history(DataFolder(folder / "data"), arguments.years)
+        with (
+            Service(
+                write_config(folder / "a.toml", [MAST.station]), folder / "data", broker.url, dashboard=True
+            ) as service,
+            browser() as chromium,
+        ):
+            threading.Thread(target=_stream, args=(client, since, stop), daemon=True).start()
+            page = chromium.new_page(viewport={"width": 1920, "height": 1080})
+            print_table(
+                "Seconds to draw a page",
+                _drawing(page, service),
+                {"page": "Page", "month": "30 days|.1f", "all": "Whole record|.1f"},
+            )
+            open_page(page, service.dashboard)
+            delays = _delays(page)
+            print(
+                f"\nFrom publication to the screen: median {np.median(delays):.1f} s, longest {max(delays):.1f} s",
+                flush=True,
+            )
+            columns = {
+                "minute": "Minute|d",
+                "service": "Service|.0f",
+                "dashboard": "Streamlit|.0f",
+                "browser": "Browser's heap|.1f",
+                "nodes": "DOM nodes|d",
+            }
+            print_table("Memory [MiB] under live refresh", _memory(page, service, arguments.minutes), columns)
+            stop.set()
+
+
+if __name__ == "__main__":
+    main()

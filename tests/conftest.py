@@ -1,0 +1,67 @@
+import pytest
+from hypothesis import HealthCheck, settings
+
+from benchmarks import rig
+from benchmarks.records import DATA
+
+settings.register_profile(
+    "seeded", derandomize=True, database=None, deadline=None, max_examples=100, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+
+PACKAGES = {
+    "mosquitto_pub": "mosquitto-clients",
+    "promtool": "prometheus",
+    "nginx": "nginx-light",
+    "systemd-analyze": "systemd",
+}
+
+
+def pytest_addoption(parser):
+    parser.addoption("--no-skips", action="store_true", help="Fail a test that would be skipped.")
+
+
+@pytest.fixture(scope="session")
+def needs(request):
+    """Skips the test, saying how to enable it, unless these programs, or the `records`, are here."""
+    give_up = pytest.fail if request.config.getoption("--no-skips") else pytest.skip
+
+    def check(*names):
+        for name in names:
+            if name == "records" and not DATA.is_dir():
+                give_up("The real records are absent. Set MASTWATCH_DATA to their folder.")
+            if name != "records" and not rig.program(name):
+                give_up(f"{name} is not installed. On Debian: apt-get install {PACKAGES.get(name, name)}")
+
+    return check
+
+
+@pytest.fixture(scope="session")
+def data(needs):
+    needs("records")
+    return DATA
+
+
+@pytest.fixture
+def broker(needs, tmp_path):
+    needs("mosquitto")
+    with rig.Mosquitto(tmp_path) as mosquitto:
+        yield mosquitto
+
+
+@pytest.fixture
+def cli(capfd, monkeypatch, tmp_path):
+    """Runs a command in this process and in an empty folder. Gives its standard output, or else its error."""
+    from mastwatch.cli import main
+
+    monkeypatch.chdir(tmp_path)
+
+    def run(*arguments, status=0):
+        monkeypatch.setattr("sys.argv", ["mastwatch", *map(str, arguments)])
+        with pytest.raises(SystemExit) as ended:
+            main()
+        out, run.errors = capfd.readouterr()
+        assert (ended.value.code or 0) == status, run.errors
+        return run.errors if status else out
+
+    return run

@@ -1,0 +1,169 @@
+"""Every page, in Chromium."""
+
+import re
+
+import pytest
+from playwright.sync_api import expect
+
+from benchmarks.records import RECORDS, altered, record
+from benchmarks.rig import Service, browser, mastwatch, open_page, write_config
+from mastwatch.compute.mast.timeline import MINUTE, instants
+from mastwatch.compute.reports.climate import thin
+from tests.support import samples, station
+
+PAGES = ("", "stability", "wind", "roughness", "evapotranspiration", "health")
+NAME = "<b>x</b> *y* [z](u)"
+expect.set_options(timeout=30_000)
+
+
+@pytest.fixture(scope="module")
+def chromium(needs):
+    needs("chromium")
+    with browser() as opened:
+        yield opened
+
+
+@pytest.fixture
+def page(chromium):
+    page, elsewhere, errors = chromium.new_page(viewport={"width": 1920, "height": 1080}), [], []
+    page.on(
+        "request",
+        lambda request: (
+            re.match(r"http://127\.0\.0\.1:|data:|blob:|file:", request.url) or elsewhere.append(request.url)
+        ),
+    )
+    page.on("pageerror", lambda error: errors.append(error))
+    yield page
+    page.close()
+    assert (elsewhere, errors) == ([], [])
+
+
+@pytest.fixture(scope="module")
+def demo(chromium, tmp_path_factory):
+    with Service(None, tmp_path_factory.mktemp("demo") / "data", dashboard=True) as service:
+        yield service
+    assert "Traceback" not in service.log.read_text()
+
+
+@pytest.fixture(scope="module")
+def real(chromium, data, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("real")
+    stations = [altered(record("caldern")[0], name=NAME), record("ebex")[0], record("iowa")[0], station(id="new")]
+    with Service(write_config(folder / "a.toml", stations), folder / "data", dashboard=True) as service:
+        for one in stations[:3]:
+            mastwatch("import", data / RECORDS[one.id][1], *service.where, "--station", one.id)
+        yield service
+    assert "Traceback" not in service.log.read_text()
+
+
+def card(page, name):
+    return page.locator(f'[data-card="{name}"] .mw-value span')
+
+
+def visit(page, service, name, station_id):
+    open_page(page, f"{service.dashboard}/{name}?station={station_id}")
+    expect(page.get_by_test_id("stException")).to_have_count(0)
+
+
+def test_the_demo_is_filled_and_moving_and_keeps_the_reader_s_zoom(page, demo):
+    visit(page, demo, "", "meadow")
+    expect(page.get_by_text("Simulated data")).to_be_visible()
+    expect(page.locator(".js-plotly-plot")).to_have_count(3)
+    assert "–" not in page.locator(".mw-value span").all_inner_texts()
+    chart = page.locator(".js-plotly-plot").first.element_handle()
+    box, ranges = chart.bounding_box(), "chart => chart._fullLayout.xaxis.range"
+    whole = chart.evaluate(ranges)
+    page.wait_for_function("([chart, range]) => chart._fullLayout.xaxis.range[1] != range[1]", arg=[chart, whole])
+    page.mouse.move(box["x"] + 400, box["y"] + 150)
+    page.mouse.down()
+    page.mouse.move(box["x"] + 600, box["y"] + 300, steps=3)
+    page.mouse.up()
+    page.wait_for_function("chart => !chart._fullLayout.xaxis.autorange", arg=chart)
+    zoomed = chart.evaluate(ranges)
+    for _ in range(3):
+        expect(page.locator(".mw-aside")).not_to_have_text(page.locator(".mw-aside").inner_text())
+    assert chart.evaluate("chart => chart.isConnected")
+    assert chart.evaluate(ranges) == zoomed
+    expect(card(page, "obukhov_length")).not_to_have_text(card(page, "obukhov_length").inner_text(), timeout=90_000)
+
+
+@pytest.mark.parametrize("name", PAGES[1:])
+def test_each_page_of_the_demo_has_its_charts(page, demo, name):
+    visit(page, demo, name, "meadow")
+    assert page.locator(".js-plotly-plot").count() >= 3
+    if name == "roughness":
+        shown = demo.get("stations/meadow/reports/roughness")["sectors"][0]["roughness_length"]
+        assert float(page.locator(".mw-grid td").nth(1).inner_text()) == pytest.approx(shown, rel=0.01)
+        expect(page.locator(".mw-grid", has_text="SNHT")).to_contain_text("225-270°")
+
+
+def test_the_station_in_trouble_comes_first_and_the_wall_has_no_controls(page, demo):
+    open_page(page, f"{demo.dashboard}/overview")
+    expect(page.locator(".mw-stations a").first).to_contain_text(re.compile("Airfield.*Thermometer drift"))
+    open_page(page, f"{demo.dashboard}/?station=airfield&wall=1")
+    expect(page.get_by_text("Thermometer drift since")).to_be_visible()
+    expect(page.locator("button:visible, input:visible")).to_have_count(0)
+
+
+def test_station_and_period_stay_in_the_url_and_rows_can_be_downloaded(page, demo):
+    open_page(page, f"{demo.dashboard}/health?station=airfield&period=week")
+    page.get_by_role("link", name="Evapotranspiration").click()
+    expect(page).to_have_url(re.compile(r"evapotranspiration\?(?=.*station=airfield)(?=.*period=week)"))
+    expect(page.locator('[data-card="et0_total"]')).to_contain_text(re.compile("over [67] days"))
+    with page.expect_download() as download:
+        page.get_by_role("button", name="CSV").first.click()
+    assert download.value.path().read_text().startswith("date,et0,")
+
+
+@pytest.mark.parametrize("station_id", ["caldern", "ebex", "new"])
+def test_every_page_of_a_real_or_new_station_shows_the_api_s_numbers_or_a_sentence(page, real, station_id):
+    live = real.get(f"stations/{station_id}/live")
+    for name in PAGES:
+        visit(page, real, name, station_id)
+        expect(page.locator("h1")).to_have_text(live["name"])
+        assert page.locator(".js-plotly-plot, .mw-note").count()
+        if name == "" and station_id != "new":
+            expect(card(page, "wind")).to_have_text(
+                f"{live['window'].get('u10_mean') or live['window']['wind_mean']:.1f}"
+            )
+            expect(page.get_by_text("Stale.")).to_be_visible()
+        if name == "evapotranspiration" and station_id == "caldern":
+            expect(card(page, "et0_total")).to_have_text(f"{real.table('caldern', 'days')['et0'].sum():,.1f}")
+
+
+def test_the_iowa_window_is_on_the_page(page, real):
+    visit(page, real, "", "iowa")
+    names = ("stability", "wind", "obukhov_length", "friction_velocity", "sensible_heat_flux")
+    assert [card(page, name).inner_text() for name in names] == ["Neutral", "7.9", "-1,647", "0.77", "24"]
+
+
+def test_a_name_stays_text_everywhere_and_the_report_stands_alone(page, real, tmp_path):
+    open_page(page, f"{real.dashboard}/overview")
+    expect(page.get_by_role("heading", name=NAME, exact=True)).to_be_visible()
+    visit(page, real, "health", "caldern")
+    page.get_by_role("combobox").first.click()
+    expect(page.get_by_role("option", name=NAME, exact=True)).to_be_visible()
+    mastwatch("alerts", "log", f"{NAME}</script>", *real.where, "--station", "caldern")
+    mastwatch("report", *real.where, "--station", "caldern", "-o", tmp_path / "a.html")
+    page.goto((tmp_path / "a.html").as_uri())
+    assert page.title() == page.locator("h1").inner_text() == NAME
+    expect(page.get_by_role("cell", name=f"{NAME}</script>", exact=True)).to_be_visible()
+    assert page.locator(".js-plotly-plot").count() == page.locator(".mw-chart").count() > 10
+
+
+def test_a_stopped_service_gets_a_sentence(page, tmp_path):
+    other = Service(write_config(tmp_path / "b.toml", [station(id="far")]), tmp_path / "other")
+    config = write_config(tmp_path / "a.toml", [station()], dashboard={"services": [str(other.http.base_url)]})
+    with Service(config, tmp_path / "data", dashboard=True) as service:
+        with other:
+            visit(page, service, "", "far")
+            expect(page.get_by_text("mastwatch/far")).to_be_visible()
+        expect(page.get_by_text("is not answering")).to_be_visible()
+
+
+def test_thinning_keeps_extremes_and_gaps():
+    rows = samples(10 * MINUTE, x=[n % 7 for n in range(50_000)])
+    rows[31_234, "x"], rows[20_000, "x"] = 99, -99
+    thinned = thin(rows[:5000].vstack(rows[9000:]), "x", 10 * MINUTE)
+    assert (thinned.height < 1600, thinned["x"].min(), thinned["x"].max()) == (True, -99, 99)
+    assert instants(thinned.filter(thinned["x"].is_null())).tolist() == [instants(rows)[4999] + 1]

@@ -1,0 +1,160 @@
+"""The files in deploy/, run by the real programs with only their paths and ports changed."""
+
+import getpass
+import re
+import ssl
+import subprocess
+import sys
+from pathlib import Path
+
+import httpx
+import pytest
+import trustme
+import yaml
+
+from benchmarks.rig import Process, Service, browser, free_port, listening, program, wait_for, write_config
+from tests.support import station
+
+ROOT = Path(__file__).parents[2]
+DEPLOY = ROOT / "deploy"
+
+
+def adapted(name, folder, changes):
+    text = (DEPLOY / name).read_text()
+    for old, new in changes.items():
+        text = text.replace(old, str(new))
+    (folder / name).write_text(text)
+    return folder / name
+
+
+def run(name, *arguments, check=True):
+    done = subprocess.run(
+        [program(name), *map(str, arguments)], capture_output=True, text=True, timeout=60, check=False
+    )
+    assert not (check and done.returncode), done.stdout + done.stderr
+    return done
+
+
+@pytest.fixture
+def authority(tmp_path):
+    authority = trustme.CA()
+    certificate = authority.issue_cert("127.0.0.1")
+    (tmp_path / "certs").mkdir()
+    certificate.cert_chain_pems[0].write_to_path(tmp_path / "certs/server.crt")
+    certificate.private_key_pem.write_to_path(tmp_path / "certs/server.key")
+    authority.cert_pem.write_to_path(tmp_path / "ca.pem")
+    return tmp_path / "ca.pem"
+
+
+def test_mosquitto_lets_each_logger_write_only_its_own_station(needs, tmp_path, authority):
+    needs("mosquitto", "mosquitto_pub")
+    local, secure = free_port(), free_port()
+    adapted("mosquitto.acl", tmp_path, {})
+    changes = {
+        "/etc/mosquitto": tmp_path,
+        "1883": local,
+        "8883": f"{secure} 127.0.0.1",
+        "persistence true": f"persistence true\nuser {getpass.getuser()}",
+    }
+    (tmp_path / "passwords").touch()
+    for user in ("mastwatch", "north"):
+        run("mosquitto_passwd", "-b", tmp_path / "passwords", user, "password")
+    config = write_config(
+        tmp_path / "a.toml",
+        [station(id="north"), station(id="south")],
+        mqtt={"username": "mastwatch", "password": "password"},
+    )
+    with (
+        Process(
+            [program("mosquitto"), "-c", adapted("mosquitto.conf", tmp_path, changes)], tmp_path / "log", cwd=tmp_path
+        ),
+        Service(config, tmp_path / "data", f"mqtt://127.0.0.1:{local}") as service,
+    ):
+        logger = ("-h", "127.0.0.1", "-p", secure, "--cafile", authority, "-q", 1, "-m", '{"u2": 3}')
+        assert run("mosquitto_pub", *logger, "-t", "mastwatch/north", check=False).returncode
+        for name in ("south", "north"):
+            run("mosquitto_pub", *logger, "-u", "north", "-P", "password", "-t", f"mastwatch/{name}")
+        wait_for(lambda: service.get("stations/north/samples"))
+        assert service.get("stations/south/samples") == []
+
+
+def test_prometheus_scrapes_the_service_and_its_rules_fire(needs, tmp_path):
+    needs("promtool")
+    run("promtool", "test", "rules", Path(__file__).with_name("alerts.test.yml"))
+    port = free_port()
+    with Service(write_config(tmp_path / "a.toml", [station()]), tmp_path / "data") as service:
+        used = set(re.findall(r"mastwatch_\w+", adapted("alerts.yml", tmp_path, {}).read_text()))
+        assert used <= set(re.findall(r"# TYPE (\w+)", service.http.get("/metrics").text))
+        settings = adapted("prometheus.yml", tmp_path, {"8470": service.port, "15s": "1s"})
+        with Process(
+            [
+                program("prometheus"),
+                f"--config.file={settings}",
+                f"--web.listen-address=127.0.0.1:{port}",
+                f"--storage.tsdb.path={tmp_path}/tsdb",
+            ],
+            tmp_path / "log",
+        ):
+            query = f"http://127.0.0.1:{port}/api/v1/query?query=mastwatch_broker_connected"
+            assert (
+                wait_for(
+                    lambda: (reply := httpx.get(query, trust_env=False)).is_success and reply.json()["data"]["result"]
+                )[0]["value"][1]
+                == "1"
+            )
+
+
+def test_nginx_puts_tls_and_a_login_before_the_dashboard(needs, tmp_path, authority):
+    needs("nginx", "chromium")
+    port = free_port()
+    (tmp_path / "mastwatch.passwords").write_text("observer:{PLAIN}password\n")
+    with Service(write_config(tmp_path / "a.toml", [station()]), tmp_path / "data", dashboard=True) as service:
+        site = adapted(
+            "nginx.conf", tmp_path, {"/etc/nginx": tmp_path, "443": f"127.0.0.1:{port}", "8501": service.dashboard_port}
+        )
+        temporary = "".join(
+            f"{kind}_temp_path {tmp_path}/{kind};" for kind in ("client_body", "proxy", "fastcgi", "uwsgi", "scgi")
+        )
+        main = (
+            f"daemon off; master_process off; pid {tmp_path}/pid; "
+            f"events {{}} http {{ access_log off; {temporary} include {site}; }}"
+        )
+        (tmp_path / "main.conf").write_text(main)
+        with (
+            Process([program("nginx"), "-e", "stderr", "-c", tmp_path / "main.conf"], tmp_path / "log"),
+            browser() as chromium,
+        ):
+            wait_for(lambda: listening(port))
+            url, trust = f"https://127.0.0.1:{port}", ssl.create_default_context(cafile=authority)
+            assert [
+                httpx.get(url, verify=trust, auth=login, trust_env=False).status_code
+                for login in (None, ("observer", "wrong"))
+            ] == [401, 401]
+            page = chromium.new_page(
+                ignore_https_errors=True, http_credentials={"username": "observer", "password": "password"}
+            )
+            page.goto(url)
+            page.get_by_text("No samples yet").wait_for()
+
+
+def test_systemd_accepts_the_units(needs, tmp_path):
+    needs("systemd-analyze")
+    units = [
+        adapted(path.name, tmp_path, {"/opt/mastwatch": sys.prefix})
+        for path in DEPLOY.glob("mastwatch*.[st]*")
+        if path.suffix != ".toml"
+    ]
+    assert len(units) == 3
+    assert str(tmp_path) not in run("systemd-analyze", "verify", *units).stderr
+
+
+def test_the_container_files_name_only_what_exists_or_is_asked_for():
+    copied = re.findall(r"^COPY (?!--)(.*) \S+$", (DEPLOY / "Dockerfile").read_text(), re.MULTILINE)
+    assert {"app", "compute", "dashboard", "ingest", "storage"} <= {
+        name for line in copied for name in line.split() if (ROOT / name).exists()
+    }
+    services = yaml.safe_load((DEPLOY / "compose.yaml").read_text())["services"].values()
+    mounted = {
+        volume.split(":")[0][2:] for service in services for volume in service["volumes"] if volume.startswith("./")
+    }
+    assert {name for name in mounted if not (DEPLOY / name).exists()} <= {"mastwatch.toml", "passwords", "certs"}

@@ -1,0 +1,195 @@
+"""A data folder, through the `Monitor` that owns it."""
+
+import json
+import random
+import shutil
+import signal
+import subprocess
+import sys
+import tarfile
+from pathlib import Path
+
+import duckdb
+import polars as pl
+import pytest
+
+from benchmarks.records import imported, table
+from mastwatch.compute.errors import MastwatchError
+from mastwatch.compute.mast.columns import Table
+from mastwatch.compute.mast.timeline import ALWAYS, DAY, SECOND, Period
+from mastwatch.ingest.faults import SimulatedFault
+from mastwatch.ingest.mqtt.decoder import Decoder, Message
+from mastwatch.ingest.mqtt.publisher import records
+from mastwatch.ingest.mqtt.topics import Router
+from mastwatch.ingest.simulator import LOGGER_INTERVAL, Simulator, simulated_station
+from mastwatch.monitor import rebuild
+from mastwatch.monitor.monitor import Monitor, now
+from mastwatch.storage.folder import DataFolder
+from mastwatch.storage.samples import Added
+from tests.support import csv, days
+
+FAULTS = (
+    SimulatedFault("offset", "t10", days(0, 50).end, 0.7),
+    SimulatedFault("stuck", "u2", days(0, 9.9).end, end=days(0, 10.4).end),
+    SimulatedFault("silent", "p", days(0, 20.2).end, end=days(0, 23.1).end),
+)
+MAST = Simulator(simulated_station(interval="10min"), seed=5, faults=FAULTS)
+NAME = MAST.station.id
+STORED = (Table.SAMPLES, Table.WINDOWS, Table.DAYS, Table.DRIFT, Table.EVENTS)
+
+
+def tables(monitor):
+    return {name: table(monitor, name) for name in STORED}
+
+
+def assert_same(found, expected):
+    assert [name for name in expected if not found[name].equals(expected[name])] == []
+
+
+def stream(monitor, frame):
+    message = Message(f"mastwatch/{NAME}", json.dumps(list(records(MAST.station, frame))).encode(), now())
+    monitor.accept(Decoder(Router([MAST.station])).decode([message]))
+
+
+@pytest.fixture(scope="module")
+def history():
+    return pl.concat([MAST.logged(days(0, 30.5)), MAST.logged(days(33.2, 70))])
+
+
+@pytest.fixture(scope="module")
+def expected(history):
+    with imported(MAST.station, history) as monitor:
+        found = tables(monitor)
+    assert found["events"]["kind"].to_list() == ["stuck", "silent", "silent", "thermometer_drift"]
+    return found
+
+
+@pytest.fixture
+def folder(tmp_path):
+    return DataFolder(tmp_path / "data")
+
+
+@pytest.mark.parametrize("order", ["as it comes", "shuffled"])
+def test_a_stream_gives_the_very_rows_of_an_import(folder, history, expected, order):
+    pieces = list(history.iter_slices(107 if order == "as it comes" else 1100))
+    if order == "shuffled":
+        pieces += pieces[:2]
+        random.Random(0).shuffle(pieces)
+    with Monitor(folder, [MAST.station]) as monitor:
+        for number, piece in enumerate(pieces):
+            stream(monitor, piece)
+            monitor.refresh(NAME)
+            if number % 5 == 0:
+                monitor.tidy(monitor[NAME], None)
+        assert monitor[NAME].failure is None
+        assert_same(tables(monitor), expected)
+
+
+def test_reprocessing_in_small_chunks_changes_nothing(history, expected, monkeypatch):
+    with imported(MAST.station, history) as monitor:
+        monkeypatch.setattr(rebuild, "_WINDOWS_AT_ONCE", 300)
+        monitor.reprocess(NAME, ALWAYS)
+        assert_same(tables(monitor), expected)
+
+
+def test_what_was_committed_but_not_derived_is_derived_at_the_next_start(folder, history, expected):
+    with Monitor(folder, [MAST.station]) as monitor:
+        monitor.add_samples(NAME, history[:8000], LOGGER_INTERVAL)
+        stream(monitor, history[8000:])
+    with Monitor(folder, [MAST.station]) as monitor:
+        monitor.refresh(NAME)
+        assert_same(tables(monitor), expected)
+
+
+def test_the_first_value_stays_unless_a_period_is_replaced(history):
+    corrected = history[10:20].select("time", pl.col("t2") + 1).gather_every(3)
+    with imported(MAST.station, history[:100]) as monitor:
+        assert monitor.add_samples(NAME, history[:100].select("time", "u2"), LOGGER_INTERVAL) == Added(repeated=100)
+        assert monitor.add_samples(NAME, corrected, LOGGER_INTERVAL) == Added(conflicting=4)
+        assert table(monitor, Table.SAMPLES)["t2"].equals(history["t2"][:100])
+        monitor.add_samples(
+            NAME, corrected, LOGGER_INTERVAL, replace=Period.around(corrected["time"].to_physical().to_numpy())
+        )
+        monitor.refresh(NAME)
+        windows = table(monitor, Table.WINDOWS)
+    assert windows["t2_mean"][10:20].drop_nulls().to_list() == corrected["t2"].to_list()
+    assert windows["u2_mean"].to_list() == history["u2"][:100].to_list()
+
+
+def test_a_logger_s_means_and_1_hz_samples_make_one_history():
+    mast = Simulator()
+    with imported(mast.station, mast.samples(days(0.9, 1.1))) as monitor:
+        monitor.add_samples(NAME, mast.logged(days(0, 1)), LOGGER_INTERVAL)
+        monitor.refresh(NAME)
+        assert table(monitor, Table.WINDOWS)["u10_count"].to_list()[:158] == [1] * 130 + [600] * 28
+        assert table(monitor, Table.SAMPLES)["time"].is_sorted()
+
+
+def test_retention_removes_samples_and_never_what_was_derived(history, expected):
+    with imported(MAST.station, history) as monitor:
+        monitor.tidy(monitor[NAME], keep_samples=now() - days(0, 45).end)
+        assert table(monitor, Table.SAMPLES).height == history.filter(pl.col("time").dt.month() > 6).height - 1
+        monitor.reprocess(NAME, ALWAYS)
+        assert_same(tables(monitor), {name: expected[name] for name in STORED[1:]})
+
+
+def test_the_archive_is_plain_parquet_and_gives_values_back_exactly():
+    mast = Simulator()
+    frame = mast.samples(days(0, 1)).select("time", "u2", "u10", "dir10", "t2", "t10")
+    with imported(mast.station, frame) as monitor:
+        path = monitor.folder.root / "samples" / NAME / "1s" / "2024-06-01.parquet"
+        assert pl.read_parquet(path).equals(frame)
+        assert path.stat().st_size <= 10 * DAY / SECOND
+
+
+def test_only_the_latest_rejections_are_kept(folder):
+    with Monitor(folder, [MAST.station]) as monitor:
+        for batch in range(3):
+            monitor.accept(
+                Decoder(Router([MAST.station])).decode(
+                    Message(f"mastwatch/x{batch}-{n}", b"\xff" * 9000, now()) for n in range(600)
+                )
+            )
+        kept = monitor.rejections(5000)
+    assert (len(kept), kept[0]["topic"], len(kept[0]["payload"])) == (1000, "mastwatch/x2-599", 4 * 4096)
+
+
+def test_data_of_a_newer_format_is_refused_untouched(folder):
+    with Monitor(folder, [MAST.station]):
+        folder.format.write_text("99")
+    before = {path: path.read_bytes() for path in folder.root.iterdir()}
+    with pytest.raises(MastwatchError, match=r"storage format 99.*Upgrade"):
+        Monitor(folder, [MAST.station])
+    assert {path: path.read_bytes() for path in folder.root.iterdir()} == before
+
+
+def test_a_migration_that_is_killed_leaves_the_old_format_whole(folder, history):
+    with Monitor(folder, [MAST.station]) as monitor:
+        stream(monitor, history[:50])
+    script = f"""
+import os, pathlib, signal
+from mastwatch.storage import database, folder, migrations
+class Steps(list):
+    def __getitem__(self, part):
+        yield "DELETE FROM recent; ALTER TABLE recent ADD COLUMN extra INTEGER"
+        os.kill(os.getpid(), signal.SIGKILL)
+migrations.STEPS = Steps([*migrations.STEPS, "", ""])
+database.Database(folder.DataFolder(pathlib.Path({str(folder.root)!r})))
+"""
+    assert subprocess.run([sys.executable, "-P", "-c", script], check=False).returncode == -signal.SIGKILL
+    with Monitor(folder, [MAST.station]) as monitor:
+        assert table(monitor, Table.SAMPLES).height == 50
+    with duckdb.connect(folder.database) as database:
+        assert "extra" not in database.sql("FROM recent").columns
+
+
+@pytest.mark.parametrize("fixture", sorted(Path(__file__).parent.glob("format-*.tar.xz")), ids=lambda path: path.name)
+def test_a_folder_of_each_released_format_opens_whole(cli, tmp_path, fixture):
+    with tarfile.open(fixture) as archive:
+        archive.extractall(tmp_path, filter="data")
+    for path in (tmp_path / "expected").iterdir():
+        expected = csv(path.read_text())
+        assert csv(cli("export", path.stem, "--data-dir", "data")).select(expected.columns).equals(expected), path.name
+    shutil.copytree(tmp_path / "data", tmp_path / "again")
+    cli("reprocess", "--data-dir", "again")
+    assert cli("export", "samples", "--data-dir", "again") == cli("export", "samples", "--data-dir", "data")

@@ -1,0 +1,112 @@
+"""The figures that the docs give, held to their limits on the real records."""
+
+from datetime import UTC, datetime
+
+import polars as pl
+import pytest
+from pytest import approx
+
+from benchmarks import detection, validation
+from benchmarks.detection import Trial
+from benchmarks.records import RECORDS, derived, imported, record, table
+from mastwatch.compute.mast.columns import Table
+
+pytestmark = pytest.mark.usefixtures("data")
+
+
+@pytest.mark.parametrize("name", RECORDS)
+def test_each_record_fills_every_table_without_infinity(name):
+    with imported(*record(name)) as monitor:
+        tables = {one: table(monitor, one) for one in Table}
+    assert tables["windows"]["quality_reason"].null_count() == 0
+    assert all(column.is_finite().all() for rows in tables.values() for column in rows if column.dtype == pl.Float64)
+    if name == "ebex":
+        assert tables["windows"]["wind_gust"].count() == 39
+        assert not any(
+            tables["windows"][column].count()
+            for column in ("obukhov_length", "sensible_heat_flux", "et0", "wind_estimate")
+        )
+    if name == "caldern":
+        assert tables["windows"]["u10_gust"].count() == tables["windows"]["u10_std"].count() == 0
+        assert (
+            "may not be typical"
+            in tables["roughness"].filter(pl.col("sector").is_null(), period="all", method="profile")["note"][0]
+        )
+
+
+def test_wind_estimates():
+    limits = {
+        ("SHEBA", 2.5): 0.245,
+        ("CASES-99", 1.5): 0.21,
+        ("Caldern", 2): 0.20,
+        ("CASES-99", 30): 0.55,
+        ("CASES-99", 50): 1.0,
+    }
+    for row in validation.wind():
+        assert row["rmse"] <= limits.pop((row["record"], row["height"]))
+        assert row["coverage"] >= 0.98
+        assert 0.8 <= row["within_interval"] <= 0.95
+        assert row["fit"] == ("poorly" if row["record"] == "Caldern" else "well")
+    assert not limits
+
+
+def test_fluxes_against_eddy_covariance():
+    for row, limit in zip(validation.fluxes(), (0.055, 6, 0.055, 50), strict=True):
+        assert row["rmse"] <= limit
+        assert row["coverage"] >= 0.98
+        assert 0.8 <= row["within_interval"] <= 0.95
+        assert row["good"] < 0.7 * row["other"]
+    for row in validation.wind_by_quality():
+        assert row["heat"] < 600
+        assert row["good"] < 0.75 * row["other"]
+
+
+def test_et0_at_fallon():
+    daily, high_sun = validation.fallon_daily(), next(validation.fallon_hourly())
+    assert (daily["count"], daily["largest"]) == (364, approx(0, abs=0.02))
+    assert high_sun["largest"] < 0.01
+    windows = derived(*record("fallon-hourly")).windows
+    hours = windows.group_by(
+        (pl.col("time") - pl.duration(minutes=30)).dt.convert_time_zone("America/Los_Angeles").dt.date().cast(str)
+    ).len()
+    assert dict(hours.iter_rows())["2015-03-08"] == 23
+
+
+def test_de_bilt_s_coefficients():
+    assert [(row["a"], row["b"]) for row in validation.radiation()] == [
+        approx((0.182, 0.575), abs=0.005),
+        approx((0.198, 0.553), abs=0.005),
+    ]
+
+
+@pytest.mark.parametrize(
+    "trial",
+    [
+        Trial("sheba", "offset", "t10", 0.3, 14),
+        Trial("caldern", "offset", "t10", -0.5, 14),
+        Trial("caldern", "offset", "t10", 1, 54, 90),
+        Trial("sheba", "gain", "u2", -0.1, 21),
+        Trial("caldern", "gain", "u10", -0.15, 21),
+    ],
+    ids=lambda trial: f"{trial.record} {trial.label}",
+)
+def test_simulated_faults_are_caught(trial):
+    row = detection.run_trial(trial, every=15)
+    assert (row["caught"] if trial.ramp_days else row["sized"]) >= 0.9
+
+
+def test_the_lowered_sonic_is_raised_unless_its_move_is_recorded():
+    assert 0 < detection.lowered_sonic(recorded=False) <= 48
+    assert detection.lowered_sonic(recorded=True) is None
+
+
+@pytest.mark.parametrize("name", ["sheba", "caldern"])
+def test_untouched_records_are_quiet(name):
+    row = detection.untouched(name)
+    assert row["events"] <= 2
+    assert row["flagged"] < 0.005
+
+
+def test_de_bilt_s_change_of_1993():
+    started = detection.untouched("debilt-gusts")["rows"].filter(kind="roughness_change")["started"]
+    assert (started - datetime(1993, 7, 1, tzinfo=UTC)).abs().dt.total_days().min() < 365

@@ -45,7 +45,7 @@ class _Download(io.RawIOBase):
 
 
 def _limits(period: Period | None) -> dict[str, str]:
-    period = period or ALWAYS
+    period = ALWAYS if period is None else period
     return {
         name: to_text(edge)
         for name, edge in (("from", period.start), ("to", period.end))

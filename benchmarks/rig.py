@@ -236,5 +236,6 @@ def open_page(page: Page, url: str) -> None:
 def wait_until_drawn(page: Page, containing: str = "") -> None:
     drawn = """text => document.querySelector('[data-test-script-state="notRunning"] :is(.mw-heading, .mw-note)')
         && document.body.textContent.includes(text) && !document.querySelector('[data-testid="stSkeleton"]')
-        && [...document.querySelectorAll('[data-testid="stPlotlyChart"]')].every(chart => chart.querySelector('.main-svg'))"""
+        && [...document.querySelectorAll('[data-testid^="stBidiComponent"]')]
+            .every(chart => chart.querySelector('.main-svg'))"""
     page.wait_for_function(drawn, arg=containing, timeout=90_000, polling=50)

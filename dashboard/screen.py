@@ -1,14 +1,28 @@
 """Puts parts on Streamlit's screen."""
 
-from collections.abc import Sequence
+import hashlib
+import json
+from collections.abc import Callable, Sequence
 from functools import partial
+from importlib.resources import files
 
 import polars as pl
 import streamlit as st
+from streamlit.components.v1 import declare_component
+from streamlit.components.v2 import component
 
 from mastwatch.compute.frames import to_csv
 from mastwatch.dashboard.figures import CONFIG
 from mastwatch.dashboard.parts import Grid, Html, Page, Part, Rows, caption
+
+
+@st.cache_resource
+def _chart_component() -> tuple[Callable[..., object], str]:
+    """The component that draws a chart, and the path at which Streamlit serves the plotly package's own script."""
+    library = declare_component("plotly", path=str(files("plotly").joinpath("package_data")))
+    script = files("mastwatch.dashboard").joinpath("chart.js").read_text(encoding="utf-8")
+    draw = component("mastwatch_chart", html='<div class="mw-chart"></div>', js=script, isolate_styles=False)
+    return draw, f"component/{library.name}/plotly.min.js"
 
 
 def _as_csv(rows: Rows) -> bytes:
@@ -32,18 +46,14 @@ def _show(part: Part, scope: str, controls: bool) -> None:
     if isinstance(part, Html):
         st.html(part.markup)
         return
-    key = f"{scope} {part.title}"
+    key, (draw, source) = f"{scope} {part.title}", _chart_component()
     with st.container(gap=None):
         st.html(caption(part.title, part.explanation))
         if isinstance(part, Grid):
             st.html(part.markup)
         else:
-            st.plotly_chart(
-                part.figure,
-                key=key,
-                config={**CONFIG, "staticPlot": not controls},
-                height=part.figure["layout"]["height"],
-            )
+            shown = {"figure": part.figure, "config": {**CONFIG, "staticPlot": not controls}, "source": source}
+            draw(key=hashlib.sha256(key.encode()).hexdigest(), data=json.dumps(shown))
         if part.rows and controls:
             name = "-".join(part.title.lower().partition(" [")[0].split())
             st.download_button(

@@ -9,8 +9,10 @@ import polars as pl
 
 from mastwatch.compute.derive.memory import State
 from mastwatch.compute.derive.pipeline import Derived
+from mastwatch.compute.mast.checks import Flag
 from mastwatch.compute.mast.columns import Table, schema
 from mastwatch.compute.mast.station import Station
+from mastwatch.compute.mast.statistics import INCOMPLETE
 from mastwatch.compute.mast.timeline import ALWAYS, TIME, Period, to_date, to_datetime, to_day
 from mastwatch.storage.database import Database, Transaction, quoted
 
@@ -62,7 +64,20 @@ class ResultStore:
         listed = ", ".join(f"{quoted(name)} AS {quoted(name)}" for name in names)
         sql = f"SELECT {listed} FROM {table} WHERE station = ? AND {key} > ? AND {key} <= ? ORDER BY {key}"
         rows = transaction.query(sql, self.station.id, *self._bounds(table, period))
-        return rows if rows.height else pl.DataFrame(schema={name: wanted[name] for name in names})
+        if not rows.height:
+            return pl.DataFrame(schema={name: wanted[name] for name in names})
+        return self._with_later_sensors(rows) if table is Table.WINDOWS else rows
+
+    def _with_later_sensors(self, windows: pl.DataFrame) -> pl.DataFrame:
+        """A sensor that was added to the configuration after a window was stored is missing from it."""
+        for sensor in self.station.sensors:
+            for part, value in (("check", INCOMPLETE), ("flag", int(Flag.MISSING)), ("count", 0)):
+                name, telling = f"{sensor}_{part}", f"{sensor}_{'flag' if part == 'flag' else 'count'}"
+                if name in windows and telling in windows and windows[telling].has_nulls():
+                    windows = windows.with_columns(
+                        pl.when(pl.col(telling).is_null()).then(pl.lit(value)).otherwise(name).alias(name)
+                    )
+        return windows
 
     def read(self, table: Table, period: Period = ALWAYS, names: Sequence[str] | None = None) -> pl.DataFrame:
         with self.database.transaction() as transaction:

@@ -96,6 +96,8 @@ class Decoder:
                     self._decode(message, route, batch, faults)
             except PayloadError as error:
                 faults[error.reason] = str(error)
+            except Exception as error:  # Unacknowledged, it would come back and stop the stream for ever.
+                faults["malformed"] = f"it could not be decoded ({type(error).__name__}: {error})"
             for reason, detail in faults.items():
                 station, payload = route.station.id if route else None, message.payload[:_PAYLOAD_KEPT]
                 batch.rejections.append(

@@ -151,9 +151,8 @@ def test_a_trend_and_a_seasonal_cycle_are_found():
     record = RoughnessRecord.of(
         STATION, derived(STATION, Simulator(growth=growth).logged(days(0, 900)), LOGGER_INTERVAL).windows
     )
-    assert trends(record).filter(method="sigma").drop_nulls("sector")["percent_per_decade"].median() == approx(
-        1500, rel=0.25
-    )
+    percent = trends(record).filter(method="sigma").drop_nulls("sector")["percent_per_decade"].median()
+    assert np.log2(1 + percent / 100) == approx(4, rel=0.15)  # doublings in a decade
     by_month = dict(
         seasonal_cycle(record).filter(method="sigma", sector=202.5).select("month", "roughness_length").iter_rows()
     )

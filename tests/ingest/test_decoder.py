@@ -46,6 +46,7 @@ def decode(*payloads, topic="mastwatch/mast", mast=MAST, retained=False, now=NOW
         Message(topic, encoded(one), now, retained) for one in payloads
     )
     assert batch.readings().height == len(batch.rows)
+    assert not any("could not be decoded" in rejection.detail for rejection in batch.rejections)
     return [row[2:] for row in batch.rows], [rejection.reason for rejection in batch.rejections]
 
 

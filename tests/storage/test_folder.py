@@ -13,7 +13,7 @@ import duckdb
 import polars as pl
 import pytest
 
-from benchmarks.records import imported, table
+from benchmarks.records import altered, imported, table
 from mastwatch.compute.errors import MastwatchError
 from mastwatch.compute.mast.columns import Table
 from mastwatch.compute.mast.timeline import ALWAYS, DAY, SECOND, Period
@@ -24,6 +24,7 @@ from mastwatch.ingest.mqtt.topics import Router
 from mastwatch.ingest.simulator import LOGGER_INTERVAL, Simulator, simulated_station
 from mastwatch.monitor import rebuild
 from mastwatch.monitor.monitor import Monitor, now
+from mastwatch.monitor.reports import REPORTS
 from mastwatch.storage.folder import DataFolder
 from mastwatch.storage.samples import Added
 from tests.support import csv, days
@@ -99,6 +100,18 @@ def test_what_was_committed_but_not_derived_is_derived_at_the_next_start(folder,
     with Monitor(folder, [MAST.station]) as monitor:
         monitor.refresh(NAME)
         assert_same(tables(monitor), expected)
+
+
+def test_a_sensor_can_be_added_to_a_station_with_a_history(folder, history):
+    with Monitor(folder, [altered(MAST.station, without=["u2", "solar"])]) as monitor:
+        monitor.add_samples(NAME, history[:500].select(pl.exclude("^u2.*$", "solar")), LOGGER_INTERVAL)
+        monitor.refresh(NAME)
+    with Monitor(folder, [MAST.station]) as monitor:
+        stream(monitor, history[500:600])
+        monitor.refresh(NAME)
+        assert table(monitor, Table.WINDOWS)["u2_flag"].to_list() == [9] * 500 + [1] * 100
+        assert monitor.describe(NAME)["needs_reprocess"]
+        assert all(monitor.report(NAME, name, ALWAYS) for name in REPORTS)
 
 
 def test_the_first_value_stays_unless_a_period_is_replaced(history):

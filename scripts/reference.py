@@ -1,0 +1,181 @@
+"""Writes docs/reference/ from the code. A test fails when those pages are out of date."""
+
+import json
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Literal, get_args, get_origin
+
+import typer.main
+from prometheus_client import CollectorRegistry
+from pydantic import BaseModel
+from pydantic_core import PydanticUndefined
+
+from mastwatch import cli, config
+from mastwatch.compute.mast import sensor, station
+from mastwatch.compute.mast.columns import Table, columns
+from mastwatch.compute.mast.quantities import TRAITS
+from mastwatch.compute.mast.settings import format_duration
+from mastwatch.ingest.mqtt.broker import Broker
+from mastwatch.ingest.mqtt.decoder import Decoder
+from mastwatch.ingest.mqtt.subscriber import Subscriber
+from mastwatch.ingest.mqtt.topics import Router
+from mastwatch.monitor.monitor import Monitor
+from mastwatch.service.access import Access
+from mastwatch.service.api import create_api
+from mastwatch.service.intake import Intake
+from mastwatch.service.metrics import Metrics
+from mastwatch.storage.folder import DataFolder
+
+FOLDER = Path(__file__).parents[1] / "docs" / "reference"
+EXAMPLE = station.Station.model_validate(
+    {
+        "id": "example",
+        "latitude": 45,
+        "longitude": 16,
+        "wind_heights": [50],
+        "slopes": {"vines": {"angle": 20, "aspect": 180}},
+        "sensors": {"u10": {"quantity": "wind_speed", "height": 10}},
+    }
+)
+TABLES: dict[str, type[BaseModel]] = {
+    "Top level": config.Config,
+    "`[mqtt]`": config.Mqtt,
+    "`[http]`": config.Http,
+    "`[dashboard]`": config.Dashboard,
+    "`[[station]]`": station.Station,
+    "A station's `clock`": station.Clock,
+    "A station's `et0`": station.Et0Settings,
+    "A station's `radiation`": station.RadiationSettings,
+    "A station's `alerts`": station.AlertSettings,
+    "Each of a station's `slopes`": station.Slope,
+    "Each of a station's `sensors`": sensor.Sensor,
+    "Each of a sensor's `changes`": sensor.Change,
+}
+
+
+def _code(text: object) -> str:
+    return f"`{text}`"
+
+
+def _table(title: str, head: Sequence[str], rows: Iterable[Sequence[object]], lead: str = "") -> str:
+    lines = [
+        f"| {' | '.join(' '.join(str(cell).replace('|', ' or ').split()) for cell in row)} |"
+        for row in (head, ["---"] * len(head), *rows)
+    ]
+    return "\n\n".join(filter(None, (f"## {title}", lead, "\n".join(lines))))
+
+
+def _configuration() -> Iterator[str]:
+    yield (
+        'The file is TOML. Durations are written like `"10min"`, and paths count from the file\'s folder. A secret '
+        '(`url`, `password`, `read_token`, each of `notify`) may be `"env:NAME"` or `"file:PATH"`.'
+    )
+    for title, model in TABLES.items():
+        rows = []
+        for name, field in model.model_fields.items():
+            default = (
+                format_duration(field.default) if name in ("interval", "window", "gust_duration") else field.default
+            )
+            shown = _code(default if isinstance(default, str) else json.dumps(default, default=str))
+            unset = default in (None, (), "", PydanticUndefined) or isinstance(default, BaseModel)
+            literal = get_args(field.annotation) if get_origin(field.annotation) is Literal else ()
+            options = literal or getattr(field.annotation, "__members__", {}).values()
+            choices = f" One of {', '.join(map(_code, options))}." if options else ""
+            rows.append(
+                (
+                    f"`{name}`",
+                    "required" if field.is_required() else "" if unset else shown,
+                    f"{field.description}{choices}",
+                )
+            )
+        yield _table(title, ("Key", "Default", "Meaning"), rows[model is sensor.Sensor :])
+    head = (
+        "Quantity",
+        "Units, the default first",
+        "Standard unit",
+        "`range`",
+        "`accuracy`",
+        "`spike`",
+        "`flat_line` [h]",
+    )
+    quantities = (
+        (
+            f"`{name}`",
+            ", ".join(one.units),
+            one.unit,
+            list(one.range),
+            one.accuracy,
+            one.spike or "",
+            one.flat_hours or "",
+        )
+        for name, one in TRAITS.items()
+    )
+    yield _table("Quantities and their defaults", head, quantities)
+
+
+def _commands() -> Iterator[str]:
+    yield "Results go to standard output, and progress to standard error. A mistake of use ends with status 2."
+    program = typer.main.get_command(cli.build(*cli.COMMANDS))
+    for name, group in getattr(program, "commands", {}).items():
+        for inner, command in getattr(group, "commands", {"": group}).items():
+            rows = (
+                (f"`{', '.join(one.opts) if one.opts[0][0] == '-' else one.opts[0].upper()}`", one.help or "")
+                for one in command.params
+            )
+            yield _table(
+                f"mastwatch {name} {inner}".strip(), ("Argument", "Meaning"), rows, " ".join(command.help.split())
+            )
+
+
+def _columns() -> Iterator[str]:
+    yield (
+        "Every table begins with `station`. Times are ISO 8601 in UTC, and what is unknown is empty. "
+        "The names here are "
+        "for an anemometer `u10`, a wind height of 50 m and a slope `vines`. Other sensors have no `_gust`, and vanes "
+        "no `_min` or `_max`."
+    )
+    for table in Table:
+        yield _table(
+            table,
+            ("Column", "Unit", "Meaning"),
+            ((f"`{one.name}`", one.unit, one.description) for one in columns(EXAMPLE, table)),
+        )
+
+
+def _http() -> Iterator[str]:
+    yield (
+        "Tables take `from`, `to`, `columns`, `raw` and `format`: "
+        "`json` (a list of rows), `jsonl`, `csv`, `parquet` or "
+        "`arrow`. `/status`, `/rejected` and every POST need `Authorization: Bearer` with the content of the file "
+        "`token` in the data folder. Routes that are not listed here are the command line's own, and may change."
+    )
+    with TemporaryDirectory() as scratch, Monitor(DataFolder(Path(scratch)), [EXAMPLE]) as monitor:
+        paths = create_api(monitor, Access("", None, False), dict, CollectorRegistry()).openapi()["paths"]
+        routes = (
+            (f"`{method.upper()} {path}`", one["description"])
+            for path, methods in paths.items()
+            for method, one in methods.items()
+        )
+        yield _table("Routes", ("Route", "Gives"), routes)
+        intake = Intake(monitor, Decoder(Router([EXAMPLE])))
+        metrics = Metrics(monitor, intake, Subscriber(Broker("", 0), "", [], intake.receive), []).collect()
+        rows = ((f"`{one.name}{'_total' * (one.type == 'counter')}`", one.type, one.documentation) for one in metrics)
+        lead = "A station's series have the label `station`. A value that is unknown has no series."
+        yield _table("Metrics", ("Name", "Type", "Meaning"), rows, lead)
+
+
+def pages() -> dict[Path, str]:
+    parts = {"Configuration": _configuration(), "Commands": _commands(), "Columns": _columns(), "HTTP": _http()}
+    return {
+        FOLDER / f"{title.lower()}.md": "\n\n".join(
+            (f"# {title}", "<!-- Written by scripts/reference.py. -->", *sections)
+        )
+        + "\n"
+        for title, sections in parts.items()
+    }
+
+
+if __name__ == "__main__":
+    for path, text in pages().items():
+        path.write_text(text, encoding="utf-8")

@@ -1,0 +1,65 @@
+"""The manual's examples run, and its reference pages are those that the code gives."""
+
+import re
+import shlex
+import subprocess
+from pathlib import Path
+
+import pytest
+
+from benchmarks.rig import Service, program, wait_for
+from mastwatch import compute
+from scripts import reference
+from tests.support import csv
+
+ROOT = Path(__file__).parents[1]
+PAGES = [*ROOT.glob("*.md"), *(ROOT / "docs").rglob("*.md")]
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", (ROOT / page).read_text(), re.DOTALL | re.MULTILINE)
+
+
+def shows(exported, expected):
+    return csv(exported).select(csv(expected).columns).equals(csv(expected))
+
+
+def test_the_reference_pages_are_up_to_date():
+    assert [path.name for path, text in reference.pages().items() if path.read_text() != text] == [], (
+        "Run scripts/reference.py"
+    )
+
+
+def test_every_link_leads_somewhere():
+    links = [(page, link) for page in PAGES for link in re.findall(r"\]\((?!http)([^)#]+)", page.read_text())]
+    assert [(page.name, link) for page, link in links if not (page.parent / link).exists()] == []
+
+
+def test_the_python_page_names_the_whole_api_and_its_examples_print_what_it_says(capsys):
+    assert [name for name in compute.__all__ if f"`{name}`" not in (ROOT / "docs/python.md").read_text()] == []
+    for code in blocks("docs/python.md", "python"):
+        exec(code, {})
+        assert capsys.readouterr().out.splitlines() == re.findall(r"^print.*  # (.*)$", code, re.MULTILINE)
+
+
+@pytest.mark.parametrize("page", ["campbell", "weewx", "microcontroller"])
+def test_each_way_to_connect_gives_the_samples_that_its_page_shows(needs, broker, tmp_path, page):
+    needs("mosquitto_pub")
+    page = f"docs/connect/{page}.md"
+    (config := tmp_path / "a.toml").write_text(blocks(page, "toml")[0])
+    with Service(config, tmp_path / "data", broker.url) as service:
+        for block in blocks(page, "sh"):
+            for arguments in block.replace("\\\n", "").split("mosquitto_pub ")[1:]:
+                subprocess.run(
+                    [program("mosquitto_pub"), "-h", "127.0.0.1", "-p", str(broker.port), *shlex.split(arguments)],
+                    check=True,
+                )
+        route = f"/api/v1/stations/{service.get('stations')[0]['id']}/samples?format=csv"
+        assert wait_for(lambda: shows(service.http.get(route).text, blocks(page, "csv")[-1]), 20)
+
+
+def test_the_page_on_files_does_what_it_shows(cli):
+    page = "docs/connect/files.md"
+    Path("mast.csv").write_text(blocks(page, "text")[0])
+    printed = [cli(*shlex.split(line)[1:]) for line in blocks(page, "sh")[0].splitlines()]
+    assert shows(printed[-1], blocks(page, "csv")[0])

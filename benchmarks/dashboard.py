@@ -74,6 +74,8 @@ def _drawing(page: Page, service: Service) -> Iterator[dict[str, object]]:
             page.wait_for_timeout(500)
             started = time.monotonic()
             page.get_by_role("link", name=title).click()
+            wait_until_drawn(page, words, in_view=True)
+            row[f"{period} in view"] = time.monotonic() - started
             wait_until_drawn(page, words)
             row[period] = time.monotonic() - started
         yield row
@@ -119,7 +121,13 @@ def main() -> None:
             print_table(
                 "Seconds to draw a page",
                 _drawing(page, service),
-                {"page": "Page", "month": "30 days|.1f", "all": "Whole record|.1f"},
+                {
+                    "page": "Page",
+                    "month in view": "30 days: first screen|.1f",
+                    "month": "All charts|.1f",
+                    "all in view": "Ten years: first screen|.1f",
+                    "all": "All charts|.1f",
+                },
             )
             open_page(page, service.dashboard)
             delays = _delays(page)

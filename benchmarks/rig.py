@@ -233,9 +233,11 @@ def open_page(page: Page, url: str) -> None:
     wait_until_drawn(page)
 
 
-def wait_until_drawn(page: Page, containing: str = "") -> None:
-    drawn = """text => document.querySelector('[data-test-script-state="notRunning"] :is(.mw-heading, .mw-note)')
+def wait_until_drawn(page: Page, containing: str = "", *, in_view: bool = False) -> None:
+    drawn = """([text, inView]) =>
+        document.querySelector('[data-test-script-state="notRunning"] :is(.mw-heading, .mw-note)')
         && document.body.textContent.includes(text) && !document.querySelector('[data-testid="stSkeleton"]')
         && [...document.querySelectorAll('[data-testid^="stBidiComponent"]')]
-            .every(chart => chart.querySelector('.main-svg'))"""
-    page.wait_for_function(drawn, arg=containing, timeout=90_000, polling=50)
+            .every(chart => chart.querySelector('.main-svg')
+                || (inView && chart.getBoundingClientRect().top > innerHeight))"""
+    page.wait_for_function(drawn, arg=[containing, in_view], timeout=90_000, polling=50)

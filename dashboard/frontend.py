@@ -23,7 +23,7 @@ _PERIODS = {
     "dates": "Between dates",
 }
 _DAYS = {"week": 7, "month": 30, "year": 365}
-_USUAL_PERIOD = {"Stability": "month", "Wind": "year"}
+_USUAL_PERIOD = {"Stability": "month", "Wind": "month", "Evapotranspiration": "year", "Health": "year"}
 Station = Mapping[str, Any]
 
 

@@ -153,7 +153,7 @@ def _health(monitor: StationMonitor, period: Period) -> Report:
             "name": name,
             "title": statistic.title,
             "unit": statistic.unit,
-            "days": drift.filter(statistic=name).drop("statistic", "unit"),
+            "days": climate.thin_days(drift.filter(statistic=name).drop("statistic", "unit"), "level"),
         }
         for name, statistic in STATISTICS.items()
         if statistic.sensors(monitor.station)

@@ -1,6 +1,8 @@
 """Each of a station's tables, as a stream of frames."""
 
 from collections.abc import Iterator, Sequence
+from datetime import datetime
+from functools import lru_cache
 from typing import Any
 
 import polars as pl
@@ -48,6 +50,11 @@ def provenance(stations: Sequence[Station]) -> dict[str, Any]:
 
 
 def roughness_record(monitor: StationMonitor, period: Period) -> RoughnessRecord:
+    return _roughness_record(monitor, period, monitor.latest.made)
+
+
+@lru_cache(maxsize=2)
+def _roughness_record(monitor: StationMonitor, period: Period, _as_of: datetime) -> RoughnessRecord:
     return RoughnessRecord.of(
         monitor.station, monitor.results.read(Table.WINDOWS, period, roughness_inputs(monitor.station))
     )

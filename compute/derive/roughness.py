@@ -120,12 +120,12 @@ def daily_sums(seen: Observations, method: Method, roughness: FloatArray) -> Flo
     directed = known & (seen.sector < sectors)
     rows = np.concatenate((np.flatnonzero(directed), np.flatnonzero(known)))
     cell = seen.day_index[rows] * (sectors + 1) + np.concatenate((seen.sector[directed], np.full(known.sum(), sectors)))
-    order = np.lexsort((drag[rows], cell))
-    rows, cell = rows[order], cell[order]
     drag, weight = drag[rows], np.ones(len(rows))
     if method is Method.PROFILE:
         weight = (seen.wind.high * np.log(seen.wind.heights[1] / seen.wind.heights[0]))[rows] ** 2
     else:
+        order = np.lexsort((drag, cell))
+        drag, cell = drag[order], cell[order]
         cells = Groups.of(cell)
         middle = cells.edges[:-1] + cells.edges[1:] - 1
         drag = cells.spread((drag[middle // 2] + drag[(middle + 1) // 2]) / 2)

@@ -17,7 +17,7 @@ _ROSE_PETALS = 16
 _MAP_COLUMNS = 400
 
 
-def thin(rows: pl.DataFrame, column: str, step: int, points: int = 1500) -> pl.DataFrame:
+def thin(rows: pl.DataFrame, column: str, step: int, points: int = 1000) -> pl.DataFrame:
     """`time` and `column` in about this many `points`, keeping each stretch's extremes. A null marks each gap."""
     rows = rows.select("time", column).drop_nulls()
     if not rows.height:
@@ -35,7 +35,15 @@ def thin(rows: pl.DataFrame, column: str, step: int, points: int = 1500) -> pl.D
     )
 
 
-def sample(rows: pl.DataFrame, points: int = 2000) -> pl.DataFrame:
+def thin_days(rows: pl.DataFrame, column: str, points: int = 300) -> pl.DataFrame:
+    """About this many whole `rows`: the last, and those with each stretch's lowest and highest `column`."""
+    stretch = pl.int_range(pl.len()) * (points // 2) // pl.len()
+    ranked = rows.with_columns(stretch=stretch).with_columns(rank=pl.col(column).rank("ordinal").over("stretch"))
+    extreme = (pl.col("rank") == 1) | (pl.col("rank") == pl.len().over("stretch"))
+    return ranked.filter(extreme | (pl.int_range(pl.len()) == pl.len() - 1)).select(rows.columns)
+
+
+def sample(rows: pl.DataFrame, points: int = 600) -> pl.DataFrame:
     rows = rows.drop_nulls()
     return rows.sample(min(points, rows.height), seed=0)
 

@@ -110,8 +110,8 @@ class Function:
     @quiet
     def _evaluate(self, zeta: ArrayLike) -> tuple[FloatArray, FloatArray]:
         zeta = as_float_array(zeta)
-        phi, psi = np.empty(zeta.shape), np.empty(zeta.shape)
-        for side, form in ((zeta < 0, self.unstable), (~(zeta < 0), self.stable)):
+        phi, psi = np.where(zeta == 0, self.stable.neutral, np.nan), np.where(zeta == 0, 0.0, np.nan)
+        for side, form in ((zeta < 0, self.unstable), (zeta > 0, self.stable)):
             phi[side], psi[side] = form.evaluate(zeta[side])
         return finite(phi), finite(psi)
 

@@ -63,18 +63,17 @@ def _days(rows: Rows) -> Chart:
         ("some inputs estimated", palette.ORANGE): [row for row in rows if row["complete"] and row["estimated"]],
         ("hours missing", palette.PURPLE): [row for row in rows if not row["complete"]],
     }
-    traces = [
-        figures.bars(
-            column(own, "date"), column(own, "et0"), *kind, width=0.85 * _DAY * 1000, hovertext=column(own, "et0_basis")
-        )
-        if len(rows) <= _MOST_BARS
-        else figures.dots(column(own, "date"), column(own, "et0"), *kind, size=3, hovertext=column(own, "et0_basis"))
-        for kind, own in kinds.items()
-        if own
-    ]
+    traces = []
+    for (name, colour), own in kinds.items():
+        dates, depths, hints = column(own, "date"), column(own, "et0"), column(own, "et0_basis")
+        if own and len(rows) <= _MOST_BARS:
+            traces.append(figures.bars(dates, depths, name, colour, width=0.85 * _DAY * 1000, hovertext=hints))
+        elif own:  # Thousands of bars are slow to draw, and one line that goes up and down for each looks the same.
+            stems = [day for day in dates for _ in range(3)], [end for depth in depths for end in (0, depth, None)]
+            traces.append(figures.line(*stems, name, colour, width=1, hoverinfo="x+y"))
     return Chart(
         "ET0 by day",
-        "By FAO-56 Penman-Monteith. Point at a day to see where its inputs came from.",
+        "By FAO-56 Penman-Monteith. The download says where each day's inputs came from.",
         figures.plot(traces, "Date", "ET0 [mm]", barmode="overlay"),
         rows,
     )

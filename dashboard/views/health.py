@@ -71,7 +71,7 @@ def _drift(statistic: Mapping[str, Any]) -> Part:
     days = statistic["days"]
     if not days:
         return lacking(statistic["title"], "No finished day has had the weather that this check needs.")
-    rows = figures.with_gaps(days, 30 * 86_400, "date")
+    rows = figures.with_gaps(days, 60 * 86_400, "date")
     dates, levels = column(rows, "date"), column(having(days, "level"), "level")
     low, high = (
         [None if row["threshold"] is None else row["baseline"] + side * row["threshold"] for row in rows]

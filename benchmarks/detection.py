@@ -88,10 +88,11 @@ def drift_of(station: Station, samples: pl.DataFrame, kind: str) -> pl.DataFrame
     """The drift events of one kind. It is the product's own path, without the steps that they do not depend on."""
     seen = Observations(station, screen(station, window_statistics(station, samples, station.interval), None))
     evidence = daily_evidence(seen, observe_sky(seen), Memory(seen.days, {}))
-    watched = {statistic: daily for statistic, daily in evidence.items() if statistic.kind == kind}
-    return event_rows(
-        station, drift_events(station, follow_drift(station, watched, None, before_day=int(seen.days[-1]) + 1))
-    )
+    watched = {
+        statistic: daily for statistic, daily in evidence.items() if statistic.kind in (kind, "thermometer_drift")
+    }
+    drift = follow_drift(station, watched, None, before_day=int(seen.days[-1]) + 1)
+    return event_rows(station, drift_events(station, drift)).filter(kind=kind)
 
 
 def run_trial(trial: Trial, every: int = 5) -> Row:
@@ -127,6 +128,19 @@ def run_trial(trial: Trial, every: int = 5) -> Row:
         "sized": None if trial.ramp_days else float((caught & sized).mean()),
         "delay": float(np.median(np.array(delays)[caught])) if caught.any() else None,
     }
+
+
+def smallest(rows: list[Row]) -> Iterator[Row]:
+    """In either direction, and at either level."""
+    worst: dict[tuple[str, str], dict[float, float]] = {}
+    for trial, row in zip(TRIALS, rows, strict=True):
+        if not trial.ramp_days:
+            size = abs(trial.size) * (100 if trial.kind == "gain" else 1)
+            by_size = worst.setdefault((trial.record, trial.event), {})
+            by_size[size] = min(by_size.get(size, 1), row["caught"])
+    for (name, event), by_size in worst.items():
+        size_caught = min((size for size, share in by_size.items() if share >= 0.9), default=None)
+        yield {"record": name, "event": event, "size": size_caught}
 
 
 def untouched(name: str) -> Row:
@@ -233,12 +247,14 @@ def main() -> None:
             "allowed": "Within [days]|d",
             "caught": "Caught|.0%",
         }
-        rows = pool.map(run_trial, TRIALS, [arguments.every] * len(TRIALS))
+        rows = list(pool.map(run_trial, TRIALS, [arguments.every] * len(TRIALS)))
         print_table(
             "Simulated faults in real records",
             rows,
             columns | {"sized": "And sized within 30 %|.0%", "delay": "Median delay [days]|.0f"},
         )
+        columns = {"record": "Record", "event": "Event", "size": "Step [K or %]|g"}
+        print_table("The smallest step tried that is caught from 90 % of starts", smallest(rows), columns)
         columns = {
             "scenario": "Scenario and right answer",
             "right": "Right",

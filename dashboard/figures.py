@@ -104,7 +104,7 @@ def axis(title: str, *, log: bool = False, **more: Any) -> dict[str, Any]:
         else {}
     )
     return {
-        "title": {"text": escape(title)},
+        "title": {"text": escape(title), "standoff": 10},
         "gridcolor": _GRID,
         "zerolinecolor": faint(GREY, 0.6),
         "automargin": True,

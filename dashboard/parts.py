@@ -74,7 +74,9 @@ class Grid:
             + "</tr>"
             for row in self.rows
         )
-        return f'<div class="mw-grid"><table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table></div>'
+        prose = any(len(str(row.get(key))) > 80 for row in self.rows for key in specs)
+        table = f"<table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>"
+        return f'<div class="mw-grid{" mw-prose" * prose}">{table}</div>'
 
 
 Part = Html | Chart | Grid

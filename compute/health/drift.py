@@ -6,7 +6,7 @@ from enum import StrEnum
 import numpy as np
 import polars as pl
 
-from mastwatch.compute.arrays import BoolArray, FloatArray, IntArray, quiet
+from mastwatch.compute.arrays import BoolArray, FloatArray, IntArray, as_float_array, quiet
 from mastwatch.compute.derive.observations import Observations
 from mastwatch.compute.frames import describe, to_frame
 from mastwatch.compute.health.evidence import Evidence
@@ -113,9 +113,11 @@ def _thermometer_departures(rows: pl.DataFrame, days: IntArray, pooled_days: int
     """For each day, how far the thermometers have strayed [K] beyond the weather's share: lately, and that very day."""
     own_days = instants(rows, "date")
     level, value = ((rows[name] - rows["baseline"]).abs().fill_null(0).to_numpy() for name in ("level", "value"))
+    # A large offset puts the weather outside what the regression has seen, and does more than its share.
+    level = level * np.where((rows["state"] == State.ALERT).to_numpy(), 3, 1)
     first, today, stop = (np.searchsorted(own_days, days + shift) for shift in (1 - pooled_days, 0, 1))
     found = [(level[a:c].max(initial=0), value[b:c].max(initial=0)) for a, b, c in zip(first, today, stop, strict=True)]
-    return np.maximum(np.array(found) - THERMOMETER_OFFSET.least / 2, 0)
+    return as_float_array(np.maximum(np.array(found) - THERMOMETER_OFFSET.least / 2, 0))
 
 
 def _judge(statistic: Statistic, past: _Series, sensitivity: float, doubt: FloatArray) -> None:

@@ -62,7 +62,8 @@ def calibrate(station: Station, sensor: Sensor, samples: pl.DataFrame, interval:
         if part is Part.STD:
             parts[part] = finite(readings * scale * unit.gain(seconds))
             continue
-        values = finite(unit.to_standard(readings * scale + offset, seconds))
+        # Rounding clears the dust of the arithmetic, so that 23 tenths are 2.3.
+        values = finite(np.round(unit.to_standard(readings * scale + offset, seconds), 10))
         if sensor.quantity is Quantity.WIND_DIRECTION:
             # An offset turns the vane. It does not make a bad reading good.
             unturned = unit.to_standard(readings * scale, seconds)

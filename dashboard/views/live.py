@@ -92,14 +92,15 @@ def live_page(view: View) -> Page:
         )
         for event in unseen[:4]
     ]
+    height = max(_HEIGHT - 70 * len(notices), 340)  # The page should fit a screen, notices and all.
     # One part, whatever it holds, so that the charts below keep their place and their zoom.
     yield [Html("".join(one.markup for one in notices) + "<div></div>")]
     yield [cards(*_cards(view), faded=stale or window["quality"] == "unusable")]
     yield [
-        _wind(view),
-        _profile(view),
+        _wind(view, height),
+        _profile(view, height),
         roughness_rose(
-            live["roughness"], "The last year's, by the direction that the wind comes from.", _direction(view), _HEIGHT
+            live["roughness"], "The last year's, by the direction that the wind comes from.", _direction(view), height
         ),
     ]
 
@@ -212,7 +213,7 @@ def _cards(view: View) -> list[str]:
     ]
 
 
-def _wind(view: View) -> Part:
+def _wind(view: View, height: int) -> Part:
     samples, window, title = view.station["samples"], view.station["window"], "Wind and gusts"
     anemometers, top = view.sensors("wind_speed"), _top(view, "wind_speed")
     if not top:
@@ -246,11 +247,11 @@ def _wind(view: View) -> Part:
                     dash=dash,
                 )
             )
-    figure = figures.plot(traces, view.time_title, figures.axis("Wind speed [m/s]", rangemode="tozero"), height=_HEIGHT)
+    figure = figures.plot(traces, view.time_title, figures.axis("Wind speed [m/s]", rangemode="tozero"), height=height)
     return Chart(title, "Every sample of the last window.", figure)
 
 
-def _profile(view: View) -> Part:
+def _profile(view: View, height: int) -> Part:
     rows, window, title = view.station["profile"], view.station["window"], "Wind profile"
     if not rows:
         return lacking(
@@ -282,4 +283,4 @@ def _profile(view: View) -> Part:
             )
         )
     axes = figures.axis("Wind speed [m/s]", rangemode="tozero"), figures.axis("Height [m]", log=True)
-    return Chart(title, "Above the surface layer it is only a guide.", figures.plot(traces, *axes, height=_HEIGHT))
+    return Chart(title, "Above the surface layer it is only a guide.", figures.plot(traces, *axes, height=height))

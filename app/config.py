@@ -2,6 +2,7 @@
 
 import codecs
 import ipaddress
+import logging
 import os
 import tomllib
 from pathlib import Path
@@ -17,6 +18,8 @@ from mastwatch.compute.mast.settings import Duration, Settings, suggestion
 from mastwatch.compute.mast.station import Station
 from mastwatch.ingest.mqtt.broker import DEFAULT_PORT, Broker
 from mastwatch.storage.folder import DataFolder
+
+log = logging.getLogger(__name__)
 
 DEFAULT_FILE = Path("mastwatch.toml")
 DEFAULT_DATA = Path("mastwatch-data")
@@ -192,15 +195,7 @@ def read_config(path: Path) -> Config:
             "Check the path, or write one with `mastwatch init`."
         ) from None
     try:
-        text = content.decode(
-            "utf-16" if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8-sig"
-        )
-        return _validate(tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n")), path)
-    except UnicodeDecodeError as error:
-        line = content[: error.start].count(b"\n") + 1
-        raise MastwatchError(
-            f"{path}, line {line}: this is not UTF-8, and its code page cannot be known. Save the file as UTF-8."
-        ) from None
+        return _validate(tomllib.loads(_text(content, path).replace("\r\n", "\n").replace("\r", "\n")), path)
     except tomllib.TOMLDecodeError as error:
         hint = (
             "Write a Windows path in 'single quotes'."
@@ -208,6 +203,21 @@ def read_config(path: Path) -> Config:
             else 'Text needs plain "quotes", and decimals a point.'
         )
         raise MastwatchError(f"{path} is not valid TOML: {error}. {hint}") from None
+
+
+def _text(content: bytes, path: Path) -> str:
+    try:
+        return content.decode(
+            "utf-16" if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8-sig"
+        )
+    except UnicodeDecodeError as error:
+        line = content[: error.start].count(b"\n") + 1
+        log.warning(
+            "%s, line %d, is not UTF-8, and was read as Windows-1252. If names look wrong, save it as UTF-8.",
+            path,
+            line,
+        )
+        return content.decode("cp1252", errors="replace")
 
 
 def _validate(tables: dict[str, Any], path: Path) -> Config:

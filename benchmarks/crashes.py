@@ -23,6 +23,7 @@ from mastwatch.ingest.simulator import Simulator, simulated_station
 TABLES = ("samples", "windows", "days", "drift", "events")
 _START = to_instant(datetime(2024, 3, 25, tzinfo=UTC))
 _RATE = 400  # messages a second
+_MESSAGES_PER_KILL = 1400
 
 
 @dataclass(frozen=True)
@@ -66,7 +67,7 @@ def _settled(service: Service, samples: dict[str, pl.DataFrame]) -> dict[str, pl
 
 def run(folder: Path, kills: int, restarts: int, seed: int) -> Outcome:
     chance = random.Random(seed)
-    masts, messages, samples = _load(round(_RATE * 3.5 * kills))
+    masts, messages, samples = _load(_MESSAGES_PER_KILL * kills)
     config = write_config(folder / "mastwatch.toml", [mast.station for mast in masts])
     with Mosquitto(folder) as broker:
         with Service(config, folder / "calm", broker.url) as service:
@@ -77,16 +78,21 @@ def run(folder: Path, kills: int, restarts: int, seed: int) -> Outcome:
             accepted: list[int] = []
             client.on_publish = lambda _client, _data, number, *_: accepted.append(number)
 
+            rounds = threading.Semaphore(0)
+
             def load() -> None:
-                for message in messages:
+                for number, message in enumerate(messages):
+                    if number % _MESSAGES_PER_KILL == 0:  # However slow the machine, each kill meets its share.
+                        rounds.acquire()
                     client.publish(*message, qos=1)
                     time.sleep(1 / _RATE)
 
-            (loader := threading.Thread(target=load)).start()
+            (loader := threading.Thread(target=load, daemon=True)).start()
             restarting = chance.sample(range(kills), restarts)
             for number in range(kills):
                 if chance.random() < 0.8:  # The others strike while it starts.
                     service.ready()
+                rounds.release()
                 time.sleep(chance.uniform(0, 1.5))
                 if number in restarting:
                     broker.stop()

@@ -9,10 +9,11 @@ GOOD = (
 )
 
 
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
-def test_a_file_saved_on_windows_is_read(tmp_path, encoding):
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
+def test_a_file_saved_on_windows_is_read(tmp_path, caplog, encoding):
     (path := tmp_path / "a.toml").write_bytes(GOOD.replace("\n", "\r\n").encode(encoding))
     assert read_config(path).station[0].name == "Süd"
+    assert ("line 3, is not UTF-8" in caplog.text) == (encoding == "cp1252")
 
 
 @pytest.mark.parametrize(

@@ -237,7 +237,7 @@ def wait_until_drawn(page: Page, containing: str = "", *, in_view: bool = False)
     drawn = """([text, inView]) =>
         document.querySelector('[data-test-script-state="notRunning"] :is(.mw-heading, .mw-note)')
         && document.body.textContent.includes(text) && !document.querySelector('[data-testid="stSkeleton"]')
-        && [...document.querySelectorAll('[data-testid^="stBidiComponent"]')]
-            .every(chart => chart.querySelector('.main-svg')
-                || (inView && chart.getBoundingClientRect().top > innerHeight))"""
+        && [...document.querySelectorAll('[data-part="chart"]')].every(caption =>
+            caption.closest('[data-testid="stVerticalBlock"]').querySelector('.main-svg')
+            || (inView && caption.getBoundingClientRect().top > innerHeight))"""
     page.wait_for_function(drawn, arg=[containing, in_view], timeout=90_000, polling=50)

@@ -48,7 +48,7 @@ def _show(part: Part, scope: str, controls: bool) -> None:
         return
     key, (draw, source) = f"{scope} {part.title}", _chart_component()
     with st.container(gap=None):
-        st.html(caption(part.title, part.explanation))
+        st.html(f'<div data-part="{type(part).__name__.lower()}">{caption(part.title, part.explanation)}</div>')
         if isinstance(part, Grid):
             st.html(part.markup)
         else:

@@ -60,6 +60,14 @@ def _url(host: str, port: int) -> str:
     return f"http://{f'[{host}]' if ':' in host else host}:{port}"
 
 
+async def _end(*tasks: asyncio.Task[Any]) -> None:
+    """Python 3.11's `wait_for`, which aiomqtt uses, swallows a cancellation that comes just as it finishes."""
+    while running := [task for task in tasks if not task.done()]:
+        for task in running:
+            task.cancel()
+        await asyncio.wait(running, timeout=4)
+
+
 class _Server(uvicorn.Server):
     @contextmanager
     def capture_signals(self) -> Iterator[None]:
@@ -153,11 +161,11 @@ class _Service:
             done, _ = await asyncio.wait([serving, listening, *others], return_when=asyncio.FIRST_COMPLETED)
 
             self._stop.set()
-            for task in others:
-                task.cancel()
-            await subscriber.finish(listening)
+            await _end(*others)
+            async with subscriber.between_batches:
+                await _end(listening)
             server.should_exit = True
-            await asyncio.wait([serving, *others])
+            await serving
             for task in done:
                 task.result()
 

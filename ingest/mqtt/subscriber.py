@@ -37,8 +37,9 @@ class Subscriber:
     problem: str | None = "Not connected yet"
     """Why no messages are coming; None while subscribed."""
     connections: int = 0
+    between_batches: asyncio.Lock = field(default_factory=asyncio.Lock)
+    """Hold it to stop the subscriber, so that what was stored is also acknowledged."""
     _session: Session | None = None
-    _busy: asyncio.Lock = field(default_factory=asyncio.Lock)
 
     async def run(self) -> None:
         delay, quick_drops = _FIRST_DELAY, 0
@@ -74,16 +75,10 @@ class Subscriber:
             self.connections += 1
             try:
                 while True:
-                    async with session.next_batch() as messages, self._busy:
+                    async with session.next_batch() as messages, self.between_batches:
                         await self.receive(messages)
             finally:
                 self._session = None
-
-    async def finish(self, task: asyncio.Task[None]) -> None:
-        """End the `task` that runs this, between two batches, so that what was stored is also acknowledged."""
-        async with self._busy:
-            task.cancel()
-        await asyncio.wait([task])
 
     async def publish(self, topic: str, payload: str, *, retain: bool) -> bool:
         """Whether the broker took it."""

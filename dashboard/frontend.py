@@ -24,6 +24,7 @@ _PERIODS = {
 }
 _DAYS = {"week": 7, "month": 30, "year": 365}
 _USUAL_PERIOD = {"Stability": "month", "Wind": "month", "Evapotranspiration": "year", "Health": "year"}
+_EARLIEST, _LATEST = date(1800, 1, 1), date(2199, 1, 1)
 Station = Mapping[str, Any]
 
 
@@ -51,27 +52,31 @@ def _choose(name: str) -> None:
     st.query_params[name] = str(st.session_state[name])
 
 
+def _select(name: str, chosen: str, labels: Mapping[str, str], *, width: int) -> None:
+    st.session_state[name] = chosen
+    st.selectbox(
+        name.title(),
+        list(labels),
+        format_func=labels.__getitem__,
+        key=name,
+        on_change=partial(_choose, name),
+        width=width,
+        label_visibility="collapsed",
+    )
+
+
 def _station(stations: Mapping[str, Station], *, controls: bool = True) -> Station:
     asked = _chosen("station")
     identifier = asked if asked and asked in stations else next(iter(stations))
     if asked not in (None, identifier):
         st.html(note(f"There is no station “{asked}”.", "warn").markup)
     if len(stations) > 1 and controls:
-        st.session_state["station"] = identifier
         names = [station["name"] for station in stations.values()]
         labels = {
             key: name if names.count(name) == 1 else f"{name} ({key})"
             for key, name in zip(stations, names, strict=True)
         }
-        st.selectbox(
-            "Station",
-            list(stations),
-            format_func=labels.__getitem__,
-            key="station",
-            on_change=partial(_choose, "station"),
-            width=260,
-            label_visibility="collapsed",
-        )
+        _select("station", identifier, labels, width=260)
     return stations[identifier]
 
 
@@ -79,16 +84,8 @@ def _period(title: str, station: Station) -> tuple[str | None, str | None]:
     """Days, counted back from the newest sample so that an old record has a last week too."""
     dated = "from" in st.query_params or "to" in st.query_params
     period = st.query_params.get("period") or ("dates" if dated else _USUAL_PERIOD.get(title, "all"))
-    st.session_state["period"] = period = period if period in _PERIODS else "all"
-    st.selectbox(
-        "Period",
-        list(_PERIODS),
-        format_func=_PERIODS.__getitem__,
-        key="period",
-        on_change=partial(_choose, "period"),
-        width=180,
-        label_visibility="collapsed",
-    )
+    period = period if period in _PERIODS else "all"
+    _select("period", period, _PERIODS, width=180)
     view = View(station, lambda _: {})
     first, last = (
         date.fromisoformat(view.local(station[name], "%Y-%m-%d") or "") for name in ("first_window", "newest_sample")
@@ -98,14 +95,12 @@ def _period(title: str, station: Station) -> tuple[str | None, str | None]:
     for name, usual in (("from", first), ("to", last)):
         st.session_state[name] = usual
         with suppress(ValueError):
-            st.session_state[name] = min(
-                max(date.fromisoformat(st.query_params.get(name, "")), date(1800, 1, 1)), date(2199, 1, 1)
-            )
+            st.session_state[name] = min(max(date.fromisoformat(st.query_params.get(name, "")), _EARLIEST), _LATEST)
         st.date_input(
             name.title(),
             key=name,
-            min_value=date(1800, 1, 1),
-            max_value=date(2199, 1, 1),
+            min_value=_EARLIEST,
+            max_value=_LATEST,
             on_change=partial(_choose, name),
             format="YYYY-MM-DD",
             width=140,

@@ -1,0 +1,66 @@
+"""A measured figure with its target, and the ways to measure one."""
+
+import operator
+import re
+import subprocess
+import time
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal
+
+_RELATIONS = {"≥": operator.ge, "≤": operator.le, "<": operator.lt}
+
+
+@dataclass(frozen=True)
+class Figure:
+    what: str
+    value: float
+    relation: Literal["≥", "≤", "<"] | None = None
+    limit: float = 0
+    basis: str = ""
+    """The measurements that the value comes from."""
+
+    @property
+    def missed(self) -> bool:
+        return self.relation is not None and not _RELATIONS[self.relation](self.value, self.limit)
+
+    def row(self) -> dict[str, object]:
+        target = f"{self.relation} {self.limit:g}{', missed' * self.missed}" if self.relation else ""
+        return {"what": self.what, "value": self.value, "target": target, "basis": self.basis}
+
+
+def seconds(work: Callable[[], object], runs: int = 3) -> float:
+    """The least of several `runs`, since other work on the machine can only add to one."""
+    durations = []
+    for _ in range(runs):
+        started = time.perf_counter()
+        work()
+        durations.append(time.perf_counter() - started)
+    return min(durations)
+
+
+def peak_memory(pid: int) -> float:
+    """The most MiB that a running process has had resident. The kernel's count at its exit includes its parent's."""
+    match = re.search(r"VmHWM:\s*(\d+)", Path(f"/proc/{pid}/status").read_text())
+    return int(match[1]) / 1024 if match else 0
+
+
+@dataclass(frozen=True, order=True)
+class Cost:
+    seconds: float
+    memory: float
+
+
+def cost(command: Sequence[object]) -> Cost:
+    """Of a whole command, from the start of its interpreter to its exit."""
+    started, memory = time.perf_counter(), 0.0
+    with subprocess.Popen(list(map(str, command)), stdout=subprocess.DEVNULL, stderr=subprocess.PIPE) as child:
+        while child.poll() is None:
+            with suppress(OSError):
+                memory = max(memory, peak_memory(child.pid))
+            time.sleep(0.01)
+        if child.returncode and child.stderr:
+            raise RuntimeError(child.stderr.read().decode())
+    return Cost(time.perf_counter() - started, memory)

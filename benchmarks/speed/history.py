@@ -1,0 +1,136 @@
+"""Import, reprocess, disk and restart, as whole commands on simulated archives."""
+
+import shutil
+import time
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+from benchmarks.rig import MASTWATCH, Mosquitto, Service, mastwatch, write_config
+from benchmarks.speed import masts
+from benchmarks.speed.figure import Cost, Figure, cost, seconds
+from mastwatch.compute.mast.timeline import DAY, SECOND, Period
+from mastwatch.storage.archive import Archive
+from mastwatch.storage.folder import DataFolder
+
+_SCALARS, _SPEEDS = ["u2", "u10", "t2", "t10"], ["u2", "u10"]
+
+
+def _command(folder: Path, *arguments: object) -> Cost:
+    config = write_config(folder / "mastwatch.toml", [masts.mast()])
+    return cost([*MASTWATCH, *arguments, "-c", config, "--data-dir", folder / "data"])
+
+
+def _archive(folder: Path) -> Archive:
+    return Archive(DataFolder(folder / "data").archive / "mast")
+
+
+def _fill(folder: Path, days: range) -> None:
+    archive = _archive(folder)
+
+    def write(number: int) -> None:
+        start = masts.START + number * DAY
+        archive.write(SECOND, Period(start, start + DAY), masts.day(number))
+
+    with ThreadPoolExecutor(2) as pool:
+        list(pool.map(write, days))
+
+
+def _reprocess(folder: Path, days: int) -> Cost:
+    """With nothing derived beforehand, so that every row has to be written."""
+    DataFolder(folder / "data").database.unlink(missing_ok=True)
+    _command(folder, "status")
+    found = _command(folder, "reprocess")
+    mastwatch("export", "windows", "--data-dir", folder / "data", "-o", folder / "windows.parquet")
+    windows = pl.read_parquet(folder / "windows.parquet", columns=["friction_velocity"])
+    if windows.height != 144 * days or windows["friction_velocity"].count() < 0.9 * windows.height:
+        raise RuntimeError(f"{days} days gave {windows.height} windows, or too few with fluxes")
+    return found
+
+
+def _by_polars(files: Path) -> pl.DataFrame:
+    angle = pl.col("dir10").radians()
+    return (
+        pl.scan_parquet(files)
+        .with_columns(pl.col(_SPEEDS).rolling_mean(3).name.suffix("_gust"), east=angle.sin(), north=angle.cos())
+        .set_sorted("time")
+        .group_by_dynamic("time", every="10m", closed="right", label="right")
+        .agg(
+            pl.col(*_SCALARS, "east", "north").mean().name.suffix("_mean"),
+            pl.col(_SCALARS).std(ddof=0).name.suffix("_std"),
+            pl.col(*_SCALARS, "^.*_gust$").max().name.suffix("_max"),
+        )
+        .collect()
+    )
+
+
+def _pandas_seconds(files: Path) -> float:
+    frame = pl.read_parquet(files).to_pandas().set_index("time")
+
+    def statistics() -> None:
+        angle, every = np.radians(frame["dir10"]), {"rule": "10min", "closed": "right", "label": "right"}
+        frame[_SCALARS].resample(**every).agg(["mean", "std", "max"])
+        frame[_SPEEDS].rolling(3).mean().resample(**every).max()
+        np.arctan2(np.sin(angle).resample(**every).mean(), np.cos(angle).resample(**every).mean())
+
+    return seconds(statistics)
+
+
+def _one_year(folder: Path) -> tuple[Cost, list[Figure]]:
+    _fill(folder, range(365))
+    files = folder / "data" / "samples" / "mast" / "1s"
+    own = min(_reprocess(folder, 365) for _ in range(3))
+    pandas, polars = _pandas_seconds(files), seconds(lambda: _by_polars(files))
+    size = sum(file.stat().st_size for file in files.iterdir())
+    differing = sum(not pl.read_parquet(file).equals(masts.day(n)) for n, file in enumerate(sorted(files.iterdir())))
+    took = f"{own.seconds:.1f} against"
+    return own, [
+        Figure("`reprocess` of a year, over pandas' time", own.seconds / pandas, "<", 1, f"{took} {pandas:.1f} s"),
+        Figure("The same, over polars' time", own.seconds / polars, "≤", 3, f"{took} {polars:.1f} s"),
+        Figure("Its memory [MiB]", own.memory, "<", 1536),
+        Figure("Archive [bytes a second]", size / (365 * DAY / SECOND), "≤", 10, f"{size / 1e6:.0f} MB a year"),
+        Figure("Days that do not come back exactly", differing, "≤", 0),
+    ]
+
+
+def year(folder: Path) -> Iterator[Figure]:
+    yield from _one_year(folder)[1]
+
+
+def history(folder: Path) -> Iterator[Figure]:
+    one, figures = _one_year(folder)
+    yield from figures
+    _fill(folder, range(365, 3650))
+    ten = _reprocess(folder, 3650)
+    yield Figure("Ten years, over one year's time", ten.seconds / one.seconds, "≤", 11, f"{ten.seconds:.0f} s")
+    yield Figure("Their memory [MiB]", ten.memory, "<", 1536)
+    derived = DataFolder(folder / "data").database.stat().st_size
+    yield Figure("All that is derived [MB a year]", derived / 1e7)
+    with Mosquitto(folder) as broker:
+        started = time.perf_counter()
+        with Service(folder / "mastwatch.toml", folder / "data", broker.url) as service:
+            if not service.get("stations/mast/live")["window"]:
+                raise RuntimeError("The service came up with no live window")
+            yield Figure("Restart on ten years, until the live view answers [s]", time.perf_counter() - started, "<", 5)
+
+
+def importing(folder: Path) -> Iterator[Figure]:
+    month, file = pl.concat(map(masts.day, range(30))), folder / "month.csv"
+    month.write_csv(file, datetime_format="%Y-%m-%d %H:%M:%S")
+
+    def fresh() -> Cost:
+        shutil.rmtree(folder / "data", ignore_errors=True)
+        return _command(folder, "import", file)
+
+    own, peer = min(fresh() for _ in range(3)), seconds(lambda: pl.read_csv(file, try_parse_dates=True))
+    if not _archive(folder).read(Period(), SECOND).equals(month):
+        raise RuntimeError("The import changed the samples")
+    basis = f"{own.seconds:.2f} against {peer:.2f} s, in {own.memory:.0f} MiB"
+    yield Figure("`import` of a month of CSV, over polars' time to read it", own.seconds / peer, "≤", 3, basis)
+
+
+def start(_: Path) -> Iterator[Figure]:
+    yield Figure("`mastwatch --help` [s]", seconds(lambda: mastwatch("--help"), 5), "<", 0.3)

@@ -31,7 +31,8 @@ def describe(words: Callable[..., str], *codes: NDArray[Any]) -> pl.Series:
     table = np.array(codes, dtype=np.int64)
     key = np.ravel_multi_index(tuple(table), tuple(table.max(axis=1, initial=0) + 1))
     _, first, index = np.unique(key, return_index=True, return_inverse=True)
-    return pl.Series([words(*table[:, row].tolist()) or None for row in first], dtype=pl.String).gather(index)
+    texts = np.array([words(*table[:, row].tolist()) or None for row in first], dtype=object)
+    return pl.Series(texts[index].tolist(), dtype=pl.String)
 
 
 def with_text_times(frame: pl.DataFrame) -> pl.DataFrame:

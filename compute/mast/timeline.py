@@ -157,4 +157,6 @@ class Timeline:
 
     def last_window_end(self, instant: int) -> int:
         """The end of the latest window that is over at `instant`."""
-        return self.whole_windows(Period(instant, instant + 1)).start
+        if self.window == DAY:
+            return self.day_start(self.day(instant + 1))
+        return instant - (instant - self.phase) % self.window

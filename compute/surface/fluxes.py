@@ -1,21 +1,17 @@
 """Stability and fluxes from mean profiles, by Monin-Obukhov similarity."""
 
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from mastwatch.compute import air
-from mastwatch.compute.arrays import FloatArray, as_float_array, as_float_arrays, finite, positive, quiet
-from mastwatch.compute.surface.roots import first_root
-from mastwatch.compute.surface.similarity import DEFAULT, Form, Similarity
+from mastwatch.compute.arrays import FloatArray, as_float_array, finite, positive, quiet
+from mastwatch.compute.surface.obukhov import solve_profiles
+from mastwatch.compute.surface.similarity import DEFAULT, Similarity
 
 Pair = tuple[ArrayLike, ArrayLike]
 """A lower and an upper level."""
-
-LARGEST_ZETA = 1e7
-"""Past this |z/L| there is no turbulence to speak of, and rounding takes over the profile functions."""
 
 
 @dataclass(frozen=True)
@@ -66,12 +62,9 @@ def solve_two_level(
     mean = (as_float_array(temperature[0]) + as_float_array(temperature[1])) / 2
     difference = air.potential_temperature_difference(*temperature, heights=temperature_heights)
     buoyancy = difference / air.kelvin(mean) + 0.61 * as_float_array(humidity_difference)
-    inverse_length = inverse_obukhov_length(
-        air.GRAVITY * buoyancy / shear**2, wind_heights, temperature_heights, similarity
-    )
-    k = similarity.von_karman
-    friction = finite(k * shear / similarity.momentum.profile(*wind_heights, inverse_length))
-    scale = finite(k * difference / similarity.heat.profile(*temperature_heights, inverse_length))
+    heights = (*wind_heights, *temperature_heights)
+    inverse_length, fm, fh = solve_profiles(air.GRAVITY * buoyancy / shear**2, heights, similarity)
+    friction, scale = finite(similarity.von_karman * shear / fm), finite(similarity.von_karman * difference / fh)
     return SurfaceLayer(inverse_length, friction, scale, sensible_heat_flux(friction, scale, mean, pressure))
 
 
@@ -127,34 +120,3 @@ def latent_heat_flux(
     scale = similarity.von_karman * difference / positive(profile)
     heat = air.air_density(temperature, pressure) * air.latent_heat(temperature)
     return finite(0.0 - heat * layer.friction_velocity * scale)
-
-
-@quiet
-def inverse_obukhov_length(
-    bulk: ArrayLike, wind_heights: Pair, temperature_heights: Pair, similarity: Similarity
-) -> FloatArray:
-    """The 1/L that solves 1/L = `bulk` Fm² / Fh, where `bulk` [1/m] is g Δθ / (T Δu²)."""
-    bulk, *heights = as_float_arrays(bulk, *wind_heights, *temperature_heights)
-    ordered = (heights[0] > 0) & (heights[1] > heights[0]) & (heights[2] > 0) & (heights[3] > heights[2])
-    result = np.where(ordered & (bulk == 0), 0.0, np.nan)
-    for sign, momentum, heat in (
-        (-1, similarity.momentum.unstable, similarity.heat.unstable),
-        (1, similarity.momentum.stable, similarity.heat.stable),
-    ):
-        side = ordered & (sign * bulk > 0)
-        a, b, c, d = (height[side] for height in heights)
-        target = np.log(sign * bulk[side])
-        neutral = target + np.log(np.log(b / a) ** 2 / (heat.neutral * np.log(d / c)))
-        residual = partial(_residual, sign, momentum, heat)
-        result[side] = sign * np.exp(first_root(residual, neutral, np.log(LARGEST_ZETA / b), target, a, b, c, d))
-    return result
-
-
-def _residual(
-    sign: int, momentum: Form, heat: Form, x: FloatArray, target: FloatArray, *heights: FloatArray
-) -> tuple[FloatArray, FloatArray]:
-    """In x = ln |1/L| the equation is close to a straight line, from neutral to the extremes."""
-    inverse_length = sign * np.exp(x)
-    fm, fm_slope = momentum.between(heights[0], heights[1], inverse_length)
-    fh, fh_slope = heat.between(heights[2], heights[3], inverse_length)
-    return x - target + np.log(fh / (fm * fm)), 1 - 2 * fm_slope / fm + fh_slope / fh

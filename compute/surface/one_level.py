@@ -7,7 +7,8 @@ from numpy.typing import ArrayLike
 
 from mastwatch.compute import air
 from mastwatch.compute.arrays import FloatArray, as_float_array, as_float_arrays, finite, positive, quiet
-from mastwatch.compute.surface.fluxes import LARGEST_ZETA, SurfaceLayer, sensible_heat_flux
+from mastwatch.compute.surface.fluxes import SurfaceLayer, sensible_heat_flux
+from mastwatch.compute.surface.obukhov import LARGEST_ZETA
 from mastwatch.compute.surface.roots import first_root
 from mastwatch.compute.surface.similarity import DEFAULT, Form, Similarity
 

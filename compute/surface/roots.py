@@ -10,7 +10,7 @@ _LONGEST_STEP = 1.0
 _TOLERANCE = 1e-7
 """Newton's error is the square of its last step, so a step this small leaves only rounding."""
 _MOST_STEPS = 120
-_BLOCK = 8192
+BLOCK = 8192
 """Rows solved together: few enough for their arrays to stay in the processor's cache."""
 
 Residual = Callable[..., tuple[FloatArray, FloatArray]]
@@ -25,9 +25,9 @@ def first_root(residual: Residual, guess: FloatArray, limit: FloatArray, *parame
     when it has converged, so its result does not depend on the others.
     """
     roots = np.full(len(guess), np.nan)
-    for start in range(0, len(guess), _BLOCK):
-        block = slice(start, start + _BLOCK)
-        rows = np.arange(len(guess))[block]
+    for start in range(0, len(guess), BLOCK):
+        block = slice(start, start + BLOCK)
+        rows = np.arange(start, min(start + BLOCK, len(guess)))
         x, ceiling, given = (np.minimum(guess[block], limit[block]), limit[block], [p[block] for p in parameters])
         low, high = np.full(len(x), -np.inf), np.full(len(x), np.inf)
         for _ in range(_MOST_STEPS):

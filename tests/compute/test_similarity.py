@@ -140,6 +140,21 @@ def test_no_finite_input_raises_warns_or_gives_infinity(similarity, x):
     assert not np.isinf(results).any()
 
 
+@pytest.mark.parametrize("similarity", list(compute.Similarity))
+@pytest.mark.parametrize("low", [2, 0.001])
+def test_a_long_record_solved_from_a_table_has_the_solutions_of_its_single_rows(similarity, low):
+    chance, size = np.random.default_rng(0), 50_000
+    shear, lapse = 10 ** chance.uniform(-3, 1, size), 10 ** chance.uniform(-9, 1, size) * chance.choice([-1, 1], size)
+    shear[:10] = np.nan
+    given = {"wind": (0, shear), "temperature": (10, 10 + lapse - 8 * 9.81 / 1005), "temperature_heights": (2, 10)}
+    shared, each = (
+        compute.solve_two_level(**given, wind_heights=(height, 10), similarity=similarity)
+        for height in (low, np.full(size, low))
+    )
+    for name, values in vars(each).items():
+        np.testing.assert_allclose(getattr(shared, name), values, rtol=1e-8)
+
+
 def test_exactly_neutral_air_has_no_heat_flux():
     layer = compute.solve_two_level(wind=(3, 4), temperature=(9.81 / 1005 * 8, 0), **MAST)
     assert (layer.inverse_obukhov_length, layer.sensible_heat_flux) == (0, 0)

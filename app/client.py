@@ -129,8 +129,11 @@ class Remote:
         body = {"kind": entry, "subject": subject, "note": note, "time": None if at is None else to_text(at)}
         self._call("POST", f"stations/{identifier}/journal", json=body)
 
+    def merge(self, identifier: str, source: Path) -> Added:
+        return Added(**self._call("POST", f"stations/{identifier}/merge", json={"path": str(source)}))
+
     def backup(self, target: Path) -> None:
-        self._call("POST", "backup", json={"target": str(target)})
+        self._call("POST", "backup", json={"path": str(target)})
 
 
 def running_service(folder: DataFolder) -> httpx.Client | None:

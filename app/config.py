@@ -5,6 +5,7 @@ import ipaddress
 import logging
 import os
 import tomllib
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated, Any, Self
 
@@ -161,6 +162,10 @@ class Config(Settings):
                     f"station {station.id!r} would have two columns named {name!r}. Rename the sensor or slope."
                 )
         return self
+
+    def some(self, identifier: str | None) -> Sequence[Station]:
+        """The one station that is named, or else all."""
+        return [self.choose(identifier)] if identifier else self.station
 
     def choose(self, identifier: str | None) -> Station:
         stations = {station.id: station for station in self.station}

@@ -79,6 +79,13 @@ class DataFolder:
         by_id = {station["id"]: station for station in (*self.remembered_stations(), *stations)}
         self.write(self.stations, json.dumps(list(by_id.values())))
 
+    def remember_filters(self, filters: Iterable[str]) -> list[str]:
+        """Every topic filter that this folder's session at the broker may have been given, these included."""
+        path = self.root / "subscriptions.json"
+        known = sorted({*json.loads(self.read(path) or "[]"), *filters})
+        self.write(path, json.dumps(known))
+        return known
+
     def token(self, *, create: bool = False) -> str | None:
         """The secret that lets its holder change things through the API. Only the owner can read it."""
         path = self.root / "token"

@@ -46,6 +46,15 @@ class Journal:
         )
         return self.database.query(sql, self.station, list(map(str, kinds)))
 
+    def take_entries(self, other: "Journal") -> None:
+        """Add the `other` journal's entries that this one lacks."""
+        theirs, own = other.read(*Entry), self.read(*Entry)
+        # An event that was open there is the other service's to clear, and that one has stopped watching.
+        open_there = (pl.col("kind") == Entry.RAISED) & ~(pl.col("kind") == Entry.CLEARED).cum_max(reverse=True)
+        new = theirs.filter(~open_there.over("subject")).join(own, on=own.columns, how="anti", maintain_order="left")
+        with self.database.transaction() as transaction:
+            transaction.insert("journal", new.with_columns(station=pl.lit(self.station)))
+
     def set_fact(self, name: str, value: str) -> None:
         with self.database.transaction() as transaction:
             transaction.execute("DELETE FROM facts WHERE station = ? AND name = ?", self.station, name)

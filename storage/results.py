@@ -1,7 +1,7 @@
 """What is derived from the samples, and can be made again from them."""
 
+import threading
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
 from datetime import date, datetime
 
 import numpy as np
@@ -13,7 +13,7 @@ from mastwatch.compute.mast.checks import Flag
 from mastwatch.compute.mast.columns import Table, schema
 from mastwatch.compute.mast.station import Station
 from mastwatch.compute.mast.statistics import INCOMPLETE
-from mastwatch.compute.mast.timeline import ALWAYS, TIME, Period, to_date, to_datetime, to_day
+from mastwatch.compute.mast.timeline import ALWAYS, TIME, Period, instants, to_date, to_datetime, to_day
 from mastwatch.storage.database import Database, Transaction, quoted
 
 _KEYS = {Table.WINDOWS: "time", Table.DAYS: "date", Table.DRIFT: "date", Table.EVENTS: "raised"}
@@ -42,12 +42,14 @@ def add_columns(database: Database, stations: Iterable[Station]) -> None:
                     present.add(name.casefold())
 
 
-@dataclass(frozen=True)
 class ResultStore:
-    """One station's rows."""
+    """One station's rows. Only one thread at a time may change them."""
 
-    database: Database
-    station: Station
+    def __init__(self, database: Database, station: Station) -> None:
+        self._database, self.station = database, station
+        # Finding the extent scans every station's windows, so it is done once and then kept up.
+        self._extent: Period | None = None
+        self._measuring = threading.Lock()
 
     def _bounds(self, table: Table, period: Period) -> tuple[datetime, datetime] | tuple[date, date]:
         """The keys that the period's rows lie above, and up to."""
@@ -80,7 +82,7 @@ class ResultStore:
         return windows
 
     def read(self, table: Table, period: Period = ALWAYS, names: Sequence[str] | None = None) -> pl.DataFrame:
-        with self.database.transaction() as transaction:
+        with self._database.transaction() as transaction:
             return self._select(transaction, table, period, names)
 
     def windows(self, period: Period, names: Sequence[str] | None = None) -> Iterator[pl.DataFrame]:
@@ -92,13 +94,20 @@ class ResultStore:
 
     def extent(self) -> Period:
         """The period from the first window to the last; empty if there is none."""
-        sql = "SELECT epoch_us(min(time)), epoch_us(max(time)) FROM windows WHERE station = ?"
-        first, last = self.database.query(sql, self.station.id).row(0)
-        return Period(0, 0) if first is None else self.station.timeline.whole_windows(Period(first - 1, last))
+        with self._measuring:
+            if self._extent is None:
+                times = self._database.query(
+                    "SELECT unnest([min(time), max(time)]) AS time FROM windows WHERE station = ?", self.station.id
+                )
+                self._extent = self._span(times.drop_nulls())
+            return self._extent
+
+    def _span(self, windows: pl.DataFrame) -> Period:
+        return self.station.timeline.whole_windows(Period.around(instants(windows))) if windows.height else Period(0, 0)
 
     def last_memory(self, before_day: int) -> tuple[int | None, State]:
         """The latest finished day before this one, and what had been learned by its end."""
-        rows = self.database.query(
+        rows = self._database.query(
             """SELECT date, name, state FROM memory WHERE station = $1
             AND date = (SELECT max(date) FROM memory WHERE station = $1 AND date < $2)""",
             self.station.id,
@@ -110,7 +119,7 @@ class ResultStore:
 
     def replace(self, period: Period, derived: Derived | None) -> None:
         """Make these the results of `period`, which is whole days, all at once."""
-        with self.database.transaction() as transaction:
+        with self._database.transaction() as transaction:
             for table in (Table.WINDOWS, Table.DAYS, Table.DRIFT):
                 self._replace(transaction, table, period, getattr(derived, table) if derived else None)
             bounds = self._bounds(Table.DAYS, period)
@@ -119,9 +128,23 @@ class ResultStore:
             )
             if derived:
                 transaction.insert("memory", derived.memory.with_columns(station=pl.lit(self.station.id)))
+        with self._measuring:
+            old, self._extent = self._extent, None
+            if old and derived:
+                new = self._span(derived.windows)
+                self._extent = Period(
+                    old.start if old.start < period.start else new.start, old.end if old.end > period.end else new.end
+                )
+
+    def add_windows(self, windows: pl.DataFrame) -> None:
+        """Those of `windows` that are not here yet."""
+        with self._measuring, self._database.transaction() as transaction:
+            new = windows.join(self._select(transaction, Table.WINDOWS, ALWAYS, ["time"]), on="time", how="anti")
+            transaction.insert("windows", new.with_columns(station=pl.lit(self.station.id)))
+            self._extent = None
 
     def replace_events(self, events: pl.DataFrame) -> None:
-        with self.database.transaction() as transaction:
+        with self._database.transaction() as transaction:
             self._replace(transaction, Table.EVENTS, ALWAYS, events)
 
     def _replace(self, transaction: Transaction, table: Table, period: Period, new: pl.DataFrame | None) -> None:

@@ -29,6 +29,10 @@ class Added:
     def __add__(self, other: "Added") -> "Added":
         return Added(self.new + other.new, self.repeated + other.repeated, self.conflicting + other.conflicting)
 
+    def in_words(self, *, replaced: bool = False) -> str:
+        fate = "replaced" if replaced else "that differ from those stored"
+        return f"{self.new:,} new, {self.repeated:,} already there, {self.conflicting:,} {fate}"
+
 
 class SampleStore:
     """One station's samples. Only one thread at a time may change its archive.
@@ -101,8 +105,8 @@ class SampleStore:
         return added
 
     def archive_recent(self, until: int) -> None:
-        """Move the recent samples of each UTC day that ended by `until` to the archive."""
-        for interval, period in self.recent_spans(Period(ALWAYS.start, until // DAY * DAY)):
+        """Move the recent samples up to `until` to the archive."""
+        for interval, period in self.recent_spans(Period(ALWAYS.start, until)):
             span = span_of(period.end, interval)
             with self._database.transaction() as transaction:
                 recent = self._recent(transaction, period, interval)
@@ -120,12 +124,14 @@ class SampleStore:
             self.archive.write(interval, span_of(absorbed.end, interval), content)
         transaction.execute(f"DELETE FROM recent WHERE {_WITHIN}", *self._within(absorbed, interval))
 
+    def expired(self, instant: int) -> list[tuple[int, Period]]:
+        """The archive's files that end by `instant`."""
+        return [(interval, span) for interval, span in self.archive.spans(Period(end=instant)) if span.end <= instant]
+
     def drop_before(self, instant: int) -> None:
-        """Remove the archive's files that end by `instant`."""
-        for interval, span in self.archive.spans(Period(ALWAYS.start, instant)):
-            if span.end <= instant:
-                with _writing():
-                    self.archive.write(interval, span, NO_SAMPLES)
+        for interval, span in self.expired(instant):
+            with _writing():
+                self.archive.write(interval, span, NO_SAMPLES)
 
     def mark_pending(self, *periods: Period) -> None:
         with self._database.transaction() as transaction:
@@ -141,6 +147,10 @@ class SampleStore:
         if marks.height:
             with self._database.transaction() as transaction:
                 transaction.execute("DELETE FROM pending WHERE mark IN (SELECT unnest(?))", marks["mark"].to_list())
+
+
+def count_recent(database: Database) -> int:
+    return int(database.query("SELECT count(*) FROM recent").item())
 
 
 def stations_with_recent(database: Database, until: int) -> set[str]:

@@ -26,6 +26,7 @@ COMMANDS = {
     "alerts": ("alerts", "List and acknowledge alerts, and log maintenance."),
     "reprocess": ("operate", "Derive the results again after a change of configuration."),
     "backup": ("operate", "Copy the data folder, also while the service runs."),
+    "merge": ("operate", "Add the stations' history from another data folder."),
 }
 
 
@@ -63,7 +64,15 @@ def build(*loaded: str) -> typer.Typer:
     return program
 
 
+def _keep_freed_memory() -> None:
+    """glibc returns freed memory to the system, until it has seen one large block freed. Fetching that memory
+    again for every temporary array would take two thirds of the time of the window statistics.
+    """
+    bytes(16 * 1024 * 1024)
+
+
 def main() -> None:
+    _keep_freed_memory()
     logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s", datefmt="%Y-%m-%dT%H:%M:%S%z")
     logging.getLogger("mastwatch").setLevel(logging.INFO)
     try:

@@ -156,10 +156,7 @@ def _summarise(station: Station, outcomes: list[_Outcome], *, replace: bool, dry
         f"read {rows:,} rows from {len(accounts)} file{'s' * (len(accounts) != 1)}{when}."
     )
     say(f"  Skipped: {skipped:,} rows, {unreadable:,} unreadable values, {repeated:,} values with a repeated time.")
-    say(
-        f"  Values: {added.new:,} new, {added.repeated:,} already there, "
-        f"{added.conflicting:,} {'replaced' if replace else 'that differ from those stored'}."
-    )
+    say(f"  Values: {added.in_words(replaced=replace)}.")
     if added.conflicting and not replace:
         say("  The stored values were kept. To take the file's, import it with --replace.")
 

@@ -1,6 +1,5 @@
 """Commands that run the service and look after its data."""
 
-import re
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -13,6 +12,7 @@ from mastwatch.compute.errors import MastwatchError
 from mastwatch.compute.frames import format_value
 from mastwatch.config import load
 from mastwatch.monitor.periods import parse_period
+from mastwatch.service.shards import Shard
 
 
 def run_command(
@@ -29,21 +29,16 @@ def run_command(
     ] = None,
 ) -> None:
     """With no broker in the configuration or --mqtt, it starts one on loopback. Ctrl-C stops everything."""
-    from mastwatch.service.run import Plan, serve, shard_of
+    from mastwatch.service.run import Plan, serve
 
     settings, folder = load(config, data_dir)
-    stations, broker = ([settings.choose(station)] if station else list(settings.station), settings.mqtt.broker(mqtt))
-    if shard:
-        match = re.fullmatch(r"(\d{1,4})/(\d{1,4})", shard)
-        if not match or not 1 <= int(match[1]) <= int(match[2]) or not broker:
-            raise MastwatchError(
-                "--shard takes such as 1/2, counting from 1, and needs a broker that the shards share (--mqtt)."
-            )
-        stations = [one for one in stations if shard_of(one.id, int(match[2])) == int(match[1])]
-        if name := settings.mqtt.client_id:
-            settings = settings.model_copy(
-                update={"mqtt": settings.mqtt.model_copy(update={"client_id": f"{name}-{match[1]}"})}
-            )
+    stations, broker, share = settings.some(station), settings.mqtt.broker(mqtt), Shard.parse(shard or "1/1")
+    if shard and not broker:
+        raise MastwatchError("--shard needs a broker that the shards share. Name it with --mqtt.")
+    stations = [one for one in stations if share.holds(one.id)]
+    if shard and settings.mqtt.client_id:
+        own = settings.mqtt.model_copy(update={"client_id": f"{settings.mqtt.client_id}-{share.number}"})
+        settings = settings.model_copy(update={"mqtt": own})
     settings = options.with_ports(settings, http=port, dashboard=dashboard_port, mqtt=mqtt_port)
     serve(Plan(settings, folder, stations, broker, dashboard=not no_dashboard))
 
@@ -55,7 +50,7 @@ def status_command(
     as_json: options.AsJson = False,
 ) -> None:
     settings, folder = load(config, data_dir)
-    with connect(folder, [settings.choose(station)] if station else settings.station) as data:
+    with connect(folder, settings.some(station)) as data:
         status = data.status()
     status["stations"] = [one for one in status["stations"] if station in (None, one["id"])]
     if as_json:
@@ -106,7 +101,7 @@ def reprocess_command(
 ) -> None:
     """The period's samples are summarised again, and everything from its start on is derived again."""
     settings, folder = load(config, data_dir)
-    stations = [settings.choose(station)] if station else settings.station
+    stations = settings.some(station)
     with connect(options.existing(folder), stations) as data:
         for one in options.looked_after(data, stations):
             options.require_same_settings(data, one)
@@ -125,3 +120,22 @@ def backup_command(
     with connect(options.existing(folder), settings.station[:1]) as data:
         data.backup(target.resolve())
     say(f"Copied {folder.root} to {target}.")
+
+
+def merge_command(
+    source: Annotated[Path, typer.Argument(help="A backup, or the folder of a service that has stopped.")],
+    config: options.ConfigFile = None,
+    data_dir: options.DataDir = None,
+    station: options.StationId = None,
+) -> None:
+    """Samples and the log of maintenance are copied, and results derived again. What is already there stays.
+
+    A running shard takes only its own stations.
+    """
+    settings, folder = load(config, data_dir)
+    stations = settings.some(station)
+    with connect(folder, stations) as data:
+        for one in options.looked_after(data, stations):
+            options.require_same_settings(data, one)
+            added = data.merge(one.id, source.resolve())
+            say(f"Values of {one.id}: {added.in_words()}.")

@@ -1,15 +1,43 @@
 """Shares the work on the Parquet archive out over Dask workers, which must see it at the same path."""
 
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import CancelledError
 from contextlib import contextmanager
+from importlib import import_module
 from typing import Any
 
 import polars as pl
 
+from mastwatch import __version__
 from mastwatch.compute.errors import MastwatchError, needs_extra
 from mastwatch.monitor.rebuild import Mapper, Piece, map_locally
 
 _PATIENCE_SECONDS = 10
+
+
+def _require_same_version(client: Any) -> None:
+    """Dask sends functions by name, so another version would mix its own statistics into the history."""
+    found = {
+        "The scheduler": client.run_on_scheduler(_installed_version()),
+        **{f"The worker {name}": one for name, one in client.run(_installed_version(), on_error="ignore").items()},
+    }
+    for where, version in found.items():
+        if version != __version__:
+            raise MastwatchError(
+                f"{where} needs Mastwatch {__version__}, and has {version or 'none'}. Install it there."
+            )
+
+
+def _installed_version() -> Callable[[], str | None]:
+    """A nested function is sent by value, and so runs also where Mastwatch is missing."""
+
+    def ask() -> str | None:
+        try:
+            return str(import_module("mastwatch").__version__)
+        except ImportError:
+            return None
+
+    return ask
 
 
 @contextmanager
@@ -29,6 +57,7 @@ def shared_out(scheduler: str | None) -> Iterator[Mapper]:
     def on_workers(function: Callable[[Piece], pl.DataFrame], pieces: Sequence[Piece]) -> list[pl.DataFrame]:
         try:
             client.wait_for_workers(1, timeout=_PATIENCE_SECONDS)
+            _require_same_version(client)
             return list(client.gather(client.map(function, pieces, pure=False)))
         except TimeoutError:
             raise MastwatchError(
@@ -37,6 +66,11 @@ def shared_out(scheduler: str | None) -> Iterator[Mapper]:
         except FileNotFoundError as error:
             raise MastwatchError(
                 f"A worker cannot see the archive: {error}. Mount the data folder at the same path on each."
+            ) from None
+
+        except (distributed.KilledWorker, CancelledError, OSError) as error:
+            raise MastwatchError(
+                f"The cluster at {scheduler} gave up: {error} Nothing was lost. See its logs, and run this again."
             ) from None
 
     with client:

@@ -2,7 +2,7 @@
 
 import logging
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, Self
@@ -18,6 +18,7 @@ from mastwatch.compute.mast.timeline import DAY, MINUTE, SECOND, Period, to_date
 from mastwatch.ingest.mqtt.decoder import Batch
 from mastwatch.monitor.cluster import shared_out
 from mastwatch.monitor.live import LiveView
+from mastwatch.monitor.merge import merge, open_source
 from mastwatch.monitor.plain import plain
 from mastwatch.monitor.rebuild import Progress
 from mastwatch.monitor.reports import REPORTS
@@ -28,12 +29,14 @@ from mastwatch.storage.database import Database
 from mastwatch.storage.folder import DataFolder, StorageError
 from mastwatch.storage.journal import Entry, keep_rejections, latest_rejections
 from mastwatch.storage.results import add_columns
-from mastwatch.storage.samples import Added, stations_with_recent
+from mastwatch.storage.samples import Added, count_recent, stations_with_recent
 
 log = logging.getLogger(__name__)
 
 _ARCHIVE_AFTER = 15 * MINUTE
 """After a day's end, by which time its stragglers have come."""
+_MOST_RECENT_READINGS = 15_000_000
+"""Each station's queries scan all of these, so a large network does not wait for the day's end."""
 _RETRY_SECONDS = 5
 
 
@@ -113,19 +116,17 @@ class Monitor:
             return refreshed
         return False
 
-    def untidy(self, keep_samples: int | None) -> Iterator[StationMonitor]:
-        """The stations with finished days to archive, or with samples past keeping."""
-        with_recent = stations_with_recent(self._database, (now() - _ARCHIVE_AFTER) // DAY * DAY)
+    def tidy(self, keep_samples: int | None = None, *, stopping: Callable[[], bool] = bool) -> None:
+        """Move finished days of samples to the archive, and remove those that are past keeping."""
+        until = (now() - _ARCHIVE_AFTER) // DAY * DAY
+        if count_recent(self._database) > _MOST_RECENT_READINGS:
+            until = now() // (10 * MINUTE) * 10 * MINUTE
+        with_recent = stations_with_recent(self._database, until)
         for identifier, station in self.stations.items():
-            expired = keep_samples and any(
-                span.end <= now() - keep_samples for _, span in station.samples.archive.spans()
-            )
-            if identifier in with_recent or expired:
-                yield station
-
-    def tidy(self, station: StationMonitor, keep_samples: int | None) -> None:
-        with self.isolated(station):
-            station.tidy(now(), now() - _ARCHIVE_AFTER, keep_samples)
+            expired = keep_samples and station.samples.expired(now() - keep_samples)
+            if (identifier in with_recent or expired) and not stopping():
+                with self.isolated(station):
+                    station.tidy(now(), until, keep_samples)
 
     def live(self, identifier: str) -> dict[str, Any]:
         return {**self.describe(identifier), **plain(self._live[identifier].get())}
@@ -214,6 +215,10 @@ class Monitor:
 
     def write_journal(self, identifier: str, entry: Entry, subject: str, note: str = "", at: int | None = None) -> None:
         self[identifier].write_journal(now(), entry, subject, note, at)
+
+    def merge(self, identifier: str, source: Path) -> Added:
+        with open_source(source, self.folder) as database:
+            return merge(database, self[identifier], now())
 
     def backup(self, target: Path) -> None:
         back_up(self._database, target)

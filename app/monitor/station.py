@@ -1,7 +1,9 @@
 """One station at work: what it has stored, and what is still to be derived."""
 
 import logging
+import math
 import threading
+import time
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
@@ -30,6 +32,7 @@ log = logging.getLogger(__name__)
 _GRACE = 2 * SECOND
 """How long after its end a window waits for its last sample."""
 _CLOCK_SLACK = MINUTE
+_POURING_SECONDS, _CATCHING_UP_SECONDS = 1.2, 10
 
 
 @dataclass(frozen=True)
@@ -65,6 +68,7 @@ class StationMonitor:
         """Rises whenever anything that the live view shows may have changed."""
         self._changed: list[Period] = []
         self._reached = ALWAYS.start
+        self._noted_at = self._derived_at = -math.inf
         self.loaded, self._marked = False, True
 
     @property
@@ -103,15 +107,22 @@ class StationMonitor:
                 self._reached = max(self._reached, period.end)
                 self._note_newest(period.end, now)
             self.revision += 1
+            self._noted_at = time.monotonic()
 
-    def _note_newest(self, time: int, now: int) -> None:
+    @property
+    def catching_up(self) -> bool:
+        """Whether it has just been derived, and samples still pour in that would have it derived again."""
+        moment = time.monotonic()
+        return moment - self._noted_at < _POURING_SECONDS and moment - self._derived_at < _CATCHING_UP_SECONDS
+
+    def _note_newest(self, stamp: int, now: int) -> None:
         # One stamp from the future must not hold the live view there while timely ones go on coming.
         if (
             self.newest is None
-            or time > self.newest
-            or (self.newest > now + _CLOCK_SLACK and abs(time - now) <= _CLOCK_SLACK)
+            or stamp > self.newest
+            or (self.newest > now + _CLOCK_SLACK and abs(stamp - now) <= _CLOCK_SLACK)
         ):
-            self.newest = time
+            self.newest = stamp
 
     def _take_due(self, now: int) -> list[Period]:
         """The changes in windows that are over, by the clock or by the samples' own time."""
@@ -138,13 +149,24 @@ class StationMonitor:
             if not ((due := self._take_due(now)) or self._marked):
                 return False
             with self.samples.pending() as pending:
-                self._rebuild([*due, *pending], mapper, progress)
+                self._rebuild([*due, *self._without_open_window(pending, now)], mapper, progress)
             self._marked, due = False, []
             return True
         finally:
             if due:
                 self.note_samples(due, now)
             self._working.release()
+
+    def _without_open_window(self, pending: list[Period], now: int) -> list[Period]:
+        """A file may end within the present window, which has to wait for its end as the stream's does."""
+        present = self.station.timeline.whole_windows(Period(now - 1, now))
+        if not (present.start < (self.newest or 0) < present.end and any(period & present for period in pending)):
+            return pending
+        self.samples.mark_pending(present)
+        with self._noting:
+            self._changed = merge_periods([*self._changed, present])
+        around = Period(ALWAYS.start, present.start), Period(present.end, ALWAYS.end)
+        return [period & part for period in pending for part in around if period & part]
 
     def _rebuild(self, changed: list[Period], mapper: Mapper, progress: Progress | None) -> None:
         if not changed:
@@ -154,6 +176,7 @@ class StationMonitor:
         discarded = int(self.facts.get("discarded_until", ALWAYS.start))
         past = Rebuild(self.samples, self.results, discarded, mapper).run(changed, progress)
         self._note_latest(update_events(self.results, self.journal, past))
+        self._derived_at = time.monotonic()
 
     def _note_latest(self, events: pl.DataFrame) -> None:
         window, day, advice, first = {}, {}, list[str](), None
@@ -198,19 +221,36 @@ class StationMonitor:
                 self.set_fact("settings", self.configured.fingerprint)
 
     def tidy(self, now: int, until: int, keep: int | None) -> None:
-        """Archive the days that ended by `until`, and remove the samples that are older than we `keep`."""
+        """Archive the samples up to `until`, and remove the samples that are older than we `keep`."""
         with self._working:
             self.load(now)
             self._marked = True
             self.samples.archive_recent(until)
             self.refresh(now)
-            if keep is not None and (
-                old := [span.end for _, span in self.samples.archive.spans() if span.end <= now - keep]
-            ):
+            if keep is not None and (old := [span.end for _, span in self.samples.expired(now - keep)]):
                 # The window that straddles the cut keeps its statistics too.
-                edge = self.station.timeline.whole_windows(Period(max(old) - 1, max(old))).end
-                self.set_fact("discarded_until", str(max(edge, int(self.facts.get("discarded_until", edge)))))
+                self._note_discarded(self.station.timeline.whole_windows(Period(max(old) - 1, max(old))).end)
                 self.samples.drop_before(max(old))
+
+    def _note_discarded(self, until: int) -> None:
+        self.set_fact("discarded_until", str(max(until, int(self.facts.get("discarded_until", until)))))
+
+    def take_over(self, journal: Journal, windows: pl.DataFrame, now: int) -> None:
+        """Add another folder's `journal`, and those of its `windows` whose samples it no longer has."""
+        with self._working:
+            self.load(now)
+            self._marked = True
+            if windows.height:
+                self._note_discarded(int(instants(windows)[-1]))
+                self.samples.mark_pending(Period.around(instants(windows)))
+                self.results.add_windows(windows)
+            self.journal.take_entries(journal)
+            for name, value in journal.facts().items():
+                if name.startswith("told ") and name not in self.facts:  # So that no alert is sent again.
+                    self.set_fact(name, value)
+            self._take_swaps()
+            self.refresh(now)
+            self.update_events()
 
     def write_journal(self, now: int, entry: Entry, subject: str, note: str = "", at: int | None = None) -> None:
         """Acknowledge the event, or log work on the sensor, that `subject` names."""
@@ -229,7 +269,7 @@ class StationMonitor:
             if entry is Entry.SWAP:
                 # What was learned from then on is learned again, starting at the first window after it.
                 self._marked, later = (True, self.results.read(Table.WINDOWS, Period(at or now, ALWAYS.end), ["time"]))
-                self.samples.mark_pending(*(Period(time - 1, time) for time in instants(later)[:1].tolist()))
+                self.samples.mark_pending(*(Period(end - 1, end) for end in instants(later)[:1].tolist()))
             self.journal.add(at or now, entry, subject, note)
             self._take_swaps()
             self.refresh(now)
@@ -243,4 +283,4 @@ class StationMonitor:
 
     def _take_swaps(self) -> None:
         swaps = self.journal.read(Entry.SWAP).select("subject", "time").iter_rows()
-        self.results = ResultStore(self.results.database, self.configured.with_swaps(swaps))
+        self.results.station = self.configured.with_swaps(swaps)

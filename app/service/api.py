@@ -47,8 +47,8 @@ class Reprocessing(BaseModel):
     scheduler: str | None = None
 
 
-class Backup(BaseModel):
-    target: Path
+class Folder(BaseModel):
+    path: Path
 
 
 def create_api(monitor: Monitor, access: Access, health: Health, registry: CollectorRegistry) -> FastAPI:
@@ -206,9 +206,13 @@ def _changing(monitor: Monitor, health: Health) -> APIRouter:
         monitor.reprocess(id, parse_period(monitor[id].station, start, end), how.scheduler)
         return {}
 
+    @router.post("/stations/{id}/merge", include_in_schema=False)
+    def merge(id: str, source: Annotated[Folder, _form(Folder)]) -> dict[str, int]:
+        return asdict(monitor.merge(id, source.path))
+
     @router.post("/backup", include_in_schema=False)
-    def backup(where: Annotated[Backup, _form(Backup)]) -> dict[str, str]:
-        monitor.backup(where.target.resolve())
+    def backup(where: Annotated[Folder, _form(Folder)]) -> dict[str, str]:
+        monitor.backup(where.path.resolve())
         return {}
 
     return router

@@ -1,7 +1,7 @@
 """The service: starts its parts, keeps them at work, and stops them in order."""
 
 import asyncio
-import hashlib
+import gc
 import logging
 import signal
 import socket
@@ -34,11 +34,6 @@ from mastwatch.storage.folder import DataFolder
 log = logging.getLogger(__name__)
 
 Companion = Callable[[Broker], Coroutine[Any, Any, None]]
-
-
-def shard_of(identifier: str, shards: int) -> int:
-    """From 1. By rendezvous hashing, so that one more shard takes its share and moves no other station."""
-    return max(range(1, shards + 1), key=lambda shard: hashlib.sha256(f"{shard} {identifier}".encode()).digest())
 
 
 def _listen(host: str, port: int, flag: str) -> socket.socket:
@@ -99,6 +94,9 @@ def serve(plan: Plan) -> None:
         # aiomqtt needs this kind of loop, which is not the default on Windows.
         asyncio.Runner(loop_factory=asyncio.SelectorEventLoop) as runner,
     ):
+        # Thousands of messages are alive at once, and by default each few set off a search of the whole heap.
+        gc.freeze()
+        gc.set_threshold(20_000)
         access = Access(plan.folder.token(create=True) or "", read_token, config.http.public)
         try:
             runner.run(_Service(plan, monitor, access, channels).run(listener))
@@ -126,16 +124,7 @@ class _Service:
         url = _url(config.http.host, listener.getsockname()[1])
 
         async with AsyncExitStack() as stack:
-            broker = plan.broker or await self._embedded_broker(stack)
-            client_id = config.mqtt.client_id or f"mastwatch-{plan.folder.identity()}"
-            subscriber = Subscriber(
-                broker,
-                client_id,
-                self._router.subscriptions(),
-                self._intake.receive,
-                config.mqtt.keepalive,
-                version_5=plan.broker is not None,
-            )
+            subscriber = self._subscriber(plan.broker or await self._embedded_broker(stack))
             if config.mqtt.results_topic:
                 self._channels.append(mqtt_channel(subscriber, config.mqtt.results_topic))
             server = self._server(subscriber)
@@ -168,6 +157,18 @@ class _Service:
             await serving
             for task in done:
                 task.result()
+
+    def _subscriber(self, broker: Broker) -> Subscriber:
+        folder, mqtt, filters = self._plan.folder, self._plan.config.mqtt, self._router.subscriptions()
+        return Subscriber(
+            broker,
+            mqtt.client_id or f"mastwatch-{folder.identity()}",
+            filters,
+            self._intake.receive,
+            mqtt.keepalive,
+            version_5=self._plan.broker is not None,
+            outdated=sorted(set(folder.remember_filters(filters)).difference(filters)),
+        )
 
     async def _embedded_broker(self, stack: AsyncExitStack) -> Broker:
         from mastwatch.ingest.mqtt.embedded import embedded_broker  # It takes time and memory to import.

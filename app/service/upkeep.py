@@ -57,7 +57,7 @@ class Upkeep:
 
     def _derive(self) -> None:
         for station in self.monitor.stations.values():
-            if not self.stopping.is_set():
+            if not (self.stopping.is_set() or station.catching_up):
                 self.monitor.refresh_due(station)
 
     def _watch(self) -> None:
@@ -76,9 +76,7 @@ class Upkeep:
                     watch.check(self.intake.heard.get(identifier), now(), listening_since=self._listening_since)
 
     def _tidy(self) -> None:
-        for station in self.monitor.untidy(self.config.keep_samples):
-            if not self.stopping.is_set():
-                self.monitor.tidy(station, self.config.keep_samples)
+        self.monitor.tidy(self.config.keep_samples, stopping=self.stopping.is_set)
 
     async def _notify(self, channel: Channel) -> None:
         for station in self.monitor.stations.values():

@@ -77,7 +77,7 @@ class Batch:
             "channel": pl.String,
             "value": pl.Float64,
         }
-        columns = list(zip(*self.rows, strict=True)) or None
+        columns = [[row[place] for row in self.rows] for place in range(len(names))]
         return pl.DataFrame(columns, schema=names, orient="col").cast({"time": TIME})
 
 

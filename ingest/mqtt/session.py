@@ -1,17 +1,24 @@
 """A persistent session in which a message is acknowledged only when its receiver says so.
 
 aiomqtt 2 acknowledges on receipt, so that a crash would lose what is in memory. The paho client
-inside it can wait, and this module is the one place that reaches in to ask it.
+inside it can wait, and this module is the one place that reaches in to ask it. It also spares paho
+its four system calls a message, after each of which the stream would wait for any thread that computes.
 """
 
 import asyncio
+import math
+import socket
+import struct
 import time
 from collections import deque
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from dataclasses import dataclass
+from io import BytesIO
+from typing import Any
 
 import aiomqtt
+from paho.mqtt.client import PUBACK
 from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 
@@ -21,6 +28,8 @@ from mastwatch.ingest.mqtt.decoder import Message
 IN_FLIGHT = 4000
 """Unacknowledged messages that an MQTT 5 broker may send. The rest wait there, which is the back-pressure."""
 _BYTES_AT_ONCE = 4 * 1024 * 1024
+_READ_AT_ONCE = 64 * 1024
+_LINGER_SECONDS = 0.1
 _NEVER_EXPIRES = 0xFFFFFFFF
 
 
@@ -30,28 +39,72 @@ class _Inbox(asyncio.Queue[aiomqtt.Message]):
     def __init__(self) -> None:
         super().__init__()
         self.arrivals: deque[int] = deque()
+        self.limit = math.inf
+        """None at first, since the answer to a subscription may come behind a whole backlog."""
 
     def put_nowait(self, item: aiomqtt.Message) -> None:
         self.arrivals.append(time.time_ns() // 1000)
+        item.properties = None  # Unused, and sixty objects for the garbage collector to visit.
         super().put_nowait(item)
 
 
-@dataclass(frozen=True)
+class _ReadAhead:
+    """A socket that is read in large pieces. aiomqtt has paho read on while anything is `pending`, as with TLS."""
+
+    def __init__(self, connection: socket.socket, inbox: _Inbox) -> None:
+        self._connection, self._inbox = connection, inbox
+        self._buffer, self._size, self._may_read = BytesIO(), 0, True
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._connection, name)
+
+    def recv(self, size: int) -> bytes:
+        if data := self._buffer.read(size):
+            return data
+        # One piece for each turn of the event loop, and none while QoS 0, which has no limit, outruns the disk.
+        if (full := self._inbox.qsize() > self._inbox.limit) or not self._may_read:
+            if full:
+                time.sleep(0.001)  # The socket stays readable, so the loop would spin.
+            raise BlockingIOError
+        piece = self._connection.recv(_READ_AT_ONCE)
+        self._buffer, self._size, self._may_read = BytesIO(piece), len(piece), False
+        return self._buffer.read(size)
+
+    def pending(self) -> int:
+        left = self._size - self._buffer.tell()
+        self._may_read = not left
+        return left
+
+
+@dataclass
 class Session:
     client: aiomqtt.Client
     _inbox: _Inbox
+    _largest_batch: int = 0
 
     @asynccontextmanager
     async def next_batch(self) -> AsyncIterator[list[Message]]:
         """All the messages that are waiting, at least one. They are acknowledged if the block succeeds."""
+        self._inbox.limit = 2 * IN_FLIGHT
         taken = [await anext(self.client.messages)]
+        await self._linger()
         size = len(taken[0].payload)
         while not self._inbox.empty() and len(taken) < IN_FLIGHT and size < _BYTES_AT_ONCE:
             taken.append(self._inbox.get_nowait())
             size += len(taken[-1].payload)
+        self._largest_batch = max(self._largest_batch, len(taken))
         yield [Message(one.topic.value, one.payload, self._inbox.arrivals.popleft(), one.retain) for one in taken]
-        for one in taken:
-            self.client._client.ack(one.mid, one.qos)
+        # The subscriptions are at QoS 1, so nothing comes at QoS 2.
+        if receipts := b"".join(struct.pack("!BBH", PUBACK, 2, one.mid) for one in taken if one.qos):
+            self.client._client._packet_queue(PUBACK, receipts, 0, 1)
+
+    async def _linger(self) -> None:
+        """A commit costs as much as a hundred messages, so more are let gather: but only half as many as this
+        broker has been seen to send unacknowledged, or the wait would throttle it.
+        """
+        deadline = time.monotonic() + _LINGER_SECONDS
+        while self._inbox.qsize() + 1 < self._largest_batch // 2 and time.monotonic() < deadline:  # noqa: ASYNC110
+            await asyncio.sleep(0.005)
 
 
 @asynccontextmanager
@@ -66,6 +119,8 @@ async def open_session(broker: Broker, client_id: str, *, version_5: bool, keepa
     client._client.manual_ack_set(True)
     try:
         async with client:
+            if connection := client._client._sock:
+                client._client._sock = _ReadAhead(connection, inbox)  # type: ignore[arg-type]
             yield Session(client, inbox)
     finally:
         # After a refusal or a time-out aiomqtt leaves the socket open.

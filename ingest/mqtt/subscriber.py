@@ -3,7 +3,7 @@
 import asyncio
 import logging
 import time
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 
 import aiomqtt
@@ -19,11 +19,16 @@ _FIRST_DELAY, _LONGEST_DELAY = 0.25, 10.0
 _STEADY_SECONDS = 30
 _DROPS_THAT_TELL = 3
 _UNSUPPORTED_PROTOCOL = 0x84
+_UNANSWERED = "Operation timed out"
 _FILTERS_AT_ONCE = 100
 
 
 class NotStoredError(Exception):
-    """Raised by a receiver that could not store its batch, which then stays with the broker."""
+    """Raised by a receiver that could not store its batch, which it is then given again."""
+
+
+def _in_packets(filters: Sequence[str]) -> Iterator[list[str]]:
+    return (list(filters[first : first + _FILTERS_AT_ONCE]) for first in range(0, len(filters), _FILTERS_AT_ONCE))
 
 
 @dataclass
@@ -34,6 +39,8 @@ class Subscriber:
     receive: Callable[[list[Message]], Awaitable[None]]
     keepalive: int = 30
     version_5: bool = True
+    outdated: Sequence[str] = ()
+    """Filters of an earlier configuration, which the broker's session would otherwise keep for ever."""
     problem: str | None = "Not connected yet"
     """Why no messages are coming; None while subscribed."""
     connections: int = 0
@@ -47,12 +54,12 @@ class Subscriber:
             started, connections = time.monotonic(), self.connections
             try:
                 await self._listen()
-            except NotStoredError as error:
-                self._report(f"Not taking messages, which wait at the broker. {error}")
             except (aiomqtt.MqttError, OSError) as error:
                 if self.version_5 and isinstance(error, MqttConnectError) and error.rc == _UNSUPPORTED_PROTOCOL:
                     self.version_5 = False
                     continue
+                if not self.connections and str(error) == _UNANSWERED:  # Some only hang up on a version they lack.
+                    self.version_5 = not self.version_5
                 dropped = self.connections > connections
                 quick_drops = quick_drops + 1 if dropped and time.monotonic() - started < _STEADY_SECONDS else 0
                 self._report(self._explain(error, dropped, quick_drops))
@@ -65,20 +72,40 @@ class Subscriber:
         async with open_session(
             self.broker, self.client_id, version_5=self.version_5, keepalive=self.keepalive
         ) as session:
-            for first in range(0, len(self.filters), _FILTERS_AT_ONCE):
-                filters = self.filters[first : first + _FILTERS_AT_ONCE]
-                codes = await session.client.subscribe([(topic, 1) for topic in filters])
-                if refused := [topic for topic, code in zip(filters, codes, strict=True) if code not in (0, 1, 2)]:
-                    raise aiomqtt.MqttError(f"it refused the subscription to {refused[0]}; check its access list")
+            await self._subscribe(session.client)
             log.info("Subscribed at %s", self.broker)
             self._session, self.problem = session, None
             self.connections += 1
             try:
                 while True:
-                    async with session.next_batch() as messages, self.between_batches:
-                        await self.receive(messages)
+                    async with session.next_batch() as messages:
+                        await self._hand_on(messages)
             finally:
                 self._session = None
+
+    async def _hand_on(self, messages: list[Message]) -> None:
+        """Tries until they are stored. It stays connected meanwhile, since amqtt would not send them again."""
+        delay = _FIRST_DELAY
+        while True:
+            try:
+                async with self.between_batches:
+                    await self.receive(messages)
+                self.problem = None
+                return
+            except NotStoredError as error:
+                self._report(f"Not taking messages, which wait unacknowledged. {error}")
+            await asyncio.sleep(delay)
+            delay = min(2 * delay, _LONGEST_DELAY)
+
+    async def _subscribe(self, client: aiomqtt.Client) -> None:
+        for filters in _in_packets(self.filters):
+            codes = await client.subscribe([(topic, 1) for topic in filters])
+            if refused := [topic for topic, code in zip(filters, codes, strict=True) if code not in (0, 1, 2)]:
+                raise aiomqtt.MqttError(f"it refused the subscription to {refused[0]}; check its access list")
+            if 0 in codes:
+                log.warning("The broker at %s grants only QoS 0, so messages can be lost. Allow QoS 1.", self.broker)
+        for filters in _in_packets(self.outdated):
+            await client.unsubscribe(filters)
 
     async def publish(self, topic: str, payload: str, *, retain: bool) -> bool:
         """Whether the broker took it."""

@@ -93,13 +93,16 @@ def test_an_import_that_is_killed_can_be_run_again(tmp_path):
     assert mastwatch("export", "windows", *rough).stdout == mastwatch("export", "windows", *calm).stdout
 
 
-def test_when_it_cannot_write_it_stops_acknowledging_says_so_and_recovers(broker, config, tmp_path):
-    with Service(config, tmp_path / "data", broker.url) as service:
-        publish(broker.port, readings(0, 100))
+@pytest.mark.parametrize("embedded", [False, True])
+def test_when_it_cannot_write_it_stops_acknowledging_says_so_and_recovers(broker, config, tmp_path, embedded):
+    with Service(config, tmp_path / "data", None if embedded else broker.url) as service:
+        port = service.mqtt_port if embedded else broker.port
+        publish(port, readings(0, 100))
         stored(service, 100)
         resource.prlimit(service.pid, resource.RLIMIT_FSIZE, (1, resource.RLIM_INFINITY))
-        publish(broker.port, readings(100, 600))
+        publish(port, readings(100, 300))
         wait_for(lambda: service.metric("storage_writable") == 0)
+        publish(port, readings(300, 600))
         health = service.http.get("/healthz")
         assert (health.status_code, "File too large" in health.json()["storage"]) == (503, True)
         resource.prlimit(service.pid, resource.RLIMIT_FSIZE, (resource.RLIM_INFINITY,) * 2)
@@ -148,7 +151,7 @@ def test_a_day_of_backlog_is_taken_at_once_and_a_backup_meanwhile_is_consistent(
     with Service(config, tmp_path / "data", broker.url) as service:
         service.stop()
         publish(broker.port, readings(0, DAY // SECOND))
-        wait_for(lambda: service.start() if service.child.poll() is not None else True)
+        service.start()
         wait_for(lambda: service.metric("messages_accepted_total"))
         mastwatch("backup", tmp_path / "copy", *service.where)
         stored(service, 86_400)
@@ -182,7 +185,7 @@ import time
 from mastwatch.monitor import rebuild, reports
 real = rebuild.derive
 rebuild.derive = lambda station, *given, **named: real(station, *given, **named) if station.id == "other" else 1 / 0
-reports.REPORTS["wind"] = lambda monitor, _: {"rows": monitor.results.database.query("SELECT sleep_ms(8000)").height}
+reports.REPORTS["wind"] = lambda monitor, _: {"rows": monitor.journal.database.query("SELECT sleep_ms(8000)").height}
 """
     with Service(config, tmp_path / "data", broker.url, launcher=patched(code)) as service:
         (slow := threading.Thread(target=service.get, args=["stations/mast/reports/wind"])).start()

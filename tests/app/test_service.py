@@ -16,8 +16,6 @@ from benchmarks.rig import (
     Mosquitto,
     Process,
     Service,
-    free_port,
-    listening,
     mastwatch,
     program,
     publish,
@@ -31,7 +29,7 @@ from mastwatch.ingest.faults import SimulatedFault
 from mastwatch.ingest.mqtt.publisher import records
 from mastwatch.ingest.simulator import Simulator, simulated_station
 from mastwatch.monitor.monitor import now
-from tests.support import START, csv, days, station
+from tests.support import csv, station
 
 
 def mosquitto_pub(port, topic, lines):
@@ -290,48 +288,3 @@ def test_the_rolling_window_ends_at_the_newest_timely_sample(broker, tmp_path):
             lambda: (window := service.get("stations/simulated/live")["window"]) and window["u10_mean"] and window
         )
     assert window["u10_mean"] == approx(frame["u10"].tail(600).mean())
-
-
-def test_two_shards_share_the_stations_out_and_lose_none(broker, tmp_path):
-    names = [f"mast{number}" for number in range(8)]
-    config = write_config(tmp_path / "a.toml", [station(id=name) for name in names], mqtt={"client_id": "network"})
-    with (
-        Service(config, tmp_path / "one", broker.url, "--shard", "1/2") as one,
-        Service(config, tmp_path / "two", broker.url, "--shard", "2/2") as two,
-    ):
-        publish(broker.port, [(f"mastwatch/{name}", {"time": START / SECOND, "u2": 3}) for name in names])
-        wait_for(lambda: one.metric("messages_accepted_total") + two.metric("messages_accepted_total") == 8)
-        shares = [csv(mastwatch("export", "samples", *shard.where).stdout)["station"].to_list() for shard in (one, two)]
-    assert all(shares)
-    assert sorted(shares[0] + shares[1]) == names
-
-
-def test_dask_gives_the_rows_of_a_local_run_also_when_a_worker_is_killed(tmp_path):
-    import distributed
-
-    mast, port = Simulator(), free_port()
-    where = ("-c", write_config(tmp_path / "a.toml", [mast.station]), "--data-dir", tmp_path / "data")
-    pl.concat(mast.samples(days(day, day + 0.1)) for day in range(150)).write_parquet(tmp_path / "a.parquet")
-    mastwatch("import", tmp_path / "a.parquet", *where)
-    local, address = mastwatch("export", "windows", *where).stdout, f"tcp://127.0.0.1:{port}"
-
-    shared = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
-    workers = [
-        Process([program("dask"), "worker", address, "--no-nanny", "--nthreads", 1, *shared], tmp_path / "workers.log")
-        for _ in range(2)
-    ]
-    with (
-        Process([program("dask"), "scheduler", "--port", port, *shared], tmp_path / "scheduler.log"),
-        workers[0],
-        workers[1],
-    ):
-        wait_for(lambda: listening(port))
-        with (
-            distributed.Client(address) as client,
-            Process([program("mastwatch"), "reprocess", *where, "--scheduler", address], tmp_path / "log") as command,
-        ):
-            client.wait_for_workers(2, 60)
-            wait_for(lambda: all(client.processing().values()) and all(client.has_what().values()))
-            workers[0].stop(signal.SIGKILL)
-            assert command.child.wait(120) == 0, command.log.read_text()
-    assert mastwatch("export", "windows", *where).stdout == local

@@ -6,7 +6,7 @@ import pytest
 from playwright.sync_api import expect
 
 from benchmarks.records import RECORDS, altered, record
-from benchmarks.rig import Service, browser, mastwatch, open_page, write_config
+from benchmarks.rig import Service, browser, mastwatch, open_page, publish, write_config
 from mastwatch.compute.mast.timeline import MINUTE, instants
 from mastwatch.compute.reports.climate import thin
 from tests.support import samples, station
@@ -149,6 +149,19 @@ def test_a_name_stays_text_everywhere_and_the_report_stands_alone(page, real, tm
     assert page.title() == page.locator("h1").inner_text() == NAME
     expect(page.get_by_role("cell", name=f"{NAME}</script>", exact=True)).to_be_visible()
     assert page.locator(".js-plotly-plot").count() == page.locator(".mw-chart").count() > 10
+
+
+def test_one_dashboard_shows_the_stations_of_two_shards(page, broker, tmp_path):
+    stations = [station(id=f"mast{number}") for number in range(6)]
+    with Service(write_config(tmp_path / "2.toml", stations), tmp_path / "2", broker.url, "--shard", "2/2") as second:
+        config = write_config(tmp_path / "1.toml", stations, dashboard={"services": [str(second.http.base_url)]})
+        with Service(config, tmp_path / "1", broker.url, "--shard", "1/2", dashboard=True) as first:
+            open_page(page, f"{first.dashboard}/overview")
+            expect(page.locator(".mw-stations h2")).to_have_text([one.id for one in stations])
+            name = second.get("stations")[0]["id"]
+            publish(broker.port, [(f"mastwatch/{name}", [{"time": 1.7e9 + n, "u10": 6.4} for n in range(600)])])
+            open_page(page, f"{first.dashboard}/?station={name}")
+            expect(card(page, "wind")).to_have_text("6.4")
 
 
 def test_a_stopped_service_gets_a_sentence(page, tmp_path):

@@ -12,20 +12,24 @@ from pathlib import Path
 import duckdb
 import polars as pl
 import pytest
+from polars.testing import assert_frame_equal
 
 from benchmarks.records import altered, imported, table
 from mastwatch.compute.errors import MastwatchError
+from mastwatch.compute.health.event import Event
 from mastwatch.compute.mast.columns import Table
-from mastwatch.compute.mast.timeline import ALWAYS, DAY, SECOND, Period
+from mastwatch.compute.mast.timeline import ALWAYS, DAY, SECOND, Period, instants
 from mastwatch.ingest.faults import SimulatedFault
 from mastwatch.ingest.mqtt.decoder import Decoder, Message
 from mastwatch.ingest.mqtt.publisher import records
 from mastwatch.ingest.mqtt.topics import Router
 from mastwatch.ingest.simulator import LOGGER_INTERVAL, Simulator, simulated_station
 from mastwatch.monitor import rebuild
+from mastwatch.monitor.events import note_raised
 from mastwatch.monitor.monitor import Monitor, now
 from mastwatch.monitor.reports import REPORTS
 from mastwatch.storage.folder import DataFolder
+from mastwatch.storage.journal import Entry
 from mastwatch.storage.samples import Added
 from tests.support import csv, days
 
@@ -81,7 +85,7 @@ def test_a_stream_gives_the_very_rows_of_an_import(folder, history, expected, or
             stream(monitor, piece)
             monitor.refresh(NAME)
             if number % 5 == 0:
-                monitor.tidy(monitor[NAME], None)
+                monitor.tidy()
         assert monitor[NAME].failure is None
         assert_same(tables(monitor), expected)
 
@@ -100,6 +104,45 @@ def test_what_was_committed_but_not_derived_is_derived_at_the_next_start(folder,
     with Monitor(folder, [MAST.station]) as monitor:
         monitor.refresh(NAME)
         assert_same(tables(monitor), expected)
+
+
+def test_a_large_network_archives_before_the_day_ends_and_loses_nothing(folder, history, expected, monkeypatch):
+    monkeypatch.setattr("mastwatch.monitor.monitor._MOST_RECENT_READINGS", 1000)
+    with Monitor(folder, [MAST.station]) as monitor:
+        for piece in history.iter_slices(2050):
+            monkeypatch.setattr("mastwatch.monitor.monitor.now", lambda piece=piece: instants(piece)[-1].item() + 1)
+            stream(monitor, piece)
+            monitor.tidy()
+            assert monitor[NAME].samples.recent_spans() == []
+        assert_same(tables(monitor), expected)
+
+
+def test_a_file_that_ends_within_the_present_window_leaves_it_open_until_its_end(folder, monkeypatch):
+    mast, start = Simulator(), days(0, 1).start
+    monkeypatch.setattr("mastwatch.monitor.monitor.now", lambda: start + 1100 * SECOND)
+    with Monitor(folder, [mast.station]) as monitor:
+        monitor.add_samples(NAME, mast.samples(Period(start, start + 1100 * SECOND)), SECOND)
+        monitor.refresh(NAME)
+        assert monitor.describe(NAME)["latest_window"]["u10_count"] == 600
+    monkeypatch.undo()
+    with Monitor(folder, [mast.station]) as monitor:
+        monitor.refresh(NAME)
+        assert table(monitor, Table.WINDOWS)["u10_count"].to_list() == [600, 500]
+
+
+def test_a_merge_brings_samples_the_log_and_windows_whose_samples_are_gone(folder, history):
+    with imported(MAST.station, history) as whole, imported(MAST.station, history[:9000]) as old:
+        for monitor in (whole, old):
+            monitor.write_journal(NAME, Entry.SWAP, "u2", "new cups", days(0, 11).end)
+        old.tidy(keep_samples=now() - days(0, 45).end)
+        note_raised(old[NAME].journal, Event("silent", "", 0, days(0, 60).end, None, "No message"))
+        with Monitor(folder, [MAST.station]) as new:
+            stream(new, history[8900:])
+            old.close()
+            for _ in range(2):
+                new.merge(NAME, old.folder.root)
+            assert_same(tables(new), {name: table(whole, name) for name in STORED[1:]})
+            assert new[NAME].journal.read(*Entry)["note"].to_list() == ["new cups"]
 
 
 def test_a_sensor_can_be_added_to_a_station_with_a_history(folder, history):
@@ -140,7 +183,7 @@ def test_a_logger_s_means_and_1_hz_samples_make_one_history():
 
 def test_retention_removes_samples_and_never_what_was_derived(history, expected):
     with imported(MAST.station, history) as monitor:
-        monitor.tidy(monitor[NAME], keep_samples=now() - days(0, 45).end)
+        monitor.tidy(keep_samples=now() - days(0, 45).end)
         assert table(monitor, Table.SAMPLES).height == history.filter(pl.col("time").dt.month() > 6).height - 1
         monitor.reprocess(NAME, ALWAYS)
         assert_same(tables(monitor), {name: expected[name] for name in STORED[1:]})
@@ -202,7 +245,9 @@ def test_a_folder_of_each_released_format_opens_whole(cli, tmp_path, fixture):
         archive.extractall(tmp_path, filter="data")
     for path in (tmp_path / "expected").iterdir():
         expected = csv(path.read_text())
-        assert csv(cli("export", path.stem, "--data-dir", "data")).select(expected.columns).equals(expected), path.name
+        found = csv(cli("export", path.stem, "--data-dir", "data")).select(expected.columns)
+        # Recent samples are derived again on opening, and processors differ in a logarithm's last bit.
+        assert_frame_equal(found, expected, check_exact=path.stem == "samples", rel_tol=1e-9, abs_tol=1e-12)
     shutil.copytree(tmp_path / "data", tmp_path / "again")
     cli("reprocess", "--data-dir", "again")
     assert cli("export", "samples", "--data-dir", "again") == cli("export", "samples", "--data-dir", "data")

@@ -5,7 +5,7 @@ import ipaddress
 import logging
 import os
 import tomllib
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Annotated, Any, Self
 
@@ -44,9 +44,10 @@ def reveal(secret: SecretStr) -> str:
     """A secret's value, which `env:NAME` takes from the environment and `file:PATH` from a file."""
     kind, _, name = (value := secret.get_secret_value()).partition(":")
     try:
-        value = {"env": lambda: os.environ[name], "file": lambda: Path(name).read_text("utf-8").strip()}.get(
-            kind, lambda: value
-        )()
+        if kind == "env":
+            value = os.environ[name]
+        elif kind == "file":
+            value = Path(name).read_text("utf-8").strip()
     except (KeyError, OSError, UnicodeError):
         value = ""
     if not value:
@@ -228,6 +229,8 @@ def _text(content: bytes, path: Path) -> str:
 def _validate(tables: dict[str, Any], path: Path) -> Config:
     if isinstance(tables.get("station"), dict):
         raise MastwatchError(f"{path}: write [[station]], with two brackets, above each station.")
+    for misplaced in _misplaced_keys(tables):
+        raise MastwatchError(f"{path}: {misplaced}")
     try:
         return Config.model_validate(tables, context={"folder": path.parent})
     except ValidationError as invalid:
@@ -235,6 +238,18 @@ def _validate(tables: dict[str, Any], path: Path) -> Config:
         # An empty list only follows from the faults of its items.
         errors = [error for error in errors if error["type"] != "too_short"] or errors
         raise MastwatchError("\n".join(f"{path}: {_explain(error)}" for error in errors[:10])) from None
+
+
+def _misplaced_keys(tables: dict[str, Any]) -> Iterator[str]:
+    """In TOML a line belongs to the last [heading] above it, which surprises whoever adds one at the end."""
+    stations = tables.get("station")
+    for station in (one for one in stations if isinstance(one, dict)) if isinstance(stations, list) else ():
+        sensors = station["sensors"] if isinstance(station.get("sensors"), dict) else {}
+        strays = {key for key, value in sensors.items() if not (isinstance(value, dict) and "quantity" in value)}
+        for key in sorted((strays | station.keys()) & Config.model_fields.keys()):
+            yield f"{key} stands within a station. Move it to the top of the file, above every [heading]."
+        for key in sorted(strays & Station.model_fields.keys()):
+            yield f"{key} stands among the sensors. Move it above [station.sensors]."
 
 
 def _explain(error: ErrorDetails) -> str:

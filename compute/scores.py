@@ -37,7 +37,7 @@ def score(estimated: ArrayLike, measured: ArrayLike) -> Score:
 
 @quiet
 def student_90(degrees_of_freedom: ArrayLike) -> FloatArray:
-    """The half-width of a 90 % interval in standard errors: within 1 % from two degrees of freedom up."""
+    """The half-width of a 90 % interval in standard errors: within 1.3 % from two degrees of freedom up."""
     n, z = as_float_array(degrees_of_freedom), NORMAL_90
     terms = ((z**3 + z) / 4, (5 * z**5 + 16 * z**3 + 3 * z) / 96, (3 * z**7 + 19 * z**5 + 17 * z**3 - 15 * z) / 384)
     return z + terms[0] / n + terms[1] / n**2 + terms[2] / n**3

@@ -6,9 +6,10 @@ from datetime import datetime
 import numpy as np
 import polars as pl
 
+from benchmarks.records import derived
 from mastwatch.compute.mast.station import Station
 from mastwatch.compute.mast.statistics import window_statistics
-from mastwatch.compute.mast.timeline import DAY, SECOND, Period, time_series, to_instant
+from mastwatch.compute.mast.timeline import DAY, MINUTE, SECOND, Period, time_series, to_instant
 
 BASIC = {
     "u2": {"quantity": "wind_speed", "height": 2},
@@ -56,3 +57,9 @@ def first_window(mast, frame):
 
 def csv(text):
     return pl.read_csv(io.StringIO(text), infer_schema_length=None)
+
+
+def one_window(sensors=None, settings=None, **means):
+    """The last row of `windows` from a logger's 10-minute means, late on a summer's morning."""
+    mast = station(sensors, interval="10min", **(settings or {}))
+    return derived(mast, samples(10 * MINUTE, START + 600 * MINUTE, **means)).windows.row(-1, named=True)

@@ -1,12 +1,15 @@
 """Commands for alerts and the log of maintenance."""
 
+import asyncio
 from typing import Annotated
 
 import typer
 
 from mastwatch.cli import options
 from mastwatch.cli.output import say, say_json, say_table
+from mastwatch.compute.errors import MastwatchError
 from mastwatch.compute.mast.columns import Table
+from mastwatch.config import load
 from mastwatch.monitor.periods import parse_moment
 from mastwatch.monitor.plain import plain
 from mastwatch.storage.journal import Entry
@@ -77,3 +80,20 @@ def log_work(
             selection.station.id, Entry.SWAP if swap else Entry.MAINTENANCE, sensor, note, moment
         )
     say(f"Logged. {f'The baselines of {sensor} start again.' * swap}".strip())
+
+
+@alerts_command.command("test")
+def send_test(config: options.ConfigFile = None, data_dir: options.DataDir = None) -> None:
+    """Send a message to each of the configuration's `notify` URLs, to see that alerts would arrive."""
+    from mastwatch.service.notify import Notice, apprise_channels
+
+    if not (channels := apprise_channels(load(config, data_dir)[0].notify)):
+        raise MastwatchError('No one is to be told. Put such as notify = ["json://host/path"] first in the file.')
+    event = {"id": "test", "kind": "test", "message": "This is a test. Alerts will arrive this way."}
+
+    async def failures() -> list[str]:
+        return [one.label for one in channels if not await one.send(Notice("", "Mastwatch", "raised", event))]
+
+    if failed := asyncio.run(failures()):
+        raise MastwatchError(f"No answer from {', '.join(failed)}. Check the URL, and that its server is running.")
+    say(f"Sent a test to {len(channels)} destination{'s' * (len(channels) > 1)}.")

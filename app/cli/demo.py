@@ -11,6 +11,7 @@ from typing import Annotated
 
 import numpy as np
 import typer
+from pydantic import SecretStr
 
 from mastwatch.cli import options
 from mastwatch.cli.output import progress_bar, remark
@@ -43,11 +44,10 @@ def _masts(today: int) -> dict[Simulator, int]:
         return np.where(sectors == 5, 4 ** np.clip((times - today + 2 * _YEAR) / (1.5 * _YEAR), 0, 1), 1)
 
     drifting = SimulatedFault("offset", "t10", today - 70 * DAY, size=0.6, ramp=60 * DAY)
+    runways = (0.01, 0.01, 0.02, 0.03, 0.2, 0.3, 0.02, 0.01)
     return {
         Simulator(meadow, seed=1, growth=growing_trees): 3 * _YEAR,
-        Simulator(airfield, seed=2, roughness=(0.01, 0.01, 0.02, 0.03, 0.2, 0.3, 0.02, 0.01), faults=(drifting,)): 2
-        * _YEAR
-        + 30 * DAY,
+        Simulator(airfield, seed=2, roughness=runways, faults=(drifting,)): 2 * _YEAR + 30 * DAY,
     }
 
 
@@ -85,6 +85,9 @@ def demo_command(
     data_dir: Annotated[
         Path | None, typer.Option(help="Keep the simulated data here. By default it is removed at the end.")
     ] = None,
+    notify: Annotated[
+        str | None, typer.Option(metavar="URL", help="Send the drift alert here, as `notify` would.")
+    ] = None,
 ) -> None:
     """Trees grow south-west of one, and a thermometer drifts on the other.
 
@@ -92,7 +95,7 @@ def demo_command(
     """
     started = now() // SECOND * SECOND
     masts = _masts(started // DAY * DAY)
-    config = Config(station=tuple(mast.station for mast in masts))
+    config = Config(station=tuple(mast.station for mast in masts), notify=(SecretStr(notify),) if notify else ())
     asked = {"http": port, "dashboard": dashboard_port, "mqtt": mqtt_port}
     config = options.with_ports(
         config,

@@ -56,9 +56,9 @@ def export_command(
         stations = options.looked_after(data, wanted)
         origin = provenance(stations)
         for one, entry in zip(stations, origin["stations"], strict=True):
-            entry["history_has_other_settings"] = (live := data.describe(one.id))["needs_reprocess"] or live[
-                "fingerprint"
-            ] != one.fingerprint
+            stored = data.describe(one.id)
+            entry["history_has_other_settings"] = stored["needs_reprocess"] or stored["fingerprint"] != one.fingerprint
+            options.warn_of_notices(data, one)
         schema = pl.Schema(
             {name: dtype for one in stations for name, dtype in table_schema(one, table, raw=raw).items()}
         )

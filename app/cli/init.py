@@ -1,7 +1,7 @@
 """Writes a first configuration."""
 
 import json
-import re
+import shlex
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated
@@ -10,7 +10,7 @@ import typer
 
 from mastwatch.cli.output import remark, writing
 from mastwatch.compute.errors import MastwatchError
-from mastwatch.compute.mast.settings import format_duration
+from mastwatch.compute.mast.settings import check_identifier, format_duration
 from mastwatch.compute.mast.station import Station
 from mastwatch.compute.mast.timeline import SECOND
 from mastwatch.config import DEFAULT_FILE
@@ -28,6 +28,9 @@ _STANDARD_SENSORS = {
 _TEMPLATE = """\
 # Mastwatch's configuration. Lines marked CHECK hold a guess: look at each.
 
+# Where alerts go. Try it with `mastwatch alerts test`.
+# notify = ["json://127.0.0.1:9000/hook"]
+
 # Without a broker's URL, `mastwatch run` starts a broker of its own on 127.0.0.1:1883.
 # [mqtt]
 # url = "mqtt://127.0.0.1:1883"
@@ -41,6 +44,7 @@ timezone = "UTC"  # CHECK where its days begin, such as "Europe/Zagreb"
 interval = {interval}
 window = {window}  # the averaging period
 wind_heights = [2, 10, 50, 100]  # to estimate the wind for
+# slopes = {{ vineyard = {{ angle = 20, aspect = "south" }} }}  # to give ET0 for
 {missing}clock = {clock}
 
 # A sensor's id is its key in a message or its column in a file, unless `field` names another.
@@ -90,8 +94,10 @@ def init_command(
     force: Annotated[bool, typer.Option("--force", help="Write over a file that is there.")] = False,
 ) -> None:
     """Without --from it describes the standard mast: wind and temperature at 2 m and 10 m."""
-    if not re.fullmatch(r"\w[\w-]{0,63}", station):
-        raise MastwatchError(f"{station!r} cannot be an id. Use up to 64 letters, digits, '_' and '-'.")
+    try:
+        check_identifier(station)
+    except ValueError as error:
+        raise MastwatchError(str(error)) from None
     if output.is_file() and not force:
         raise MastwatchError(f"{output} is already there. Name another file with -o, or write over it with --force.")
     standard = {
@@ -110,5 +116,5 @@ def init_command(
         path.write_text(text, encoding="utf-8")
     remark(
         f"Wrote {output} with {len(guess.sensors)} sensors. Look at the {text.count(_MARK)} lines marked CHECK, "
-        f"then run `mastwatch {'import' if source else 'run'}`."
+        f"then run `mastwatch {shlex.join(['import', str(source)] if source else ['run'])}`."
     )

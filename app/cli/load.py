@@ -102,11 +102,7 @@ def import_command(
         if not dry_run and any(outcome.period for outcome in outcomes):
             with progress_bar("Deriving") as progress:
                 data.refresh(chosen.id, progress)
-        if data.describe(chosen.id)["needs_reprocess"]:
-            remark(
-                "Warning: the settings have changed since the station's history was derived. Run `mastwatch reprocess`."
-            )
-
+        options.warn_of_notices(data, chosen)
     read = [outcome for outcome in outcomes if outcome.period or not outcome.error]
     if as_json:
         say_json(

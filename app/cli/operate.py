@@ -72,12 +72,13 @@ def status_command(
 
 
 def _say_station(station: dict[str, Any]) -> None:
-    say(f"\n{station['id']}: {station['name']}{' (simulated)' * station['simulated']}")
+    title = ": ".join(dict.fromkeys((station["id"], station["name"])))
+    say(f"\n{title}{' (simulated)' * station['simulated']}")
     say(f"  Newest sample  {station['newest_sample'] or 'none yet'}")
     if window := station["latest_window"]:
         values = (
             format_value(window[name], form)
-            for name, form in (("obukhov_length", ".0f"), ("friction_velocity", ".2f"), ("sensible_heat_flux", ".0f"))
+            for name, form in (("obukhov_length", ".3g"), ("friction_velocity", ".2f"), ("sensible_heat_flux", ".0f"))
         )
         say(f"  Latest window  {window['time']}, {window['quality']}: {window['quality_reason']}")
         say("  Stability      {}, L = {} m, u* = {} m/s, H = {} W/m2".format(window["stability"] or "unknown", *values))

@@ -9,6 +9,7 @@ from typing import Annotated, Any
 import polars as pl
 import typer
 
+from mastwatch.cli.output import remark
 from mastwatch.client import Remote, connect
 from mastwatch.compute.errors import MastwatchError
 from mastwatch.compute.mast.columns import Table
@@ -93,6 +94,13 @@ def selected(
     period = parse_period(station, start, end)
     with connect(existing(folder), [station]) as data:
         yield Selection(data, station, period)
+        warn_of_notices(data, station)
+
+
+def warn_of_notices(data: Monitor | Remote, station: Station) -> None:
+    """What casts doubt on a station's results, such as a position that was never filled in."""
+    for notice in data.describe(station.id)["notices"]:
+        remark(f"Warning: {station.id}: {notice}")
 
 
 def looked_after(data: Monitor | Remote, stations: Sequence[Station]) -> Sequence[Station]:

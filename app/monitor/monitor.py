@@ -167,7 +167,7 @@ class Monitor:
             "latest_window": latest.window or None,
             "latest_day": latest.day or None,
             "open_events": latest.open_events,
-            "fingerprint": monitor.configured.fingerprint,
+            "fingerprint": monitor.fingerprint,
             "needs_reprocess": monitor.needs_reprocess,
             "notices": notices,
         }

@@ -59,6 +59,7 @@ class StationMonitor:
         self.configured, self._working, self._noting = station, threading.RLock(), threading.Lock()
         self.samples, self.journal = SampleStore(database, station.id), Journal(database, station.id)
         self.results = ResultStore(database, station)
+        self.fingerprint = station.fingerprint
         self.facts: dict[str, str] = {}
         self.latest = Latest()
         self.newest: int | None = None
@@ -77,7 +78,7 @@ class StationMonitor:
 
     @property
     def needs_reprocess(self) -> bool:
-        return self.facts.get("settings", self.configured.fingerprint) != self.configured.fingerprint
+        return self.facts.get("settings", self.fingerprint) != self.fingerprint
 
     def set_fact(self, name: str, value: str) -> None:
         if self.facts.get(name) != value:
@@ -127,9 +128,10 @@ class StationMonitor:
     def _take_due(self, now: int) -> list[Period]:
         """The changes in windows that are over, by the clock or by the samples' own time."""
         with self._noting:
-            if not self._changed:
-                return []
             over = self.station.timeline.last_window_end(max(now - _GRACE, self._reached))
+            if not self._changed or self._changed[0].start >= over:
+                self._reached = ALWAYS.start
+                return []
             due, waiting = (
                 [period & part for period in self._changed if period & part]
                 for part in (Period(ALWAYS.start, over), Period(over, ALWAYS.end))
@@ -172,7 +174,7 @@ class StationMonitor:
         if not changed:
             return
         if "settings" not in self.facts:
-            self.set_fact("settings", self.configured.fingerprint)
+            self.set_fact("settings", self.fingerprint)
         discarded = int(self.facts.get("discarded_until", ALWAYS.start))
         past = Rebuild(self.samples, self.results, discarded, mapper).run(changed, progress)
         self._note_latest(update_events(self.results, self.journal, past))
@@ -218,7 +220,7 @@ class StationMonitor:
             self.samples.mark_pending(period & Period(ALWAYS.start, now + 2 * DAY))
             self.refresh(now, mapper=mapper, progress=progress)
             if period & (extent := self.results.extent()) == extent or not extent:
-                self.set_fact("settings", self.configured.fingerprint)
+                self.set_fact("settings", self.fingerprint)
 
     def tidy(self, now: int, until: int, keep: int | None) -> None:
         """Archive the samples up to `until`, and remove the samples that are older than we `keep`."""

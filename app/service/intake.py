@@ -14,6 +14,7 @@ from mastwatch.storage.folder import StorageError
 
 log = logging.getLogger(__name__)
 
+_FIRST_HEARD_LOGGED = 20
 _QUIET_SECONDS = 60
 """Between log lines about the same kind of refusal."""
 
@@ -44,6 +45,8 @@ class Intake:
             self.problem = str(error)
             raise NotStoredError(error) from None
         self.problem = None
+        for identifier in batch.heard.keys() - self.heard.keys() if len(self.heard) < _FIRST_HEARD_LOGGED else ():
+            log.info("Storing samples of %s", identifier)
         self.heard |= batch.heard
         for identifier, heard in batch.heard.items():
             self.accepted[identifier] += heard.messages

@@ -4,12 +4,16 @@ import asyncio
 import hashlib
 import json
 import logging
+import re
 import time
-from collections.abc import Awaitable, Callable, Iterator
+from collections.abc import Awaitable, Callable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
+from pydantic import SecretStr
+
 from mastwatch.compute.errors import MastwatchError, needs_extra
+from mastwatch.config import reveal
 from mastwatch.ingest.mqtt.subscriber import Subscriber
 from mastwatch.monitor.plain import plain
 from mastwatch.monitor.station import StationMonitor
@@ -74,13 +78,18 @@ class Channel:
             yield Notice(station.id, station.title, "raised", told[key]), told
 
 
-def apprise_channel(url: str, number: int) -> Channel:
+def apprise_channels(urls: Iterable[SecretStr]) -> list[Channel]:
+    return [_apprise_channel(reveal(url), number) for number, url in enumerate(urls, 1)]
+
+
+def _apprise_channel(url: str, number: int) -> Channel:
     with needs_extra("notify", "Sending notifications"):
         import apprise
     # Its log can hold parts of the URL, and those are secret.
     logging.getLogger("apprise").disabled = True
     sender, label = apprise.Apprise(), f"notify[{number}]"
-    if not sender.add(url):
+    # A web address that is no known service's is a webhook.
+    if not sender.add(url) and not sender.add(re.sub(r"^http(s?)://", r"json\1://", url)):
         raise MastwatchError(f"{label} is not a URL that Apprise knows. A webhook is written like json://host/path.")
 
     async def send(notice: Notice) -> bool:

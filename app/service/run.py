@@ -27,7 +27,7 @@ from mastwatch.service.api import create_api
 from mastwatch.service.dashboard import run_dashboard
 from mastwatch.service.intake import Intake
 from mastwatch.service.metrics import Metrics
-from mastwatch.service.notify import Channel, apprise_channel, mqtt_channel
+from mastwatch.service.notify import Channel, apprise_channels, mqtt_channel
 from mastwatch.service.upkeep import Upkeep
 from mastwatch.storage.folder import DataFolder
 
@@ -86,7 +86,7 @@ class Plan:
 
 def serve(plan: Plan) -> None:
     config = plan.config
-    channels = [apprise_channel(reveal(url), number) for number, url in enumerate(config.notify, 1)]
+    channels = apprise_channels(config.notify)
     read_token = reveal(config.http.read_token) if config.http.read_token else None
     with (
         own(plan.folder, plan.stations) as monitor,

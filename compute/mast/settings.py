@@ -3,6 +3,7 @@
 import difflib
 import re
 from collections.abc import Iterable
+from contextlib import suppress
 from datetime import UTC, date, datetime, time
 from typing import Annotated, Any
 from zoneinfo import ZoneInfo, available_timezones
@@ -12,6 +13,7 @@ from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Pla
 from mastwatch.compute.mast.timeline import DAY, HOUR, MINUTE, SECOND
 
 _DURATIONS = {"d": DAY, "h": HOUR, "min": MINUTE, "s": SECOND, "ms": SECOND // 1000}
+COMPASS = ("N", "NNE", "NE", "ENE", "E", "ESE", "SE", "SSE", "S", "SSW", "SW", "WSW", "W", "WNW", "NW", "NNW")
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:
@@ -59,7 +61,7 @@ def _zone(name: str) -> str:
     return name
 
 
-def _identifier(name: str) -> str:
+def check_identifier(name: str) -> str:
     if not re.fullmatch(r"\w[\w-]{0,63}", name):
         raise ValueError(f"{name!r} cannot be an id. Use up to 64 letters, digits, '_' and '-'.")
     return name
@@ -73,13 +75,24 @@ def _topic_filter(topic: str) -> str:
     return topic
 
 
+def parse_bearing(value: object) -> float:
+    """Degrees from north, from a number or a point of the compass such as `SSW` or `south-west`."""
+    letters = re.sub(r"orth|outh|ast|est|[ _-]", "", str(value).lower()).upper()
+    with suppress(ValueError):
+        bearing = COMPASS.index(letters) * 22.5 if letters in COMPASS else float(str(value))
+        if 0 <= bearing <= 360:
+            return bearing
+    raise ValueError(f"{value!r} is not a bearing. Write degrees from 0 to 360, or a point such as south or SW.")
+
+
 def _with_time(value: object) -> object:
     return datetime.combine(value, time()) if type(value) is date else value
 
 
 Duration = Annotated[int, BeforeValidator(parse_duration), PlainSerializer(format_duration)]
+Bearing = Annotated[float, BeforeValidator(parse_bearing)]
 Zone = Annotated[str, AfterValidator(_zone)]
-Identifier = Annotated[str, AfterValidator(_identifier)]
+Identifier = Annotated[str, AfterValidator(check_identifier)]
 TopicFilter = Annotated[str, AfterValidator(_topic_filter)]
 Moment = Annotated[
     datetime,

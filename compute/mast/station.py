@@ -12,11 +12,18 @@ from pydantic import Field, field_validator, model_validator
 
 from mastwatch.compute.mast.quantities import Quantity
 from mastwatch.compute.mast.sensor import Change, Sensor
-from mastwatch.compute.mast.settings import Duration, Identifier, Moment, Settings, TopicFilter, Zone, format_duration
+from mastwatch.compute.mast.settings import (
+    Bearing,
+    Duration,
+    Identifier,
+    Moment,
+    Settings,
+    TopicFilter,
+    Zone,
+    format_duration,
+)
 from mastwatch.compute.mast.timeline import DAY, MINUTE, SECOND, Timeline
 from mastwatch.compute.surface.similarity import Similarity
-
-Bearing = Annotated[float, Field(ge=0, le=360)]
 
 
 class Clock(Settings):
@@ -65,7 +72,7 @@ class Slope(Settings):
     angle: float = Field(ge=0, le=90)
     """Degrees from level."""
     aspect: Bearing
-    """The compass bearing that it faces: 180 is south."""
+    """The compass bearing that it faces: 180, `"south"` or `"S"`."""
     albedo: float = Field(0.23, ge=0, le=1)
     """Of the ground that it sees."""
 

@@ -140,6 +140,10 @@ class Similarity(StrEnum):
     SIMPLIFIED = "simplified"
     KEYPS = "keyps"
 
+    @classmethod
+    def _missing_(cls, value: object) -> None:
+        raise ValueError(f"{value!r} is not a set of similarity functions. Choose from: {', '.join(cls)}.")
+
     @property
     def momentum(self) -> Function:
         return _FUNCTIONS[self][0]

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from mastwatch.compute.frames import format_value
+from mastwatch.compute.mast.settings import COMPASS
 from mastwatch.dashboard import figures, palette
 from mastwatch.dashboard.parts import (
     Chart,
@@ -23,7 +24,6 @@ from mastwatch.dashboard.parts import (
 )
 from mastwatch.dashboard.views.roughness import roughness_rose
 
-_POINTS = ("N", "NNE", "NE", "ENE", "E", "ESE", "SE", "SSE", "S", "SSW", "SW", "WSW", "W", "WNW", "NW", "NNW")
 _MEANINGS = {
     "unstable": "The warm ground stirs the air",
     "neutral": "The wind does the mixing",
@@ -136,7 +136,7 @@ def _cards(view: View) -> list[str]:
         return "" if window[name] is None else f"± {shown(f'{name}_uncertainty', form)}"
 
     direction, stability = _direction(view), window["stability"]
-    source = "" if direction is None else f", from {_POINTS[round(direction / 22.5) % 16]} ({direction:.0f}°)"
+    source = "" if direction is None else f", from {COMPASS[round(direction / 22.5) % 16]} ({direction:.0f}°)"
     meaning = (
         f"{_MEANINGS[stability]} · Pasquill {window['pasquill']}"
         if stability

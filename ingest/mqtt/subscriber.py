@@ -73,7 +73,9 @@ class Subscriber:
             self.broker, self.client_id, version_5=self.version_5, keepalive=self.keepalive
         ) as session:
             await self._subscribe(session.client)
-            log.info("Subscribed at %s", self.broker)
+            log.info(
+                "Subscribed at %s to %s%s", self.broker, ", ".join(self.filters[:3]), ", …" * (len(self.filters) > 3)
+            )
             self._session, self.problem = session, None
             self.connections += 1
             try:

@@ -112,8 +112,9 @@ def test_the_reports_agree_with_the_tables(loaded):
         assert json.loads(loaded("et0", "--step", step, "--to", "2024-06", "--json"))["total"] == approx(
             days_et0["et0"].sum()
         )
-    on_slope = json.loads(loaded("et0", "--slope", 20, "--aspect", 180, "--to", "2024-06", "--json"))
+    on_slope = json.loads(loaded("et0", "--slope", 20, "--aspect", "south", "--to", "2024-06", "--json"))
     assert on_slope["total"] == approx(days_et0["et0_vines"].sum())
+    assert [row["et0_level"] for row in on_slope["rows"]] == days_et0["et0"].to_list()
     assert f"Total {days_et0['et0_running'].sum():.1f} mm over 720 rows" in loaded(
         "et0", "--step", "hour", "--to", "2024-06"
     )
@@ -133,6 +134,9 @@ def test_fitted_coefficients_can_be_pasted_into_the_configuration(loaded):
     config = Path("mastwatch.toml")
     config.write_text(config.read_text().replace('"id" = "sim"', f'"id" = "sim", {line}'))
     assert "Run `mastwatch reprocess`" in loaded("status")
+    for command in (["et0"], ["export", "days"]):
+        loaded(*command)
+        assert "Run `mastwatch reprocess`" in loaded.errors
     loaded("reprocess")
     assert "reprocess" not in loaded("status")
 
@@ -173,6 +177,9 @@ def test_a_backup_is_a_data_folder(loaded):
         ("import absent.csv", "Check the path"),
         ("status -c absent.toml", "mastwatch init"),
         ("et0 --slope 20", "both --slope and --aspect"),
+        ("et0 --slope 20 --aspect 400", "from 0 to 360"),
+        ("alerts test", "notify = "),
+        ("merge absent", "Name a backup"),
         ("alerts ack abc", "has no event 'abc'"),
         ("alerts log swapped --swap --sensor u3", "has no sensor 'u3'"),
         ("run --mqtt http://broker", "mqtt://host:1883"),
@@ -192,6 +199,8 @@ def test_plain_init_describes_the_standard_mast(cli):
     (station,) = json.loads(cli("status", "--json"))["stations"]
     assert [sensor["id"] for sensor in station["sensors"]] == ["u2", "u10", "dir10", "t2", "t10"]
     assert "latitude and longitude are both 0" in station["notices"][0]
+    assert cli("et0") == "There are no samples in this period.\n"
+    assert "latitude and longitude are both 0" in cli.errors
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,7 @@
 import pytest
 
 from mastwatch.compute.errors import MastwatchError
+from mastwatch.compute.mast.settings import parse_bearing
 from mastwatch.config import read_config, reveal
 
 GOOD = (
@@ -32,6 +33,9 @@ def test_a_file_saved_on_windows_is_read(tmp_path, caplog, encoding):
         ("= 16", '= 16\ninterval = "1h"', 'Set window to "1h"'),
         ("= 16", '= 16\ntopics = ["a/#/b"]', "not an MQTT topic filter"),
         ("= 16", "= 16\nslopes = { basis = { angle = 1, aspect = 1 } }", "two columns named 'et0_basis'"),
+        ("10 }\n", '10 }\nnotify = ["json://a"]', "notify stands within a station. Move it to the top"),
+        ("10 }\n", "10 }\nslopes = { a = { angle = 1, aspect = 1 } }", "slopes stands among the sensors"),
+        ("= 16", '= 16\nslopes = { a = { angle = 1, aspect = "up" } }', "'up' is not a bearing"),
         ("[[station]]", "[station]", "two brackets"),
         ("[[station]]", '[http]\nhost = "0.0.0.0"\n[[station]]', "Set read_token, or public"),
         ("[[station]]", '[dashboard]\nhost = "0.0.0.0"\n[[station]]', "proxy with a login"),
@@ -53,3 +57,8 @@ def test_secrets_come_from_the_environment_or_a_file_and_are_not_shown(tmp_path,
     assert "third" not in repr(config)
     with pytest.raises(MastwatchError, match="env:ABSENT is empty"):
         reveal(config.notify[3])
+
+
+@pytest.mark.parametrize(("text", "degrees"), [("south", 180), ("North-West", 315), ("ene", 67.5), ("90", 90), (0, 0)])
+def test_a_bearing_is_degrees_or_a_point_of_the_compass(text, degrees):
+    assert parse_bearing(text) == degrees

@@ -223,6 +223,14 @@ def webhook():
         server.shutdown()
 
 
+def test_a_webhook_can_be_tried_before_any_alert(cli, tmp_path, webhook):
+    url, calls = webhook
+    write_config(tmp_path / "mastwatch.toml", [station()], notify=[url.replace("json:", "http:")])
+    assert "No answer from notify[1]" in cli("alerts", "test", status=2)
+    assert cli("alerts", "test") == "Sent a test to 1 destination.\n"
+    assert calls[-1]["message"].startswith("This is a test.")
+
+
 def test_a_drift_alert_is_delivered_once_with_retries_and_cleared_by_a_swap(broker, tmp_path, webhook):
     url, calls = webhook
     end = now() // (10 * MINUTE) * 10 * MINUTE

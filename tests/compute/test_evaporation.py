@@ -17,7 +17,7 @@ from mastwatch.compute.evaporation.coefficients import SERBIA
 from mastwatch.compute.mast.timeline import DAY
 from mastwatch.compute.reports.evaporation import hour_totals, period_totals
 from mastwatch.ingest.simulator import LOGGER_INTERVAL, Simulator, simulated_station
-from tests.support import at, days, samples, station
+from tests.support import BASIC, at, days, samples, station
 
 HERE = Path(__file__).parent
 MAST = Simulator(
@@ -108,6 +108,36 @@ def test_daily_et0_agrees_with_refet_and_pyet():
     series = {name: xarray.DataArray(values, {"time": dates}, "time").to_series() for name, values in given.items()}
     peer = pyet.pm_fao56(**series, elevation=elevation, lat=np.radians(latitude), clip_zero=False)
     assert own == approx(peer.to_numpy(), abs=0.01)
+
+
+@pytest.mark.parametrize(("solar", "cd", "soil"), [(2.5, 0.24, 0.1), (0, 0.96, 0.5)])
+def test_asce_s_hour_by_hand(solar, cd, soil):
+    net = 0.77 * solar - 4.903e-9 / 24 * 293.16**4 * (0.34 - 0.14)
+    slope, gamma, deficit = 0.14474, 0.0665, 2.3383 - 1
+    expected = (0.408 * slope * net * (1 - soil) + gamma * 37 * 3 * deficit / 293) / (slope + gamma * (1 + cd * 3))
+    air = {"temperature": 20, "vapour_pressure_kpa": 1, "wind": 3, "pressure_kpa": 100}
+    assert compute.period_et0(**air, solar=solar, clearness=1, form="asce") == approx(expected, rel=1e-3)
+
+
+def test_a_day_s_vapour_pressure_takes_no_humidity_above_100():
+    day = {"temperature_min": 18, "temperature_max": 25, "humidity_min": 54}
+    assert compute.vapour_pressure_from_humidity(**day, humidity_max=82) == approx(1.70, abs=0.005)  # example 5
+    assert compute.vapour_pressure_from_humidity(**day, humidity_max=104) == approx(1.887, abs=0.001)
+
+
+@pytest.mark.parametrize(("tau", "diffuse"), [(0.1, 0.0984), (0.5, 0.315375), (0.85, 0.08)])
+def test_radiation_is_split_by_the_clearness_of_the_sky(tau, diffuse):
+    top = compute.extraterrestrial_radiation(45, 172)
+    found = compute.slope_radiation(tau * top, latitude=45, day_of_year=172, slope=0, aspect=0)
+    assert (found.diffuse / top, found.direct / top) == approx((diffuse, tau - diffuse))
+
+
+def test_a_warming_month_loses_heat_to_the_soil():
+    sensors = {"t": {"quantity": "air_temperature", "height": 2, "min_field": "a", "max_field": "b"}, "u": BASIC["u2"]}
+    mast, low = station(sensors, interval="1d", window="1d"), np.repeat([10, 15], [30, 31])
+    rows = derived(mast, samples(DAY, t__min=low, t__max=low + 10, u=2)).days
+    with_june, alone = (period_totals(mast, some, "month")["et0_from_means"][-1] for some in (rows, rows[30:]))
+    assert alone - with_june == approx(31 * 0.408 * 0.1447 * 0.14 * 5 / (0.1447 + 0.0674 * 1.68), rel=2e-3)
 
 
 def test_the_general_form_with_grass_s_resistances_is_the_reference():

@@ -244,12 +244,20 @@ def test_classes():
     ]
     lengths = np.array([-7, -15, -50, 1e9, 45, 12])
     assert "".join(compute.pasquill_class(1 / lengths, roughness=0.1)) == "ABCDEF"
+    # Over 0.01 m Golder's lines are at 1/L = −0.154, −0.095, −0.038, 0, 0.040 and 0.107, and classes meet midway.
+    edges = np.array([-0.1245, -0.0665, -0.019, 0.02, 0.0735])
+    assert ["".join(compute.pasquill_class(edges + side, roughness=0.01)) for side in (-1e-3, 1e-3)] == [
+        "ABCDE",
+        "BCDEF",
+    ]
 
 
 def test_the_one_level_scheme_by_day_and_by_night():
     given = {"wind": 6, "wind_height": 10, "roughness": 0.03, "temperature": 20, "pressure": 1013, "cloud": 0.5}
     day, night = (compute.solve_one_level(net_radiation=net, **given) for net in (400, -60))
     assert day.sensible_heat_flux == approx(0.0674 / (0.0674 + 0.1447) * 0.9 * 400 - 20, abs=0.1)
+    dry = compute.solve_one_level(net_radiation=400, moisture=0.65, **given)
+    assert dry.sensible_heat_flux == approx((0.35 * 0.1447 + 0.0674) / (0.0674 + 0.1447) * 0.9 * 400 - 13, abs=0.1)
     assert night.temperature_scale == approx(0.09 * (1 - 0.5 * 0.25))
     for layer in (day, night):
         profile = integral("beljaars_holtslag", False, 0.03, 10, float(layer.inverse_obukhov_length))
@@ -268,6 +276,11 @@ def test_a_nearly_calm_night_still_has_a_one_level_solution(similarity):
         wind=0.8, wind_height=10, roughness=0.03, temperature=5, net_radiation=-70, cloud=0, similarity=similarity
     )
     assert -2 < layer.sensible_heat_flux < 0
+
+
+def test_an_unknown_set_of_functions_gets_the_list_of_known_ones():
+    with pytest.raises(ValueError, match="Choose from: beljaars_holtslag, businger"):
+        compute.Similarity("dyer")
 
 
 def test_properties_of_air():

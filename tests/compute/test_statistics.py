@@ -42,6 +42,10 @@ def test_directions_are_averaged_as_directions_and_calms_left_out():
     assert first_window(MAST, samples(u10=np.zeros(600), dir10=0))["dir10_mean"] is None
 
 
+def test_a_wide_spread_of_directions_has_yamartino_s_correction():
+    assert first_window(MAST, samples(u10=3, dir10=[30, 150] * 300))["dir10_std"] == approx(66.03, abs=0.01)
+
+
 def test_speed_and_direction_that_come_apart_are_paired_by_time():
     speed, direction = np.repeat([0, np.nan, 4, np.nan], 1).tolist() * 150, [np.nan, 0, np.nan, 90] * 150
     times = np.arange(600) // 2 * 2 + 0.2 + np.arange(600) % 2 * 0.6
@@ -72,6 +76,10 @@ def test_a_logger_s_statistics_pool_exactly_and_its_means_alone_give_no_turbulen
     ("settings", "reading", "value"),
     [
         ({"quantity": "wind_speed", "unit": "km/h"}, 36, 10),
+        ({"quantity": "wind_speed", "unit": "mph"}, 36, 16.09344),
+        ({"quantity": "wind_speed", "unit": "ft/s"}, 10, 3.048),
+        ({"quantity": "air_pressure", "unit": "mmHg"}, 760, 1013.25),
+        ({"quantity": "solar_radiation", "unit": "MJ/m2"}, 1.8, 500),
         ({"quantity": "wind_speed", "unit": "knots"}, 10, 5.14444),
         ({"quantity": "air_temperature", "unit": "°F", "scale": 0.1, "offset": 2}, 480, 10),
         ({"quantity": "air_temperature", "unit": "K"}, 283.15, 10),

@@ -12,7 +12,7 @@ from mastwatch.compute.mast.statistics import window_statistics
 from mastwatch.compute.mast.timeline import MINUTE, SECOND, instants, to_text
 from mastwatch.compute.reports.roughness import RoughnessRecord
 from mastwatch.ingest.simulator import LOGGER_INTERVAL, ROUGHNESS, Simulator
-from tests.support import BASIC, START, days, samples, station
+from tests.support import BASIC, START, days, one_window
 
 MAST = Simulator(seed=3)
 
@@ -24,11 +24,6 @@ def logged():
 
 def windows(mast, frame):
     return derived(mast, frame, LOGGER_INTERVAL).windows
-
-
-def one_window(sensors=None, settings=None, **means):
-    mast = station(sensors, interval="10min", **(settings or {}))
-    return windows(mast, samples(10 * MINUTE, START + 600 * MINUTE, **means)).row(-1, named=True)
 
 
 def test_the_wind_laws_by_hand():
@@ -69,7 +64,7 @@ def test_each_method_recovers_the_simulated_roughness_from_30_days_at_1_hz():
     )
     rows = derive(MAST.station, statistics, Past(START), known_until=START).windows
     table = RoughnessRecord.of(MAST.station, rows).table().drop_nulls(["sector", "roughness_length"])
-    assert table.group_by("method").len()["len"].to_list() >= [6, 6, 6]
+    assert table.group_by("method").len()["len"].ge(6).to_list() == [True] * 3
     assert table["roughness_length"].to_numpy() == approx(
         np.array(ROUGHNESS)[(table["sector"] // 45).cast(int)], rel=0.25
     )

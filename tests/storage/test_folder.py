@@ -198,6 +198,19 @@ def test_the_archive_is_plain_parquet_and_gives_values_back_exactly():
         assert path.stat().st_size <= 10 * DAY / SECOND
 
 
+def test_the_database_does_not_grow_with_the_samples_that_pass_through_it(folder):
+    mast, sizes = Simulator(simulated_station(window="1h")), []
+    for day in range(8):
+        with Monitor(folder, [mast.station]) as monitor:
+            rows = mast.samples(days(day, day + 0.5)).unpivot(index="time", variable_name="channel")
+            with monitor[NAME].journal.database.transaction() as transaction:
+                transaction.insert("recent", rows.with_columns(station=pl.lit(NAME), interval=SECOND))
+        with Monitor(folder, [mast.station]) as monitor:
+            monitor.tidy()
+        sizes.append(folder.database.stat().st_size)
+    assert max(sizes[4:]) < 1.3 * max(sizes[:4])
+
+
 def test_only_the_latest_rejections_are_kept(folder):
     with Monitor(folder, [MAST.station]) as monitor:
         for batch in range(3):

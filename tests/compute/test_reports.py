@@ -1,0 +1,45 @@
+from datetime import date
+
+import numpy as np
+import pytest
+from pytest import approx
+from scipy import stats
+
+from benchmarks.records import derived
+from mastwatch.compute.mast.timeline import MINUTE, to_date, to_day
+from mastwatch.compute.reports.calendar import bounds
+from mastwatch.compute.reports.climate import wind_summary
+from mastwatch.compute.scores import NORMAL_90, score, student_90
+from tests.support import samples, station
+
+
+@pytest.mark.parametrize(
+    ("span", "day", "first", "following"),
+    [
+        ("dekad", "2024-02-10", "2024-02-01", "2024-02-11"),
+        ("dekad", "2024-02-29", "2024-02-21", "2024-03-01"),
+        ("dekad", "2024-01-31", "2024-01-21", "2024-02-01"),
+        ("season", "2024-02-29", "2023-12-01", "2024-03-01"),
+        ("season", "2024-06-01", "2024-06-01", "2024-09-01"),
+        ("year", "1969-12-31", "1969-01-01", "1970-01-01"),
+    ],
+)
+def test_days_fall_into_their_dekads_seasons_and_years(span, day, first, following):
+    found = bounds(np.array([to_day(date.fromisoformat(day))]), span)
+    assert [str(to_date(edge[0])) for edge in found] == [first, following]
+
+
+def test_scores_by_hand():
+    found = score([2, 2, 6, np.nan], [1, 3, 5, 9])
+    assert (found.count, found.bias, found.mae, found.rmse, found.r2) == approx((3, 1 / 3, 1, 1, 1 - 3 / 8))
+
+
+def test_intervals_are_those_of_90_per_cent():
+    assert stats.norm.ppf(0.95) == approx(NORMAL_90, abs=1e-4)
+    assert student_90([2, 5, 30]) == approx(stats.t.ppf(0.95, [2, 5, 30]), rel=0.013)
+
+
+def test_the_rose_pools_directions_around_north_as_north():
+    mast = station(interval="10min")
+    windows = derived(mast, samples(10 * MINUTE, u10=3, dir10=[350, 10, 0])).windows
+    assert wind_summary(mast, windows)["rose"].select("direction", "share").rows() == [(0, 100)]

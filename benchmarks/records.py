@@ -11,13 +11,13 @@ from typing import Any
 import polars as pl
 
 from mastwatch.compute.derive.pipeline import Derived, Past, derive
-from mastwatch.compute.frames import format_value
 from mastwatch.compute.mast.columns import Table
 from mastwatch.compute.mast.samples import merge_samples
 from mastwatch.compute.mast.station import Station
 from mastwatch.compute.mast.statistics import window_statistics
 from mastwatch.compute.mast.timeline import ALWAYS, instants
-from mastwatch.config import read_config
+from mastwatch.compute.text import text_columns
+from mastwatch.config.file import read_config
 from mastwatch.ingest.files.reader import Account, read_samples
 from mastwatch.ingest.files.sources import find_sources
 from mastwatch.monitor.monitor import Monitor, now
@@ -75,10 +75,10 @@ def table(monitor: Monitor, name: Table) -> pl.DataFrame:
 
 
 def print_table(title: str, rows: Iterable[Mapping[str, Any]], columns: Mapping[str, str]) -> None:
-    """In Markdown. Each of the `columns` is "Heading" or "Heading|format"."""
-    specs = {key: spec.partition("|") for key, spec in columns.items()}
+    """In Markdown, each row as soon as it is ready."""
+    heads = text_columns([], columns)
     print(f"\n## {title}\n")
-    print(f"| {' | '.join(heading for heading, _, _ in specs.values())} |")
-    print(f"| {' | '.join('---:' if form else '---' for _, _, form in specs.values())} |")
+    print(f"| {' | '.join(one.heading for one in heads)} |")
+    print(f"| {' | '.join('---:' if one.is_numeric else '---' for one in heads)} |")
     for row in rows:
-        print(f"| {' | '.join(format_value(row.get(key), form) for key, (_, _, form) in specs.items())} |", flush=True)
+        print(f"| {' | '.join(one.cells[0] for one in text_columns([row], columns))} |", flush=True)

@@ -33,6 +33,11 @@ def services() -> Services:
     return Services.from_environment()
 
 
+@st.cache_resource(ttl=1, show_spinner=False)
+def _stations() -> tuple[dict[str, dict[str, Any]], list[str]]:
+    return services().stations()
+
+
 @st.cache_resource(ttl=600, max_entries=40, show_spinner=False)
 def report(url: str, station: str, name: str, start: str | None, end: str | None, updated: str) -> Mapping[str, Any]:
     """`updated` is when the results last changed, so that no copy outlives them."""
@@ -152,7 +157,7 @@ def _over_period(title: str, stations: Mapping[str, Station]) -> None:
 
 @st.fragment(run_every=10)
 def _overview() -> None:
-    stations, problems = services().stations()
+    stations, problems = _stations()
     show(
         [
             [Html("".join(note(problem, "bad").markup for problem in problems) + "<div></div>")],
@@ -164,7 +169,7 @@ def _overview() -> None:
 
 @st.fragment(run_every=2)
 def _waiting() -> None:
-    stations, problems = services().stations()
+    stations, problems = _stations()
     if stations:
         st.rerun()
     st.html(note(" ".join(problems) or "This service has no stations.", "bad").markup)
@@ -175,7 +180,7 @@ def main() -> None:
     st.html(f"<style>{STYLE}</style>")
     for name in ("period", "from", "to"):  # Also on the pages that have no use for them.
         _chosen(name)
-    stations, _ = services().stations()
+    stations, _ = _stations()
     pages = [st.Page(partial(_live, stations) if stations else _waiting, title="Live", url_path="live", default=True)]
     pages += [
         st.Page(partial(_over_period, title, stations) if stations else _waiting, title=title, url_path=title.lower())

@@ -8,7 +8,7 @@ from importlib.resources import files
 from typing import Any, Literal
 from zoneinfo import ZoneInfo
 
-from mastwatch.compute.frames import format_value
+from mastwatch.compute.text import text_columns
 
 Rows = Sequence[Mapping[str, Any]]
 Tone = Literal["plain", "good", "warn", "bad"]
@@ -63,19 +63,19 @@ class Grid:
 
     @property
     def markup(self) -> str:
-        specs = {key: spec.partition("|") for key, spec in self.columns.items()}
-        head = "".join(f"<th{' class=n' * bool(form)}>{escape(title)}</th>" for title, _, form in specs.values())
-        body = "".join(
-            "<tr>"
-            + "".join(
-                f"<td{' class=n' * bool(form)}>{escape(format_value(row.get(key), form))}</td>"
-                for key, (_, _, form) in specs.items()
+        columns = text_columns(self.rows, self.columns)
+
+        def line(tag: str, texts: Iterable[str]) -> str:
+            cells = (
+                f"<{tag}{' class=n' if one.is_numeric else ''}>{escape(text)}</{tag}>"
+                for one, text in zip(columns, texts, strict=True)
             )
-            + "</tr>"
-            for row in self.rows
-        )
-        prose = any(len(str(row.get(key))) > 80 for row in self.rows for key in specs)
-        table = f"<table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>"
+            return f"<tr>{''.join(cells)}</tr>"
+
+        head = line("th", (one.heading for one in columns))
+        body = "".join(line("td", row) for row in zip(*(one.cells for one in columns), strict=True))
+        prose = any(len(text) > 80 for one in columns for text in one.cells)
+        table = f"<table><thead>{head}</thead><tbody>{body}</tbody></table>"
         return f'<div class="mw-grid{" mw-prose" * prose}">{table}</div>'
 
 

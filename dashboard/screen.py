@@ -11,7 +11,7 @@ import streamlit as st
 from streamlit.components.v1 import declare_component
 from streamlit.components.v2 import component
 
-from mastwatch.compute.frames import to_csv
+from mastwatch.compute.text import to_csv
 from mastwatch.dashboard.figures import CONFIG
 from mastwatch.dashboard.parts import Grid, Html, Page, Part, Rows, caption
 

@@ -1,7 +1,11 @@
 """Writes docs/reference/ from the code. A test fails when those pages are out of date."""
 
+import inspect
 import json
+import re
+import textwrap
 from collections.abc import Iterable, Iterator, Sequence
+from enum import EnumType
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Literal, get_args, get_origin
@@ -11,11 +15,12 @@ from prometheus_client import CollectorRegistry
 from pydantic import BaseModel
 from pydantic_core import PydanticUndefined
 
-from mastwatch import cli, config
+from mastwatch import cli, compute
 from mastwatch.compute.mast import sensor, station
 from mastwatch.compute.mast.columns import Table, columns
 from mastwatch.compute.mast.quantities import TRAITS
 from mastwatch.compute.mast.settings import format_duration
+from mastwatch.config import model as config
 from mastwatch.ingest.mqtt.broker import Broker
 from mastwatch.ingest.mqtt.decoder import Decoder
 from mastwatch.ingest.mqtt.subscriber import Subscriber
@@ -165,8 +170,31 @@ def _http() -> Iterator[str]:
         yield _table("Metrics", ("Name", "Type", "Meaning"), rows, lead)
 
 
+def _python() -> Iterator[str]:
+    yield "Everything that `mastwatch.compute` offers. [The guide](../python.md) has examples."
+    for name in sorted(compute.__all__, key=str.lower):
+        thing = getattr(compute, name)
+        if isinstance(thing, EnumType):
+            shape = f"{name}: {', '.join(map(str, thing))}"
+        elif isinstance(thing, type):
+            properties = [key for key, one in vars(thing).items() if isinstance(one, property)]
+            shape = f"{name}: {', '.join([*inspect.get_annotations(thing), *properties])}".removesuffix(": ")
+        else:
+            bare = [one.replace(annotation=one.empty) for one in inspect.signature(thing).parameters.values()]
+            arguments = re.sub(r"=\(RadiationStation.*\)\)(?=\))", "=SERBIA", str(inspect.Signature(bare)))
+            shape = name + re.sub(r"<\w+\.\w+: ('\w+')>", r"\1", arguments)
+        code = textwrap.fill(shape, 116, subsequent_indent="    ")
+        yield f"## {name}\n\n```\n{code}\n```\n\n{inspect.getdoc(thing)}"
+
+
 def pages() -> dict[Path, str]:
-    parts = {"Configuration": _configuration(), "Commands": _commands(), "Columns": _columns(), "HTTP": _http()}
+    parts = {
+        "Configuration": _configuration(),
+        "Commands": _commands(),
+        "Columns": _columns(),
+        "HTTP": _http(),
+        "Python": _python(),
+    }
     return {
         FOLDER / f"{title.lower()}.md": "\n\n".join(
             (f"# {title}", "<!-- Written by scripts/reference.py. -->", *sections)

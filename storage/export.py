@@ -9,7 +9,7 @@ import polars as pl
 import pyarrow as arrow
 import pyarrow.parquet as parquet
 
-from mastwatch.compute.frames import to_csv, with_text_times
+from mastwatch.compute.text import to_csv, with_text_times
 
 
 class Format(StrEnum):

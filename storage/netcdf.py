@@ -49,7 +49,7 @@ def write_netcdf(
         for frame in frames:
             rows = slice(len(file["time"]), len(file["time"]) + frame.height)
             start, end = _bounds(station, table, frame)
-            file["time"][rows], file["time_bounds"][rows] = (end / SECOND, np.column_stack((start, end)) / SECOND)
+            file["time"][rows], file["time_bounds"][rows] = end / SECOND, np.column_stack((start, end)) / SECOND
             for name, variable in variables.items():
                 variable[rows] = _values(frame[name])
 

@@ -64,15 +64,18 @@ def build(*loaded: str) -> typer.Typer:
     return program
 
 
-def _keep_freed_memory() -> None:
-    """glibc returns freed memory to the system, until it has seen one large block freed. Fetching that memory
-    again for every temporary array would take two thirds of the time of the window statistics.
-    """
+def _tune_process() -> None:
+    # glibc returns freed memory to the system until it has seen one large block freed. Fetching that memory
+    # again for each temporary array would take two thirds of the time of the window statistics.
     bytes(16 * 1024 * 1024)
+    # The matrices here are tiny, and OpenBLAS's idle threads spin.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # A thread that comes back from numpy or a socket would otherwise wait 5 ms for one that runs Python.
+    sys.setswitchinterval(0.0005)
 
 
 def main() -> None:
-    _keep_freed_memory()
+    _tune_process()
     logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s", datefmt="%Y-%m-%dT%H:%M:%S%z")
     logging.getLogger("mastwatch").setLevel(logging.INFO)
     try:

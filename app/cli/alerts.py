@@ -9,7 +9,7 @@ from mastwatch.cli import options
 from mastwatch.cli.output import say, say_json, say_table
 from mastwatch.compute.errors import MastwatchError
 from mastwatch.compute.mast.columns import Table
-from mastwatch.config import load
+from mastwatch.config.file import load
 from mastwatch.monitor.periods import parse_moment
 from mastwatch.monitor.plain import plain
 from mastwatch.storage.journal import Entry

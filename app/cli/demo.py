@@ -19,7 +19,7 @@ from mastwatch.client import own
 from mastwatch.compute.arrays import FloatArray, IntArray
 from mastwatch.compute.errors import MastwatchError
 from mastwatch.compute.mast.timeline import DAY, HOUR, SECOND, Period
-from mastwatch.config import Config
+from mastwatch.config.model import Config
 from mastwatch.ingest.faults import SimulatedFault
 from mastwatch.ingest.mqtt.broker import Broker
 from mastwatch.ingest.mqtt.publisher import publish, publishing
@@ -54,7 +54,7 @@ def _masts(today: int) -> dict[Simulator, int]:
 def _load_history(monitor: Monitor, until: int, mast: Simulator, length: int, progress: Progress | None) -> None:
     """A logger's 10-minute records, and then an hour at 1 Hz."""
     name, switch = mast.station.id, (until - HOUR) // LOGGER_INTERVAL * LOGGER_INTERVAL
-    if (start := monitor[name].newest or until - length) < switch - LOGGER_INTERVAL:
+    if (start := monitor[name].arrivals.newest or until - length) < switch - LOGGER_INTERVAL:
         monitor.add_samples(name, mast.logged(Period(start, switch)), LOGGER_INTERVAL)
     monitor.add_samples(name, mast.samples(Period(switch, until)), SECOND)
     monitor.refresh(name, progress)

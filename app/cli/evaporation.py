@@ -10,12 +10,12 @@ import typer
 from mastwatch.cli import options
 from mastwatch.cli.output import say, say_json, say_table
 from mastwatch.compute.errors import MastwatchError
-from mastwatch.compute.frames import format_value
 from mastwatch.compute.mast.columns import Table
 from mastwatch.compute.mast.settings import parse_bearing
 from mastwatch.compute.mast.station import Slope
 from mastwatch.compute.reports import evaporation
 from mastwatch.compute.scores import score
+from mastwatch.compute.text import format_value
 from mastwatch.ingest.files.series import read_series
 from mastwatch.monitor.plain import plain
 

@@ -15,7 +15,7 @@ from mastwatch.cli.output import say, writing
 from mastwatch.client import connect
 from mastwatch.compute.errors import MastwatchError
 from mastwatch.compute.mast.columns import Table
-from mastwatch.config import load
+from mastwatch.config.file import load
 from mastwatch.monitor.periods import parse_period
 from mastwatch.monitor.tables import provenance, table_schema
 from mastwatch.storage.export import Format, encode

@@ -13,7 +13,7 @@ from mastwatch.compute.errors import MastwatchError
 from mastwatch.compute.mast.settings import check_identifier, format_duration
 from mastwatch.compute.mast.station import Station
 from mastwatch.compute.mast.timeline import SECOND
-from mastwatch.config import DEFAULT_FILE
+from mastwatch.config.file import DEFAULT_FILE
 from mastwatch.ingest.files.guess import FileGuess, Guess, guess_file
 from mastwatch.ingest.files.sources import find_sources
 

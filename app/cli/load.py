@@ -17,7 +17,7 @@ from mastwatch.client import Remote, connect, running_service
 from mastwatch.compute.errors import MastwatchError
 from mastwatch.compute.mast.station import Station
 from mastwatch.compute.mast.timeline import Period, instants, to_text
-from mastwatch.config import load
+from mastwatch.config.file import load
 from mastwatch.ingest.files.reader import Account, read_samples
 from mastwatch.ingest.files.sources import Source, find_sources
 from mastwatch.ingest.mqtt.broker import Broker
@@ -130,7 +130,7 @@ def _remark_on(account: Account) -> None:
 
 
 def _summarise(station: Station, outcomes: list[_Outcome], *, replace: bool, dry_run: bool) -> None:
-    accounts, added = ([outcome.account for outcome in outcomes], sum((outcome.added for outcome in outcomes), Added()))
+    accounts, added = [outcome.account for outcome in outcomes], sum((outcome.added for outcome in outcomes), Added())
     for account in accounts:
         _remark_on(account)
     for warning, file in {

@@ -9,8 +9,8 @@ from mastwatch.cli import options
 from mastwatch.cli.output import progress_bar, say, say_json
 from mastwatch.client import connect
 from mastwatch.compute.errors import MastwatchError
-from mastwatch.compute.frames import format_value
-from mastwatch.config import load
+from mastwatch.compute.text import format_value
+from mastwatch.config.file import load
 from mastwatch.monitor.periods import parse_period
 from mastwatch.service.shards import Shard
 

@@ -15,7 +15,8 @@ from mastwatch.compute.errors import MastwatchError
 from mastwatch.compute.mast.columns import Table
 from mastwatch.compute.mast.station import Station
 from mastwatch.compute.mast.timeline import Period
-from mastwatch.config import Config, load
+from mastwatch.config.file import load
+from mastwatch.config.model import Config
 from mastwatch.monitor.monitor import Monitor
 from mastwatch.monitor.periods import parse_period
 from mastwatch.monitor.tables import table_schema

@@ -12,7 +12,7 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 
 from mastwatch.compute.errors import MastwatchError
-from mastwatch.compute.frames import format_value
+from mastwatch.compute.text import text_columns
 from mastwatch.monitor.plain import plain
 from mastwatch.storage.folder import replacing
 
@@ -36,13 +36,10 @@ def say_json(value: object) -> None:
 
 
 def say_table(rows: Iterable[Mapping[str, Any]], columns: Mapping[str, str]) -> None:
-    """The `columns` of `rows`, each given as "Heading" or "Heading|format". Numbers go to the right."""
-    rows, cells = list(rows), []
-    for name, spec in columns.items():
-        heading, _, form = spec.partition("|")
-        texts = [heading, *(format_value(row.get(name), form) for row in rows)]
-        width = max(map(len, texts))
-        cells.append([text.rjust(width) if form else text.ljust(width) for text in texts])
+    cells = []
+    for heading, is_numeric, texts in text_columns(rows, columns):
+        width = max(map(len, (heading, *texts)))
+        cells.append([text.rjust(width) if is_numeric else text.ljust(width) for text in (heading, *texts)])
     for line in zip(*cells, strict=True):
         say("  ".join(line).rstrip())
 

@@ -11,8 +11,8 @@ from mastwatch.cli import options
 from mastwatch.cli.output import say, say_json, say_table, writing
 from mastwatch.compute.errors import MastwatchError
 from mastwatch.compute.evaporation.coefficients import FORMULAS, REACH, SERBIA, Formula, interpolate_coefficients
-from mastwatch.compute.frames import to_csv
 from mastwatch.compute.reports.maps import coefficient_map
+from mastwatch.compute.text import to_csv
 from mastwatch.ingest.files.series import read_radiation_table
 from mastwatch.monitor.plain import plain
 

@@ -27,18 +27,18 @@ class LiveView:
 
     def __init__(self, monitor: StationMonitor) -> None:
         self._monitor, self._lock = monitor, threading.Lock()
-        self._revision = -1
+        self._revision: object = None
         self._view: dict[str, Any] = {}
         self._roughness: tuple[object, pl.DataFrame] | None = None
 
     def get(self) -> dict[str, Any]:
         with self._lock:
-            if (revision := self._monitor.revision) != self._revision:
+            if (revision := (self._monitor.arrivals.count, self._monitor.latest.made)) != self._revision:
                 self._view, self._revision = self._work_out(), revision
             return self._view
 
     def _work_out(self) -> dict[str, Any]:
-        monitor, station, end = self._monitor, self._monitor.station, self._monitor.newest
+        monitor, station, end = self._monitor, self._monitor.station, self._monitor.arrivals.newest
         view: dict[str, Any] = {
             "window": None,
             "profile": [],

@@ -89,7 +89,7 @@ class Monitor:
             if batch.rejections:
                 keep_rejections(transaction, batch.rejections)
         for identifier, heard in batch.heard.items():
-            self.stations[identifier].note_samples(heard.periods, heard.received)
+            self.stations[identifier].arrivals.note(heard.periods, heard.received)
 
     @contextmanager
     def isolated(self, station: StationMonitor) -> Iterator[None]:
@@ -138,7 +138,7 @@ class Monitor:
 
     def describe(self, identifier: str) -> dict[str, Any]:
         monitor = self[identifier]
-        station, newest, latest = monitor.station, monitor.newest, monitor.latest
+        station, newest, latest = monitor.station, monitor.arrivals.newest, monitor.latest
         notices = [
             *latest.advice,
             *([f"Its results are not being updated: {monitor.failure}"] if monitor.failure else []),

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from mastwatch.compute.frames import with_text_times
 from mastwatch.compute.mast.timeline import to_instant, to_text
+from mastwatch.compute.text import with_text_times
 
 
 def plain(value: Any) -> Any:

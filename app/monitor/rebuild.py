@@ -1,6 +1,6 @@
 """Brings a station's stored results into line with its samples. Stream, import and reprocess all come here."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import partial
@@ -30,6 +30,25 @@ def map_locally(function: Callable[[Piece], pl.DataFrame], pieces: Sequence[Piec
         return map(function, pieces)
     with ThreadPoolExecutor(2) as pool:
         return list(pool.map(function, pieces))
+
+
+def _chunks(station: Station, period: Period) -> Iterator[Period]:
+    start = period.start
+    while start < period.end:
+        chunk = station.timeline.whole_days(Period(start, start + _WINDOWS_AT_ONCE * station.window) & period)
+        yield chunk
+        start = chunk.end
+
+
+def _one_ahead(function: Callable[[Period], pl.DataFrame], chunks: Sequence[Period]) -> Iterator[pl.DataFrame]:
+    """Each chunk's result, with the next being made while the caller works on this one."""
+    result = function(chunks[0])
+    with ThreadPoolExecutor(1) as pool:
+        for chunk in chunks[1:]:
+            following = pool.submit(function, chunk)
+            yield result
+            result = following.result()
+    yield result
 
 
 def summarise(station: Station, source: Archive | SampleStore, piece: Piece) -> pl.DataFrame:
@@ -71,17 +90,15 @@ class Rebuild:
             for interval, span in self.samples.spans(period)
         }
         stored = self.results.extent()
-        touched = [*(period for _, period in pieces), *(period & stored for period in periods if period & stored)]
+        touched = [*(period for _, period in pieces), *stored.clip(periods)]
         if not touched:
             return None
         past = first = recall(self.results, timeline.day(min(period.start for period in touched) + 1))
         end = max(period.end for period in (*touched, *([stored] if stored else [])))
 
-        start, held = past.start, None
-        while start < end:
-            chunk = timeline.whole_days(Period(start, min(start + _WINDOWS_AT_ONCE * station.window, end)))
-            within = sorted((interval, period & chunk) for interval, period in pieces if period & chunk)
-            statistics = self._statistics(chunk, within, periods)
+        chunks, held = list(_chunks(station, Period(past.start, end))), None
+        summaries = _one_ahead(partial(self._statistics, pieces=pieces, changed=periods), chunks)
+        for chunk, statistics in zip(chunks, summaries, strict=True):
             if statistics.height:
                 # Only a later window shows that a day with a missing end is finished, so each chunk waits for the next.
                 if held:
@@ -90,9 +107,8 @@ class Rebuild:
                 held = chunk, statistics
             else:
                 self.results.replace(chunk, None)
-            start = chunk.end
             if progress:
-                progress(min((start - first.start) / (end - first.start), 1))
+                progress(min((chunk.end - first.start) / (end - first.start), 1))
         if held:
             self._derive(*held, past, known_until=int(instants(held[1])[-1]))
         return first
@@ -100,7 +116,8 @@ class Rebuild:
     def _derive(self, chunk: Period, statistics: pl.DataFrame, past: Past, *, known_until: int) -> None:
         self.results.replace(chunk, derive(self.results.station, statistics, past, known_until=known_until))
 
-    def _statistics(self, chunk: Period, pieces: list[Piece], changed: list[Period]) -> pl.DataFrame:
+    def _statistics(self, chunk: Period, pieces: Iterable[Piece], changed: list[Period]) -> pl.DataFrame:
+        pieces = sorted((interval, period & chunk) for interval, period in pieces if period & chunk)
         station, time = self.results.station, pl.col("time").to_physical()
         outdated = pl.any_horizontal(time.is_between(period.start, period.end, closed="right") for period in changed)
         kept = self.results.read(Table.WINDOWS, chunk, statistics_names(station)).filter(

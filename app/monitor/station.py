@@ -1,26 +1,18 @@
-"""One station at work: what it has stored, and what is still to be derived."""
+"""One station at work: every change to its archive, its results and its journal."""
 
 import logging
-import math
 import threading
-import time
-from collections.abc import Iterable
-from dataclasses import dataclass, field
-from datetime import UTC, datetime
-from typing import Any
 
 import polars as pl
 
 from mastwatch.compute.errors import MastwatchError
-from mastwatch.compute.mast.checks import Flag
 from mastwatch.compute.mast.columns import Table
-from mastwatch.compute.mast.quantities import Quantity
-from mastwatch.compute.mast.samples import unit_advice
-from mastwatch.compute.mast.sensor import Sensor
 from mastwatch.compute.mast.settings import suggestion
 from mastwatch.compute.mast.station import Station
-from mastwatch.compute.mast.timeline import ALWAYS, DAY, MINUTE, SECOND, Period, instants, merge_periods, to_datetime
+from mastwatch.compute.mast.timeline import ALWAYS, DAY, Period, instants
+from mastwatch.monitor.arrivals import Arrivals
 from mastwatch.monitor.events import update_events
+from mastwatch.monitor.latest import Latest
 from mastwatch.monitor.rebuild import Mapper, Progress, Rebuild, map_locally, recall
 from mastwatch.storage.database import Database
 from mastwatch.storage.journal import Entry, Journal
@@ -29,48 +21,21 @@ from mastwatch.storage.samples import Added, SampleStore
 
 log = logging.getLogger(__name__)
 
-_GRACE = 2 * SECOND
-"""How long after its end a window waits for its last sample."""
-_CLOCK_SLACK = MINUTE
-_POURING_SECONDS, _CATCHING_UP_SECONDS = 1.2, 10
-
-
-@dataclass(frozen=True)
-class Latest:
-    """The newest results, kept at hand for the metrics and the list of stations."""
-
-    window: dict[str, Any] = field(default_factory=dict)
-    day: dict[str, Any] = field(default_factory=dict)
-    open_events: list[dict[str, Any]] = field(default_factory=list)
-    advice: list[str] = field(default_factory=list)
-    first_window: datetime | None = None
-    made: datetime = field(default_factory=lambda: datetime.now(UTC))
-
-
-def _looks_miscalibrated(sensor: Sensor, window: dict[str, Any]) -> bool:
-    dry = sensor.quantity is Quantity.RELATIVE_HUMIDITY and (window[f"{sensor.id}_mean"] or 100) < 2
-    return dry or window[f"{sensor.id}_flag"] == Flag.BAD
-
 
 class StationMonitor:
     """Reading is free to any thread. Whatever changes the archive or the results takes turns under `_working`."""
 
     def __init__(self, database: Database, station: Station) -> None:
-        self.configured, self._working, self._noting = station, threading.RLock(), threading.Lock()
+        self.configured, self._working = station, threading.RLock()
         self.samples, self.journal = SampleStore(database, station.id), Journal(database, station.id)
         self.results = ResultStore(database, station)
         self.fingerprint = station.fingerprint
         self.facts: dict[str, str] = {}
-        self.latest = Latest()
-        self.newest: int | None = None
-        """The time of the newest sample."""
+        self.latest, self.arrivals = Latest(), Arrivals(station.timeline)
         self.failure: str | None = None
-        self.revision = 0
-        """Rises whenever anything that the live view shows may have changed."""
-        self._changed: list[Period] = []
-        self._reached = ALWAYS.start
-        self._noted_at = self._derived_at = -math.inf
-        self.loaded, self._marked = False, True
+        self.loaded = False
+        self._marked = True
+        """Whether the table `pending` may hold work for it."""
 
     @property
     def station(self) -> Station:
@@ -96,48 +61,9 @@ class StationMonitor:
             self._take_swaps()
             self._note_latest(self.results.read(Table.EVENTS))
             if archived := self.samples.newest_archived():
-                self._note_newest(archived, now)
-            self.note_samples((period for _, period in self.samples.recent_spans()), now)
+                self.arrivals.note_stamp(archived, now)
+            self.arrivals.note((period for _, period in self.samples.recent_spans()), now)
             self.loaded = True
-
-    def note_samples(self, periods: Iterable[Period], now: int) -> None:
-        """Samples in these periods have been committed."""
-        with self._noting:
-            for period in periods:
-                self._changed = merge_periods([*self._changed, period], gap=self.station.window)
-                self._reached = max(self._reached, period.end)
-                self._note_newest(period.end, now)
-            self.revision += 1
-            self._noted_at = time.monotonic()
-
-    @property
-    def catching_up(self) -> bool:
-        """Whether it has just been derived, and samples still pour in that would have it derived again."""
-        moment = time.monotonic()
-        return moment - self._noted_at < _POURING_SECONDS and moment - self._derived_at < _CATCHING_UP_SECONDS
-
-    def _note_newest(self, stamp: int, now: int) -> None:
-        # One stamp from the future must not hold the live view there while timely ones go on coming.
-        if (
-            self.newest is None
-            or stamp > self.newest
-            or (self.newest > now + _CLOCK_SLACK and abs(stamp - now) <= _CLOCK_SLACK)
-        ):
-            self.newest = stamp
-
-    def _take_due(self, now: int) -> list[Period]:
-        """The changes in windows that are over, by the clock or by the samples' own time."""
-        with self._noting:
-            over = self.station.timeline.last_window_end(max(now - _GRACE, self._reached))
-            if not self._changed or self._changed[0].start >= over:
-                self._reached = ALWAYS.start
-                return []
-            due, waiting = (
-                [period & part for period in self._changed if period & part]
-                for part in (Period(ALWAYS.start, over), Period(over, ALWAYS.end))
-            )
-            self._changed, self._reached = waiting, ALWAYS.start
-            return due
 
     def refresh(
         self, now: int, *, wait: bool = True, mapper: Mapper = map_locally, progress: Progress | None = None
@@ -148,7 +74,7 @@ class StationMonitor:
         due: list[Period] = []
         try:
             self.load(now)
-            if not ((due := self._take_due(now)) or self._marked):
+            if not ((due := self.arrivals.take_due(now)) or self._marked):
                 return False
             with self.samples.pending() as pending:
                 self._rebuild([*due, *self._without_open_window(pending, now)], mapper, progress)
@@ -156,19 +82,17 @@ class StationMonitor:
             return True
         finally:
             if due:
-                self.note_samples(due, now)
+                self.arrivals.note(due, now)
             self._working.release()
 
     def _without_open_window(self, pending: list[Period], now: int) -> list[Period]:
         """A file may end within the present window, which has to wait for its end as the stream's does."""
-        present = self.station.timeline.whole_windows(Period(now - 1, now))
-        if not (present.start < (self.newest or 0) < present.end and any(period & present for period in pending)):
+        if not (unfinished := self.arrivals.unfinished_window(now)) or not unfinished.clip(pending):
             return pending
-        self.samples.mark_pending(present)
-        with self._noting:
-            self._changed = merge_periods([*self._changed, present])
-        around = Period(ALWAYS.start, present.start), Period(present.end, ALWAYS.end)
-        return [period & part for period in pending for part in around if period & part]
+        self.samples.mark_pending(unfinished)
+        self.arrivals.note([unfinished], now)
+        window = self.station.timeline.whole_windows(unfinished)
+        return Period(end=window.start).clip(pending) + Period(start=window.end).clip(pending)
 
     def _rebuild(self, changed: list[Period], mapper: Mapper, progress: Progress | None) -> None:
         if not changed:
@@ -178,26 +102,11 @@ class StationMonitor:
         discarded = int(self.facts.get("discarded_until", ALWAYS.start))
         past = Rebuild(self.samples, self.results, discarded, mapper).run(changed, progress)
         self._note_latest(update_events(self.results, self.journal, past))
-        self._derived_at = time.monotonic()
 
     def _note_latest(self, events: pl.DataFrame) -> None:
-        window, day, advice, first = {}, {}, list[str](), None
-        if extent := self.results.extent():
-            first = to_datetime(extent.start + self.station.window)
-            last = self.station.timeline.whole_windows(Period(extent.end - 1, extent.end))
-            window, day = (
-                next(self.results.read(table, last).iter_rows(named=True), {}) for table in (Table.WINDOWS, Table.DAYS)
-            )
-            if any(_looks_miscalibrated(sensor, window) for sensor in self.station.sensors.values()):
-                advice = list(
-                    unit_advice(
-                        self.station, self.samples.read(last, self.station.interval), self.station.interval
-                    ).values()
-                )
-        for sentence in set(advice) - set(self.latest.advice):
+        before, self.latest = self.latest, Latest.read(self.results, self.samples, events)
+        for sentence in set(self.latest.advice) - set(before.advice):
             log.warning("%s: %s", self.station.id, sentence)
-        self.latest = Latest(window, day, events.filter(pl.col("cleared").is_null()).to_dicts(), advice, first)
-        self.revision += 1
 
     def add_samples(
         self, samples: pl.DataFrame, interval: int, now: int, *, replace: Period | None = None, dry_run: bool = False
@@ -208,7 +117,7 @@ class StationMonitor:
             self._marked |= not dry_run
             added = self.samples.add(samples, interval, replace=replace, dry_run=dry_run)
             if not dry_run:
-                self._note_newest(int(instants(samples)[-1]), now)
+                self.arrivals.note_stamp(int(instants(samples)[-1]), now)
             return added
 
     def reprocess(
@@ -270,7 +179,8 @@ class StationMonitor:
                 )
             if entry is Entry.SWAP:
                 # What was learned from then on is learned again, starting at the first window after it.
-                self._marked, later = (True, self.results.read(Table.WINDOWS, Period(at or now, ALWAYS.end), ["time"]))
+                self._marked = True
+                later = self.results.read(Table.WINDOWS, Period(start=at or now), ["time"])
                 self.samples.mark_pending(*(Period(end - 1, end) for end in instants(later)[:1].tolist()))
             self.journal.add(at or now, entry, subject, note)
             self._take_swaps()

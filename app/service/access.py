@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 from fastapi import HTTPException, Request
 
-from mastwatch.config import is_loopback
+from mastwatch.config.model import is_loopback
 
 
 def _offered(request: Request) -> bytes:

@@ -43,7 +43,7 @@ Reading = tuple[str, str, dict[str, str], float | None]
 
 def _station_readings(monitor: StationMonitor) -> Iterator[Reading]:
     station, latest, window = monitor.station, monitor.latest, monitor.latest.window
-    age = None if monitor.newest is None else (now() - monitor.newest) / SECOND
+    age = None if monitor.arrivals.newest is None else (now() - monitor.arrivals.newest) / SECOND
     yield "sample_age_seconds", "Time since the newest sample's stamp.", {}, age
     yield "sample_interval_seconds", "Configured time between records.", {}, station.interval / SECOND
     yield (
@@ -84,7 +84,7 @@ def _station_readings(monitor: StationMonitor) -> Iterator[Reading]:
     )
     waiting = Counter(event["kind"] for event in latest.open_events if not event["acknowledged"])
     for kind in KINDS:
-        yield ("open_events", "Events that are neither cleared nor acknowledged.", {"kind": kind}, waiting[kind])
+        yield "open_events", "Events that are neither cleared nor acknowledged.", {"kind": kind}, waiting[kind]
     yield "station_failing", "1 while the station's results cannot be updated.", {}, bool(monitor.failure)
     yield (
         "reprocess_needed",
@@ -104,7 +104,7 @@ class Metrics(Collector):
     def _readings(self) -> Iterator[Reading]:
         yield "build_info", "The version of Mastwatch.", {"version": __version__}, 1
         yield "broker_connected", "1 while subscribed at the broker.", {}, self.subscriber.problem is None
-        yield ("storage_writable", "0 while commits fail and nothing is acknowledged.", {}, self.intake.problem is None)
+        yield "storage_writable", "0 while commits fail and nothing is acknowledged.", {}, self.intake.problem is None
         for identifier, monitor in self.monitor.stations.items():
             for name, description, labels, value in _station_readings(monitor):
                 yield name, description, {"station": identifier, **labels}, value

@@ -13,7 +13,7 @@ from typing import Any
 from pydantic import SecretStr
 
 from mastwatch.compute.errors import MastwatchError, needs_extra
-from mastwatch.config import reveal
+from mastwatch.config.model import reveal
 from mastwatch.ingest.mqtt.subscriber import Subscriber
 from mastwatch.monitor.plain import plain
 from mastwatch.monitor.station import StationMonitor

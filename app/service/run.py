@@ -16,7 +16,7 @@ from prometheus_client import CollectorRegistry, ProcessCollector
 from mastwatch.client import own
 from mastwatch.compute.errors import MastwatchError
 from mastwatch.compute.mast.station import Station
-from mastwatch.config import Config, reveal
+from mastwatch.config.model import Config, reveal
 from mastwatch.ingest.mqtt.broker import Broker
 from mastwatch.ingest.mqtt.decoder import Decoder
 from mastwatch.ingest.mqtt.subscriber import Subscriber
@@ -143,7 +143,7 @@ class _Service:
             if plan.companion:
                 work.append(self._accompany(plan.companion, subscriber))
 
-            serving, listening = (asyncio.create_task(server.serve([listener])), asyncio.create_task(subscriber.run()))
+            serving, listening = asyncio.create_task(server.serve([listener])), asyncio.create_task(subscriber.run())
             others = [asyncio.create_task(one) for one in (*work, self._stop.wait())]
             plan.folder.write(plan.folder.service, url)
             log.info("API at %s, data in %s", url, plan.folder.root)

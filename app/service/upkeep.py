@@ -9,11 +9,11 @@ from functools import partial
 from typing import Any
 
 from mastwatch.compute.mast.timeline import DAY
-from mastwatch.config import Config
+from mastwatch.config.model import Config
 from mastwatch.ingest.mqtt.subscriber import Subscriber
+from mastwatch.monitor.latest import Latest
 from mastwatch.monitor.monitor import Monitor, now
 from mastwatch.monitor.plain import plain
-from mastwatch.monitor.station import Latest
 from mastwatch.service.intake import Intake
 from mastwatch.service.notify import Channel
 from mastwatch.service.watch import Watch
@@ -57,7 +57,7 @@ class Upkeep:
 
     def _derive(self) -> None:
         for station in self.monitor.stations.values():
-            if not (self.stopping.is_set() or station.catching_up):
+            if not (self.stopping.is_set() or station.arrivals.catching_up):
                 self.monitor.refresh_due(station)
 
     def _watch(self) -> None:
@@ -80,7 +80,7 @@ class Upkeep:
 
     async def _notify(self, channel: Channel) -> None:
         for station in self.monitor.stations.values():
-            if station.loaded and ("streams" in station.facts or now() - (station.newest or 0) < _CURRENT):
+            if station.loaded and ("streams" in station.facts or now() - (station.arrivals.newest or 0) < _CURRENT):
                 await channel.catch_up(station)
 
     async def _publish(self) -> None:

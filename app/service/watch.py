@@ -29,7 +29,7 @@ class Watch:
         if "streams" not in monitor.facts:
             return
         limit = station.alerts.silent_after or max(5 * MINUTE, 3 * station.interval)
-        last = heard.received if heard else min(monitor.newest or now, now)
+        last = heard.received if heard else min(monitor.arrivals.newest or now, now)
         if now - max(last, listening_since) > limit:
             message = f"No message for {format_duration(limit)} or more. Check the logger, its power and its link."
             self._raise(Event("silent", "", last, now, None, message))

@@ -23,7 +23,7 @@ _WINDOW, _SCRAPE_EVERY, _PROBES_A_SECOND, _GIVE_UP = 600, 15, 4, 60
 
 @dataclass
 class _Load:
-    """It lasts for `minutes`, and on until each station has a window derived from a full ten minutes."""
+    """It lasts for `minutes`, and on until each station has a window: in a network, one from a full ten minutes."""
 
     service: Service
     names: list[str]
@@ -64,7 +64,7 @@ class _Load:
         return time.time() - published
 
     def _scrape(self, first: int) -> None:
-        end = (first // _WINDOW + 2) * _WINDOW
+        end = (first + (_WINDOW if self.probing else 0)) // _WINDOW * _WINDOW + _WINDOW
         while time.time() < first + 60 * self.minutes or self.derived_after is None:
             time.sleep(_SCRAPE_EVERY - time.time() % _SCRAPE_EVERY)
             published, series = self.published, dict[str, list[float]]()

@@ -91,8 +91,8 @@ def day_columns(seen: Observations, sky: Sky, wind: ScreenWind, et0_of_windows: 
         return np.where(seen.coverage(values) >= MOST_OF_A_DAY, by_day.mean(values), np.nan)
 
     low, high = temperature_extremes(seen)
-    top, daylight = (sun.extraterrestrial_radiation(station.latitude, day), sun.daylight_hours(station.latitude, day))
-    sunshine, cloud = (24 * mean(seen.mean_of(Quantity.SUNSHINE_DURATION)), mean(seen.mean_of(Quantity.CLOUD_COVER)))
+    top, daylight = sun.extraterrestrial_radiation(station.latitude, day), sun.daylight_hours(station.latitude, day)
+    sunshine, cloud = 24 * mean(seen.mean_of(Quantity.SUNSHINE_DURATION)), mean(seen.mean_of(Quantity.CLOUD_COVER))
     relative_sunshine = sunshine / np.maximum(daylight, 1e-9)
     solar, solar_source = estimate_solar(
         station, top, _measured_solar(seen, sky, top), relative_sunshine, cloud, high - low

@@ -6,7 +6,7 @@ import numpy as np
 
 from mastwatch.compute import air
 from mastwatch.compute.arrays import BoolArray, FloatArray, first_known, quiet
-from mastwatch.compute.derive.observations import LONGEST_STEADY_WINDOW, Observations
+from mastwatch.compute.derive.observations import Observations
 from mastwatch.compute.derive.roughness import Roughness
 from mastwatch.compute.derive.sky import Sky
 from mastwatch.compute.mast.quantities import Quantity
@@ -35,7 +35,7 @@ class Solver:
 
     @property
     def _temperatures(self) -> tuple[FloatArray, FloatArray]:
-        steady = self.seen.station.window <= LONGEST_STEADY_WINDOW
+        steady = self.seen.station.has_steady_windows
         return self.seen.temperature.pair if steady else (self.seen.unknown, self.seen.unknown)
 
     @property

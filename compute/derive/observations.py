@@ -18,8 +18,6 @@ from mastwatch.compute.mast.timeline import HOUR, MINUTE, instants
 from mastwatch.compute.surface.roughness import sector_index
 
 HUMIDITIES = (Quantity.RELATIVE_HUMIDITY, Quantity.SPECIFIC_HUMIDITY, Quantity.DEW_POINT)
-LONGEST_STEADY_WINDOW = HOUR
-"""Over longer windows the stability changes too much for similarity theory to describe the means."""
 _RECENT = 30 * MINUTE
 
 

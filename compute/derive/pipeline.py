@@ -9,7 +9,7 @@ from mastwatch.compute.arrays import FloatArray, quiet
 from mastwatch.compute.derive.evapotranspiration import day_columns, screen_wind, window_et0
 from mastwatch.compute.derive.layer import IMPOSSIBLE_HEAT_FLUX, BestLayer, Solver, best_layer, with_site_error
 from mastwatch.compute.derive.memory import Memory, State
-from mastwatch.compute.derive.observations import LONGEST_STEADY_WINDOW, Observations
+from mastwatch.compute.derive.observations import Observations
 from mastwatch.compute.derive.quality import assess
 from mastwatch.compute.derive.roughness import Roughness, learn_roughness, near_neutral, window_roughness
 from mastwatch.compute.derive.sky import SCREEN_HEIGHT, observe_sky
@@ -78,7 +78,9 @@ def derive(station: Station, statistics: pl.DataFrame, past: Past, *, known_unti
         wind_heights=seen.wind.heights,
         temperature=seen.temperature.pair,
         temperature_heights=seen.temperature.heights,
-    ) + (0 if station.window <= LONGEST_STEADY_WINDOW else np.nan)
+    )
+    if not station.has_steady_windows:
+        richardson = seen.unknown
     wind = screen_wind(seen, profile.from_nearest(SCREEN_HEIGHT))
     et0 = window_et0(seen, sky, wind)
     days = day_columns(seen, sky, wind, np.asarray(et0["et0"]))

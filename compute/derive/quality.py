@@ -6,7 +6,7 @@ import numpy as np
 
 from mastwatch.compute.arrays import BoolArray, FloatArray, first_known, quiet
 from mastwatch.compute.derive.layer import FREE_CONVECTION_ZETA, BestLayer
-from mastwatch.compute.derive.observations import LONGEST_STEADY_WINDOW, Observations
+from mastwatch.compute.derive.observations import Observations
 from mastwatch.compute.derive.sky import Sky
 from mastwatch.compute.frames import Columns, describe
 from mastwatch.compute.mast.quantities import Quantity
@@ -27,8 +27,7 @@ class Quality(StrEnum):
 def assess(seen: Observations, sky: Sky, best: BestLayer, richardson: FloatArray, alerted: BoolArray) -> Columns:
     station, wind, temperature, layer = seen.station, seen.wind, seen.temperature, best.layer
     zeta = layer.inverse_obukhov_length * wind.heights[1]
-    steady_window = station.window <= LONGEST_STEADY_WINDOW
-    solvable = temperature.upper is not None and steady_window
+    solvable = temperature.upper is not None and station.has_steady_windows
     missing = np.isnan(wind.high + seen.mean_temperature if solvable else wind.high) & (wind.upper is not None)
     calm = wind.high < CALM
     unsolved = np.isnan(zeta) & solvable & ~(missing | calm | best.impossible) & (wind.upper is not None)

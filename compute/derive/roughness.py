@@ -11,7 +11,7 @@ import numpy as np
 
 from mastwatch.compute.arrays import BoolArray, FloatArray, first_known, positive, quiet
 from mastwatch.compute.derive.memory import Memory
-from mastwatch.compute.derive.observations import LONGEST_STEADY_WINDOW, Observations
+from mastwatch.compute.derive.observations import Observations
 from mastwatch.compute.mast.groups import Groups
 from mastwatch.compute.mast.quantities import Quantity
 from mastwatch.compute.mast.station import Station
@@ -57,7 +57,7 @@ def lacking(station: Station, method: Method) -> str | None:
 
 
 def has_stability(station: Station) -> bool:
-    return station.levels(Quantity.AIR_TEMPERATURE)[0] is not None and station.window <= LONGEST_STEADY_WINDOW
+    return station.levels(Quantity.AIR_TEMPERATURE)[0] is not None and station.has_steady_windows
 
 
 def reference_height(station: Station) -> float:

@@ -71,6 +71,8 @@ def fit_coefficients(brightness: ArrayLike, *, solar: ArrayLike, extraterrestria
 
 @dataclass(frozen=True)
 class RadiationStation:
+    """A place [degrees], with the a and b that were fitted there for each formula."""
+
     name: str
     latitude: float
     longitude: float
@@ -92,6 +94,8 @@ SERBIA = (
 
 @dataclass(frozen=True)
 class Interpolated:
+    """a and b at some points, with the error of predicting each of the table's stations from the others."""
+
     a: FloatArray
     b: FloatArray
     covered: FloatArray

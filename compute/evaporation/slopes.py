@@ -16,6 +16,8 @@ from mastwatch.compute.evaporation.radiation import GRASS_ALBEDO
 
 @dataclass(frozen=True)
 class SlopeRadiation:
+    """A day's radiation on a slope [MJ/m²], and its time in the sun."""
+
     extraterrestrial: FloatArray
     """Ra on the slope."""
     sunlit_hours: FloatArray

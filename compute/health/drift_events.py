@@ -149,7 +149,7 @@ def _roughness_event(record: RoughnessRecord, group: list[RoughnessBreak], befor
     elif len(centres) <= station.sectors / 2 and not np.isnan(centres[0]):
         cause, evidence = "site", "It shows in some sectors only, which points to the site."
     else:
-        cause, evidence = ("unknown", "Without σu or gusts the sensors cannot tell this from an anemometer's drift.")
+        cause, evidence = "unknown", "Without σu or gusts the sensors cannot tell this from an anemometer's drift."
     message = (
         f"Roughness changed in wind from {where}; "
         f"where it is clearest, from {clearest.before:.2g} to {clearest.after:.2g} m. "

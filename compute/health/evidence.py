@@ -8,7 +8,7 @@ import numpy as np
 from mastwatch.compute import air
 from mastwatch.compute.arrays import BoolArray, FloatArray, IntArray, first_known, positive, quiet
 from mastwatch.compute.derive.memory import Memory
-from mastwatch.compute.derive.observations import LONGEST_STEADY_WINDOW, Observations
+from mastwatch.compute.derive.observations import Observations
 from mastwatch.compute.derive.roughness import Method, lacking
 from mastwatch.compute.derive.sky import Sky, Source
 from mastwatch.compute.evaporation.radiation import full_clear_sky_share
@@ -35,7 +35,7 @@ Daily = tuple[FloatArray, FloatArray]
 @quiet
 def daily_evidence(seen: Observations, sky: Sky, memory: Memory) -> dict[Statistic, Evidence]:
     station, found = seen.station, dict[Statistic, Daily]()
-    if station.window > LONGEST_STEADY_WINDOW:
+    if not station.has_steady_windows:
         return {}
     mixing = _mixing(seen, sky)
     floor = _daily_quantile(seen, seen.lapse, mixing, 0.2)

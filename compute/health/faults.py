@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 
 from mastwatch.compute.arrays import BoolArray, FloatArray, first_known, quiet
-from mastwatch.compute.derive.observations import LONGEST_STEADY_WINDOW, Observations
+from mastwatch.compute.derive.observations import Observations
 from mastwatch.compute.frames import Columns, describe, to_frame
 from mastwatch.compute.mast import checks
 from mastwatch.compute.mast.checks import Flag
@@ -42,7 +42,7 @@ def screen(station: Station, statistics: pl.DataFrame, last_day: pl.DataFrame | 
     raw = Observations(station, pl.concat([*(day.select(statistics.columns) for day in earlier), statistics]))
     verdicts: Columns = {}
     for sensor in station.sensors.values():
-        faults = _faults(raw, sensor) if station.window <= LONGEST_STEADY_WINDOW else {}
+        faults = _faults(raw, sensor) if station.has_steady_windows else {}
         number = np.select([np.zeros(len(raw), dtype=bool), *faults.values()], range(len(faults) + 1), 0)
         check = raw.statistics[f"{sensor.id}_check"].fill_null("")
         passed, missing, too_few = (

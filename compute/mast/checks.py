@@ -34,10 +34,11 @@ def allowed_change(limit: float, elapsed: IntArray | int) -> FloatArray:
 
 def _jumps(times: IntArray, values: FloatArray, limit: float, windows: Groups) -> IntArray:
     """The samples that differ by more than is allowed from the one before them in their window."""
-    after = np.flatnonzero(np.abs(np.diff(values)) > limit) + 1
+    changes = np.diff(values)
+    after = np.flatnonzero(np.abs(changes, out=changes) > limit) + 1
     after = after[windows.edges[np.searchsorted(windows.edges, after)] != after]
     allowed = allowed_change(limit, times[after] - times[after - 1])
-    return np.asarray(after[np.abs(values[after] - values[after - 1]) > allowed])
+    return np.asarray(after[changes[after - 1] > allowed])
 
 
 def spikes(times: IntArray, values: FloatArray, limit: float, windows: Groups) -> BoolArray:

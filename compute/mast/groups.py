@@ -55,7 +55,7 @@ class Groups:
     def sum(self, values: FloatArray) -> FloatArray:
         """The sum of the values that are not NaN; NaN if there are none."""
         known = ~np.isnan(values)
-        return self.keeping(known).reduce(np.add, values[known])
+        return self.keeping(known).reduce(np.add, values if known.all() else values[known])
 
     @quiet
     def mean(self, values: FloatArray) -> FloatArray:

@@ -22,7 +22,7 @@ from mastwatch.compute.mast.settings import (
     Zone,
     format_duration,
 )
-from mastwatch.compute.mast.timeline import DAY, MINUTE, SECOND, Timeline
+from mastwatch.compute.mast.timeline import DAY, HOUR, MINUTE, SECOND, Timeline
 from mastwatch.compute.surface.similarity import Similarity
 
 
@@ -181,6 +181,11 @@ class Station(Settings):
         return hashlib.sha256(
             json.dumps({key: value for key, value in settings.items() if value != {}}, sort_keys=True).encode()
         ).hexdigest()[:12]
+
+    @property
+    def has_steady_windows(self) -> bool:
+        """Over more than an hour the stability changes too much for similarity theory to describe the means."""
+        return self.window <= HOUR
 
     @property
     def title(self) -> str:

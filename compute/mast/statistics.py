@@ -24,6 +24,8 @@ _FEWEST_FOR_SPREAD = 10
 _SLOWEST_SPOT_INTERVAL = 10 * SECOND
 """Up to this interval, records are spot samples, and each sensor may keep a pace of its own."""
 _FEWEST_FOR_PACE = 5
+_HUNDREDTHS = np.arange(36_001) / 100
+_SINES, _COSINES = np.sin(np.radians(_HUNDREDTHS)), np.cos(np.radians(_HUNDREDTHS))
 
 
 @dataclass(frozen=True)
@@ -118,7 +120,8 @@ def _pace_and_coverage(own: _Passed, interval: int) -> tuple[FloatArray, FloatAr
     pace, covered = np.full(len(sizes), float(interval)), sizes.astype(np.float64) * interval
     if interval > _SLOWEST_SPOT_INTERVAL or not len(own.times):
         return pace, covered
-    steps = np.diff(own.times, prepend=0)
+    steps = np.empty_like(own.times)
+    np.subtract(own.times[1:], own.times[:-1], out=steps[1:])
     steps[edges[:-1][sizes > 0]] = np.iinfo(np.int64).max
     irregular = (own.windows.reduce(np.minimum, steps) != interval) & (sizes >= _FEWEST_FOR_PACE)
     for window in np.flatnonzero(irregular):
@@ -151,16 +154,17 @@ def _gusts(own: _Passed, pace: FloatArray) -> FloatArray:
     speeds, windows = own.parts[Part.VALUE], own.windows
     lengths = np.rint(GUST_DURATION / pace)
     lengths[np.abs(lengths * pace - GUST_DURATION) > GUST_DURATION / 4] = 0
-    place = np.arange(len(speeds)) - windows.spread(windows.edges[:-1])
     for length in map(int, np.unique(lengths[(lengths > 0) & (lengths <= windows.sizes)])):
-        runs = len(speeds) - length + 1
-        total = speeds[:runs].copy()
+        runs, sums = len(speeds) - length + 1, np.full(len(speeds), np.nan)
+        total = sums[length - 1 :]  # Each run's sum stands at its last sample.
+        total[:] = speeds[:runs]
         for shift in range(1, length):
             total += speeds[shift : shift + runs]
         span = own.times[length - 1 :] - own.times[:runs]
-        whole = (span <= (length - 0.5) * windows.spread(pace)[length - 1 :]) & (place[length - 1 :] >= length - 1)
-        means = np.concatenate((np.full(length - 1, np.nan), np.where(whole, total / length, np.nan)))
-        gusts = np.where(lengths == length, windows.max(means), gusts)
+        total[span > windows.spread(((length - 0.5) * pace).astype(np.int64))[length - 1 :]] = np.nan
+        from_the_window_before = windows.edges[:-1, None] + np.arange(length - 1)
+        sums[from_the_window_before[from_the_window_before < len(sums)]] = np.nan
+        gusts = np.where(lengths == length, windows.max(sums) / length, gusts)
     return gusts
 
 
@@ -180,10 +184,20 @@ def _calm(vane: _Passed, anemometer: _Passed, threshold: float) -> BoolArray:
     return np.asarray((speeds[np.where(earlier, before, after)] < threshold) & (first <= last))
 
 
+def _unit_vectors(degrees: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """Their east and north parts. Most vanes give hundredths at best, and those are looked up: twice as quick."""
+    hundredths = (degrees * 100 + 0.5).astype(np.intp).clip(0, len(_HUNDREDTHS) - 1)
+    if np.array_equal(_HUNDREDTHS[hundredths], degrees):
+        return _SINES[hundredths], _COSINES[hundredths]
+    return np.sin(np.radians(degrees)), np.cos(np.radians(degrees))
+
+
 def _directions(own: _Passed, calm: BoolArray | np.bool_) -> dict[str, FloatArray]:
     """The mean of unit vectors, and the spread after Yamartino (1984)."""
-    angles = np.radians(np.where(calm, np.nan, own.parts.get(Part.VALUE, np.full(len(own.times), np.nan))))
-    east, north = own.windows.mean(np.sin(angles)), own.windows.mean(np.cos(angles))
+    degrees = own.parts.get(Part.VALUE, np.full(len(own.times), np.nan))
+    blowing = ~(calm | np.isnan(degrees))
+    windows = own.windows.keeping(blowing)
+    east, north = (windows.reduce(np.add, part) / windows.sizes for part in _unit_vectors(degrees[blowing]))
     length = np.hypot(east, north)
     scatter = np.sqrt(np.clip(1 - length**2, 0, 1))
     spread = np.degrees(np.arcsin(scatter) * (1 + (2 / np.sqrt(3) - 1) * scatter**3))

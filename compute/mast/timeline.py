@@ -84,6 +84,10 @@ class Period:
     def widened(self, before: int = 0, after: int = 0) -> "Period":
         return Period(self.start - before, self.end + after)
 
+    def clip(self, periods: Iterable["Period"]) -> list["Period"]:
+        """The parts of `periods` that lie in this one."""
+        return [part for period in periods if (part := period & self)]
+
     def select(self, frame: pl.DataFrame) -> pl.DataFrame:
         """The rows of `frame`, which is sorted by time, that lie in this period."""
         first, last = np.searchsorted(instants(frame), [self.start, self.end], side="right")

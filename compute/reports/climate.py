@@ -94,7 +94,7 @@ def stability_summary(station: Station, windows: pl.DataFrame) -> dict[str, pl.D
 def wind_summary(station: Station, windows: pl.DataFrame) -> dict[str, pl.DataFrame]:
     """The rose, in per cent of the windows with a speed; and medians by sector. Calms belong to no direction."""
     seen = Observations(station, windows)
-    speed, petal = (seen.wind.high, np.round(seen.direction * _ROSE_PETALS / 360) % _ROSE_PETALS * 360 / _ROSE_PETALS)
+    speed, petal = seen.wind.high, np.round(seen.direction * _ROSE_PETALS / 360) % _ROSE_PETALS * 360 / _ROSE_PETALS
     centres = np.append(sector_centres(station.sectors), np.nan)
     rows = to_frame(
         {"direction": petal, "band": np.digitize(speed, SPEED_CLASSES), "speed": speed, "sector": centres[seen.sector]}

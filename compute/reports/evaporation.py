@@ -17,7 +17,6 @@ from mastwatch.compute.mast.station import Slope, Station
 from mastwatch.compute.mast.timeline import HOUR, day_of_year, instants, time_series
 from mastwatch.compute.reports.calendar import Span, bounds
 
-_MOST = MOST_OF_A_DAY
 HOUR_INPUTS = ("time", "et0", "et0_basis")
 
 
@@ -51,7 +50,7 @@ def _with_basis(columns: Columns, rows: pl.DataFrame, groups: Groups, coverage: 
 def _total(groups: Groups, values: FloatArray, expected: FloatArray | int) -> FloatArray:
     """Each group's sum. A few missing members are filled with the mean; with more there is no total."""
     count = groups.count(~np.isnan(values))
-    return np.where(count >= _MOST * expected, groups.sum(values) * (expected / count), np.nan)
+    return np.where(count >= MOST_OF_A_DAY * expected, groups.sum(values) * (expected / count), np.nan)
 
 
 def hour_totals(station: Station, windows: pl.DataFrame) -> pl.DataFrame:

@@ -19,7 +19,7 @@ def coefficient_map(formula: Formula, table: Sequence[RadiationStation] = SERBIA
     if not stations:
         raise MastwatchError(f"The table has no station with coefficients for {formula}. Choose the other formula.")
     places = np.array([(station.latitude, station.longitude) for station in stations])
-    first, last = (np.floor((places.min(axis=0) - _BORDER) / step), np.ceil((places.max(axis=0) + _BORDER) / step))
+    first, last = np.floor((places.min(axis=0) - _BORDER) / step), np.ceil((places.max(axis=0) + _BORDER) / step)
     if np.prod(last - first + 1) * len(stations) > 20 * _MOST_POINTS or np.prod(last - first + 1) > _MOST_POINTS:
         raise MastwatchError(f"A step of {step:g}° makes too large a grid. Choose a longer one.")
     axes = (np.round(np.arange(low, high + 1) * step, 6) for low, high in zip(first, last, strict=True))

@@ -28,7 +28,7 @@ def first_root(residual: Residual, guess: FloatArray, limit: FloatArray, *parame
     for start in range(0, len(guess), BLOCK):
         block = slice(start, start + BLOCK)
         rows = np.arange(start, min(start + BLOCK, len(guess)))
-        x, ceiling, given = (np.minimum(guess[block], limit[block]), limit[block], [p[block] for p in parameters])
+        x, ceiling, given = np.minimum(guess[block], limit[block]), limit[block], [p[block] for p in parameters]
         low, high = np.full(len(x), -np.inf), np.full(len(x), np.inf)
         for _ in range(_MOST_STEPS):
             value, slope = residual(x, *given)

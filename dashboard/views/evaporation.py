@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from html import escape
 from typing import Any
 
-from mastwatch.compute.frames import format_value
+from mastwatch.compute.text import format_value
 from mastwatch.dashboard import figures, palette
 from mastwatch.dashboard.parts import Chart, Page, Part, Rows, View, card, cards, column, having, lacking, note
 

@@ -4,8 +4,8 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from mastwatch.compute.frames import format_value
 from mastwatch.compute.mast.settings import COMPASS
+from mastwatch.compute.text import format_value
 from mastwatch.dashboard import figures, palette
 from mastwatch.dashboard.parts import (
     Chart,

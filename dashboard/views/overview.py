@@ -5,7 +5,7 @@ from html import escape
 from typing import Any
 from urllib.parse import quote
 
-from mastwatch.compute.frames import format_value
+from mastwatch.compute.text import format_value
 from mastwatch.dashboard.parts import Html, Page, Tone, badge, note
 from mastwatch.dashboard.views.live import is_stale, spoken
 

@@ -76,8 +76,8 @@ def read_samples(
 
 
 def _read(sheet: Sheet, station: Station, account: Account, now: int) -> Iterator[tuple[pl.DataFrame, float]]:
-    times, channels = (time_columns(sheet.header, station.clock.fields), _channels(sheet.header, station, account))
-    stamps, localiser = (StampReader.of(sheet, times, station.clock.day_first), Localiser(station, station.interval))
+    times, channels = time_columns(sheet.header, station.clock.fields), _channels(sheet.header, station, account)
+    stamps, localiser = StampReader.of(sheet, times, station.clock.day_first), Localiser(station, station.interval)
     advised = False
     for block in sheet.blocks(times, list(channels.values())):
         block = _without_blank_rows(block)

@@ -11,8 +11,8 @@ from compliance_checker.suite import CheckSuite
 from pytest import approx
 
 from benchmarks.rig import write_config
-from mastwatch.compute.frames import to_csv
 from mastwatch.compute.mast.columns import Table
+from mastwatch.compute.text import to_csv
 from mastwatch.ingest.simulator import Simulator, simulated_station
 from tests.support import csv, days
 

@@ -2,7 +2,8 @@ import pytest
 
 from mastwatch.compute.errors import MastwatchError
 from mastwatch.compute.mast.settings import parse_bearing
-from mastwatch.config import read_config, reveal
+from mastwatch.config.file import read_config
+from mastwatch.config.model import reveal
 
 GOOD = (
     '[[station]]\nid = "a"\nname = "Süd"\nlatitude = 45\nlongitude = 16\n[station.sensors]\nu = { quantity = '

@@ -22,9 +22,9 @@ from benchmarks.rig import (
     wait_for,
     write_config,
 )
-from mastwatch.compute.frames import to_csv
 from mastwatch.compute.mast.timeline import DAY, MINUTE, SECOND, Period
-from mastwatch.config import read_config
+from mastwatch.compute.text import to_csv
+from mastwatch.config.file import read_config
 from mastwatch.ingest.faults import SimulatedFault
 from mastwatch.ingest.mqtt.publisher import records
 from mastwatch.ingest.simulator import Simulator, simulated_station

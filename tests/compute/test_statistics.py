@@ -46,6 +46,11 @@ def test_a_wide_spread_of_directions_has_yamartino_s_correction():
     assert first_window(MAST, samples(u10=3, dir10=[30, 150] * 300))["dir10_std"] == approx(66.03, abs=0.01)
 
 
+@pytest.mark.parametrize("degrees", [359.99, 123.45, 123.456])
+def test_a_steady_direction_is_its_own_mean_at_any_resolution(degrees):
+    assert first_window(MAST, samples(u10=3, dir10=[degrees] * 600))["dir10_mean"] == degrees
+
+
 def test_speed_and_direction_that_come_apart_are_paired_by_time():
     speed, direction = np.repeat([0, np.nan, 4, np.nan], 1).tolist() * 150, [np.nan, 0, np.nan, 90] * 150
     times = np.arange(600) // 2 * 2 + 0.2 + np.arange(600) % 2 * 0.6

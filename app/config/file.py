@@ -1,0 +1,111 @@
+"""Finds and reads the configuration, with messages that name the file, the key and the remedy."""
+
+import codecs
+import logging
+import tomllib
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+from pydantic_core import ErrorDetails
+
+from mastwatch.compute.errors import MastwatchError
+from mastwatch.compute.mast.quantities import Quantity
+from mastwatch.compute.mast.settings import suggestion
+from mastwatch.compute.mast.station import Station
+from mastwatch.config.model import Config
+from mastwatch.storage.folder import DataFolder
+
+log = logging.getLogger(__name__)
+
+DEFAULT_FILE = Path("mastwatch.toml")
+DEFAULT_DATA = Path("mastwatch-data")
+
+
+def load(path: Path | None, data_dir: Path | None) -> tuple[Config, DataFolder]:
+    """The configuration at `path`, else the one in the working folder, else the stations that the data folder
+    last had.
+    """
+    if path or DEFAULT_FILE.exists():
+        config = read_config(path or DEFAULT_FILE)
+        return config, DataFolder((data_dir or config.data_dir or DEFAULT_DATA).resolve())
+    folder = DataFolder((data_dir or DEFAULT_DATA).resolve())
+    if not (remembered := folder.remembered_stations()):
+        raise MastwatchError(
+            f"There is no {DEFAULT_FILE} here. Name a configuration with -c, or write one with `mastwatch init`."
+        )
+    return _validate({"station": remembered}, folder.stations), folder
+
+
+def read_config(path: Path) -> Config:
+    try:
+        content = path.read_bytes()
+    except OSError as error:
+        raise MastwatchError(
+            f"Cannot read the configuration {path}: {error.strerror}. "
+            "Check the path, or write one with `mastwatch init`."
+        ) from None
+    try:
+        return _validate(tomllib.loads(_text(content, path).replace("\r\n", "\n").replace("\r", "\n")), path)
+    except tomllib.TOMLDecodeError as error:
+        hint = (
+            "Write a Windows path in 'single quotes'."
+            if "\\" in str(error) or "hex" in str(error)
+            else 'Text needs plain "quotes", and decimals a point.'
+        )
+        raise MastwatchError(f"{path} is not valid TOML: {error}. {hint}") from None
+
+
+def _text(content: bytes, path: Path) -> str:
+    try:
+        return content.decode(
+            "utf-16" if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8-sig"
+        )
+    except UnicodeDecodeError as error:
+        line = content[: error.start].count(b"\n") + 1
+        log.warning(
+            "%s, line %d, is not UTF-8, and was read as Windows-1252. If names look wrong, save it as UTF-8.",
+            path,
+            line,
+        )
+        return content.decode("cp1252", errors="replace")
+
+
+def _validate(tables: dict[str, Any], path: Path) -> Config:
+    if isinstance(tables.get("station"), dict):
+        raise MastwatchError(f"{path}: write [[station]], with two brackets, above each station.")
+    for misplaced in _misplaced_keys(tables):
+        raise MastwatchError(f"{path}: {misplaced}")
+    try:
+        return Config.model_validate(tables, context={"folder": path.parent})
+    except ValidationError as invalid:
+        errors = invalid.errors()
+        # An empty list only follows from the faults of its items.
+        errors = [error for error in errors if error["type"] != "too_short"] or errors
+        raise MastwatchError("\n".join(f"{path}: {_explain(error)}" for error in errors[:10])) from None
+
+
+def _misplaced_keys(tables: dict[str, Any]) -> Iterator[str]:
+    """In TOML a line belongs to the last [heading] above it, which surprises whoever adds one at the end."""
+    stations = tables.get("station")
+    for station in (one for one in stations if isinstance(one, dict)) if isinstance(stations, list) else ():
+        sensors = station["sensors"] if isinstance(station.get("sensors"), dict) else {}
+        strays = {key for key, value in sensors.items() if not (isinstance(value, dict) and "quantity" in value)}
+        for key in sorted((strays | station.keys()) & Config.model_fields.keys()):
+            yield f"{key} stands within a station. Move it to the top of the file, above every [heading]."
+        for key in sorted(strays & Station.model_fields.keys()):
+            yield f"{key} stands among the sensors. Move it above [station.sensors]."
+
+
+def _explain(error: ErrorDetails) -> str:
+    key = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in error["loc"]).lstrip(".")
+    if error["type"] == "missing":
+        return (
+            f"{key} is missing. Add "
+            f"{'a [[station]] table, as `mastwatch init` writes it' if key == 'station' else 'it'}."
+        )
+    if error["type"] == "enum" and key.endswith("quantity"):
+        return f"{key}: {error['input']!r} is not a quantity. {suggestion(str(error['input']), map(str, Quantity))}"
+    message = error["msg"].removeprefix("Value error, ").replace("Input should", "it should").replace("tuple", "list")
+    return f"{key}: {message.rstrip('.')}{'' if message.endswith('?') else '.'}".removeprefix(": ")

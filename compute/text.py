@@ -1,0 +1,45 @@
+"""Results as text: CSV for programs, and cells for people."""
+
+import re
+from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import polars as pl
+
+_TIME_FORMAT = "%Y-%m-%dT%H:%M:%S%.fZ"
+
+
+def with_text_times(frame: pl.DataFrame) -> pl.DataFrame:
+    return frame.with_columns(pl.selectors.datetime().dt.to_string(_TIME_FORMAT), pl.col(pl.Date).cast(pl.String))
+
+
+def to_csv(frame: pl.DataFrame, *, header: bool = True) -> bytes:
+    """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+    inert = frame.with_columns(pl.col(pl.String).str.replace(r"^(\s*[=+\-@]|[\t\r])", "'$1"))
+    return inert.write_csv(include_header=header, datetime_format=_TIME_FORMAT).encode()
+
+
+def format_value(value: object, form: str = "") -> str:
+    """A cell for people to read: a dash for what is unknown, and a number in the format `form`."""
+    if value is None:
+        return "–" if form else ""
+    if isinstance(value, bool) or not isinstance(value, int | float):
+        return str(value)
+    text = format(value, form)
+    return np.format_float_positional(float(text), trim="-") if "e" in text else re.sub(r"^-(?=[0.]+$)", "", text)
+
+
+class TextColumn(NamedTuple):
+    heading: str
+    is_numeric: bool
+    cells: list[str]
+
+
+def text_columns(rows: Iterable[Mapping[str, Any]], columns: Mapping[str, str]) -> list[TextColumn]:
+    """The `columns` of `rows`, each given under its key as "Heading" or, for numbers, "Heading|format"."""
+    rows, specs = list(rows), {key: spec.partition("|") for key, spec in columns.items()}
+    return [
+        TextColumn(heading, bool(form), [format_value(row.get(key), form) for row in rows])
+        for key, (heading, _, form) in specs.items()
+    ]

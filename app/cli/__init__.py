@@ -17,7 +17,7 @@ COMMANDS = {
     "import": ("load", "Load logger files."),
     "replay": ("load", "Publish logger files over MQTT."),
     "export": ("export", "Write a table as CSV, JSON Lines, Parquet or NetCDF."),
-    "status": ("operate", "Show the latest results, alerts and refused messages."),
+    "status": ("status", "Show the latest results, alerts and refused messages."),
     "roughness": ("science", "Show the roughness length by sector, or its changes."),
     "verify": ("science", "Score the wind estimates and fluxes against measurements."),
     "et0": ("evaporation", "Show reference evapotranspiration, on level ground or a slope."),

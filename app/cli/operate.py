@@ -1,15 +1,14 @@
 """Commands that run the service and look after its data."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 from mastwatch.cli import options
-from mastwatch.cli.output import progress_bar, say, say_json
+from mastwatch.cli.output import progress_bar, say
 from mastwatch.client import connect
 from mastwatch.compute.errors import MastwatchError
-from mastwatch.compute.text import format_value
 from mastwatch.config.file import load
 from mastwatch.monitor.periods import parse_period
 from mastwatch.service.shards import Shard
@@ -41,53 +40,6 @@ def run_command(
         settings = settings.model_copy(update={"mqtt": own})
     settings = options.with_ports(settings, http=port, dashboard=dashboard_port, mqtt=mqtt_port)
     serve(Plan(settings, folder, stations, broker, dashboard=not no_dashboard))
-
-
-def status_command(
-    config: options.ConfigFile = None,
-    data_dir: options.DataDir = None,
-    station: options.StationId = None,
-    as_json: options.AsJson = False,
-) -> None:
-    settings, folder = load(config, data_dir)
-    with connect(folder, settings.some(station)) as data:
-        status = data.status()
-    status["stations"] = [one for one in status["stations"] if station in (None, one["id"])]
-    if as_json:
-        return say_json(status)
-    service = status["service"]
-    say(
-        f"Data in {status['data_dir']}. The service is "
-        f"{'running, on ' + service['broker_url'] if service else 'not running'}."
-    )
-    for problem in (service[part] for part in ("broker", "storage") if service and service[part] != "ok"):
-        say(f"  Problem: {problem}")
-    for one in status["stations"]:
-        _say_station(one)
-    if status["rejected"]:
-        say("\nLatest messages set aside")
-    for one in status["rejected"]:
-        say(f"  {one['received'][:19]}Z {one['topic']} ({one['reason']}): {one['detail']}")
-    return None
-
-
-def _say_station(station: dict[str, Any]) -> None:
-    title = ": ".join(dict.fromkeys((station["id"], station["name"])))
-    say(f"\n{title}{' (simulated)' * station['simulated']}")
-    say(f"  Newest sample  {station['newest_sample'] or 'none yet'}")
-    if window := station["latest_window"]:
-        values = (
-            format_value(window[name], form)
-            for name, form in (("obukhov_length", ".3g"), ("friction_velocity", ".2f"), ("sensible_heat_flux", ".0f"))
-        )
-        say(f"  Latest window  {window['time']}, {window['quality']}: {window['quality_reason']}")
-        say("  Stability      {}, L = {} m, u* = {} m/s, H = {} W/m2".format(window["stability"] or "unknown", *values))
-    if day := station["latest_day"]:
-        say(f"  ET0            {format_value(day['et0_running'], '.2f')} mm on {day['date']} ({day['et0_basis']})")
-    for event in station["open_events"]:
-        say(f"  Alert {event['id']} {event['message']}{' (acknowledged)' * bool(event['acknowledged'])}")
-    for notice in station["notices"]:
-        say(f"  Note: {notice}")
 
 
 def reprocess_command(

@@ -48,8 +48,8 @@ def _say_sectors(rows: list[dict[str, Any]]) -> None:
     columns = {
         "sector": "Sector",
         "roughness_length": "z0 [m]|.3g",
-        "low": "Low|.2g",
-        "high": "High|.2g",
+        "low": "Low|.3g",
+        "high": "High|.3g",
         "count": "Windows|d",
         "days": "Days|d",
     }

@@ -117,15 +117,14 @@ def _by_sector(method: str, rows: Rows) -> Part:
     columns = {
         "sector": "Sector",
         "roughness_length": "z0 [m]|.3g",
-        "low": "Low|.2g",
-        "high": "High|.2g",
+        "low": "Low|.3g",
+        "high": "High|.3g",
         "count": "Windows|,d",
+        "terrain": "Terrain",
     }
     columns |= {"rmse": "RMSE [m/s]|.2f"} if method == "profile" else {}
     own = [{**row, "terrain": row["terrain"] or row["note"].partition(":")[0]} for row in own]
-    return Grid(
-        title, f"{_METHODS[method]} {f'{remark.capitalize()}.' * bool(remark)}", own, columns | {"terrain": "Terrain"}
-    )
+    return Grid(title, f"{_METHODS[method]} {f'{remark.capitalize()}.' * bool(remark)}", own, columns)
 
 
 def _curve(rows: Rows, sectors: int) -> Part:

@@ -177,6 +177,7 @@ def test_bad_messages_are_counted_and_kept_and_stop_nothing(broker, tmp_path):
         assert "DROP" not in service.http.get("/metrics").text
         status = json.loads(mastwatch("status", "--json", *service.where).stdout)
     assert [one["reason"] for one in status["rejected"]] == reasons
+    assert status["stations"][0]["readings"] == {"u2": 3.5, "u10": None, "dir10": None, "t2": None, "t10": None}
     assert status["rejected"][0]["topic"] == hostile
 
 

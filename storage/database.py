@@ -119,6 +119,11 @@ class Database:
         with self.transaction() as transaction:
             return transaction.query(sql, *parameters)
 
+    def compact(self) -> None:
+        """Free the memory of deleted rows, which DuckDB keeps until a checkpoint."""
+        with self.transaction() as transaction, suppress(duckdb.TransactionException):  # Others are writing.
+            transaction.execute("CHECKPOINT")
+
     def copy_to(self, path: Path) -> None:
         """Write a new database file that holds one snapshot of this one."""
         literal = "'" + str(path).replace("'", "''") + "'"  # ATTACH takes no parameter.

@@ -149,10 +149,6 @@ class SampleStore:
                 transaction.execute("DELETE FROM pending WHERE mark IN (SELECT unnest(?))", marks["mark"].to_list())
 
 
-def count_recent(database: Database) -> int:
-    return int(database.query("SELECT count(*) FROM recent").item())
-
-
 def stations_with_recent(database: Database, until: int) -> set[str]:
     return set(database.query("SELECT DISTINCT station FROM recent WHERE time <= ?", to_datetime(until))["station"])
 

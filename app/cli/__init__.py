@@ -70,6 +70,8 @@ def _tune_process() -> None:
     bytes(16 * 1024 * 1024)
     # The matrices here are tiny, and OpenBLAS's idle threads spin.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Arrow's own allocator would keep a further 30 MiB.
+    os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
     # A thread that comes back from numpy or a socket would otherwise wait 5 ms for one that runs Python.
     sys.setswitchinterval(0.0005)
 

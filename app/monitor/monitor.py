@@ -14,7 +14,7 @@ from mastwatch.compute.errors import MastwatchError
 from mastwatch.compute.mast.columns import Table
 from mastwatch.compute.mast.settings import suggestion
 from mastwatch.compute.mast.station import Station
-from mastwatch.compute.mast.timeline import DAY, MINUTE, SECOND, Period, to_datetime
+from mastwatch.compute.mast.timeline import HOUR, MINUTE, SECOND, Period, to_datetime
 from mastwatch.ingest.mqtt.decoder import Batch
 from mastwatch.monitor.cluster import shared_out
 from mastwatch.monitor.live import LiveView
@@ -29,14 +29,12 @@ from mastwatch.storage.database import Database
 from mastwatch.storage.folder import DataFolder, StorageError
 from mastwatch.storage.journal import Entry, keep_rejections, latest_rejections
 from mastwatch.storage.results import add_columns
-from mastwatch.storage.samples import Added, count_recent, stations_with_recent
+from mastwatch.storage.samples import Added, stations_with_recent
 
 log = logging.getLogger(__name__)
 
-_ARCHIVE_AFTER = 15 * MINUTE
-"""After a day's end, by which time its stragglers have come."""
-_MOST_RECENT_READINGS = 15_000_000
-"""Each station's queries scan all of these, so a large network does not wait for the day's end."""
+_ARCHIVE_AFTER = 5 * MINUTE
+"""After an hour's end, by which time its stragglers have come and a large network's windows are derived."""
 _RETRY_SECONDS = 5
 
 
@@ -117,16 +115,19 @@ class Monitor:
         return False
 
     def tidy(self, keep_samples: int | None = None, *, stopping: Callable[[], bool] = bool) -> None:
-        """Move finished days of samples to the archive, and remove those that are past keeping."""
-        until = (now() - _ARCHIVE_AFTER) // DAY * DAY
-        if count_recent(self._database) > _MOST_RECENT_READINGS:
-            until = now() // (10 * MINUTE) * 10 * MINUTE
+        """Move finished hours of samples to the archive, and remove those that are past keeping.
+
+        Whole days would not do: each station's queries scan the recent samples of all.
+        """
+        until = (now() - _ARCHIVE_AFTER) // HOUR * HOUR
         with_recent = stations_with_recent(self._database, until)
         for identifier, station in self.stations.items():
             expired = keep_samples and station.samples.expired(now() - keep_samples)
             if (identifier in with_recent or expired) and not stopping():
                 with self.isolated(station):
                     station.tidy(now(), until, keep_samples)
+        if with_recent & self.stations.keys():
+            self._database.compact()
 
     def live(self, identifier: str) -> dict[str, Any]:
         return {**self.describe(identifier), **plain(self._live[identifier].get())}

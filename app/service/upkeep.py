@@ -50,7 +50,7 @@ class Upkeep:
         return [
             _every(0.5, partial(asyncio.to_thread, self._derive)),
             _every(1, partial(asyncio.to_thread, self._watch)),
-            _every(60, partial(asyncio.to_thread, self._tidy)),
+            _every(10, partial(asyncio.to_thread, self._tidy)),
             *(_every(1, partial(self._notify, channel)) for channel in self.channels),
             *([_every(1, self._publish)] if self.config.mqtt.results_topic else []),
         ]

@@ -13,10 +13,11 @@ import numpy as np
 import paho.mqtt.client as paho
 import psutil
 
-from benchmarks.rig import Mosquitto, Service, publisher, write_config
+from benchmarks.rig import Mosquitto, Service, publisher, wait_for, write_config
 from benchmarks.speed import masts
 from benchmarks.speed.figure import Figure, peak_memory
-from mastwatch.compute.mast.timeline import HOUR, SECOND, Period, to_text
+from mastwatch.compute.mast.timeline import DAY, HOUR, SECOND, Period, to_text
+from mastwatch.ingest.mqtt.publisher import records
 
 _WINDOW, _SCRAPE_EVERY, _PROBES_A_SECOND, _GIVE_UP = 600, 15, 4, 60
 
@@ -105,7 +106,23 @@ def network(folder: Path) -> Iterator[Figure]:
     yield Figure("Time from a window's end until all have it [s]", load.derived_after or 0)
 
 
+def _memory_over_a_day(folder: Path) -> float:
+    """Yesterday's samples, an hour of them to each round of archiving."""
+    station, end = masts.mast(), int(time.time()) * SECOND // DAY * DAY
+    with (
+        Mosquitto(folder) as broker,
+        Service(write_config(folder / "mastwatch.toml", [station]), folder / "day", broker.url) as service,
+        publisher(broker.port) as client,
+    ):
+        for minute in masts.samples(Period(end - DAY, end)).iter_slices(60):
+            client.publish("mastwatch/mast", json.dumps(list(records(station, minute))), qos=1)
+            time.sleep(10 / 60)
+        wait_for(lambda: service.table("mast", "windows").height == 144)
+        return peak_memory(service.pid)
+
+
 def station(folder: Path) -> Iterator[Figure]:
     _, processor, memory = _run(folder, 1, minutes=10)
     yield Figure("One station: share of a core [%]", processor, "<", 3)
     yield Figure("Its memory [MiB]", memory, "<", 250)
+    yield Figure("The same through a whole day, sent in four minutes [MiB]", _memory_over_a_day(folder), "<", 250)

@@ -18,7 +18,7 @@ from benchmarks.records import altered, imported, table
 from mastwatch.compute.errors import MastwatchError
 from mastwatch.compute.health.event import Event
 from mastwatch.compute.mast.columns import Table
-from mastwatch.compute.mast.timeline import ALWAYS, DAY, SECOND, Period, instants
+from mastwatch.compute.mast.timeline import ALWAYS, DAY, HOUR, SECOND, Period, instants
 from mastwatch.ingest.faults import SimulatedFault
 from mastwatch.ingest.mqtt.decoder import Decoder, Message
 from mastwatch.ingest.mqtt.publisher import records
@@ -106,11 +106,10 @@ def test_what_was_committed_but_not_derived_is_derived_at_the_next_start(folder,
         assert_same(tables(monitor), expected)
 
 
-def test_a_large_network_archives_before_the_day_ends_and_loses_nothing(folder, history, expected, monkeypatch):
-    monkeypatch.setattr("mastwatch.monitor.monitor._MOST_RECENT_READINGS", 1000)
+def test_finished_hours_join_their_day_s_file_and_nothing_is_lost(folder, history, expected, monkeypatch):
     with Monitor(folder, [MAST.station]) as monitor:
-        for piece in history.iter_slices(2050):
-            monkeypatch.setattr("mastwatch.monitor.monitor.now", lambda piece=piece: instants(piece)[-1].item() + 1)
+        for piece in history.iter_slices(2052):
+            monkeypatch.setattr("mastwatch.monitor.monitor.now", lambda piece=piece: instants(piece)[-1].item() + HOUR)
             stream(monitor, piece)
             monitor.tidy()
             assert monitor[NAME].samples.recent_spans() == []

@@ -20,6 +20,8 @@ _SETTINGS: dict[str, str | bool | int | float | list[str]] = {
     "autoinstall_known_extensions": False,
     "autoload_known_extensions": False,
     "python_enable_replacements": False,
+    # By default a new file takes the newest layout that the installed DuckDB knows, which older ones refuse.
+    "storage_compatibility_version": "v2.0.0",
     "memory_limit": "512MiB",
     "checkpoint_threshold": "64MiB",
 }

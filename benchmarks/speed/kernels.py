@@ -46,8 +46,8 @@ def _solver() -> Iterator[Figure]:
     u2, u10, t2, t10 = columns = [means[name] for name in ("u2", "u10", "t2", "t10")]
     rows = np.column_stack(columns)[:_ROWS_FOR_BRENTQ].tolist()
 
-    def solve() -> compute.SurfaceLayer:
-        heights = (LOW, HIGH)
+    def solve(low: float | np.ndarray = LOW) -> compute.SurfaceLayer:
+        heights = (low, HIGH)
         return compute.solve_two_level(
             wind=(u2, u10), wind_heights=heights, temperature=(t2, t10), temperature_heights=heights
         )
@@ -59,6 +59,8 @@ def _solver() -> Iterator[Figure]:
     error = np.abs(solve().inverse_obukhov_length[: len(rows)] / row_by_row() - 1).max()
     basis = f"{own * 1e6:.3f} against {peer * 1e6:.1f} µs a row"
     yield Figure("Monin-Obukhov solver, times as fast as `brentq`", peer / own, "≥", 100, basis)
+    apart = seconds(lambda: solve(np.full(len(u2), LOW))) / len(u2)
+    yield Figure("The same with heights given row by row", peer / apart, basis=f"{apart * 1e6:.3f} µs a row")
     yield Figure("Its largest difference from `brentq` in L, in parts per billion", error * 1e9, "≤", 1)
 
 

@@ -67,7 +67,7 @@ class Database:
             folder.root.mkdir(parents=True, exist_ok=True)
             self._connection = self._connect()
         except (OSError, duckdb.Error) as error:
-            if "lock" in str(error).lower() or "another process" in str(error):
+            if "Could not set lock" in str(error) or "by another process" in str(error):  # The second on Windows.
                 raise FolderInUseError(
                     f"Another Mastwatch is using {folder.root}. Stop it, or choose another folder with --data-dir."
                 ) from None

@@ -82,7 +82,8 @@ def et0_command(
         columns |= {f"et0_{name}": f"{name}|.2f" for name in selection.station.slopes}
     rows = rows.select(*columns, "et0_basis")
     if as_json:
-        return say_json({"rows": rows, "total": rows["et0"].sum(), "rows_without_et0": rows["et0"].null_count()})
+        total = rows["et0"].sum() if rows["et0"].count() else None
+        return say_json({"rows": rows, "total": total, "rows_without_et0": rows["et0"].null_count()})
     if not rows.height:
         return say("There are no samples in this period.")
     say_table(plain(rows), columns | {"et0_basis": "Basis"})

@@ -156,12 +156,12 @@ class StationMonitor:
                 self.samples.mark_pending(Period.around(instants(windows)))
                 self.results.add_windows(windows)
             self.journal.take_entries(journal)
-            for name, value in journal.facts().items():
-                if name.startswith("told ") and name not in self.facts:  # So that no alert is sent again.
-                    self.set_fact(name, value)
             self._take_swaps()
             self.refresh(now)
             self.update_events()
+            for name, value in journal.facts().items():
+                if name.startswith("told ") and name not in self.facts:  # So that no alert is sent again.
+                    self.set_fact(name, value)
 
     def write_journal(self, now: int, entry: Entry, subject: str, note: str = "", at: int | None = None) -> None:
         """Acknowledge the event, or log work on the sensor, that `subject` names."""

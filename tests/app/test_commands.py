@@ -201,6 +201,7 @@ def test_plain_init_describes_the_standard_mast(cli):
     assert "latitude and longitude are both 0" in station["notices"][0]
     assert cli("et0") == "There are no samples in this period.\n"
     assert "latitude and longitude are both 0" in cli.errors
+    assert json.loads(cli("et0", "--json"))["total"] is None
 
 
 @pytest.mark.parametrize(

@@ -231,6 +231,14 @@ def test_data_of_a_newer_format_is_refused_untouched(folder):
     assert {path: path.read_bytes() for path in folder.root.iterdir()} == before
 
 
+def test_a_damaged_database_is_not_taken_for_one_in_use(folder):
+    Monitor(folder, [MAST.station]).close()
+    content = folder.database.read_bytes()
+    folder.database.write_bytes(content[:12_288] + bytes(byte ^ 1 for byte in content[12_288:]))
+    with pytest.raises(MastwatchError, match=r"Cannot open the data folder.*checksum"):
+        Monitor(folder, [MAST.station])
+
+
 def test_a_migration_that_is_killed_leaves_the_old_format_whole(folder, history):
     with Monitor(folder, [MAST.station]) as monitor:
         stream(monitor, history[:50])

@@ -60,7 +60,7 @@ def with_ports(config: Config, **ports: int | None) -> Config:
 
 def existing(folder: DataFolder) -> DataFolder:
     """A command that only reads should not leave an empty folder where one was mistyped."""
-    if not folder.database.exists():
+    if not (folder.database.exists() or folder.archive.exists()):
         raise MastwatchError(
             f"There is no data in {folder.root}. "
             "Name the folder with --data-dir, or begin with `mastwatch run` or `mastwatch import`."

@@ -42,7 +42,6 @@ def _fill(folder: Path, days: range) -> None:
 def _reprocess(folder: Path, days: int) -> Cost:
     """With nothing derived beforehand, so that every row has to be written."""
     DataFolder(folder / "data").database.unlink(missing_ok=True)
-    _command(folder, "status")
     found = _command(folder, "reprocess")
     mastwatch("export", "windows", "--data-dir", folder / "data", "-o", folder / "windows.parquet")
     windows = pl.read_parquet(folder / "windows.parquet", columns=["friction_velocity"])

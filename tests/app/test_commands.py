@@ -165,6 +165,13 @@ def test_a_backup_is_a_data_folder(loaded):
     assert all(loaded("export", table, "--data-dir", "copy") == loaded("export", table) for table in Table)
 
 
+def test_the_archive_alone_gives_the_results_again(loaded):
+    before = {table: loaded("export", table) for table in (Table.WINDOWS, Table.DAYS)}
+    Path("mastwatch-data/mastwatch.duckdb").unlink()
+    loaded("reprocess")
+    assert {table: loaded("export", table) for table in before} == before
+
+
 @pytest.mark.parametrize(
     ("arguments", "remedy"),
     [

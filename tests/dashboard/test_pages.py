@@ -174,6 +174,20 @@ def test_a_stopped_service_gets_a_sentence(page, tmp_path):
         expect(page.get_by_text("is not answering")).to_be_visible()
 
 
+def test_the_wall_carries_on_after_a_restart_with_no_one_to_reload_it(page, broker, tmp_path):
+    def blow(start, speed):
+        publish(broker.port, [("mastwatch/wall", [{"time": start + n, "u10": speed} for n in range(600)])])
+
+    config = write_config(tmp_path / "a.toml", [station(id="wall")])
+    with Service(config, tmp_path / "data", broker.url, dashboard=True) as service:
+        blow(1.7e9, 6.4)
+        open_page(page, f"{service.dashboard}/?wall=1")
+        expect(card(page, "wind")).to_have_text("6.4")
+    with service:
+        blow(1.7e9 + 600, 3.2)
+        expect(card(page, "wind")).to_have_text("3.2", timeout=90_000)
+
+
 def test_thinning_keeps_extremes_and_gaps():
     rows = samples(10 * MINUTE, x=[n % 7 for n in range(50_000)])
     rows[31_234, "x"], rows[20_000, "x"] = 99, -99

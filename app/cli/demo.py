@@ -26,6 +26,7 @@ from mastwatch.ingest.mqtt.publisher import publish, publishing
 from mastwatch.ingest.simulator import LOGGER_INTERVAL, Simulator, simulated_station
 from mastwatch.monitor.monitor import Monitor, now
 from mastwatch.monitor.rebuild import Progress
+from mastwatch.service.notify import apprise_channels
 from mastwatch.service.run import Plan, serve
 from mastwatch.storage.folder import DataFolder
 
@@ -96,6 +97,7 @@ def demo_command(
     started = now() // SECOND * SECOND
     masts = _masts(started // DAY * DAY)
     config = Config(station=tuple(mast.station for mast in masts), notify=(SecretStr(notify),) if notify else ())
+    apprise_channels(config.notify)  # A mistake in the URL should not wait for the history.
     asked = {"http": port, "dashboard": dashboard_port, "mqtt": mqtt_port}
     config = options.with_ports(
         config,

@@ -38,7 +38,7 @@ def test_import_sums_up_and_twice_changes_nothing(cli):
     write_logged("a.csv", days(0, 1))
     assert "2,160 new" in cli("import", "a.csv", "--dry-run")
     assert not Path("mastwatch-data").exists()
-    assert "read 144 rows" in cli("import", "a.csv")
+    assert "read 144 rows from 1 file," in cli("import", "a.csv")
     before = cli("export", "windows")
     assert "0 new, 2,160 already there" in cli("import", "a.csv")
     assert cli("export", "windows") == before
@@ -199,6 +199,11 @@ def test_a_mistake_gets_status_2_and_a_remedy(cli, arguments, remedy):
     write_config(Path("mastwatch.toml"), [MAST.station])
     cli("status")
     assert remedy in cli(*arguments.split(), status=2)
+
+
+def test_the_demo_refuses_a_wrong_url_before_it_simulates(cli):
+    assert "not a URL that Apprise knows" in cli("demo", "--notify", "nowhere", "--data-dir", "demo", status=2)
+    assert not Path("demo").exists()
 
 
 def test_plain_init_describes_the_standard_mast(cli):

@@ -30,6 +30,10 @@ def format_value(value: object, form: str = "") -> str:
     return np.format_float_positional(float(text), trim="-") if "e" in text else re.sub(r"^-(?=[0.]+$)", "", text)
 
 
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'s' * (number != 1)}"
+
+
 class TextColumn(NamedTuple):
     heading: str
     is_numeric: bool

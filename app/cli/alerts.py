@@ -9,6 +9,7 @@ from mastwatch.cli import options
 from mastwatch.cli.output import say, say_json, say_table
 from mastwatch.compute.errors import MastwatchError
 from mastwatch.compute.mast.columns import Table
+from mastwatch.compute.text import counted
 from mastwatch.config.file import load
 from mastwatch.monitor.periods import parse_moment
 from mastwatch.monitor.plain import plain
@@ -96,4 +97,4 @@ def send_test(config: options.ConfigFile = None, data_dir: options.DataDir = Non
 
     if failed := asyncio.run(failures()):
         raise MastwatchError(f"No answer from {', '.join(failed)}. Check the URL, and that its server is running.")
-    say(f"Sent a test to {len(channels)} destination{'s' * (len(channels) > 1)}.")
+    say(f"Sent a test to {counted(len(channels), 'destination')}.")

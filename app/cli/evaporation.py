@@ -15,7 +15,7 @@ from mastwatch.compute.mast.settings import parse_bearing
 from mastwatch.compute.mast.station import Slope
 from mastwatch.compute.reports import evaporation
 from mastwatch.compute.scores import score
-from mastwatch.compute.text import format_value
+from mastwatch.compute.text import counted, format_value
 from mastwatch.ingest.files.series import read_series
 from mastwatch.monitor.plain import plain
 
@@ -90,8 +90,8 @@ def et0_command(
     if not rows["et0"].count():
         return say("\nNo row has an ET0. It needs wind and temperature for four fifths of a period.")
     return say(
-        f"\nTotal {rows['et0'].sum():.1f} mm over {rows['et0'].count():,} rows; "
-        f"{rows['et0'].null_count():,} more have no ET0."
+        f"\nTotal {rows['et0'].sum():.1f} mm over {counted(rows['et0'].count(), 'row')}; "
+        f"{rows['et0'].null_count():,} more with no ET0."
     )
 
 

@@ -13,6 +13,7 @@ from mastwatch.compute.errors import MastwatchError
 from mastwatch.compute.mast.settings import check_identifier, format_duration
 from mastwatch.compute.mast.station import Station
 from mastwatch.compute.mast.timeline import SECOND
+from mastwatch.compute.text import counted
 from mastwatch.config.file import DEFAULT_FILE
 from mastwatch.ingest.files.guess import FileGuess, Guess, guess_file
 from mastwatch.ingest.files.sources import find_sources
@@ -115,6 +116,7 @@ def init_command(
     with writing(output) as path:
         path.write_text(text, encoding="utf-8")
     remark(
-        f"Wrote {output} with {len(guess.sensors)} sensors. Look at the {text.count(_MARK)} lines marked CHECK, "
+        f"Wrote {output} with {counted(len(guess.sensors), 'sensor')}. "
+        f"Look at the {text.count(_MARK)} lines marked CHECK, "
         f"then run `mastwatch {shlex.join(['import', str(source)] if source else ['run'])}`."
     )

@@ -17,6 +17,7 @@ from mastwatch.client import Remote, connect, running_service
 from mastwatch.compute.errors import MastwatchError
 from mastwatch.compute.mast.station import Station
 from mastwatch.compute.mast.timeline import Period, instants, to_text
+from mastwatch.compute.text import counted
 from mastwatch.config.file import load
 from mastwatch.ingest.files.reader import Account, read_samples
 from mastwatch.ingest.files.sources import Source, find_sources
@@ -149,9 +150,12 @@ def _summarise(station: Station, outcomes: list[_Outcome], *, replace: bool, dry
     )
     say(
         f"{'Dry run for ' * dry_run}{station.id}: "
-        f"read {rows:,} rows from {len(accounts)} file{'s' * (len(accounts) != 1)}{when}."
+        f"read {counted(rows, 'row')} from {counted(len(accounts), 'file')}{when}."
     )
-    say(f"  Skipped: {skipped:,} rows, {unreadable:,} unreadable values, {repeated:,} values with a repeated time.")
+    say(
+        f"  Skipped: {counted(skipped, 'row')}, {counted(unreadable, 'unreadable value')}, "
+        f"{counted(repeated, 'value')} with a repeated time."
+    )
     say(f"  Values: {added.in_words(replaced=replace)}.")
     if added.conflicting and not replace:
         say("  The stored values were kept. To take the file's, import it with --replace.")

@@ -18,6 +18,7 @@ from mastwatch.compute.mast.timeline import HOUR, time_series
 from mastwatch.compute.reports.calendar import Span, bounds
 from mastwatch.compute.scores import student_90
 from mastwatch.compute.surface.roughness import sector_centres, terrain_class
+from mastwatch.compute.text import counted
 
 FEWEST_DAYS = 3
 _RARE = 0.01
@@ -120,8 +121,11 @@ class RoughnessRecord:
                     f"only {count} of {self.windows:,} windows were near neutral and windy, so this may not be typical"
                     * rare
                 )
-            kind = "near-neutral windows with wind above 2 m/s" if has_stability(station) else "windows of strong wind"
-            return f"too little data: {count} {kind} on {days} days; needs {self.fewest_windows} on {FEWEST_DAYS} days"
+            kind = "near neutral with wind above 2 m/s" if has_stability(station) else "of strong wind"
+            return (
+                f"too little data: {counted(count, 'window')} {kind} on {counted(days, 'day')}; "
+                f"needs {self.fewest_windows} on {FEWEST_DAYS} days"
+            )
 
         count, days = pooled.count.ravel().astype(np.int64), pooled.days.ravel().astype(np.int64)
         columns: Columns = {

@@ -19,6 +19,7 @@ from mastwatch.compute.scores import score
 from mastwatch.compute.surface import wind
 from mastwatch.compute.surface.roughness import sector_centres
 from mastwatch.compute.surface.stability import Stability
+from mastwatch.compute.text import counted
 
 BEST = "best"
 _FEWEST_FOR_VERDICT = 100
@@ -149,9 +150,8 @@ def verdict(station: Station, windows: pl.DataFrame, scores: pl.DataFrame) -> Ve
     overall = scores.filter(sensor=sensor.id, by="all")
     count = overall["count"][0] if overall.height else 0
     if count < _FEWEST_FOR_VERDICT:
-        return Verdict(
-            "unknown", f"Too little data to judge the theory: {count} windows, of {_FEWEST_FOR_VERDICT} needed."
-        )
+        found = counted(count, "window")
+        return Verdict("unknown", f"Too little data to judge the theory: {found}, of {_FEWEST_FOR_VERDICT} needed.")
     error = dict(overall.select("method", "rmse").iter_rows())
     theory, rule = error["monin_obukhov"], error["fao56"]
     typical = float(np.nanmean(Observations(station, windows).read(sensor)))

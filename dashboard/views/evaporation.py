@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from html import escape
 from typing import Any
 
-from mastwatch.compute.text import format_value
+from mastwatch.compute.text import counted, format_value
 from mastwatch.dashboard import figures, palette
 from mastwatch.dashboard.parts import Chart, Page, Part, Rows, View, card, cards, column, having, lacking, note
 
@@ -32,7 +32,7 @@ def evaporation_page(view: View) -> Page:
                 "ET0 in this period",
                 format_value(total, ",.1f"),
                 "mm",
-                f"over {len(known):,} days; {len(report['days']) - len(known):,} more are incomplete",
+                f"over {counted(len(known), 'day')}; {len(report['days']) - len(known):,} more incomplete",
             ),
             card(
                 "et0_mean",

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from mastwatch.compute.mast.settings import COMPASS
-from mastwatch.compute.text import format_value
+from mastwatch.compute.text import counted, format_value
 from mastwatch.dashboard import figures, palette
 from mastwatch.dashboard.parts import (
     Chart,
@@ -64,9 +64,7 @@ def live_page(view: View) -> Page:
         badge("Stale", "bad") if stale else badge("Live", "good"),
         badge(f"{window['quality'].title()} data", _QUALITY[window["quality"]]),
     ]
-    badges.append(
-        badge(f"{len(unseen)} alert{'s' * (len(unseen) != 1)}", "bad") if unseen else badge("No alerts", "good")
-    )
+    badges.append(badge(counted(len(unseen), "alert"), "bad") if unseen else badge("No alerts", "good"))
     yield [heading(live, *badges, aside=f"{view.local(live['newest_sample'], '%Y-%m-%d %H:%M:%S %Z')} · {age}")]
 
     if stale:

@@ -20,13 +20,14 @@ from mastwatch.storage.sealed import DamagedError
 
 log = logging.getLogger(__name__)
 
+_AT_OPENING_MIB = 512
 SETTINGS: dict[str, str | bool | int | float | list[str]] = {
     "autoinstall_known_extensions": False,
     "autoload_known_extensions": False,
     "python_enable_replacements": False,
     # By default a new file takes the newest layout that the installed DuckDB knows, which older ones refuse.
     "storage_compatibility_version": "v2.0.0",
-    "memory_limit": "512MiB",
+    "memory_limit": f"{_AT_OPENING_MIB}MiB",
     "checkpoint_threshold": "64MiB",
 }
 _LEAST_MIB, _MIB_A_COLUMN = 256, 1
@@ -102,6 +103,7 @@ class Database:
         self._state = threading.Condition()
         self._users = 0
         self._broken = False
+        self._memory_mib = _AT_OPENING_MIB
         try:
             make_folder(folder.root)
             self._connection = self._connect()
@@ -111,7 +113,7 @@ class Database:
     def _connect(self) -> duckdb.DuckDBPyConnection:
         connection = duckdb.connect(self.folder.database, read_only=self._read_only, config=SETTINGS)
         try:
-            connection.execute("SET GLOBAL TimeZone = 'UTC'")
+            connection.execute(f"SET GLOBAL TimeZone = 'UTC'; SET GLOBAL memory_limit = '{self._memory_mib}MiB'")
             if not self._read_only:
                 migrate(self.folder, connection)
         except BaseException:
@@ -159,7 +161,8 @@ class Database:
         """To the widest table, since a write holds blocks of every column. What is left over is only a cache."""
         with self.transaction() as transaction:
             widest = transaction.query("SELECT max(column_count) FROM duckdb_tables()").item()
-            transaction.execute(f"SET GLOBAL memory_limit = '{_LEAST_MIB + _MIB_A_COLUMN * int(widest)}MiB'")
+            self._memory_mib = _LEAST_MIB + _MIB_A_COLUMN * int(widest)
+            transaction.execute(f"SET GLOBAL memory_limit = '{self._memory_mib}MiB'")
 
     def compact(self) -> None:
         """Free the memory of deleted rows, which DuckDB keeps until a checkpoint."""

@@ -6,7 +6,7 @@ from typing import ClassVar, Self, TypeVar
 from pydantic import Field
 
 from mastwatch.answers.base import Answer, Date, Number, Time
-from mastwatch.answers.rows import EventRow, RoughnessRow, Row, TotalRow
+from mastwatch.answers.rows import EventRow, RoughnessPoint, RoughnessRow, Row, TotalRow
 from mastwatch.compute.evaporation.coefficients import Fit, Formula
 from mastwatch.compute.mast.amendment import Amendment
 from mastwatch.compute.reports.maps import CoefficientGrid
@@ -178,19 +178,6 @@ class MonthlyRoughness(Answer):
     month: int
     sector: float | None
     roughness_length: float
-
-
-class RoughnessPoint(Answer):
-    period: str
-    start: Time
-    end: Time
-    sector: float | None
-    method: str
-    roughness_length: float | None
-    low: float | None
-    high: float | None
-    count: int
-    days: int
 
 
 class ChangesReport(Report):

@@ -74,8 +74,7 @@ class TotalRow(Row):
     complete: bool
 
 
-class RoughnessRow(Answer):
-    model_config = _of_table(Table.ROUGHNESS)
+class RoughnessPoint(Answer):
     period: str
     start: Time
     end: Time
@@ -86,6 +85,10 @@ class RoughnessRow(Answer):
     high: float | None
     count: int
     days: int
+
+
+class RoughnessRow(RoughnessPoint):
+    model_config = _of_table(Table.ROUGHNESS)
     terrain: str | None
     rmse: float | None
     note: str | None

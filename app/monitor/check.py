@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from mastwatch.answers.state import Finding
-from mastwatch.compute.arrays import IntArray
+from mastwatch.compute.arrays import IntArray, union
 from mastwatch.compute.mast.columns import Table, statistics_names
 from mastwatch.compute.mast.timeline import ALWAYS, Period, in_any, instants, merge_periods, to_text
 from mastwatch.compute.observed.amendments import uncorrected
@@ -90,7 +90,7 @@ def _check_results(monitor: StationMonitor, now: int, *, repair: bool) -> list[F
         measured = best_of(stored.clear(), *(frame.select(stored.columns) for frame in frames if frame.height))
         days = instants(results.read(Table.DAYS, chunk, ["date"]), "date")
         dayless = instants(stored)[~np.isin(timeline.days(instants(stored)), days)]
-        ends = np.union1d(_differing(stored, measured), dayless)
+        ends = union(_differing(stored, measured), dayless)
         # Windows that are not over, or whose samples came while we looked, are not derived yet.
         waiting = [timeline.whole_windows(period) for period in monitor.arrivals.waiting]
         ends = ends[~in_any([*waiting, Period(start=timeline.last_window_end(now))], ends)]

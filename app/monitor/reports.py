@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from mastwatch.answers import reports
-from mastwatch.answers.rows import EventRow, RoughnessRow, TotalRow
+from mastwatch.answers.rows import EventRow, RoughnessPoint, RoughnessRow, TotalRow
 from mastwatch.compute.errors import MastwatchError
 from mastwatch.compute.evaporation.coefficients import Formula
 from mastwatch.compute.frames import to_frame
@@ -113,7 +113,7 @@ def _changes(monitor: StationMonitor, period: Period) -> reports.ChangesReport:
         breaks=breaks,
         trends=reports.Trend.rows(trends.trends(record)),
         seasonal_cycle=reports.MonthlyRoughness.rows(trends.seasonal_cycle(record)),
-        series=reports.RoughnessPoint.rows(record.table(span).filter(pl.col("period") != "all")),
+        series=RoughnessPoint.rows(record.table(span).filter(pl.col("period") != "all")),
     )
 
 

@@ -49,11 +49,8 @@ class Stream:
     def _without_strays(self, readings: pl.DataFrame, batch: Batch) -> pl.DataFrame:
         """A stamp years before a record began would have all of it derived again, and is hardly ever true."""
         for name, heard in batch.heard.items():
-            monitor, first = (
-                self._stations.get(name),
-                min((period.start for period in heard.periods), default=ALWAYS.end),
-            )
-            if not monitor or first > heard.received - _YEAR or monitor.station.clock.earliest:
+            monitor = self._stations.get(name)
+            if not monitor or heard.first > heard.received - _YEAR or monitor.station.clock.earliest:
                 continue
             extent = monitor.results.extent()
             if extent.end - extent.start < _ESTABLISHED:
@@ -96,16 +93,15 @@ class Stream:
             self._newest = dict(rows.iter_rows())
         late: dict[str, Period] = {}
         for name, heard in batch.heard.items():
-            if periods := heard.periods:
-                whole = Period(min(one.start for one in periods), max(one.end for one in periods))
-                if whole.start < (newest := self._newest.get(name, ALWAYS.start)):
-                    late[name] = whole
-                self._newest[name] = max(newest, whole.end)
+            newest = self._newest.get(name, ALWAYS.start)
+            if heard.first <= newest:
+                late[name] = Period(heard.first - 1, heard.last)
+            self._newest[name] = max(newest, heard.last)
         frames = [pl.DataFrame(schema=dict(zip(_KEY, (pl.String, pl.Int64, TIME, pl.String), strict=True)))]
         if late:
             frames.append(self._recent(late))  # Before the archive, so that none can slip into it unseen.
         for name, heard in batch.heard.items():
-            if monitor := self._stations.get(name):
+            if (monitor := self._stations.get(name)) and heard.first <= monitor.samples.newest_archived():
                 frames += _archived(monitor, heard.periods)
         return pl.concat([frames[0], *(frame for frame in frames if frame.height)], how="diagonal")
 

@@ -185,34 +185,49 @@ class Mast:
         return describe(words, *(2 ** np.arange(len(one)) @ one.at_hand[:-1] for one in profiles.values()))
 
 
+def _profile(
+    seen: Observations,
+    levels: list[list[Sensor]],
+    read: Callable[[Sensor], FloatArray],
+    used: list[BoolArray],
+    displacement: FloatArray,
+) -> Profile:
+    heights = np.array([*(level[0].heights(seen.times) for level in levels), seen.unknown])
+    return Profile(levels, used, _by_level(seen, levels, used, read), heights, displacement)
+
+
 @quiet
-def observe_mast(seen: Observations, memory: Memory) -> Mast:
-    depth = seen.mean_of(Quantity.SNOW_DEPTH)
-    snow = np.where(depth > _SNOW_COVER, depth, 0)
-    displacement = np.maximum(seen.station.displacement, snow)
-
-    def profile(levels: list[list[Sensor]], read: Callable[[Sensor], FloatArray], used: list[BoolArray]) -> Profile:
-        heights = np.array([*(level[0].heights(seen.times) for level in levels), seen.unknown])
-        return Profile(levels, used, _by_level(seen, levels, used, read), heights, displacement)
-
-    def of_all_sound(read: Callable[[Sensor], FloatArray], *quantities: Quantity) -> Profile:
-        levels = _levels_of(seen, *quantities)
-        return profile(levels, read, [np.ones((len(level), 1), dtype=bool) for level in levels])
-
-    anemometers, used, shadowed = _levels_of(seen, Quantity.WIND_SPEED), [], []
+def observe_wind(seen: Observations, memory: Memory, displacement: FloatArray) -> tuple[Profile, BoolArray]:
+    """Each level's wind from the booms that are clear of the mast, and `Mast.shadowed`."""
+    levels, used, shadowed = _levels_of(seen, Quantity.WIND_SPEED), [], []
     free: dict[str, FloatArray] = {}  # Each boom's wind, as it would be without the mast.
-    for booms in anemometers:
+    for booms in levels:
         sound = np.array([~np.isnan(seen.read(sensor)) for sensor in booms])
         in_shadow, shares = judge_booms(seen, booms, memory)
         free |= {sensor.id: seen.read(sensor) / share for sensor, share in zip(booms, shares, strict=True)}
         clear = sound & ~in_shadow
         used.append(np.where(clear.any(axis=0), clear, sound))
         shadowed.append(sound.any(axis=0) & ~clear.any(axis=0))
+    wind = _profile(seen, levels, lambda sensor: free[sensor.id], used, displacement)
+    return wind, np.array([*shadowed, np.zeros(len(seen), dtype=bool)])
+
+
+@quiet
+def observe_mast(seen: Observations, memory: Memory) -> Mast:
+    depth = seen.mean_of(Quantity.SNOW_DEPTH)
+    snow = np.where(depth > _SNOW_COVER, depth, 0)
+    displacement = np.maximum(seen.station.displacement, snow)
+
+    def of_all_sound(read: Callable[[Sensor], FloatArray], *quantities: Quantity) -> Profile:
+        levels = _levels_of(seen, *quantities)
+        return _profile(seen, levels, read, [np.ones((len(level), 1), dtype=bool) for level in levels], displacement)
+
+    wind, shadowed = observe_wind(seen, memory, displacement)
     return Mast(
         seen,
-        wind=profile(anemometers, lambda sensor: free[sensor.id], used),
+        wind=wind,
         temperature=of_all_sound(seen.read, Quantity.AIR_TEMPERATURE),
         humidity=of_all_sound(lambda one: air.specific_humidity(seen.vapour_pressure(one), seen.pressure), *HUMIDITIES),
-        shadowed=np.array([*shadowed, np.zeros(len(seen), dtype=bool)]),
+        shadowed=shadowed,
         snow=snow,
     )

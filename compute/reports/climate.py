@@ -5,13 +5,15 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from mastwatch.compute.arrays import FloatArray, first_known
+from mastwatch.compute.arrays import FloatArray
 from mastwatch.compute.estimates.quality import BEYOND_SUPPLY
 from mastwatch.compute.frames import to_frame
 from mastwatch.compute.mast.quantities import Quantity
 from mastwatch.compute.mast.station import Station
 from mastwatch.compute.mast.timeline import TIME, instants
 from mastwatch.compute.observed.checks import EXCLUDED, INCOMPLETE, Flag
+from mastwatch.compute.observed.levels import observe_wind
+from mastwatch.compute.observed.memory import Memory
 from mastwatch.compute.observed.observations import Observations
 from mastwatch.compute.surface.roughness import sector_centres
 
@@ -106,12 +108,9 @@ def believable_heat_flux(station: Station, windows: pl.DataFrame) -> pl.DataFram
 
 
 def _upper_wind(seen: Observations) -> FloatArray:
-    """The upper anemometer's, or where that is out, a twin's."""
-    speed = seen.wind.high
-    for sensor in seen.station.find(Quantity.WIND_SPEED):
-        if sensor is not seen.wind.upper and np.any(is_twin := seen.height(sensor) == seen.wind.heights[1]):
-            speed = first_known(speed, np.where(is_twin, seen.read(sensor), np.nan))
-    return speed
+    """At the highest level in service, even where that is out: a climate is that of one height."""
+    wind, _ = observe_wind(seen, Memory(seen.days, {}), np.full(len(seen), seen.station.displacement))
+    return wind.value(wind.least(wind.heights, wind.heights == seen.wind.heights[1]))
 
 
 class WindSummary(NamedTuple):

@@ -7,11 +7,10 @@ from mastwatch.answers.reports import (
     Break,
     ChangesReport,
     CurvePoint,
-    RoughnessPoint,
     RoughnessReport,
     with_sector_names,
 )
-from mastwatch.answers.rows import RoughnessRow
+from mastwatch.answers.rows import RoughnessPoint, RoughnessRow
 from mastwatch.compute.surface.roughness import SMOOTHEST, TERRAIN, sector_name
 from mastwatch.dashboard import figures, palette
 from mastwatch.dashboard.parts import (

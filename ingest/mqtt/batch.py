@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from mastwatch.compute.mast.timeline import DAY, TIME, Period, to_datetime
+from mastwatch.compute.mast.timeline import ALWAYS, DAY, TIME, Period, to_datetime
 from mastwatch.ingest.stamps import CLOCK_SLACK
 
 REASONS = (
@@ -49,6 +49,9 @@ class Heard:
     messages: int = 0
     days: dict[tuple[int, bool], list[int]] = field(default_factory=dict)
     """The first and last stamp in each UTC day. Those from the future are kept apart."""
+    first: int = ALWAYS.end
+    last: int = ALWAYS.start
+    """Of all the stamps."""
     received: int = 0
     ahead: int | None = None
     """How far the last stamp was ahead of its arrival."""
@@ -56,10 +59,11 @@ class Heard:
     def note(self, stamp: int) -> None:
         span = self.days.setdefault(((stamp - 1) // DAY, stamp > self.received + CLOCK_SLACK), [stamp, stamp])
         span[:] = min(span[0], stamp), max(span[1], stamp)
+        self.first, self.last = min(self.first, stamp), max(self.last, stamp)
 
     def only(self, stamps: Iterable[int]) -> None:
         """The others have been set aside."""
-        self.days.clear()
+        self.days, self.first, self.last = {}, ALWAYS.end, ALWAYS.start
         for stamp in stamps:
             self.note(stamp)
 

@@ -47,13 +47,14 @@ def test_the_rose_pools_directions_around_north_as_north():
     assert wind_summary(mast, windows).rose.select("direction", "share").rows() == [(0, 100)]
 
 
-def test_a_twin_carries_the_wind_s_climate_on_while_the_upper_anemometer_is_out():
+def test_the_wind_s_climate_is_that_of_the_upper_level_s_clear_booms():
     tower = Simulator(simulated_station(twin_booms=True))
-    out = pl.when(pl.int_range(pl.len()) < 72).then(pl.col("u10"))
-    logged = tower.logged(days(0, 1)).with_columns(u10=out)
-    windows = derived(tower.station, logged, LOGGER_INTERVAL).windows
-    speeds = wind_summary(tower.station, windows).speed["speed"]
-    assert speeds.to_list() == [*logged["u10"][:72], *logged["u10b"][72:]]
+    logged = tower.logged(days(0, 1)).with_columns(u10=pl.Series([3.0] * 96 + [None] * 48), u10b=4.0)
+    logged = logged.with_columns(dir10=pl.Series([90.0] * 48 + [0.0] * 48 + [90.0] * 48), **{"u10b.max": 9.0})
+    logged = logged.with_columns(pl.col("u10", "u10b", "dir10") + pl.int_range(pl.len()) % 2 / 100)
+    speeds = wind_summary(tower.station, derived(tower.station, logged, LOGGER_INTERVAL).windows).speed["speed"]
+    both, behind_the_mast, out = 3.5, 4, 4
+    assert speeds.to_list() == approx(np.repeat([both, behind_the_mast, out], 48), abs=0.011)
 
 
 def test_more_heat_than_the_radiation_supplies_is_not_drawn():

@@ -35,17 +35,17 @@ def describe(words: Callable[..., str], *codes: NDArray[Any]) -> pl.Series:
     """For each row, `words` of its whole-number `codes`; null for no words. Each combination is worded once."""
     table = np.array(codes, dtype=np.int64)
     if table.size and (table == table[:, :1]).all():
-        return pl.Series([words(*table[:, 0].tolist()) or None] * table.shape[1], dtype=pl.String)
+        return pl.Series([words(*table[:, 0].tolist()) or None], dtype=pl.String).new_from_index(0, table.shape[1])
     key = np.ravel_multi_index(tuple(table), tuple(table.max(axis=1, initial=0) + 1))
     _, first, index = np.unique(key, return_index=True, return_inverse=True)
-    texts = np.array([words(*table[:, row].tolist()) or None for row in first], dtype=object)
-    return pl.Series(texts[index].tolist(), dtype=pl.String)
+    return pl.Series([words(*table[:, row].tolist()) or None for row in first], dtype=pl.String)[index]
 
 
 def texts_where(texts: pl.Series, test: Callable[[str], bool]) -> BoolArray:
     """Which of a column of few distinct `texts` pass the `test`, to which null is empty."""
-    if texts.null_count() == len(texts):
-        return np.full(len(texts), test(""))
-    rows = texts.to_list()
-    verdicts = {text: test(text or "") for text in set(rows)}
-    return np.array([verdicts[text] for text in rows], dtype=bool)
+    passes = np.full(len(texts), test(""))
+    if texts.count():
+        rows = texts.drop_nulls().to_list()
+        verdicts = {text: test(text) for text in set(rows)}
+        passes[texts.is_not_null().to_numpy()] = [verdicts[text] for text in rows]
+    return passes

@@ -28,7 +28,7 @@ def suggestion(word: str, known: Iterable[str]) -> str:
 class Settings(BaseModel):
     """An unchangeable table of the configuration, which refuses keys that it does not know."""
 
-    model_config = ConfigDict(frozen=True, allow_inf_nan=False, use_attribute_docstrings=True)
+    model_config = ConfigDict(defer_build=True, frozen=True, allow_inf_nan=False, use_attribute_docstrings=True)
 
     @model_validator(mode="before")
     @classmethod

@@ -264,11 +264,17 @@ class Observations:
 
     def lagged(self, with_lead_in: FloatArray, windows: int) -> FloatArray:
         """Values over `with_lead_in`, on the last axis, as they were so many `windows` before each of these."""
-        times, wanted = self.with_lead_in.times, self.times - windows * self.station.window
-        # The rolling window ends between two stored ones, and takes the earlier.
-        index = np.searchsorted(times, wanted, side="right") - 1
-        found = (index >= 0) & (wanted - times[index] < self.station.window)
-        return np.where(found, with_lead_in[..., index], np.nan)
+        if windows not in self._lags:
+            times, wanted = self.with_lead_in.times, self.times - windows * self.station.window
+            # The rolling window ends between two stored ones, and takes the earlier.
+            index = np.searchsorted(times, wanted, side="right") - 1
+            self._lags[windows] = index, (index >= 0) & (wanted - times[index] < self.station.window)
+        index, found = self._lags[windows]
+        return np.where(found, with_lead_in.take(index, axis=-1), np.nan)
+
+    @cached_property
+    def _lags(self) -> dict[int, tuple[IntArray, BoolArray]]:
+        return {}
 
     def changed(self, *sensors: Sensor | None) -> BoolArray:
         """The days on which one of these sensors was moved, recalibrated or replaced."""

@@ -26,7 +26,8 @@ _SEA_LEVEL, _HIGHEST_HIGH = (970, 1050), 35
 def merge_samples(*frames: pl.DataFrame) -> pl.DataFrame:
     """One frame of samples from rows in any order. Of a repeated reading, the first counts."""
     merged = pl.concat([frame for frame in frames if frame.height] or [NO_SAMPLES], how="diagonal")
-    if np.all(np.diff(instants(merged)) > 0):
+    times = instants(merged)
+    if np.all(times[1:] > times[:-1]):
         return merged
     return merged.group_by("time").agg(pl.all().first(ignore_nulls=True)).sort("time")
 
@@ -57,10 +58,11 @@ def _readings(station: Station, sensor: Sensor, samples: pl.DataFrame, part: Par
     if not stored:
         return np.full(samples.height, np.nan)
     readings = first_known(*stored)
+    lowest, highest = np.fmin.reduce(readings, initial=np.inf), np.fmax.reduce(readings, initial=-np.inf)
     for marker in station.missing_markers(sensor):
         with suppress(ValueError):  # Words never reach storage.
-            if (marked := readings == float(marker)).any():
-                readings = np.where(marked, np.nan, readings)
+            if lowest <= float(marker) <= highest:
+                readings = np.where(readings == float(marker), np.nan, readings)
     return readings
 
 

@@ -27,8 +27,8 @@ class Form(ABC):
 
     def between(self, low: FloatArray, high: FloatArray, inverse_length: FloatArray) -> tuple[FloatArray, FloatArray]:
         """F between two heights, and its derivative with respect to ln |1/L|."""
-        phi_low, psi_low = self.evaluate(low * inverse_length)
-        phi_high, psi_high = self.evaluate(high * inverse_length)
+        zetas = np.array([low * inverse_length, high * inverse_length])
+        (phi_low, phi_high), (psi_low, psi_high) = self.evaluate(zetas)
         return self.neutral * np.log(high / low) - psi_high + psi_low, phi_high - phi_low
 
 
@@ -108,21 +108,21 @@ class Function:
     stable: Form
 
     @quiet
-    def _evaluate(self, zeta: ArrayLike) -> tuple[FloatArray, FloatArray]:
+    def _evaluate(self, zeta: ArrayLike, part: int, *, when_neutral: float) -> FloatArray:
         zeta = as_float_array(zeta)
-        phi, psi = np.where(zeta == 0, self.stable.neutral, np.nan), np.where(zeta == 0, 0.0, np.nan)
+        values = np.where(zeta == 0, when_neutral, np.nan)
         for side, form in ((zeta < 0, self.unstable), (zeta > 0, self.stable)):
             if side.any():
-                phi[side], psi[side] = form.evaluate(zeta[side])
-        return finite(phi), finite(psi)
+                values[side] = form.evaluate(zeta[side])[part]
+        return finite(values)
 
     def phi(self, zeta: ArrayLike) -> FloatArray:
         """The dimensionless gradient at ζ = z/L."""
-        return self._evaluate(zeta)[0]
+        return self._evaluate(zeta, 0, when_neutral=self.stable.neutral)
 
     def psi(self, zeta: ArrayLike) -> FloatArray:
         """The correction to the logarithmic profile at ζ = z/L."""
-        return self._evaluate(zeta)[1]
+        return self._evaluate(zeta, 1, when_neutral=0.0)
 
     @quiet
     def profile(self, low: ArrayLike, high: ArrayLike, inverse_length: ArrayLike) -> FloatArray:

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mastwatch.compute.arrays import FloatArray, as_float_array, finite, positive, quiet
+from mastwatch.compute.arrays import FloatArray, as_float_array, as_float_arrays, finite, positive, quiet
 from mastwatch.compute.surface.similarity import DEFAULT, Similarity
 
 _BLENDING_HEIGHT = 60.0
@@ -25,8 +25,8 @@ def wind_by_monin_obukhov(
     To estimate a wind that is also measured, take 1/L from `solve_anchored`: the two-level solution
     already contains the answer. NaN at and below the roughness length.
     """
-    momentum = Similarity(similarity).momentum
-    there, here = (positive(momentum.profile(roughness, z, inverse_length)) for z in (height, measured_at))
+    *heights, roughness, inverse_length = as_float_arrays(height, measured_at, roughness, inverse_length)
+    there, here = positive(Similarity(similarity).momentum.profile(roughness, heights, inverse_length))
     return finite(as_float_array(wind) * there / here)
 
 

@@ -3,14 +3,15 @@
 import os
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 from mastwatch import __version__
 from mastwatch.compute.errors import MastwatchError, needs_extra
-from mastwatch.monitor.rebuild import Mapper, Summarised, map_locally
+from mastwatch.monitor.mapping import Mapper, Summarised, Summariser
+from mastwatch.monitor.workers import Workers
 from mastwatch.storage.archive import Piece
 
 _PATIENCE_SECONDS = 10
@@ -53,7 +54,8 @@ def _installed_version() -> Callable[[], str | None]:
 @contextmanager
 def shared_out(scheduler: str | None, data_folder: Path) -> Iterator[Mapper]:
     if scheduler is None:
-        yield map_locally
+        with closing(Workers()) as workers:
+            yield workers.map
         return
     with needs_extra("dask", "A scheduler"):
         import distributed
@@ -64,7 +66,7 @@ def shared_out(scheduler: str | None, data_folder: Path) -> Iterator[Mapper]:
             f"Cannot reach the Dask scheduler at {scheduler}: {error}. Start one with `dask scheduler`."
         ) from None
 
-    def on_workers(function: Callable[[Piece], Summarised], pieces: Sequence[Piece]) -> list[Summarised]:
+    def on_workers(function: Summariser, pieces: Sequence[Piece]) -> list[Summarised]:
         try:
             client.wait_for_workers(1, timeout=_PATIENCE_SECONDS)
             _require_same_version(client)

@@ -16,7 +16,8 @@ from mastwatch.compute.observed.amendments import amended
 from mastwatch.compute.observed.statistics import window_statistics
 from mastwatch.compute.observed.summaries import as_statistics, best_of, pooled
 from mastwatch.compute.pipeline import Past, derive
-from mastwatch.storage.archive import Archive, Piece
+from mastwatch.monitor.mapping import Mapper, map_locally, summarise_archived
+from mastwatch.storage.archive import Piece
 from mastwatch.storage.changes import MEMORY
 from mastwatch.storage.results import ResultStore
 from mastwatch.storage.samples import SampleStore
@@ -26,9 +27,6 @@ _WINDOWS_AT_ONCE = 13_000
 _MOST_PERIODS = 32
 """More changed periods than this are joined, since each costs a query."""
 
-Summarised = tuple[pl.DataFrame, dict[Piece, str]]
-"""Window statistics, and the archive's `damage`, which may have been found in another process."""
-Mapper = Callable[[Callable[[Piece], Summarised], Sequence[Piece]], Iterable[Summarised]]
 Progress = Callable[[float], None]
 Tables = dict[str, pl.DataFrame]
 Deriver = Callable[[Station, pl.DataFrame, Past, int], Tables]
@@ -42,13 +40,6 @@ def derive_here(station: Station, statistics: pl.DataFrame, past: Past, known_un
         Table.DRIFT: derived.drift,
         MEMORY: derived.memory,
     }
-
-
-def map_locally(function: Callable[[Piece], Summarised], pieces: Sequence[Piece]) -> Iterable[Summarised]:
-    if len(pieces) < 2:
-        return map(function, pieces)
-    with ThreadPoolExecutor(2) as pool:
-        return list(pool.map(function, pieces))
 
 
 def chunks_of(station: Station, period: Period) -> Iterator[Period]:
@@ -68,10 +59,6 @@ def _one_ahead(function: Callable[[Period], pl.DataFrame], chunks: Sequence[Peri
             yield result
             result = following.result()
     yield result
-
-
-def _summarise_archived(station: Station, archive: Archive, piece: Piece) -> Summarised:
-    return window_statistics(station, archive.read(piece.span, piece.interval), piece.interval), archive.damage.copy()
 
 
 def _few(periods: list[Period]) -> list[Period]:
@@ -122,11 +109,12 @@ class Rebuild:
         summaries = _one_ahead(partial(self._statistics, pieces=pieces, changed=periods), chunks)
         for chunk, statistics in zip(chunks, summaries, strict=True):
             if statistics.height:
-                # Only a later window shows that a day with a missing end is finished, so each chunk waits for the next.
                 if held:
-                    self._derive(*held, past, known_until=held[0].end)
-                    past = recall(self.results, timeline.day(chunk.start + 1))
+                    past = self._derive_finished(*held, past)
                 held = chunk, statistics
+                # Only a later window shows that a day with a missing end is finished, so such a chunk waits for one.
+                if chunk != chunks[-1] and instants(statistics)[-1] == chunk.end:
+                    past, held = self._derive_finished(chunk, statistics, past), None
             else:
                 self.results.replace(chunk, None)
             if progress:
@@ -138,6 +126,11 @@ class Rebuild:
 
     def _derive(self, chunk: Period, statistics: pl.DataFrame, past: Past, *, known_until: int) -> None:
         self.results.replace(chunk, self.deriver(self.results.station, statistics, past, known_until))
+
+    def _derive_finished(self, chunk: Period, statistics: pl.DataFrame, past: Past) -> Past:
+        """Returns what later chunks need to know."""
+        self._derive(chunk, statistics, past, known_until=chunk.end)
+        return recall(self.results, self.results.station.timeline.day(chunk.end + 1))
 
     def pieces(self, periods: Iterable[Period]) -> set[Piece]:
         """Of whole windows, that between them hold the samples of these `periods`."""
@@ -190,7 +183,7 @@ class Rebuild:
             if any(piece.span & span for _, span in recent)
         }
         archived = [piece for piece in pieces if piece not in frames]
-        summarised = self.mapper(partial(_summarise_archived, station, archive), archived)
+        summarised = self.mapper(partial(summarise_archived, station, archive), archived)
         for piece, (statistics, damage) in zip(archived, summarised, strict=True):
             frames[piece] = statistics
             archive.damage |= {file: problem for file, problem in damage.items() if file.span & piece.span}

@@ -7,7 +7,8 @@ from mastwatch.compute.mast.identity import beyond_reprocessing
 from mastwatch.compute.mast.settings import format_duration
 from mastwatch.compute.mast.timeline import ALWAYS, Period, instants, to_text
 from mastwatch.compute.observed.summaries import sensor_ids
-from mastwatch.monitor.rebuild import Mapper, Progress
+from mastwatch.monitor.mapping import Mapper
+from mastwatch.monitor.rebuild import Progress
 from mastwatch.monitor.station import StationMonitor
 
 

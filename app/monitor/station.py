@@ -18,7 +18,8 @@ from mastwatch.compute.observed.samples import without_blanks
 from mastwatch.monitor.arrivals import Arrivals
 from mastwatch.monitor.events import update_events
 from mastwatch.monitor.latest import Latest
-from mastwatch.monitor.rebuild import Mapper, Progress, Rebuild, map_locally, recall
+from mastwatch.monitor.mapping import Mapper, map_locally
+from mastwatch.monitor.rebuild import Progress, Rebuild, recall
 from mastwatch.monitor.retention import expire
 from mastwatch.storage.archive import Piece
 from mastwatch.storage.combining import Added, Incoming

@@ -1,18 +1,23 @@
-"""Processes that do a large round's science, which in the service's own would take turns with the stream."""
+"""Processes that take a share of large work, since threads would take turns with each other and with the stream."""
 
 import logging
 import multiprocessing
+import operator
 import os
-import signal
 import threading
-from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
+from collections.abc import Callable, Sequence
+from concurrent.futures import BrokenExecutor, ProcessPoolExecutor, ThreadPoolExecutor
+from functools import partial
+from typing import TypeVar
 
 import polars as pl
 
 from mastwatch.compute.mast.station import Station
 from mastwatch.compute.pipeline import Past
+from mastwatch.monitor.mapping import Summarised, Summariser, map_in_turn, map_locally
 from mastwatch.monitor.rebuild import Tables, derive_here
-from mastwatch.tuning import tune_process
+from mastwatch.storage.archive import Piece
+from mastwatch.tuning import start_worker
 
 log = logging.getLogger(__name__)
 
@@ -20,19 +25,11 @@ COUNT = min(max((os.cpu_count() or 1) - 1, 1), 3)
 """One core is left to the service, which can keep about three of them busy."""
 
 
-def _start_worker() -> None:
-    """It ends with its parent, also when that is killed. An interrupt at the terminal is the parent's to deal with."""
+_SAMPLES_WORTH_A_WORKER = 4_000_000
+"""Fewer are summarised before another process has started."""
+_PIECES_AT_ONCE = 5
 
-    def wait() -> None:
-        if parent := multiprocessing.parent_process():
-            parent.join()
-            os._exit(0)
-
-    tune_process()
-    if hasattr(os, "nice"):
-        os.nice(10)  # The stream and the broker come first.
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    threading.Thread(target=wait, daemon=True).start()
+_T = TypeVar("_T")
 
 
 class Workers:
@@ -44,18 +41,37 @@ class Workers:
         self._lock = threading.Lock()
         self._pool: ProcessPoolExecutor | None = None
 
-    def derive(self, station: Station, statistics: pl.DataFrame, past: Past, known_until: int) -> Tables:
+    def _run(self, work: Callable[[], _T]) -> _T:
         with self._lock:
             if not self._pool:
-                self._pool = ProcessPoolExecutor(COUNT, multiprocessing.get_context("spawn"), _start_worker)
+                self._pool = ProcessPoolExecutor(COUNT, multiprocessing.get_context("spawn"), start_worker)
             pool = self._pool
         try:
-            return pool.submit(derive_here, station, statistics, past, known_until).result()
+            return pool.submit(work).result()
         except BrokenExecutor:
-            log.warning("A worker process has ended. %s is derived without it.", station.id)
+            log.warning("A worker process has ended. Its work is done without it.")
             with self._lock:
                 self._pool = None if self._pool is pool else self._pool
-            return derive_here(station, statistics, past, known_until)
+            return work()
+
+    def derive(self, station: Station, statistics: pl.DataFrame, past: Past, known_until: int) -> Tables:
+        return self._run(partial(derive_here, station, statistics, past, known_until))
+
+    def map(self, function: Summariser, pieces: Sequence[Piece]) -> list[Summarised]:
+        """This process and each worker take the next few pieces whenever they are free."""
+        samples = sum((span.end - span.start) // interval for interval, span in pieces)
+        if samples < _SAMPLES_WORTH_A_WORKER:
+            return map_locally(function, pieces)
+        firsts = range(0, len(pieces), _PIECES_AT_ONCE)
+        waiting, done = iter(firsts), dict[int, list[Summarised]]()
+
+        def take(run: Callable[[Callable[[], list[Summarised]]], list[Summarised]]) -> None:
+            for first in waiting:
+                done[first] = run(partial(map_in_turn, function, pieces[first : first + _PIECES_AT_ONCE]))
+
+        with ThreadPoolExecutor(COUNT + 1) as threads:
+            list(threads.map(take, [*[self._run] * COUNT, operator.call]))
+        return [one for first in firsts for one in done[first]]
 
     def close(self) -> None:
         if self._pool:

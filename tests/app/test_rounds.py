@@ -2,6 +2,7 @@
 
 import json
 import multiprocessing
+import threading
 from contextlib import closing
 
 import polars as pl
@@ -10,18 +11,20 @@ from polars.testing import assert_frame_equal
 
 import mastwatch
 from mastwatch.compute.mast.columns import Table
-from mastwatch.compute.mast.timeline import ALWAYS, DAY, HOUR, MINUTE, Period
+from mastwatch.compute.mast.timeline import ALWAYS, DAY, HOUR, MINUTE, SECOND, Period
 from mastwatch.ingest.mqtt.batch import Message
 from mastwatch.ingest.mqtt.decoder import Decoder
 from mastwatch.ingest.mqtt.publisher import records
 from mastwatch.ingest.mqtt.topics import Router
 from mastwatch.monitor import monitor as monitor_module
 from mastwatch.monitor import rounds
+from mastwatch.monitor import workers as workers_module
 from mastwatch.monitor.monitor import Monitor
 from mastwatch.monitor.workers import Workers
 from mastwatch.storage.combining import Incoming
 from mastwatch.storage.folder import DataFolder, StorageError
 from tests.support import BASIC, START
+from tests.support.records import imported, table
 from tests.support.site import STEP, mast, renamed, weather
 
 BEGUN = START // DAY * DAY + 6 * DAY - 30 * MINUTE
@@ -56,9 +59,9 @@ class Network:
     def assert_as_in_python(self, stations=None):
         for one in stations or self.stations:
             expected = mastwatch.analyse(Period(end=self.now).select(self.records[one.id]), one)
-            for table in (Table.WINDOWS, Table.DAYS, Table.EVENTS):
-                stored = pl.concat(self.monitor.table(one.id, table, ALWAYS))
-                assert_frame_equal(stored, getattr(expected, table).select(stored.columns), check_exact=True)
+            for name in (Table.WINDOWS, Table.DAYS, Table.EVENTS):
+                stored = pl.concat(self.monitor.table(one.id, name, ALWAYS))
+                assert_frame_equal(stored, getattr(expected, name).select(stored.columns), check_exact=True)
 
 
 @pytest.fixture
@@ -111,3 +114,28 @@ def test_workers_give_the_same_rows_also_when_one_is_killed(network, monkeypatch
         network.step(1, workers)
         network.step(1, workers)
     network.assert_as_in_python()
+
+
+def test_two_rounds_at_once_give_the_same_rows(network, monkeypatch):
+    monkeypatch.setattr(rounds, "_FEWEST_FOR_WORKERS", 2)
+    monkeypatch.setattr(monitor_module, "_SENSORS_IN_A_ROUND", 2 * len(BASIC))
+    both_are_read, real = threading.Barrier(2, timeout=30), rounds._derive
+    monkeypatch.setattr(rounds, "_derive", lambda *given: (both_are_read.wait(), real(*given))[1])
+    with closing(Workers()) as workers:
+        for _ in range(5):
+            network.step(1, workers)
+    assert not both_are_read.broken
+    network.assert_as_in_python()
+
+
+def test_a_reprocess_that_is_shared_with_a_worker_gives_the_same_rows(monkeypatch):
+    record = weather(12 * 100, SECOND).with_columns(pl.col("time") + pl.duration(days=pl.int_range(pl.len()) // 100))
+    monkeypatch.setattr(workers_module, "_SAMPLES_WORTH_A_WORKER", 1)
+    monkeypatch.setattr(workers_module, "_PIECES_AT_ONCE", 2)
+    given, real = [], Workers._run
+    monkeypatch.setattr(Workers, "_run", lambda *arguments: (given.append(1), real(*arguments))[1])
+    with imported(mast(interval="1s", window="1min"), record) as monitor:
+        before = table(monitor, Table.WINDOWS)
+        monitor.reprocess("m", ALWAYS)
+        assert given
+        assert table(monitor, Table.WINDOWS).equals(before)

@@ -19,12 +19,22 @@ PACKAGES = {
 }
 
 
-_SLOWEST = ("tests/dashboard", "tests/deploy", "tests/app", "tests/compute/test_health", "tests/storage")
+_SLOWEST = (
+    "tests/dashboard",
+    "tests/deploy",
+    "tests/release",
+    "tests/test_real",
+    "tests/test_inputs",
+    "tests/compute/test_health",
+    "tests/app",
+    "tests/storage",
+    "",
+)
 
 
 def pytest_collection_modifyitems(items):
     """The slowest come first, so that no worker is left with one of them while the others are idle."""
-    items.sort(key=lambda item: not item.nodeid.startswith(_SLOWEST))
+    items.sort(key=lambda item: [item.nodeid.startswith(start) for start in _SLOWEST].index(True))
 
 
 def pytest_addoption(parser):

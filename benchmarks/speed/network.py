@@ -18,8 +18,8 @@ import psutil
 
 from benchmarks.speed import masts, seasoned, shifted
 from benchmarks.speed.figure import Figure, peak_memory
-from benchmarks.speed.loggers import Loggers, loggers
 from mastwatch.compute.mast.timeline import DAY, HOUR, SECOND, Period, to_text
+from tests.support.loggers import Loggers, loggers
 from tests.support.release import first_release
 from tests.support.rig import Mosquitto, Service, write_config
 

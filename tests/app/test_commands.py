@@ -1,12 +1,15 @@
 import json
 import re
+import shutil
 import sys
+from functools import cache
 from pathlib import Path
 
 import numpy as np
 import polars as pl
 import pytest
 import xarray
+from compliance_checker.cf import util as cf_util
 from compliance_checker.suite import CheckSuite
 from pytest import approx
 
@@ -26,10 +29,15 @@ def write_logged(name, period):
 
 
 @pytest.fixture
-def loaded(cli):
-    write_config(Path("mastwatch.toml"), [MAST.station])
-    write_logged("june.csv", days(0, 40))
-    cli("import", "june.csv")
+def loaded(cli, tmp_path_factory):
+    """Forty days. They are imported once, and copied for the other tests."""
+    original = tmp_path_factory.getbasetemp() / "loaded"
+    if not original.exists():
+        write_config(Path("mastwatch.toml"), [MAST.station])
+        write_logged("june.csv", days(0, 40))
+        cli("import", "june.csv")
+        shutil.copytree(".", original)
+    shutil.copytree(original, ".", dirs_exist_ok=True)
     return cli
 
 
@@ -88,7 +96,9 @@ def test_text_that_a_spreadsheet_would_run_is_neutralised():
 
 @pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize("table", ["samples", "windows", "days", "months"])
-def test_netcdf_opens_in_xarray_and_passes_the_cf_check(loaded, table):
+def test_netcdf_opens_in_xarray_and_passes_the_cf_check(loaded, monkeypatch, table):
+    for name in ("get_auxiliary_coordinate_variables", "get_z_variables"):  # Each goes through all variables, for each.
+        monkeypatch.setattr(cf_util, name, cache(getattr(cf_util, name)))
     loaded("export", table, "-o", "a.nc")
     rows, name = csv(loaded("export", table)), {"samples": "u10", "windows": "sensible_heat_flux"}.get(table, "et0")
     with xarray.open_dataset("a.nc") as dataset:

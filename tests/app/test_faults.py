@@ -1,5 +1,6 @@
 """What the service does when the world goes wrong. benchmarks/crashes.py is the long form of the first test."""
 
+import json
 import random
 import resource
 import select
@@ -17,7 +18,8 @@ import pytest
 from mastwatch.compute.mast.timeline import DAY, SECOND
 from mastwatch.ingest.simulator import Simulator
 from tests.support import START, crashes, csv, days, station
-from tests.support.rig import MASTWATCH, Process, Service, listening, mastwatch, publish, wait_for, write_config
+from tests.support.loggers import loggers
+from tests.support.rig import MASTWATCH, Process, Service, listening, publish, wait_for, write_config
 
 
 def readings(first, last, name="mast"):
@@ -77,19 +79,19 @@ def test_a_kill_within_a_commit_the_move_to_parquet_or_a_derivation_loses_nothin
         assert wait_for(lambda: [row["u2_count"] for row in service.get("stations/mast/windows")] == [600])
 
 
-def test_an_import_that_is_killed_can_be_run_again(tmp_path):
+def test_an_import_that_is_killed_can_be_run_again(cli, tmp_path):
     mast, chance = Simulator(), random.Random(0)
     config = write_config(tmp_path / "a.toml", [mast.station])
     pl.concat(mast.samples(days(day, day + 0.2)) for day in range(30)).write_parquet(file := tmp_path / "a.parquet")
     calm, rough = (("-c", config, "--data-dir", tmp_path / name) for name in ("calm", "rough"))
-    mastwatch("import", file, *calm)
+    cli("import", file, *calm)
     for files in (3, 15, 30):
         with Process([*MASTWATCH, "import", file, *rough], tmp_path / "log") as command:
             wait_for(lambda files=files: len(list((tmp_path / "rough").rglob("*.parquet"))) >= files)
             time.sleep(chance.uniform(0, 0.05))
             command.stop(signal.SIGKILL)
-    mastwatch("import", file, *rough)
-    assert mastwatch("export", "windows", *rough).stdout == mastwatch("export", "windows", *calm).stdout
+    cli("import", file, *rough)
+    assert cli("export", "windows", *rough) == cli("export", "windows", *calm)
 
 
 @pytest.mark.parametrize("embedded", [False, True])
@@ -146,18 +148,18 @@ def test_a_link_that_is_cut_or_stalls_is_made_again(broker, config, tmp_path, ho
         assert service.metric("broker_connections_total") >= 2
 
 
-def test_a_day_of_backlog_is_taken_at_once_and_a_backup_meanwhile_is_consistent(broker, config, tmp_path):
+def test_a_day_of_backlog_is_taken_at_once_and_a_backup_meanwhile_is_consistent(cli, broker, config, tmp_path):
     with Service(config, tmp_path / "data", broker.url) as service:
         service.stop()
-        publish(broker.port, readings(0, DAY // SECOND))
+        with loggers(broker.port) as senders:
+            senders.publish((topic, json.dumps(row)) for topic, row in readings(0, DAY // SECOND))
+            wait_for(lambda: senders.acknowledged == senders.published)
         service.start()
         wait_for(lambda: service.metric("messages_accepted_total"))
-        mastwatch("backup", tmp_path / "copy", *service.where)
+        cli("backup", tmp_path / "copy", *service.where)
         stored(service, 86_400)
         assert wait_for(lambda: service.table("mast", "windows")["u2_count"].to_list() == [600] * 144)
-    samples, windows = (
-        csv(mastwatch("export", table, "--data-dir", tmp_path / "copy").stdout) for table in ("samples", "windows")
-    )
+    samples, windows = (csv(cli("export", table, "--data-dir", tmp_path / "copy")) for table in ("samples", "windows"))
     assert 0 < samples.height == windows["u2_count"].sum()
 
 

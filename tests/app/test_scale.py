@@ -17,7 +17,6 @@ from tests.support.rig import (
     Service,
     free_port,
     listening,
-    mastwatch,
     program,
     publish,
     wait_for,
@@ -46,26 +45,24 @@ def test_one_more_shard_takes_its_share_and_moves_no_other_station():
     assert all(150 < len(share) < 250 for share in five)
 
 
-def test_stations_move_to_a_second_shard_without_loss_as_the_manual_says(broker, network, tmp_path):
+def test_stations_move_to_a_second_shard_without_loss_as_the_manual_says(cli, broker, network, tmp_path):
     with Service(network, tmp_path / "one", broker.url, "--shard", "1/1") as one:
         publish(broker.port, seconds(0, 700))
         moved = next(filter(Shard(2, 2).holds, NAMES))
-        mastwatch("alerts", "log", "greased", "--station", moved, *one.where)
+        cli("alerts", "log", "greased", "--station", moved, *one.where)
         with Service(network, tmp_path / "two", broker.url, "--shard", "2/2") as two:
             publish(broker.port, seconds(700, 900))
             wait_for(lambda: one.metric("messages_accepted_total") == 2 * len(NAMES))
-            mastwatch("backup", tmp_path / "copy", *one.where)
+            cli("backup", tmp_path / "copy", *one.where)
             one.stop()
             publish(broker.port, seconds(900, 1000))
             with Service(network, tmp_path / "one", broker.url, "--shard", "1/2") as one:
                 publish(broker.port, seconds(1000, 1200))
-                assert (
-                    f"{moved}: 700 new, 200 already there" in mastwatch("merge", tmp_path / "copy", *two.where).stdout
-                )
-                assert "is in use" in mastwatch("merge", one.data, *two.where, check=False).stderr
+                assert f"{moved}: 700 new, 200 already there" in cli("merge", tmp_path / "copy", *two.where)
+                assert "is in use" in cli("merge", one.data, *two.where, status=2)
 
                 def counts():
-                    windows = pl.concat(csv(mastwatch("export", "windows", *its.where).stdout) for its in (one, two))
+                    windows = pl.concat(csv(cli("export", "windows", *its.where)) for its in (one, two))
                     return sorted(windows.select("station", "u2_count").rows())
 
                 assert wait_for(lambda: counts() == [(name, 600) for name in NAMES for _ in range(2)])
@@ -84,17 +81,17 @@ def scheduler(tmp_path):
         yield f"tcp://127.0.0.1:{port}"
 
 
-def test_dask_gives_the_rows_of_a_local_run_also_when_a_worker_is_killed(scheduler, tmp_path):
+def test_dask_gives_the_rows_of_a_local_run_also_when_a_worker_is_killed(cli, scheduler, tmp_path):
     mast = Simulator()
     where = ("-c", write_config(tmp_path / "a.toml", [mast.station]), "--data-dir", tmp_path / "data")
     pl.concat(mast.samples(days(day, day + 0.1)) for day in range(90)).write_parquet(tmp_path / "a.parquet")
-    mastwatch("import", tmp_path / "a.parquet", *where)
-    local = mastwatch("export", "windows", *where).stdout
+    cli("import", tmp_path / "a.parquet", *where)
+    local = cli("export", "windows", *where)
     (tmp_path / "data/mastwatch.duckdb").unlink()
-    assert mastwatch("export", "windows", *where).stdout == local
+    assert cli("export", "windows", *where) == local
     with duckdb.connect(tmp_path / "data/mastwatch.duckdb") as database:
         database.execute("DELETE FROM windows")
-    assert not csv(mastwatch("export", "windows", *where).stdout).height
+    assert not csv(cli("export", "windows", *where)).height
 
     with worker(scheduler, tmp_path) as doomed, worker(scheduler, tmp_path), distributed.Client(scheduler) as client:
         client.wait_for_workers(2, 60)
@@ -104,8 +101,7 @@ def test_dask_gives_the_rows_of_a_local_run_also_when_a_worker_is_killed(schedul
             wait_for(lambda: all(client.processing().values()) and all(client.has_what().values()))
             doomed.stop(signal.SIGKILL)
             assert command.child.wait(120) == 0, command.log.read_text()
-        assert mastwatch("export", "windows", *where).stdout == local
+        assert cli("export", "windows", *where) == local
 
         client.run(exec, "import mastwatch; mastwatch.__version__ = '0.0.1'")
-        refused = mastwatch("reprocess", *where, "--scheduler", scheduler, check=False)
-        assert (refused.returncode, "and has 0.0.1" in refused.stderr) == (2, True)
+        assert "and has 0.0.1" in cli("reprocess", *where, "--scheduler", scheduler, status=2)

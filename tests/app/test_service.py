@@ -49,13 +49,13 @@ def full_window(service, name):
 
 
 @pytest.mark.parametrize("embedded", [False, True])
-def test_the_iowa_record_reaches_the_export_the_api_and_the_metrics(needs, broker, tmp_path, iowa, embedded):
+def test_the_iowa_record_reaches_the_export_the_api_and_the_metrics(cli, needs, broker, tmp_path, iowa, embedded):
     needs("mosquitto_pub", "promtool")
     config, _, rows = iowa
     with Service(config, tmp_path / "data", None if embedded else broker.url) as service:
         mosquitto_pub(service.mqtt_port if embedded else broker.port, "mastwatch/iowa", map(json.dumps, rows))
         window = full_window(service, "iowa")
-        exported = mastwatch("export", "windows", *service.where).stdout
+        exported = cli("export", "windows", *service.where)
         assert csv(exported).to_dicts() == [window]
         assert service.get("stations/iowa/live")["window"] == {
             name: value for name, value in window.items() if name != "station"
@@ -69,7 +69,7 @@ def test_the_iowa_record_reaches_the_export_the_api_and_the_metrics(needs, broke
         )
         assert service.stop(signal.SIGINT if embedded else signal.SIGTERM) == 0
     assert "Traceback" not in service.log.read_text()
-    assert mastwatch("export", "windows", "--data-dir", service.data).stdout == exported
+    assert cli("export", "windows", "--data-dir", service.data) == exported
 
     names = (
         "u10_mean",
@@ -89,7 +89,7 @@ def test_the_iowa_record_reaches_the_export_the_api_and_the_metrics(needs, broke
     )
 
 
-def test_every_way_of_sending_the_record_gives_the_same_row(broker, tmp_path, iowa):
+def test_every_way_of_sending_the_record_gives_the_same_row(cli, broker, tmp_path, iowa):
     config, file, rows = iowa
     own = read_config(config).station[0]
     names = list(rows[0])[1:]
@@ -154,14 +154,14 @@ def test_every_way_of_sending_the_record_gives_the_same_row(broker, tmp_path, io
                 for topic, payload in sent
             ),
         )
-        mastwatch("import", file, *service.where, "--station", "imported")
-        mastwatch("replay", file, *service.where, "--station", "replayed")
+        cli("import", file, *service.where, "--station", "imported")
+        cli("replay", file, *service.where, "--station", "replayed")
         windows = [{**full_window(service, one.id), "station": ""} for one in stations]
         assert service.metric("messages_rejected_total") == 0
     assert all(window == windows[0] for window in windows)
 
 
-def test_bad_messages_are_counted_and_kept_and_stop_nothing(broker, tmp_path):
+def test_bad_messages_are_counted_and_kept_and_stop_nothing(cli, broker, tmp_path):
     publish(broker.port, [("mastwatch/mast/t2", "15")], retain=True)
     with Service(write_config(tmp_path / "a.toml", [station()]), tmp_path / "data", broker.url) as service:
         hostile = "mastwatch/x'); DROP TABLE recent; --"
@@ -175,7 +175,7 @@ def test_bad_messages_are_counted_and_kept_and_stop_nothing(broker, tmp_path):
             lambda: all(service.metric(f'messages_rejected_total{{reason="{reason}"}}') == 1 for reason in reasons)
         )
         assert "DROP" not in service.http.get("/metrics").text
-        status = json.loads(mastwatch("status", "--json", *service.where).stdout)
+        status = json.loads(cli("status", "--json", *service.where))
     assert [one["reason"] for one in status["rejected"]] == reasons
     assert status["stations"][0]["readings"] == {"u2": 3.5, "u10": None, "dir10": None, "t2": None, "t10": None}
     assert status["rejected"][0]["topic"] == hostile
@@ -232,7 +232,7 @@ def test_a_webhook_can_be_tried_before_any_alert(cli, tmp_path, webhook):
     assert calls[-1]["message"].startswith("This is a test.")
 
 
-def test_a_drift_alert_is_delivered_once_with_retries_and_cleared_by_a_swap(broker, tmp_path, webhook):
+def test_a_drift_alert_is_delivered_once_with_retries_and_cleared_by_a_swap(cli, broker, tmp_path, webhook):
     url, calls = webhook
     end = now() // (10 * MINUTE) * 10 * MINUTE
     mast = Simulator(
@@ -249,20 +249,20 @@ def test_a_drift_alert_is_delivered_once_with_retries_and_cleared_by_a_swap(brok
     listen = [program("mosquitto_sub"), "-h", "127.0.0.1", "-p", broker.port, "-t", "mastwatch/results/#", "-v"]
 
     with Process(listen, tmp_path / "heard") as heard, Service(config, tmp_path / "data", broker.url) as service:
-        mastwatch("import", tmp_path / "recent.csv", *service.where)
+        cli("import", tmp_path / "recent.csv", *service.where)
         wait_for(
             lambda: len(calls) == 2 and "mast/events" in heard.log.read_text() and "mast/day" in heard.log.read_text()
         )
         assert calls[1]["title"] == "Simulated mast: thermometer drift raised"
         assert service.metric('open_events{kind="thermometer_drift"') == 1
-        mastwatch("import", tmp_path / "older.csv", *service.where)
+        cli("import", tmp_path / "older.csv", *service.where)
         service.stop()
         service.start().ready()
 
         (event,) = service.get("stations/mast/events")
-        mastwatch("alerts", "ack", event["id"], *service.where)
+        cli("alerts", "ack", event["id"], *service.where)
         assert service.metric("open_events") == 0
-        mastwatch("alerts", "log", "new probe", "--sensor", "t10", "--swap", *service.where)
+        cli("alerts", "log", "new probe", "--sensor", "t10", "--swap", *service.where)
         wait_for(lambda: len(calls) > 2)
         assert [call["title"].split()[-1] for call in calls[1:]] == ["raised", "cleared"]
         assert service.metric("messages_rejected_total") == 0

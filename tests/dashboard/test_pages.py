@@ -14,7 +14,7 @@ from tests.support.records import RECORDS, altered, record
 from tests.support.rig import Service, mastwatch, open_page, publish, wait_for, wait_until_drawn, write_config
 from tests.support.wheel import unpacked_wheel
 
-PAGES = ("", "sensors", "stability", "wind", "roughness", "evapotranspiration", "health")
+LATER_PAGES = ("sensors", "stability", "wind", "roughness", "evapotranspiration", "health")
 NAME = "<b>x</b> *y* [z](u)"
 
 
@@ -48,6 +48,14 @@ def visit(page, service, name, station_id):
     expect(page.get_by_test_id("stException")).to_have_count(0)
 
 
+def follow(page, name):
+    """By its link, which is much less work for the browser than loading the page anew."""
+    page.get_by_role("link", name=name.title(), exact=True).first.click()
+    expect(page).to_have_url(re.compile(f"/{name}[?]"))
+    wait_until_drawn(page)
+    expect(page.get_by_test_id("stException")).to_have_count(0)
+
+
 def test_the_demo_is_filled_and_moving_and_keeps_the_reader_s_zoom(page, demo):
     visit(page, demo, "", "meadow")
     expect(page.get_by_text("Simulated data")).to_be_visible()
@@ -70,14 +78,17 @@ def test_the_demo_is_filled_and_moving_and_keeps_the_reader_s_zoom(page, demo):
     expect(card(page, "obukhov_length")).not_to_have_text(card(page, "obukhov_length").inner_text(), timeout=90_000)
 
 
-@pytest.mark.parametrize("name", PAGES[2:])
-def test_each_page_of_the_demo_has_its_charts(page, demo, name):
-    visit(page, demo, name, "meadow")
-    assert page.locator(".js-plotly-plot").count() >= 3
-    if name == "roughness":
-        shown = demo.get("stations/meadow/reports/roughness")["sectors"][0]["roughness_length"]
-        assert float(page.locator(".mw-grid td").nth(1).inner_text()) == pytest.approx(shown, rel=0.01)
-        expect(page.locator(".mw-grid", has_text="SNHT")).to_contain_text("225-270°")
+def test_each_page_of_the_demo_has_its_charts(page, demo):
+    visit(page, demo, "roughness", "meadow")
+    shown = demo.get("stations/meadow/reports/roughness")["sectors"][0]["roughness_length"]
+    assert float(page.locator(".mw-grid td").nth(1).inner_text()) == pytest.approx(shown, rel=0.01)
+    expect(page.locator(".mw-grid", has_text="SNHT")).to_contain_text("225-270°")
+    captions = [tuple(page.locator('[data-part="chart"]').all_inner_texts())]
+    for name in ("stability", "wind", "evapotranspiration", "health"):
+        follow(page, name)
+        captions.append(tuple(page.locator('[data-part="chart"]').all_inner_texts()))
+        assert page.locator(".js-plotly-plot").count() == len(captions[-1]) >= 3
+    assert len(set(captions)) == 5
 
 
 def test_the_station_in_trouble_comes_first_and_the_wall_has_no_controls(page, demo):
@@ -164,15 +175,15 @@ def test_station_and_period_stay_in_the_url_and_rows_can_be_downloaded(page, dem
 @pytest.mark.parametrize("station_id", ["caldern", "ebex", "new"])
 def test_every_page_of_a_real_or_new_station_shows_the_api_s_numbers_or_a_sentence(page, real, station_id):
     live = real.get(f"stations/{station_id}/live")
-    for name in PAGES:
-        visit(page, real, name, station_id)
+    visit(page, real, "", station_id)
+    if station_id != "new":
+        wind = live["window"].get("u10_mean") or live["window"]["wind_mean"]
+        expect(card(page, "wind")).to_have_text(f"{wind:.1f}")
+        expect(page.get_by_text("Stale.")).to_be_visible()
+    for name in LATER_PAGES:
+        follow(page, name)
         expect(page.locator("h1")).to_have_text(live["name"])
         assert page.locator(".js-plotly-plot, .mw-note").count()
-        if name == "" and station_id != "new":
-            expect(card(page, "wind")).to_have_text(
-                f"{live['window'].get('u10_mean') or live['window']['wind_mean']:.1f}"
-            )
-            expect(page.get_by_text("Stale.")).to_be_visible()
         if name == "evapotranspiration" and station_id == "caldern":
             expect(card(page, "et0_total")).to_have_text(f"{real.table('caldern', 'days')['et0'].sum():,.1f}")
 

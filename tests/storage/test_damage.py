@@ -54,6 +54,16 @@ def test_a_flipped_bit_anywhere_in_a_file_is_noticed_and_any_tool_reads_a_sound_
 
 
 @pytest.mark.parametrize("harm", HARMS)
+def test_each_kind_of_damage_is_found_and_set_aside(site, harm):
+    site.load(weather(2, start=START).vstack(weather(2, start=START + 40 * DAY)))
+    HARMS[harm](path := site.files()[1])
+    site.cli("check", status=1)
+    assert str(path) in site.cli.output
+    assert str(path) in site.cli("check", "--repair")
+    assert len(contents(site.data / "set-aside")) == (harm != "deleted")
+
+
+@pytest.mark.parametrize("harm", ["flipped", "deleted"])
 def test_a_damaged_file_is_named_costs_only_its_samples_and_is_repaired(site, three_days, harm):
     site.cli("correct", "t2", "--from", "2024", "--offset", 1, "--reason", "cold")
     before, path = site.table("windows"), site.files()[1]

@@ -69,7 +69,7 @@ def folder(tmp_path):
 
 @pytest.mark.parametrize("order", ["as it comes", "shuffled"])
 def test_a_stream_gives_the_very_rows_of_an_import(folder, history, expected, order):
-    pieces = list(history.iter_slices(251 if order == "as it comes" else 1100))
+    pieces = list(history.iter_slices(431 if order == "as it comes" else 1100))
     if order == "shuffled":
         pieces += pieces[:2]
         random.Random(0).shuffle(pieces)

@@ -22,6 +22,17 @@ def _length(number: int) -> bytes:
 class Loggers:
     connection: socket.socket
     published: int = 0
+    _answered: int = 0
+    """In bytes. Each answer has four, and the first is to the connection."""
+
+    @property
+    def acknowledged(self) -> int:
+        return self._answered // 4 - 1
+
+    def read_answers(self) -> None:
+        with suppress(OSError):
+            while answers := self.connection.recv(65536):
+                self._answered += len(answers)
 
     def publish(self, messages: Iterable[tuple[str, str]]) -> None:
         packets = []
@@ -35,12 +46,8 @@ class Loggers:
 
 @contextmanager
 def loggers(port: int) -> Iterator[Loggers]:
-    def drop_answers() -> None:
-        with suppress(OSError):
-            while connection.recv(65536):
-                pass
-
     with socket.create_connection(("127.0.0.1", port)) as connection:
         connection.sendall(_CONNECT)
-        threading.Thread(target=drop_answers, daemon=True).start()
-        yield Loggers(connection)
+        senders = Loggers(connection)
+        threading.Thread(target=senders.read_answers, daemon=True).start()
+        yield senders

@@ -35,7 +35,6 @@ class Session:
     _inbox: Inbox
     was_kept: bool
     """Whether the broker still had the session, and so its queue."""
-    _largest_batch: int = 0
     refusals: list[str] = field(default_factory=list)
 
     @asynccontextmanager
@@ -48,7 +47,7 @@ class Session:
         while not self._inbox.empty() and len(taken) < IN_FLIGHT and size < _BYTES_AT_ONCE:
             taken.append(self._inbox.get_nowait())
             size += len(taken[-1].message.payload)
-        self._largest_batch = max(self._largest_batch, len(taken))
+        self._inbox.largest_batch = max(self._inbox.largest_batch, len(taken))
         yield [one.message for one in taken]
         if receipts := b"".join(one.receipt for one in taken):
             self.client._client._packet_queue(PUBACK, receipts, 0, 1)
@@ -58,7 +57,7 @@ class Session:
         broker has been seen to send unacknowledged, or the wait would throttle it.
         """
         deadline = time.monotonic() + _LINGER_SECONDS
-        while self._inbox.qsize() + 1 < self._largest_batch // 2 and time.monotonic() < deadline:  # noqa: ASYNC110
+        while self._inbox.qsize() + 1 < self._inbox.largest_batch // 2 and time.monotonic() < deadline:  # noqa: ASYNC110
             await asyncio.sleep(0.02)
 
 

@@ -8,6 +8,7 @@ import math
 import socket
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 from paho.mqtt.client import PUBACK, PUBLISH
@@ -16,6 +17,8 @@ from mastwatch.ingest.mqtt.batch import Message
 
 _READ_AT_ONCE = 64 * 1024
 """More than a TLS record, so that none is left half read where the event loop cannot see it."""
+_REST_SECONDS, _FEWEST_TO_REST = 0.025, 500
+"""A broker that sends so many unacknowledged could still send 20,000 a second."""
 _KIND, _QOS, _RETAIN = 0xF0, 0x06, 0x01
 """Masks for a packet's first byte."""
 _RECEIPT = bytes((PUBACK, 2))
@@ -30,6 +33,8 @@ class Publication(NamedTuple):
 class Inbox(asyncio.Queue[Publication]):
     limit = math.inf
     """None at first, since the answer to a subscription may come behind a whole backlog."""
+    largest_batch = 0
+    """The broker has been seen to send this many without waiting for an acknowledgement."""
 
 
 def _sized(data: bytearray, place: int) -> tuple[int, int] | None:
@@ -70,10 +75,22 @@ class Sieve:
                 return b""
             self._on_read()
             self._sort(piece)
+            if self._inbox.largest_batch >= _FEWEST_TO_REST:
+                self._rest()
         if not (data := bytes(self._for_paho[:size])):
             raise BlockingIOError
         del self._for_paho[:size]
         return data
+
+    def _rest(self) -> None:
+        """Let the next messages gather in the socket. To wake for each of thousands would starve the other threads."""
+
+        def wake_at(size: int) -> None:
+            with suppress(OSError):  # It has been closed, or the system lacks the option.
+                self._connection.setsockopt(socket.SOL_SOCKET, socket.SO_RCVLOWAT, size)
+
+        wake_at(_READ_AT_ONCE)
+        asyncio.get_running_loop().call_later(_REST_SECONDS, wake_at, 1)
 
     def _sort(self, piece: bytes) -> None:
         """A packet that is not whole yet waits for the next piece."""

@@ -49,7 +49,7 @@ log = logging.getLogger(__name__)
 _ARCHIVE_AFTER = 5 * MINUTE
 """After an hour's end, by which time its stragglers have come and a large network's windows are derived."""
 _RETRY_SECONDS = 5
-_SENSORS_IN_A_ROUND, _READINGS_IN_A_ROUND = 750, 500_000
+_SENSORS_IN_A_ROUND, _READINGS_IN_A_ROUND = 500, 500_000
 """Either is under 100 MiB while it is worked on."""
 
 

@@ -7,9 +7,13 @@ import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from itertools import count
 from pathlib import Path
 from typing import Literal
 
+import psutil
+
+_LOOKS_BETWEEN_SEARCHES = 50
 _RELATIONS = {"≥": operator.ge, "≤": operator.le, "<": operator.lt}
 
 
@@ -54,13 +58,18 @@ class Cost:
 
 
 def cost(command: Sequence[object]) -> Cost:
-    """Of a whole command, from the start of its interpreter to its exit."""
-    started, memory = time.perf_counter(), 0.0
+    """Of a whole command, from the start of its interpreter to its exit. The memory includes that of its workers."""
+    started, peaks = time.perf_counter(), dict[int, float]()
     with subprocess.Popen(list(map(str, command)), stdout=subprocess.DEVNULL, stderr=subprocess.PIPE) as child:
-        while child.poll() is None:
-            with suppress(OSError):
-                memory = max(memory, peak_memory(child.pid))
+        for look in count():
+            if child.poll() is not None:
+                break
+            with suppress(OSError, psutil.Error):
+                if look % _LOOKS_BETWEEN_SEARCHES == 0:
+                    peaks = {one.pid: 0.0 for one in psutil.Process(child.pid).children()} | peaks
+                # Until a new process has its own program, it shows its parent's memory. So the last look counts.
+                peaks |= {pid: peak for pid in (child.pid, *peaks) if (peak := peak_memory(pid))}
             time.sleep(0.01)
         if child.returncode and child.stderr:
             raise RuntimeError(child.stderr.read().decode())
-    return Cost(time.perf_counter() - started, memory)
+    return Cost(time.perf_counter() - started, sum(peaks.values()))

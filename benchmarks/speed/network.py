@@ -155,14 +155,18 @@ def _midnight() -> int:
     return int(time.time()) * SECOND // DAY * DAY // SECOND
 
 
-def _upkeep(load: _Load, label: str, memory: int) -> Iterator[Figure]:
+def _memory(load: _Load) -> float:
     service = psutil.Process(load.service.pid)
+    return sum(peak_memory(one.pid) for one in (service, *service.children()))
+
+
+def _upkeep(load: _Load, label: str, memory: int) -> Iterator[Figure]:
     delays = np.array([delay.result() for delay in load.delays])
     basis = f"median {np.median(delays):.2f} s, longest {delays.max():.2f} s, of {len(delays):,} samples"
     yield Figure(f"{label}: samples readable within 2 s [%]", 100 * np.mean(delays <= _READABLE_WITHIN), "≥", 99, basis)
     basis = f"at most {max(load.backlogs):,.0f} at any scrape; {load.loggers.published:,} published"
     yield Figure("Their backlog at the last scrape [messages]", load.backlogs[-1], "≤", len(load.names), basis)
-    yield Figure("Their memory [MiB]", sum(peak_memory(one.pid) for one in (service, *service.children())), "<", memory)
+    yield Figure("Their memory [MiB]", _memory(load), "<", memory)
     yield Figure("Their share of a core between windows [%]", min(load.busy))
 
 
@@ -170,6 +174,7 @@ def network(folder: Path) -> Iterator[Figure]:
     midnight = _midnight()
     with _network(folder / "first", 1000, midnight - 2 * _WINDOW, first_release(folder)) as load:
         before = load.window(midnight - _WINDOW)
+        yield Figure("0.1.0's memory with 1,000 stations [MiB]", _memory(load))
     with _network(folder / "own", 1000, midnight - 2 * _WINDOW) as load:
         for when, end in (("", -_WINDOW), (" at midnight", 0), (" while archiving", _WINDOW)):
             took = load.window(midnight + end)

@@ -40,18 +40,22 @@ class Workers:
         """For one round at a time."""
         self._lock = threading.Lock()
         self._pool: ProcessPoolExecutor | None = None
+        self._failure: str | None = None
 
     def _run(self, work: Callable[[], _T]) -> _T:
-        with self._lock:
-            if not self._pool:
-                self._pool = ProcessPoolExecutor(COUNT, multiprocessing.get_context("spawn"), start_worker)
-            pool = self._pool
+        """Here, if the worker ends meanwhile, or the system allows none."""
+        pool = None
         try:
+            with self._lock:
+                spawning = multiprocessing.get_context("spawn")
+                pool = self._pool = self._pool or ProcessPoolExecutor(COUNT, spawning, start_worker)
             return pool.submit(work).result()
-        except BrokenExecutor:
-            log.warning("A worker process has ended. Its work is done without it.")
+        except (BrokenExecutor, OSError) as error:
             with self._lock:
                 self._pool = None if self._pool is pool else self._pool
+                if str(error) != self._failure:
+                    log.warning("Work is being done without a worker process: %s", error)
+                self._failure = str(error)
             return work()
 
     def derive(self, station: Station, statistics: pl.DataFrame, past: Past, known_until: int) -> Tables:

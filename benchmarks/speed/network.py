@@ -13,6 +13,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 
+import httpx
 import numpy as np
 import psutil
 
@@ -40,6 +41,8 @@ class _Load:
     second: int
     """By the service's clock, the last that has been published."""
     delays: list[Future[float]] = field(default_factory=list)
+    failures: list[httpx.HTTPError] = field(default_factory=list)
+    """Of the reader's requests."""
     backlogs: list[float] = field(default_factory=list)
     """Messages that were published before a scrape began, and not stored by its end."""
     busy: list[float] = field(default_factory=list)
@@ -110,8 +113,11 @@ class _Load:
         period = {"from": to_text((second - 1) * SECOND), "to": to_text(second * SECOND)}
         for after in _ASKED_AFTER:
             time.sleep(max(published + after - time.time(), 0))
-            if self.service.get(f"stations/{name}/samples", **period):
-                break
+            try:
+                if self.service.get(f"stations/{name}/samples", **period):
+                    break
+            except httpx.HTTPError as error:
+                self.failures.append(error)
         return time.time() - published
 
     def _watch(self) -> None:
@@ -164,6 +170,7 @@ def _upkeep(load: _Load, label: str, memory: int) -> Iterator[Figure]:
     delays = np.array([delay.result() for delay in load.delays])
     basis = f"median {np.median(delays):.2f} s, longest {delays.max():.2f} s, of {len(delays):,} samples"
     yield Figure(f"{label}: samples readable within 2 s [%]", 100 * np.mean(delays <= _READABLE_WITHIN), "≥", 99, basis)
+    yield Figure("Their failed requests", len(load.failures), "≤", 0, "; ".join({*map(repr, load.failures)}))
     basis = f"at most {max(load.backlogs):,.0f} at any scrape; {load.loggers.published:,} published"
     yield Figure("Their backlog at the last scrape [messages]", load.backlogs[-1], "≤", len(load.names), basis)
     yield Figure("Their memory [MiB]", _memory(load), "<", memory)

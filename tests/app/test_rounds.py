@@ -116,6 +116,17 @@ def test_workers_give_the_same_rows_also_when_one_is_killed(network, monkeypatch
     network.assert_as_in_python()
 
 
+def test_where_no_worker_can_start_the_work_is_done_without(network, monkeypatch, caplog):
+    def refuse(*_):
+        raise PermissionError("no shared memory")
+
+    monkeypatch.setattr(rounds, "_FEWEST_FOR_WORKERS", 2)
+    monkeypatch.setattr(workers_module, "ProcessPoolExecutor", refuse)
+    network.step(1, Workers())
+    network.assert_as_in_python()
+    assert caplog.text.count("no shared memory") == 1
+
+
 def test_two_rounds_at_once_give_the_same_rows(network, monkeypatch):
     monkeypatch.setattr(rounds, "_FEWEST_FOR_WORKERS", 2)
     monkeypatch.setattr(monitor_module, "_SENSORS_IN_A_ROUND", 2 * len(BASIC))

@@ -32,6 +32,10 @@ SETTINGS: dict[str, str | bool | int | float | list[str]] = {
 }
 _LEAST_MIB, _MIB_A_COLUMN = 256, 1
 """DuckDB's blocks are a quarter of a MiB."""
+_BYTES_A_ROW, _MIB_BESIDE_A_DELETE = 8, 96
+"""A DELETE holds a note for every row that is stored near one of its own, until the next checkpoint."""
+_MORE_MIB = 64
+"""What the limit is raised by, each time that it proves too low."""
 
 
 class FolderInUseError(MastwatchError):
@@ -103,7 +107,7 @@ class Database:
         self._state = threading.Condition()
         self._users = 0
         self._broken = False
-        self._memory_mib = _AT_OPENING_MIB
+        self._memory_mib, self._spare_mib = _AT_OPENING_MIB, 0
         try:
             make_folder(folder.root)
             self._connection = self._connect()
@@ -113,7 +117,7 @@ class Database:
     def _connect(self) -> duckdb.DuckDBPyConnection:
         connection = duckdb.connect(self.folder.database, read_only=self._read_only, config=SETTINGS)
         try:
-            connection.execute(f"SET GLOBAL TimeZone = 'UTC'; SET GLOBAL memory_limit = '{self._memory_mib}MiB'")
+            connection.execute(f"SET GLOBAL TimeZone = 'UTC'; {self._setting_limit()}")
             if not self._read_only:
                 migrate(self.folder, connection)
         except BaseException:
@@ -124,13 +128,17 @@ class Database:
     @contextmanager
     def transaction(self) -> Iterator[Transaction]:
         """All of the block's changes or none, on one snapshot. They are on disk when it ends."""
+        spare = self._spare_mib
         try:
             with self._cursor() as cursor:
                 cursor.begin()
                 yield Transaction(cursor)
                 cursor.commit()
         except (duckdb.FatalException, duckdb.OperationalError, OSError) as error:
-            # After a failed checkpoint DuckDB refuses all work until the file is opened again.
+            # After a failed checkpoint DuckDB refuses all work until the file is opened again. Until then it
+            # also keeps the rows locked that a DELETE had reached when it ran out of memory.
+            if "Out of Memory" in str(error):
+                self._broken, self._spare_mib = True, spare + _MORE_MIB
             self._broken |= isinstance(error, duckdb.FatalException)
             raise StorageError(f"Cannot use the data folder {self.folder.root}: {error}") from error
 
@@ -157,12 +165,20 @@ class Database:
         with self.transaction() as transaction:
             return transaction.query(sql, *parameters)
 
-    def fit_memory(self) -> None:
-        """To the widest table, since a write holds blocks of every column. What is left over is only a cache."""
+    def _setting_limit(self) -> str:
+        return f"SET GLOBAL memory_limit = '{self._memory_mib + self._spare_mib}MiB'"
+
+    def fit_memory(self, *, deleting: int = 0) -> None:
+        """To the widest table, since a write holds blocks of every column, and to the rows that we are `deleting`.
+
+        What is left over is only a cache.
+        """
+        for_deleting = _MIB_BESIDE_A_DELETE + deleting * _BYTES_A_ROW // 2**20
         with self.transaction() as transaction:
             widest = transaction.query("SELECT max(column_count) FROM duckdb_tables()").item()
-            self._memory_mib = _LEAST_MIB + _MIB_A_COLUMN * int(widest)
-            transaction.execute(f"SET GLOBAL memory_limit = '{self._memory_mib}MiB'")
+            self._memory_mib = max(_LEAST_MIB, for_deleting) + _MIB_A_COLUMN * int(widest)
+            with suppress(duckdb.OutOfMemoryException):  # It cannot be lowered while so much is held.
+                transaction.execute(self._setting_limit())
 
     def compact(self) -> None:
         """Free the memory of deleted rows, which DuckDB keeps until a checkpoint."""

@@ -183,6 +183,8 @@ class Monitor(Commands):
         counts = count_recent(self._database, until)
         own = {self.stations[name]: count for name, count in counts.items() if name in self.stations}
         self.refresh_due([one for one in own if not one.loaded], stopping=stopping)
+        if counts:
+            self._database.fit_memory(deleting=sum(counts.values()))
         for some in _in_rounds(own, _READINGS_IN_A_ROUND):
             if not stopping():
                 archive_together(self._database, some, until, self._after_the_stream, self.stream.settle)
@@ -191,6 +193,7 @@ class Monitor(Commands):
             self._others(identifier).archive_recent(until)
         if counts:
             self._database.compact()
+            self._database.fit_memory()
         for station in self.stations.values():
             if keep_samples and station.expired(now() - keep_samples) and not stopping():
                 with self.isolated(station):

@@ -2,6 +2,7 @@
 
 import json
 import random
+from contextlib import closing
 
 import polars as pl
 import pytest
@@ -20,8 +21,10 @@ from mastwatch.monitor import rebuild
 from mastwatch.monitor.events import note_raised
 from mastwatch.monitor.monitor import Monitor, now
 from mastwatch.monitor.reports import REPORTS
+from mastwatch.storage import database as database_module
 from mastwatch.storage.combining import Added, Incoming
-from mastwatch.storage.folder import DataFolder
+from mastwatch.storage.database import Database
+from mastwatch.storage.folder import DataFolder, StorageError
 from mastwatch.storage.journal import Entry
 from tests.support import days
 from tests.support.records import altered, imported, table
@@ -231,3 +234,26 @@ def test_a_damaged_database_is_not_taken_for_one_in_use(folder):
     folder.database.write_bytes(content[:12_288] + bytes(byte ^ 1 for byte in content[12_288:]))
     with pytest.raises(MastwatchError, match=r"mastwatch.duckdb is damaged.*checksum.*check --repair"):
         Monitor(folder, [MAST.station])
+
+
+def test_a_delete_among_many_rows_gets_its_memory_when_announced_or_else_at_the_second_try(folder, monkeypatch):
+    monkeypatch.setattr(database_module, "_LEAST_MIB", 8)
+    monkeypatch.setattr(database_module, "_MIB_BESIDE_A_DELETE", 24)
+    rows = 8_000_000
+
+    def delete(station):
+        with database.transaction() as transaction:
+            transaction.execute("DELETE FROM many WHERE station = ?", station)
+        database.compact()
+
+    with closing(Database(folder)) as database:
+        with database.transaction() as transaction:
+            transaction.execute("CREATE TABLE many AS SELECT range % 1000 AS station FROM range(?)", rows)
+        database.compact()
+        database.fit_memory(deleting=rows)
+        delete(1)
+        database.fit_memory()
+        with pytest.raises(StorageError, match="Out of Memory"):
+            delete(2)
+        delete(2)
+        assert database.query("SELECT count(*) FROM many").item() == rows * 998 // 1000

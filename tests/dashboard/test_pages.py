@@ -14,7 +14,7 @@ from tests.support.records import RECORDS, altered, record
 from tests.support.rig import Service, mastwatch, open_page, publish, wait_for, wait_until_drawn, write_config
 from tests.support.wheel import unpacked_wheel
 
-LATER_PAGES = ("sensors", "stability", "wind", "roughness", "evapotranspiration", "health")
+PAGES = ("", "sensors", "stability", "wind", "roughness", "evapotranspiration", "health")
 NAME = "<b>x</b> *y* [z](u)"
 
 
@@ -83,6 +83,7 @@ def test_each_page_of_the_demo_has_its_charts(page, demo):
     shown = demo.get("stations/meadow/reports/roughness")["sectors"][0]["roughness_length"]
     assert float(page.locator(".mw-grid td").nth(1).inner_text()) == pytest.approx(shown, rel=0.01)
     expect(page.locator(".mw-grid", has_text="SNHT")).to_contain_text("225-270°")
+    assert page.locator(".js-plotly-plot").count() >= 3
     captions = [tuple(page.locator('[data-part="chart"]').all_inner_texts())]
     for name in ("stability", "wind", "evapotranspiration", "health"):
         follow(page, name)
@@ -180,8 +181,9 @@ def test_every_page_of_a_real_or_new_station_shows_the_api_s_numbers_or_a_senten
         wind = live["window"].get("u10_mean") or live["window"]["wind_mean"]
         expect(card(page, "wind")).to_have_text(f"{wind:.1f}")
         expect(page.get_by_text("Stale.")).to_be_visible()
-    for name in LATER_PAGES:
-        follow(page, name)
+    for name in PAGES:
+        if name:
+            follow(page, name)
         expect(page.locator("h1")).to_have_text(live["name"])
         assert page.locator(".js-plotly-plot, .mw-note").count()
         if name == "evapotranspiration" and station_id == "caldern":

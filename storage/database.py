@@ -32,8 +32,6 @@ SETTINGS: dict[str, str | bool | int | float | list[str]] = {
 }
 _LEAST_MIB, _MIB_A_COLUMN = 256, 1
 """DuckDB's blocks are a quarter of a MiB."""
-_BYTES_A_ROW, _MIB_BESIDE_A_DELETE = 8, 96
-"""A DELETE holds a note for every row that is stored near one of its own, until the next checkpoint."""
 _MORE_MIB = 64
 """What the limit is raised by, each time that it proves too low."""
 
@@ -105,6 +103,8 @@ class Database:
         self.folder, self._read_only = folder, read_only
         refuse_newer(folder, folder.stated_format)
         self._state = threading.Condition()
+        self.deleting_samples = threading.Lock()
+        """Held throughout a transaction that deletes from `recent`, since the second to delete a row would fail."""
         self._users = 0
         self._broken = False
         self._memory_mib, self._spare_mib = _AT_OPENING_MIB, 0
@@ -168,15 +168,11 @@ class Database:
     def _setting_limit(self) -> str:
         return f"SET GLOBAL memory_limit = '{self._memory_mib + self._spare_mib}MiB'"
 
-    def fit_memory(self, *, deleting: int = 0) -> None:
-        """To the widest table, since a write holds blocks of every column, and to the rows that we are `deleting`.
-
-        What is left over is only a cache.
-        """
-        for_deleting = _MIB_BESIDE_A_DELETE + deleting * _BYTES_A_ROW // 2**20
+    def fit_memory(self) -> None:
+        """To the widest table, since a write holds blocks of every column. What is left over is only a cache."""
         with self.transaction() as transaction:
             widest = transaction.query("SELECT max(column_count) FROM duckdb_tables()").item()
-            self._memory_mib = max(_LEAST_MIB, for_deleting) + _MIB_A_COLUMN * int(widest)
+            self._memory_mib = _LEAST_MIB + _MIB_A_COLUMN * int(widest)
             with suppress(duckdb.OutOfMemoryException):  # It cannot be lowered while so much is held.
                 transaction.execute(self._setting_limit())
 

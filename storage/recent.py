@@ -81,17 +81,7 @@ def recent_spans(database: Database, stations: Collection[str], period: Period) 
     return found
 
 
-def delete_recent(transaction: Transaction, pieces: Collection[tuple[str, Piece]]) -> None:
-    """Those rows of these stations' `pieces` that the transaction sees."""
-    alike: dict[Piece, list[str]] = {}
-    for station, piece in pieces:
-        alike.setdefault(piece, []).append(station)
-    for (interval, span), stations in alike.items():
-        sql = f'DELETE FROM recent WHERE {among(len(stations))} AND "interval" = ? AND {_WITHIN}'
-        transaction.execute(sql, *stations, interval, to_datetime(span.start), to_datetime(span.end))
-
-
-def count_recent(database: Database, until: int) -> dict[str, int]:
-    """The readings of each station that has any up to then."""
-    sql = "SELECT station, count(*) FROM recent WHERE time <= ? GROUP BY station"
-    return dict(database.query(sql, to_datetime(until)).iter_rows())
+def delete_recent(transaction: Transaction, station: str, piece: Piece) -> None:
+    """Those of its rows that the transaction sees."""
+    sql = f'DELETE FROM recent WHERE station = ? AND "interval" = ? AND {_WITHIN}'
+    transaction.execute(sql, station, piece.interval, to_datetime(piece.span.start), to_datetime(piece.span.end))

@@ -9,7 +9,7 @@ from typing import Self
 import polars as pl
 
 from mastwatch.answers.state import DamagedFile
-from mastwatch.compute.mast.timeline import ALWAYS, DAY, Period, instants, merge_periods, to_datetime, to_text
+from mastwatch.compute.mast.timeline import ALWAYS, Period, instants, merge_periods, to_datetime, to_text
 from mastwatch.compute.observed.samples import merge_samples
 from mastwatch.compute.observed.summaries import best_of
 from mastwatch.storage.archive import Archive, Piece, span_of, split_by_span
@@ -117,7 +117,7 @@ class SampleStore:
         for span, samples in split_by_span(incoming.samples, interval):
             file = Piece(interval, span)
             part = replace(incoming, samples=samples, unfinished=incoming.unfinished if whole.end in span else ())
-            with self._database.transaction() as transaction:
+            with self._database.deleting_samples, self._database.transaction() as transaction:
                 recent = self._recent(transaction, span)
                 present = merge_samples(self.archive.read_file(file), recent.samples(span, interval))
                 combined = combine(present, part, names, provisional)
@@ -132,7 +132,7 @@ class SampleStore:
                 self.mark_pending(*merge_periods([span & whole, *absorbed]))
                 self._write(file, combined.content)
                 if absorbed:
-                    delete_recent(transaction, [(self._station, file)])
+                    delete_recent(transaction, self._station, file)
         return added
 
     def _provisional(self, period: Period, interval: int) -> list[Provisional]:
@@ -147,12 +147,12 @@ class SampleStore:
                     row = self._station, incoming.interval, to_datetime(time), channel, last[channel]
                     transaction.execute("INSERT INTO provisional VALUES (?, ?, ?, ?, ?)", *row)
 
-    def archive_recent(self, until: int) -> None:
-        """Move the recent samples up to `until` to the archive, for whoever derives them later."""
+    def archive_recent(self, until: int) -> list[Piece]:
+        """As `absorb`, for the recent samples up to `until`, and for whoever derives them later."""
         with self._database.transaction() as transaction:
             recent = self._recent(transaction, Period(end=until))
-            self.mark_pending(*(span for _, span in recent.spans(ALWAYS)))
-            delete_recent(transaction, [(self._station, piece) for piece in self.absorb(recent)])
+        self.mark_pending(*(span for _, span in recent.spans(ALWAYS)))
+        return list(self.absorb(recent))
 
     def absorb(self, recent: Recent) -> Iterator[Piece]:
         """Copy `recent` samples into the files, and give what was copied. Those of a damaged file wait for repair."""
@@ -160,8 +160,7 @@ class SampleStore:
             file = Piece(interval, span_of(period.end, interval))
             with suppress(DamagedError):
                 self._write(file, merge_samples(self.archive.read_file(file), recent.samples(period, interval)))
-                day = (period.end - 1) // DAY * DAY
-                yield Piece(interval, Period(day, day + DAY) & recent.period)
+                yield Piece(interval, period)
 
     def _write(self, file: Piece, content: pl.DataFrame) -> None:
         self._newest_archived = max([self.newest_archived(), *instants(content)[-1:].tolist()])

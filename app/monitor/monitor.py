@@ -39,10 +39,10 @@ from mastwatch.storage.combining import Added, Incoming
 from mastwatch.storage.database import Database
 from mastwatch.storage.folder import DataFolder, StorageError
 from mastwatch.storage.journal import Entry, latest_rejections
-from mastwatch.storage.recent import count_recent
 from mastwatch.storage.results import add_columns
 from mastwatch.storage.samples import SampleStore, stations_with_files
 from mastwatch.storage.sealed import DamagedError
+from mastwatch.storage.sweeping import Tally
 
 log = logging.getLogger(__name__)
 
@@ -175,29 +175,26 @@ class Monitor(Commands):
         return bool(station.failure) and time.monotonic() - self._failed_at[station.station.id] < _RETRY_SECONDS
 
     def tidy(self, keep_samples: int | None = None, *, stopping: Callable[[], bool] = bool) -> None:
-        """Move finished hours of samples to the archive, and remove those that are past keeping.
-
-        Whole days would not do: each query scans the recent samples of all stations.
-        """
-        until = (now() - _ARCHIVE_AFTER) // HOUR * HOUR
-        counts = count_recent(self._database, until)
-        own = {self.stations[name]: count for name, count in counts.items() if name in self.stations}
-        self.refresh_due([one for one in own if not one.loaded], stopping=stopping)
-        if counts:
-            self._database.fit_memory(deleting=sum(counts.values()))
-        for some in _in_rounds(own, _READINGS_IN_A_ROUND):
-            if not stopping():
-                archive_together(self._database, some, until, self._after_the_stream, self.stream.settle)
-        # What the broker had queued for a station that is now another shard's is kept for a merge.
-        for identifier in counts.keys() - self.stations.keys():
-            self._others(identifier).archive_recent(until)
-        if counts:
-            self._database.compact()
-            self._database.fit_memory()
+        """Move finished hours of samples to the archive, and remove those that are past keeping."""
+        self._archive((now() - _ARCHIVE_AFTER) // HOUR * HOUR, stopping)
         for station in self.stations.values():
             if keep_samples and station.expired(now() - keep_samples) and not stopping():
                 with self.isolated(station):
                     station.remove_expired(now(), keep_samples)
+
+    def _archive(self, until: int, stopping: Callable[[], bool]) -> None:
+        tally, copied = Tally.take(self._database, until), []
+        counts = tally.by_station()
+        own = {self.stations[name]: count for name, count in counts.items() if name in self.stations}
+        self.refresh_due([one for one in own if not one.loaded], stopping=stopping)
+        for some in _in_rounds(own, _READINGS_IN_A_ROUND):
+            if stopping():
+                return
+            copied += archive_together(self._database, some, until, self._after_the_stream, self.stream.settle)
+        # What the broker had queued for a station that is now another shard's is kept for a merge.
+        for name in counts.keys() - self.stations.keys():
+            copied += [(name, piece) for piece in self._others(name).archive_recent(until)]
+        tally.sweep(copied)
 
     def _others(self, identifier: str) -> SampleStore:
         """The samples in this folder of a station that it does not look after."""

@@ -12,10 +12,11 @@ from mastwatch.compute.mast.timeline import ALWAYS, DAY, HOUR, MINUTE, Period
 from mastwatch.monitor.rebuild import Deriver, Rebuild, derive_here
 from mastwatch.monitor.station import StationMonitor
 from mastwatch.monitor.workers import COUNT, Workers
+from mastwatch.storage.archive import Piece
 from mastwatch.storage.changes import MEMORY, Change, apply
 from mastwatch.storage.database import Database
 from mastwatch.storage.pending import drop_marks, mark, read_marks
-from mastwatch.storage.recent import delete_recent, read_recent, recent_spans
+from mastwatch.storage.recent import read_recent, recent_spans
 from mastwatch.storage.results import ResultStore
 
 Isolated = Callable[[StationMonitor], AbstractContextManager[None]]
@@ -119,19 +120,22 @@ def _derive(
 
 def archive_together(
     database: Database, stations: Sequence[StationMonitor], until: int, isolated: Isolated, settle: Callable[[], None]
-) -> None:
-    """Move the recent samples up to `until` to the archive. `settle` waits until all stored ones have been noted."""
+) -> list[tuple[str, Piece]]:
+    """Copy the recent samples up to `until` to the archive, and give what was copied.
+
+    `settle` waits until all stored ones have been noted.
+    """
     with _turns(stations) as free:
         if not (by_id := {one.station.id: one for one in free if one.loaded}):
-            return
+            return []
         with database.transaction() as transaction:
             recent = read_recent(transaction, by_id, Period(end=until))
-            settle()
-            # After a crash, only recent samples are derived unasked.
-            underived = {name: Period(end=until).clip(one.arrivals.waiting) for name, one in by_id.items()}
-            mark(database, underived)
-            moved = []
-            for name, one in by_id.items():
-                with isolated(one):
-                    moved += [(name, piece) for piece in one.samples.absorb(recent.pop(name))]
-            delete_recent(transaction, moved)
+        settle()
+        # After a crash, only recent samples are derived unasked.
+        underived = {name: Period(end=until).clip(one.arrivals.waiting) for name, one in by_id.items()}
+        mark(database, underived)
+        copied = []
+        for name, one in by_id.items():
+            with isolated(one):
+                copied += [(name, piece) for piece in one.samples.absorb(recent.pop(name))]
+        return copied

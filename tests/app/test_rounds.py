@@ -79,6 +79,26 @@ def test_rounds_through_midnight_and_archiving_give_the_rows_of_python(network):
     assert all(span.start >= network.now - HOUR for _, span in network.monitor["m0"].samples.recent_spans())
 
 
+def test_samples_that_come_while_their_hour_is_archived_are_not_lost(network, monkeypatch):
+    network.step(10)
+    real, late = monitor_module.archive_together, {"time": BEGUN // SECOND + 300, "u2": 7.25}
+
+    def archive_then_receive(*given):
+        copied = real(*given)
+        message = Message("mastwatch/m0", json.dumps(late).encode(), network.now)
+        network.monitor.accept(network.decoder.decode([message]))
+        return copied
+
+    with monkeypatch.context() as patch:
+        patch.setattr(monitor_module, "archive_together", archive_then_receive)
+        network.monitor.tidy()
+    samples, hour = network.monitor["m0"].samples, Period(BEGUN, BEGUN + 30 * MINUTE)
+    assert samples.recent_spans(hour)
+    network.monitor.tidy()
+    assert not samples.recent_spans(hour)
+    assert samples.read(hour, STEP)["u2"].to_list() == [7.25, *hour.select(network.records["m0"])["u2"]]
+
+
 def test_one_station_s_failure_touches_no_other_and_it_catches_up(network, monkeypatch):
     with monkeypatch.context() as patch:
         patch.setattr(network.monitor["m2"].results, "replace_events", None)

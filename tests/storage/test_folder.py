@@ -236,9 +236,8 @@ def test_a_damaged_database_is_not_taken_for_one_in_use(folder):
         Monitor(folder, [MAST.station])
 
 
-def test_a_delete_among_many_rows_gets_its_memory_when_announced_or_else_at_the_second_try(folder, monkeypatch):
-    monkeypatch.setattr(database_module, "_LEAST_MIB", 8)
-    monkeypatch.setattr(database_module, "_MIB_BESIDE_A_DELETE", 24)
+def test_work_that_runs_out_of_memory_gets_more_at_the_second_try(folder, monkeypatch):
+    monkeypatch.setattr(database_module, "_LEAST_MIB", 24)
     rows = 8_000_000
 
     def delete(station):
@@ -250,10 +249,8 @@ def test_a_delete_among_many_rows_gets_its_memory_when_announced_or_else_at_the_
         with database.transaction() as transaction:
             transaction.execute("CREATE TABLE many AS SELECT range % 1000 AS station FROM range(?)", rows)
         database.compact()
-        database.fit_memory(deleting=rows)
-        delete(1)
         database.fit_memory()
         with pytest.raises(StorageError, match="Out of Memory"):
             delete(2)
         delete(2)
-        assert database.query("SELECT count(*) FROM many").item() == rows * 998 // 1000
+        assert database.query("SELECT count(*) FROM many").item() == rows * 999 // 1000

@@ -1,8 +1,10 @@
 """Commands that read logger files."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from dataclasses import asdict, dataclass
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Annotated
@@ -44,6 +46,18 @@ def _spanning(first: Period | None, samples: pl.DataFrame) -> Period:
     return Period(min(first.start, second.start), max(first.end, second.end)) if first else second
 
 
+def _in_background(jobs: Iterable[Callable[[], None]]) -> None:
+    """Each is done while the next is prepared. None is begun after one has failed."""
+    with ThreadPoolExecutor(1) as thread:
+        running = thread.submit(lambda: None)
+        try:
+            for job in jobs:
+                running.result()
+                running = thread.submit(job)
+        finally:
+            running.result()
+
+
 def _import_file(
     data: Commands,
     station: Station,
@@ -54,15 +68,20 @@ def _import_file(
     dry_run: bool,
 ) -> _Outcome:
     outcome = _Outcome(Account(str(source)))
+
+    def store(incoming: Incoming, done: float) -> None:
+        outcome.added += data.add_samples(station.id, incoming, dry_run=dry_run)
+        outcome.period = _spanning(outcome.period, incoming.samples)
+        progress(done)
+
     try:
         # Nothing is replaced until the whole file has proved readable.
         for _ in read_samples(source, station, Account(str(source)), now=now(), blank_rows=True) if replace else ():
             pass
-        for samples, done in read_samples(source, station, outcome.account, now=now(), blank_rows=replace):
-            incoming = Incoming(samples, station.interval, replace, outcome.account.unfinished)
-            outcome.added += data.add_samples(station.id, incoming, dry_run=dry_run)
-            outcome.period = _spanning(outcome.period, samples)
-            progress(done)
+        _in_background(
+            partial(store, Incoming(samples, station.interval, replace, outcome.account.unfinished), done)
+            for samples, done in read_samples(source, station, outcome.account, now=now(), blank_rows=replace)
+        )
     except MastwatchError as error:
         outcome.error = str(error)
     return outcome

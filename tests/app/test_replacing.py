@@ -5,6 +5,7 @@ from pathlib import Path
 import polars as pl
 import pytest
 
+from mastwatch.ingest.files import delimited
 from tests.support import BASIC
 from tests.support.rig import Service
 from tests.support.site import renamed, weather
@@ -76,3 +77,15 @@ def test_a_time_that_is_cut_off_is_not_taken_for_another(site):
     site.cli("import", "a.csv")
     assert "line 3: the file ends within its time" in site.cli.errors
     assert site.table("samples")["u2"].to_list() == [3]
+
+
+@pytest.mark.parametrize("damaged", [0, -1], ids=["early", "late"])
+def test_an_import_in_blocks_ends_at_the_first_that_cannot_be_stored(site, monkeypatch, damaged):
+    record = weather(45 * 144)
+    site.load(record[[0, -1]])
+    files = sorted(site.data.glob("samples/*/*/*.parquet"))
+    sound, before = files[1 + damaged], files[1 + damaged].read_bytes()
+    files[damaged].write_bytes(b"spoiled")
+    monkeypatch.setattr(delimited, "BLOCK_BYTES", 50_000)
+    assert "is damaged" in site.load(record, status=2)
+    assert (sound.read_bytes() == before) == (damaged == 0)

@@ -1,17 +1,17 @@
 """A measured figure with its target, and the ways to measure one."""
 
 import operator
-import re
 import subprocess
 import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from itertools import count
-from pathlib import Path
 from typing import Literal
 
 import psutil
+
+from tests.support.rig import peak_memory
 
 _LOOKS_BETWEEN_SEARCHES = 50
 _RELATIONS = {"≥": operator.ge, "≤": operator.le, "<": operator.lt}
@@ -43,12 +43,6 @@ def seconds(work: Callable[[], object], runs: int = 3) -> float:
         work()
         durations.append(time.perf_counter() - started)
     return min(durations)
-
-
-def peak_memory(pid: int) -> float:
-    """The most MiB that a running process has had resident. The kernel's count at its exit includes its parent's."""
-    match = re.search(r"VmHWM:\s*(\d+)", Path(f"/proc/{pid}/status").read_text())
-    return int(match[1]) / 1024 if match else 0
 
 
 @dataclass(frozen=True, order=True)

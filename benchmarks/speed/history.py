@@ -2,7 +2,7 @@
 
 import shutil
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -66,7 +66,14 @@ def _by_polars(files: Path) -> pl.DataFrame:
     )
 
 
-def _pandas_seconds(files: Path) -> float:
+def _in_turns(own: Callable[[], Cost], peer: Callable[[], object]) -> tuple[Cost, float]:
+    """The best of each. They alternate, so that a slow minute of the machine's falls on both."""
+    runs = [(own(), seconds(peer, 1)) for _ in range(5)]
+    return min(found for found, _ in runs), min(took for _, took in runs)
+
+
+def _by_pandas(files: Path) -> Callable[[], None]:
+    """The files are read beforehand."""
     frame = pl.read_parquet(files).to_pandas().set_index("time")
 
     def statistics() -> None:
@@ -75,14 +82,14 @@ def _pandas_seconds(files: Path) -> float:
         frame[_SPEEDS].rolling(3).mean().resample(**every).max()
         np.arctan2(np.sin(angle).resample(**every).mean(), np.cos(angle).resample(**every).mean())
 
-    return seconds(statistics)
+    return statistics
 
 
 def _one_year(folder: Path) -> tuple[Cost, list[Figure]]:
     _fill(folder, range(365))
     files = folder / "data" / "samples" / "mast" / "1s"
-    own = min(_reprocess(folder, 365) for _ in range(3))
-    pandas, polars = _pandas_seconds(files), seconds(lambda: _by_polars(files))
+    own, pandas = _in_turns(lambda: _reprocess(folder, 365), _by_pandas(files))
+    polars = seconds(lambda: _by_polars(files))
     size = sum(file.stat().st_size for file in files.iterdir())
     differing = sum(not pl.read_parquet(file).equals(masts.day(n)) for n, file in enumerate(sorted(files.iterdir())))
     took = f"{own.seconds:.1f} against"
@@ -97,8 +104,7 @@ def _one_year(folder: Path) -> tuple[Cost, list[Figure]]:
 
 def half_year(folder: Path) -> Iterator[Figure]:
     _fill(folder, range(182))
-    own = min(_reprocess(folder, 182) for _ in range(3))
-    pandas = _pandas_seconds(folder / "data" / "samples" / "mast" / "1s")
+    own, pandas = _in_turns(lambda: _reprocess(folder, 182), _by_pandas(folder / "data" / "samples" / "mast" / "1s"))
     basis = f"{own.seconds:.1f} against {pandas:.1f} s"
     yield Figure("`reprocess` of half a year, over pandas' time", own.seconds / pandas, "<", 1, basis)
 
@@ -154,7 +160,7 @@ def importing(folder: Path) -> Iterator[Figure]:
         shutil.rmtree(folder / "data", ignore_errors=True)
         return _command(folder, "import", file)
 
-    own, peer = min(fresh() for _ in range(3)), seconds(lambda: pl.read_csv(file, try_parse_dates=True))
+    own, peer = _in_turns(fresh, lambda: pl.read_csv(file, try_parse_dates=True))
     if not _archive(folder).read(Period(), SECOND).equals(month):
         raise RuntimeError("The import changed the samples")
     basis = f"{own.seconds:.2f} against {peer:.2f} s, in {own.memory:.0f} MiB"

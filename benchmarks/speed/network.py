@@ -18,11 +18,11 @@ import numpy as np
 import psutil
 
 from benchmarks.speed import masts, seasoned, shifted
-from benchmarks.speed.figure import Figure, peak_memory
+from benchmarks.speed.figure import Figure
 from mastwatch.compute.mast.timeline import DAY, HOUR, SECOND, Period, to_text
 from tests.support.loggers import Loggers, loggers
 from tests.support.release import first_release
-from tests.support.rig import Mosquitto, Service, write_config
+from tests.support.rig import Mosquitto, Service, peak_memory, write_config
 
 _WINDOW, _SCRAPE_EVERY, _PROBES_A_SECOND = 600, 15, 4
 _ASKED_AFTER = (0.6, 1.5, 4, 10, 25, 60)

@@ -8,10 +8,10 @@ from pathlib import Path
 import psutil
 
 from benchmarks.speed import masts
-from benchmarks.speed.figure import Figure, peak_memory
+from benchmarks.speed.figure import Figure
 from mastwatch.compute.mast.timeline import DAY, MINUTE, SECOND, Period
 from mastwatch.ingest.mqtt.publisher import records
-from tests.support.rig import Mosquitto, Service, publisher, wait_for, write_config
+from tests.support.rig import Mosquitto, Service, peak_memory, publisher, wait_for, write_config
 
 _SCRAPE_EVERY = 15
 

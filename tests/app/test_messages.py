@@ -160,7 +160,7 @@ def test_a_payload_takes_memory_in_proportion_to_its_size(site, broker):
         publish(broker.port, [("mastwatch/m", payload) for payload in payloads])
         wait_for(lambda: service.metric("messages_rejected_total") == 5)
         assert service.metric('messages_rejected_total{reason="oversized"}') == 4
-        assert peak_memory(service.pid) - before < 80 * 2**20
+        assert 0 < before <= peak_memory(service.pid) < before + 80
 
 
 def test_the_api_answers_while_a_payload_is_decoded(site, broker, tmp_path):

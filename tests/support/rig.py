@@ -57,9 +57,10 @@ def listening(port: int) -> bool:
     return False
 
 
-def peak_memory(pid: int) -> int:
-    """The most bytes that a process has held so far."""
-    return 1024 * int(re.findall(r"VmHWM:\s*(\d+)", Path(f"/proc/{pid}/status").read_text())[0])
+def peak_memory(pid: int) -> float:
+    """The most MiB that a running process has had resident. The kernel's count at its exit includes its parent's."""
+    match = re.search(r"VmHWM:\s*(\d+)", Path(f"/proc/{pid}/status").read_text())
+    return int(match[1]) / 1024 if match else 0
 
 
 class Process:

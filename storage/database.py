@@ -30,7 +30,7 @@ SETTINGS: dict[str, str | bool | int | float | list[str]] = {
     "memory_limit": f"{_AT_OPENING_MIB}MiB",
     "checkpoint_threshold": "64MiB",
 }
-_LEAST_MIB, _MIB_A_COLUMN = 256, 1
+_LEAST_MIB, _MIB_A_COLUMN = 192, 1
 """DuckDB's blocks are a quarter of a MiB."""
 _MORE_MIB = 64
 """What the limit is raised by, each time that it proves too low."""

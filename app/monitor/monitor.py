@@ -49,7 +49,9 @@ log = logging.getLogger(__name__)
 _ARCHIVE_AFTER = 5 * MINUTE
 """After an hour's end, by which time its stragglers have come and a large network's windows are derived."""
 _RETRY_SECONDS = 5
-_SENSORS_IN_A_ROUND, _READINGS_IN_A_ROUND = 500, 500_000
+_FEWEST_FOR_WORKERS = 20
+"""Fewer stations are done in a second, which is not worth another process's memory."""
+_SENSORS_IN_A_ROUND, _READINGS_IN_A_ROUND = 250, 500_000
 """Either is under 100 MiB while it is worked on."""
 
 
@@ -59,7 +61,7 @@ def now() -> int:
 
 def _size(monitor: StationMonitor) -> int:
     """In sensors. After a start, each may have an hour of samples to derive, and counts for more."""
-    return len(monitor.station.sensors) * (1 if monitor.loaded else 4)
+    return len(monitor.station.sensors) * (1 if monitor.loaded else 2)
 
 
 def _in_rounds(sizes: Mapping[StationMonitor, int], most: int) -> Iterator[list[StationMonitor]]:
@@ -145,6 +147,7 @@ class Monitor(Commands):
         instant = now()
         due = [one for one in stations if one.has_work(instant) and not self._has_just_failed(one)]
         rounds = list(_in_rounds({one: _size(one) for one in due}, _SENSORS_IN_A_ROUND))
+        workers = workers if len(due) >= _FEWEST_FOR_WORKERS else None
 
         def run(some: list[StationMonitor]) -> None:
             if not stopping():

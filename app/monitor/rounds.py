@@ -21,8 +21,6 @@ from mastwatch.storage.results import ResultStore
 
 Isolated = Callable[[StationMonitor], AbstractContextManager[None]]
 
-_FEWEST_FOR_WORKERS = 20
-"""Fewer stations are done in a second, which is not worth another process's memory."""
 _SAMPLES_BACK = 80 * MINUTE
 """As long as samples stay out of the archive."""
 
@@ -108,7 +106,7 @@ def _derive(
             one.derive(work[one], Rebuild(samples, one.results, deriver=deriver))
             derived[one] = one.results.rows.changes()
 
-    if workers and sum(map(bool, work.values())) >= _FEWEST_FOR_WORKERS:
+    if workers:
         # Enough threads that the next stations are ready whenever a worker is.
         with workers.turn, ThreadPoolExecutor(COUNT + 2) as threads:
             list(threads.map(partial(derive, deriver=workers.derive), work))

@@ -126,7 +126,7 @@ def test_what_a_failed_commit_held_is_derived_again_even_after_archiving_and_a_c
 
 
 def test_workers_give_the_same_rows_also_when_one_is_killed(network, monkeypatch):
-    monkeypatch.setattr(rounds, "_FEWEST_FOR_WORKERS", 2)
+    monkeypatch.setattr(monitor_module, "_FEWEST_FOR_WORKERS", 2)
     before = set(multiprocessing.active_children())
     with closing(Workers()) as workers:
         network.step(3, workers)
@@ -140,7 +140,7 @@ def test_where_no_worker_can_start_the_work_is_done_without(network, monkeypatch
     def refuse(*_):
         raise PermissionError("no shared memory")
 
-    monkeypatch.setattr(rounds, "_FEWEST_FOR_WORKERS", 2)
+    monkeypatch.setattr(monitor_module, "_FEWEST_FOR_WORKERS", 2)
     monkeypatch.setattr(workers_module, "ProcessPoolExecutor", refuse)
     network.step(1, Workers())
     network.assert_as_in_python()
@@ -148,7 +148,7 @@ def test_where_no_worker_can_start_the_work_is_done_without(network, monkeypatch
 
 
 def test_two_rounds_at_once_give_the_same_rows(network, monkeypatch):
-    monkeypatch.setattr(rounds, "_FEWEST_FOR_WORKERS", 2)
+    monkeypatch.setattr(monitor_module, "_FEWEST_FOR_WORKERS", 2)
     monkeypatch.setattr(monitor_module, "_SENSORS_IN_A_ROUND", 2 * len(BASIC))
     both_are_read, real = threading.Barrier(2, timeout=30), rounds._derive
     monkeypatch.setattr(rounds, "_derive", lambda *given: (both_are_read.wait(), real(*given))[1])

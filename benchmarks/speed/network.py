@@ -13,6 +13,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 
+import duckdb
 import httpx
 import numpy as np
 import psutil
@@ -20,6 +21,7 @@ import psutil
 from benchmarks.speed import masts, seasoned, shifted
 from benchmarks.speed.figure import Figure
 from mastwatch.compute.mast.timeline import DAY, HOUR, SECOND, Period, to_text
+from mastwatch.storage.folder import DataFolder
 from tests.support.loggers import Loggers, loggers
 from tests.support.release import first_release
 from tests.support.rig import Mosquitto, Service, peak_memory, write_config
@@ -177,6 +179,13 @@ def _upkeep(load: _Load, label: str, memory: int) -> Iterator[Figure]:
     yield Figure("Their share of a core between windows [%]", min(load.busy))
 
 
+def _unarchived(folder: Path, midnight: int) -> Figure:
+    """With none left, the memory is that of the whole hour's work. The service must have stopped."""
+    with duckdb.connect(DataFolder(folder / "data").database, read_only=True) as database:
+        ((left,),) = database.execute("SELECT count(*) FROM recent WHERE epoch(time) <= ?", [midnight]).fetchall()
+    return Figure("Their readings of the finished hour that were left to archive", left, "≤", 0)
+
+
 def network(folder: Path) -> Iterator[Figure]:
     midnight = _midnight()
     with _network(folder / "first", 1000, midnight - 2 * _WINDOW, first_release(folder)) as load:
@@ -188,6 +197,7 @@ def network(folder: Path) -> Iterator[Figure]:
             what = f"From a window's end{when} until 1,000 stations have it, over 0.1.0's time"
             yield Figure(what, took / before, "≤", 0.2, f"{took:.0f} against {before:.0f} s")
         yield from _upkeep(load, "1,000 stations", 1024)
+    yield _unarchived(folder / "own", midnight)
 
 
 def large_network(folder: Path) -> Iterator[Figure]:
@@ -197,3 +207,4 @@ def large_network(folder: Path) -> Iterator[Figure]:
             what = f"From a window's end{when} until 3,000 stations have it [s]"
             yield Figure(what, load.window(midnight + end), "<", _WINDOW)
         yield from _upkeep(load, "3,000 stations", 1536)
+    yield _unarchived(folder / "own", midnight)

@@ -7,13 +7,13 @@ from contextlib import closing, contextmanager
 from typing import TYPE_CHECKING
 
 from mastwatch.answers.state import Finding
-from mastwatch.compute.mast.station import Station
-from mastwatch.monitor.commands import Commands
-from mastwatch.monitor.monitor import Monitor
+from mastwatch.compute.model.station import Station
+from mastwatch.engine.commands import Commands
+from mastwatch.engine.monitor import Monitor
+from mastwatch.storage.checksum import DamagedError
 from mastwatch.storage.database import FolderInUseError
 from mastwatch.storage.folder import DataFolder
 from mastwatch.storage.salvage import replace_database
-from mastwatch.storage.sealed import DamagedError
 
 if TYPE_CHECKING:
     from mastwatch.remote import Remote

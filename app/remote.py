@@ -15,12 +15,12 @@ import pyarrow as arrow
 from mastwatch.answers.reports import R
 from mastwatch.answers.state import Finding, StationState, Status
 from mastwatch.compute.errors import MastwatchError
-from mastwatch.compute.mast.amendment import Amendment, Proposal
-from mastwatch.compute.mast.columns import Table
-from mastwatch.compute.mast.settings import format_duration
-from mastwatch.compute.mast.timeline import ALWAYS, Period, to_text
-from mastwatch.monitor.commands import Commands
-from mastwatch.monitor.rebuild import Progress
+from mastwatch.compute.model.amendment import Amendment, Proposal
+from mastwatch.compute.model.columns import Table
+from mastwatch.compute.model.settings import format_duration
+from mastwatch.compute.model.timeline import ALWAYS, Period, to_text
+from mastwatch.engine.commands import Commands
+from mastwatch.engine.rebuild import Progress
 from mastwatch.storage.combining import Added, Incoming
 from mastwatch.storage.folder import DataFolder
 from mastwatch.storage.journal import Entry

@@ -15,10 +15,10 @@ import psutil
 from playwright.sync_api import Browser, Page, ViewportSize
 
 from benchmarks.markdown import print_table
-from mastwatch.compute.mast.timeline import DAY, HOUR, SECOND, Period, to_datetime
+from mastwatch.compute.model.timeline import DAY, HOUR, SECOND, Period, to_datetime
+from mastwatch.engine.monitor import Monitor, now
 from mastwatch.ingest.mqtt.publisher import records
 from mastwatch.ingest.simulator import LOGGER_INTERVAL, Simulator, simulated_station
-from mastwatch.monitor.monitor import Monitor, now
 from mastwatch.storage.combining import Incoming
 from mastwatch.storage.folder import DataFolder
 from tests.support.rig import Mosquitto, Service, browser, open_page, publisher, wait_until_drawn, write_config

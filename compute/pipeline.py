@@ -5,7 +5,12 @@ from dataclasses import dataclass, field, replace
 
 import polars as pl
 
+from mastwatch.compute.aggregate.statistics import first_windows
 from mastwatch.compute.arrays import quiet
+from mastwatch.compute.drift.alerts import open_alerts
+from mastwatch.compute.drift.baseline import follow_drift
+from mastwatch.compute.drift.comparisons import comparisons
+from mastwatch.compute.drift.daily import daily_evidence
 from mastwatch.compute.estimates.displacement import fit_displacement
 from mastwatch.compute.estimates.evapotranspiration import estimate_evapotranspiration
 from mastwatch.compute.estimates.fluxes import estimate_fluxes
@@ -16,25 +21,20 @@ from mastwatch.compute.estimates.roughness import learn_roughness, near_neutral,
 from mastwatch.compute.estimates.roughness_record import RoughnessRecord
 from mastwatch.compute.estimates.solver import Solver
 from mastwatch.compute.estimates.wind import WindProfile, wind_profile
-from mastwatch.compute.health.alerts import open_alerts
-from mastwatch.compute.health.comparisons import comparisons
-from mastwatch.compute.health.drift import follow_drift
-from mastwatch.compute.health.drift_events import drift_events
-from mastwatch.compute.health.event import event_rows
-from mastwatch.compute.health.evidence import daily_evidence
-from mastwatch.compute.health.fault_events import fault_events
-from mastwatch.compute.health.roughness_events import roughness_events
-from mastwatch.compute.health.screening import screen
-from mastwatch.compute.mast.calendar import month_start
-from mastwatch.compute.mast.columns import Table, no_rows, to_table
-from mastwatch.compute.mast.quantities import Quantity
-from mastwatch.compute.mast.station import Station
-from mastwatch.compute.mast.timeline import Period, instants
+from mastwatch.compute.events.drift_events import drift_events
+from mastwatch.compute.events.event import event_rows
+from mastwatch.compute.events.fault_events import fault_events
+from mastwatch.compute.events.roughness_events import roughness_events
+from mastwatch.compute.model.calendar import month_start
+from mastwatch.compute.model.columns import Table, no_rows, to_table
+from mastwatch.compute.model.station import Station
+from mastwatch.compute.model.timeline import Period, instants
+from mastwatch.compute.model.variables import Quantity
+from mastwatch.compute.observed.batch import WindowBatch
 from mastwatch.compute.observed.levels import observe_mast
-from mastwatch.compute.observed.memory import Memory, State, to_state
-from mastwatch.compute.observed.observations import Observations
+from mastwatch.compute.observed.model_state import ModelState, State, to_state
 from mastwatch.compute.observed.sky import observe_sky
-from mastwatch.compute.observed.statistics import first_windows
+from mastwatch.compute.qc.screening import screen
 
 _OF_THE_PROFILE = (Quantity.WIND_SPEED, Quantity.AIR_TEMPERATURE)
 
@@ -46,7 +46,7 @@ class Past:
     start: int
     last_day: pl.DataFrame | None = None
     """The windows of the last earlier day that has any."""
-    memory: State = field(default_factory=dict)
+    state: State = field(default_factory=dict)
     """As that day left it."""
     drift: pl.DataFrame | None = None
     """The drift statistics up to that day."""
@@ -61,7 +61,7 @@ class Derived:
     windows: pl.DataFrame
     days: pl.DataFrame
     drift: pl.DataFrame
-    memory: pl.DataFrame
+    state: pl.DataFrame
     """What each finished day leaves for the next."""
     profile: WindProfile
 
@@ -93,37 +93,37 @@ def _derive_era(station: Station, statistics: pl.DataFrame, past: Past, *, known
     unfinished_day = station.timeline.day(known_until + 1)
 
     # What was measured
-    raw = Observations.since(station, _led_in(statistics, past.last_day), past.start)
-    memory = Memory(raw.days, past.memory)
-    seen = screen(raw, past.last_day, memory)
+    raw = WindowBatch.since(station, _led_in(statistics, past.last_day), past.start)
+    state = ModelState(raw.days, past.state)
+    batch = screen(raw, past.last_day, state)
 
     # Whether the instruments are as they were
     table = comparisons(station)
     drift = no_rows(station, Table.DRIFT)
-    if seen.days[0] < unfinished_day:
-        evidence = daily_evidence(seen, memory, list(table.values()))
+    if batch.days[0] < unfinished_day:
+        evidence = daily_evidence(batch, state, list(table.values()))
         drift = follow_drift(station, evidence, past.drift, before_day=unfinished_day)
-    alerts = open_alerts(seen, table, drift if past.drift is None else pl.concat([past.drift, drift]))
+    alerts = open_alerts(batch, table, drift if past.drift is None else pl.concat([past.drift, drift]))
 
     # What follows from the sound ones
-    seen = alerts.sound
-    sky, mast = observe_sky(seen), observe_mast(seen, memory)
+    batch = alerts.valid
+    sky, mast = observe_sky(batch), observe_mast(batch, state)
     neutral, inverse_length = near_neutral(Solver(mast, sky))
-    mast, in_hindsight = fit_displacement(mast, neutral & ~alerts.spoiled, memory)
+    mast, in_hindsight = fit_displacement(mast, neutral & ~alerts.suspect, state)
     solver = Solver(mast, sky)
-    learner = Learner(seen, memory, ~alerts.newly_spoiled, restart=seen.changed(*station.find(*_OF_THE_PROFILE)))
+    learner = Learner(batch, state, ~alerts.newly_suspect, restart=batch.changed(*station.find(*_OF_THE_PROFILE)))
     gradient = solve_gradient(solver)
-    roughness = learn_roughness(mast, window_roughness(in_hindsight, inverse_length, neutral, alerts.spoiled), memory)
+    roughness = learn_roughness(mast, window_roughness(in_hindsight, inverse_length, neutral, alerts.suspect), state)
     profile = wind_profile(solver, roughness, learner)
     fluxes = estimate_fluxes(solver, roughness, profile.aloft.theory_error, learner)
-    quality = assess(sky, gradient, fluxes, alerts.spoiled)
-    evapotranspiration = estimate_evapotranspiration(seen, sky, profile)
+    quality = assess(sky, gradient, fluxes, alerts.suspect)
+    evapotranspiration = estimate_evapotranspiration(batch, sky, profile)
 
     windows = to_table(
         station,
         Table.WINDOWS,
-        seen.statistics.to_dict(),
-        seen.totals(),
+        batch.statistics.to_dict(),
+        batch.totals(),
         {"alerts": alerts.names},
         gradient.columns(),
         roughness.columns(),
@@ -133,7 +133,7 @@ def _derive_era(station: Station, statistics: pl.DataFrame, past: Past, *, known
         evapotranspiration.of_windows,
     )
     days = to_table(station, Table.DAYS, evapotranspiration.of_days)
-    return Derived(station, windows, days, drift, memory.frame(before_day=unfinished_day), profile)
+    return Derived(station, windows, days, drift, state.frame(before_day=unfinished_day), profile)
 
 
 def _led_in(statistics: pl.DataFrame, last_day: pl.DataFrame | None) -> pl.DataFrame:
@@ -142,14 +142,12 @@ def _led_in(statistics: pl.DataFrame, last_day: pl.DataFrame | None) -> pl.DataF
 
 def _handed_on(past: Past, derived: Derived, start: int) -> Past:
     """What the days from `start` on need to know, once those since `past` have been `derived`."""
-    if not derived.memory.height:
+    if not derived.state.height:
         return past
-    last = int(instants(derived.memory, "date").max())
+    last = int(instants(derived.state, "date").max())
     last_day = Period(derived.station.timeline.day_start(last), start).select(derived.windows)
-    memory = to_state(derived.memory.filter(pl.col("date").to_physical() == last))
-    return Past(
-        start, last_day, memory, derived.drift if past.drift is None else pl.concat([past.drift, derived.drift])
-    )
+    state = to_state(derived.state.filter(pl.col("date").to_physical() == last))
+    return Past(start, last_day, state, derived.drift if past.drift is None else pl.concat([past.drift, derived.drift]))
 
 
 def _joined(earlier: Derived | None, later: Derived) -> Derived:
@@ -160,7 +158,7 @@ def _joined(earlier: Derived | None, later: Derived) -> Derived:
         windows=pl.concat([earlier.windows, later.windows]),
         days=pl.concat([earlier.days, later.days]).unique("date", keep="last", maintain_order=True),
         drift=pl.concat([earlier.drift, later.drift]),
-        memory=pl.concat([earlier.memory, later.memory]),
+        state=pl.concat([earlier.state, later.state]),
     )
 
 

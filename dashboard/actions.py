@@ -7,9 +7,9 @@ from collections.abc import Callable
 
 import streamlit as st
 
-from mastwatch.answers.series import Evidence, SeriesSet
+from mastwatch.answers.series import EventEvidence, SeriesSet
 from mastwatch.answers.state import StationState
-from mastwatch.compute.mast.amendment import Proposal
+from mastwatch.compute.model.amendment import Proposal
 from mastwatch.dashboard.api import Editor, Served, UnavailableError
 from mastwatch.dashboard.parts import caption, from_local, joined, local, note
 from mastwatch.dashboard.permission import editor_for
@@ -17,7 +17,7 @@ from mastwatch.dashboard.permission import editor_for
 _DONE = "what was done"
 
 
-def actions(served: Served, found: SeriesSet, evidence: Evidence | None) -> None:
+def actions(served: Served, found: SeriesSet, evidence: EventEvidence | None) -> None:
     st.html(caption("Put the record right", "The samples stay as they were measured. An amendment can be undone."))
     done = st.session_state.pop(_DONE, None)
     st.html(joined([note(done, "good")] if done else []).markup)
@@ -51,7 +51,7 @@ def _in_words(station: StationState, amendment: Proposal) -> str:
     return f"{', '.join(amendment.sensors)} {amendment.in_words} from {since}{until}"
 
 
-def _on_event(editor: Editor, evidence: Evidence) -> None:
+def _on_event(editor: Editor, evidence: EventEvidence) -> None:
     event, proposal = evidence.event, evidence.proposal
     words = _in_words(editor.served.station, proposal) if proposal else ""
     if proposal:
@@ -65,7 +65,7 @@ def _on_event(editor: Editor, evidence: Evidence) -> None:
         _carry_out(lambda: editor.write_journal("acknowledged", event.id), "The event is acknowledged.")
 
 
-def _amend(editor: Editor, found: SeriesSet, evidence: Evidence | None) -> None:
+def _amend(editor: Editor, found: SeriesSet, evidence: EventEvidence | None) -> None:
     """It starts from the event, or else from what the chart shows."""
     station = editor.served.station
     ids = [sensor.id for sensor in station.sensors]

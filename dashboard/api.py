@@ -9,9 +9,9 @@ import httpx
 from pydantic import TypeAdapter
 
 from mastwatch.answers.reports import R
-from mastwatch.answers.series import Evidence, Plottable, SeriesSet
+from mastwatch.answers.series import EventEvidence, Plottable, SeriesSet
 from mastwatch.answers.state import Live, StationState
-from mastwatch.compute.mast.amendment import Amendment
+from mastwatch.compute.model.amendment import Amendment
 
 _Answer = TypeVar("_Answer")
 Ends = tuple[str | None, str | None]
@@ -97,10 +97,10 @@ class Served:
         query = {"names": ",".join(names), "from": period[0], "to": period[1], "compare": compare}
         return self._get("/series", SeriesSet.model_validate_json, query)
 
-    def evidence(self, event: str) -> Evidence:
+    def evidence(self, event: str) -> EventEvidence:
         if not event.isalnum():
             raise UnavailableError(f"“{event[:64]}” is not the id of an event.")
-        return self._get(f"/events/{event}", Evidence.model_validate_json)
+        return self._get(f"/events/{event}", EventEvidence.model_validate_json)
 
     def amendments(self) -> list[Amendment]:
         return self._get("/amendments", _AMENDMENTS.validate_json)

@@ -5,9 +5,9 @@ from functools import partial
 
 import streamlit as st
 
-from mastwatch.answers.series import MOST_SERIES, Evidence, Plottable
+from mastwatch.answers.series import MOST_SERIES, EventEvidence, Plottable
 from mastwatch.answers.state import StationState
-from mastwatch.compute.mast.quantities import Quantity
+from mastwatch.compute.model.variables import Quantity
 from mastwatch.dashboard import choices
 from mastwatch.dashboard.actions import actions
 from mastwatch.dashboard.api import Ends, Served, UnavailableError
@@ -38,7 +38,7 @@ def workbench(served: Served, period: Ends) -> None:
     show(details, scope=f"{station.id} {names} {period}")
 
 
-def _followed_event(served: Served) -> Evidence | None:
+def _followed_event(served: Served) -> EventEvidence | None:
     """Its series and period go into the URL, so they stay on the page when an amendment has done away with it."""
     evidence, said = None, []
     if event := st.query_params.get("event"):

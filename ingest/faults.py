@@ -5,7 +5,7 @@ from typing import Literal
 
 import polars as pl
 
-from mastwatch.compute.mast.timeline import ALWAYS, MINUTE, TIME
+from mastwatch.compute.model.timeline import ALWAYS, MINUTE, TIME
 
 
 @dataclass(frozen=True)

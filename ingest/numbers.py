@@ -6,7 +6,7 @@ import unicodedata
 from collections.abc import Collection
 from contextlib import suppress
 
-from mastwatch.compute.mast.settings import parse_bearing
+from mastwatch.compute.model.settings import parse_bearing
 
 _NOTHING = frozenset(
     ("", "nan", "na", "n/a", "#n/a", "null", "none", "nil", "missing", "no record", "unknown", "unavailable")

@@ -14,8 +14,8 @@ import polars as pl
 from mastwatch.compute import air
 from mastwatch.compute.arrays import FloatArray, IntArray
 from mastwatch.compute.evaporation import sun
-from mastwatch.compute.mast.station import Station
-from mastwatch.compute.mast.timeline import DAY, HOUR, MINUTE, SECOND, Period, day_of_year, time_series
+from mastwatch.compute.model.station import Station
+from mastwatch.compute.model.timeline import DAY, HOUR, MINUTE, SECOND, Period, day_of_year, time_series
 from mastwatch.compute.surface.wind import gust_excess
 from mastwatch.ingest.faults import SimulatedFault
 

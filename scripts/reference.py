@@ -17,16 +17,16 @@ from pydantic_core import PydanticUndefined
 
 import mastwatch
 from mastwatch import cli, compute
-from mastwatch.compute.mast import sensor, station
-from mastwatch.compute.mast.columns import Table, columns
-from mastwatch.compute.mast.quantities import TRAITS
-from mastwatch.compute.mast.settings import format_duration
+from mastwatch.compute.model import sensor, station
+from mastwatch.compute.model.columns import Table, columns
+from mastwatch.compute.model.settings import format_duration
+from mastwatch.compute.model.variables import VARIABLES
 from mastwatch.config import model as config
+from mastwatch.engine.monitor import Monitor
 from mastwatch.ingest.mqtt.broker import Broker
 from mastwatch.ingest.mqtt.decoder import Decoder
 from mastwatch.ingest.mqtt.subscriber import Subscriber
 from mastwatch.ingest.mqtt.topics import Router
-from mastwatch.monitor.monitor import Monitor
 from mastwatch.service.access import Access
 from mastwatch.service.api import create_api
 from mastwatch.service.intake import Intake
@@ -116,7 +116,7 @@ def _configuration() -> Iterator[str]:
             one.spike or "",
             one.flat_hours or "",
         )
-        for name, one in TRAITS.items()
+        for name, one in VARIABLES.items()
     )
     yield _table("Quantities and their defaults", head, quantities)
 

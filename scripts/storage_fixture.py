@@ -8,15 +8,15 @@ import tarfile
 import tempfile
 from pathlib import Path
 
-from mastwatch.compute.mast.amendment import Proposal
-from mastwatch.compute.mast.timeline import DAY, HOUR, MINUTE, SECOND, Period, to_datetime
+from mastwatch.compute.model.amendment import Proposal
+from mastwatch.compute.model.timeline import DAY, HOUR, MINUTE, SECOND, Period, to_datetime
+from mastwatch.engine.monitor import Monitor, now
 from mastwatch.ingest.faults import SimulatedFault
 from mastwatch.ingest.mqtt.batch import Message
 from mastwatch.ingest.mqtt.decoder import Decoder
 from mastwatch.ingest.mqtt.publisher import records
 from mastwatch.ingest.mqtt.topics import Router
 from mastwatch.ingest.simulator import LOGGER_INTERVAL, Simulator, simulated_station
-from mastwatch.monitor.monitor import Monitor, now
 from mastwatch.storage.combining import Incoming
 from mastwatch.storage.folder import DataFolder
 from mastwatch.storage.journal import Entry

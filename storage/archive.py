@@ -13,13 +13,13 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
+from mastwatch.compute.aggregate.samples import NO_SAMPLES, merge_samples
 from mastwatch.compute.arrays import IntArray
-from mastwatch.compute.mast.groups import Groups
-from mastwatch.compute.mast.settings import format_duration, parse_duration
-from mastwatch.compute.mast.timeline import ALWAYS, HOUR, MINUTE, TIME, Period, instants, to_date, to_day
-from mastwatch.compute.mast.timeline import DAY as ONE_DAY
-from mastwatch.compute.observed.samples import NO_SAMPLES, merge_samples
-from mastwatch.storage.sealed import DamagedError, read_sealed, write_sealed
+from mastwatch.compute.model.groups import Groups
+from mastwatch.compute.model.settings import format_duration, parse_duration
+from mastwatch.compute.model.timeline import ALWAYS, HOUR, MINUTE, TIME, Period, instants, to_date, to_day
+from mastwatch.compute.model.timeline import DAY as ONE_DAY
+from mastwatch.storage.checksum import DamagedError, read_verified, write_with_checksum
 
 
 class Piece(NamedTuple):
@@ -67,8 +67,8 @@ def _named(path: Path) -> Piece | None:
 class Archive:
     """One station's files of one kind. It holds only a path and names, so it can be sent to another process."""
 
-    def __init__(self, folder: Path, *, needs_seal: bool = True) -> None:
-        self.folder, self._needs_seal = folder, needs_seal
+    def __init__(self, folder: Path, *, needs_checksum: bool = True) -> None:
+        self.folder, self._needs_checksum = folder, needs_checksum
         self.files = frozenset(filter(None, map(_named, folder.glob("*/*.parquet"))))
         self.damage: dict[Piece, str] = {}
         """What was wrong with each file that failed when it was last read."""
@@ -85,7 +85,7 @@ class Archive:
         if file not in self.files:
             return NO_SAMPLES
         try:
-            rows = read_sealed(self.path(file), needs_seal=self._needs_seal)
+            rows = read_verified(self.path(file), needs_checksum=self._needs_checksum)
             if rows.schema.get("time") != TIME or file.span.select(rows).height != rows.height:
                 raise DamagedError(self.path(file), "is damaged: it holds another period than its name says")
         except DamagedError as error:
@@ -122,7 +122,7 @@ class Archive:
         return names - {"time"}
 
     def write(self, file: Piece, rows: pl.DataFrame) -> None:
-        write_sealed(self.path(file), rows)
+        write_with_checksum(self.path(file), rows)
         self.files |= {file}
         self.damage.pop(file, None)
 

@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 import polars as pl
 
-from mastwatch.compute.mast.columns import Table
+from mastwatch.compute.model.columns import Table
 from mastwatch.storage.database import Transaction
 
 MEMORY = "memory"

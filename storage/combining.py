@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
+from mastwatch.compute.aggregate.samples import NO_SAMPLES, count_readings, without_blanks
 from mastwatch.compute.arrays import BoolArray, FloatArray, IntArray, first_known, union
 from mastwatch.compute.frames import to_frame
-from mastwatch.compute.mast.timeline import instants, time_series
-from mastwatch.compute.observed.samples import NO_SAMPLES, count_readings, without_blanks
+from mastwatch.compute.model.timeline import instants, time_series
 
 
 @dataclass(frozen=True)

@@ -14,9 +14,9 @@ import duckdb
 import polars as pl
 
 from mastwatch.compute.errors import MastwatchError
+from mastwatch.storage.checksum import DamagedError
 from mastwatch.storage.folder import DataFolder, StorageError, make_folder
 from mastwatch.storage.migrations import migrate, refuse_newer
-from mastwatch.storage.sealed import DamagedError
 
 log = logging.getLogger(__name__)
 

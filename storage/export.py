@@ -12,7 +12,7 @@ from mastwatch.answers.provenance import Provenance
 from mastwatch.compute.text import to_csv, with_text_times
 
 
-class Format(StrEnum):
+class ExportFormat(StrEnum):
     CSV = "csv"
     JSON = "json"
     JSONL = "jsonl"
@@ -21,24 +21,26 @@ class Format(StrEnum):
 
 
 MEDIA_TYPES = {
-    Format.CSV: "text/csv; charset=utf-8",
-    Format.JSON: "application/json",
-    Format.JSONL: "application/jsonl",
-    Format.PARQUET: "application/vnd.apache.parquet",
-    Format.ARROW: "application/vnd.apache.arrow.stream",
+    ExportFormat.CSV: "text/csv; charset=utf-8",
+    ExportFormat.JSON: "application/json",
+    ExportFormat.JSONL: "application/jsonl",
+    ExportFormat.PARQUET: "application/vnd.apache.parquet",
+    ExportFormat.ARROW: "application/vnd.apache.arrow.stream",
 }
 
 
-def encode(frames: Iterable[pl.DataFrame], schema: pl.Schema, form: Format, provenance: Provenance) -> Iterator[bytes]:
+def encode(
+    frames: Iterable[pl.DataFrame], schema: pl.Schema, form: ExportFormat, provenance: Provenance
+) -> Iterator[bytes]:
     """`frames` as one table with this `schema`. The formats that have metadata carry the `provenance`."""
     empty = pl.DataFrame(schema=schema)
     frames = (pl.concat([empty, frame], how="diagonal") for frame in frames if frame.height)
-    if form is Format.CSV:
+    if form is ExportFormat.CSV:
         yield to_csv(empty)
         yield from (to_csv(frame, header=False) for frame in frames)
-    elif form is Format.JSONL:
+    elif form is ExportFormat.JSONL:
         yield from (with_text_times(frame).write_ndjson().encode() for frame in frames)
-    elif form is Format.JSON:
+    elif form is ExportFormat.JSON:
         yield b"["
         for number, frame in enumerate(frames):
             yield (b"," if number else b"") + with_text_times(frame).write_json().encode()[1:-1]
@@ -66,11 +68,11 @@ class _Outbox(io.RawIOBase):
         return b"".join(parts)
 
 
-def _columnar(frames: Iterable[pl.DataFrame], schema: arrow.Schema, form: Format) -> Iterator[bytes]:
+def _columnar(frames: Iterable[pl.DataFrame], schema: arrow.Schema, form: ExportFormat) -> Iterator[bytes]:
     outbox = _Outbox()
     with (
         parquet.ParquetWriter(outbox, schema, compression="zstd")
-        if form is Format.PARQUET
+        if form is ExportFormat.PARQUET
         else arrow.ipc.new_stream(outbox, schema) as writer
     ):
         for frame in frames:

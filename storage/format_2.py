@@ -5,12 +5,12 @@ import json
 import duckdb
 import polars as pl
 
-from mastwatch.compute.mast.settings import parse_duration
-from mastwatch.compute.mast.timeline import to_datetime
-from mastwatch.compute.observed.summaries import from_windows, window_of
+from mastwatch.compute.aggregate.summaries import from_windows, window_of
+from mastwatch.compute.model.settings import parse_duration
+from mastwatch.compute.model.timeline import to_datetime
 from mastwatch.storage.archive import Archive, Piece, split_by_span
+from mastwatch.storage.checksum import add_checksum
 from mastwatch.storage.folder import DataFolder
-from mastwatch.storage.sealed import add_seal
 
 
 def upgrade_to_format_2(folder: DataFolder, connection: duckdb.DuckDBPyConnection) -> None:
@@ -18,7 +18,7 @@ def upgrade_to_format_2(folder: DataFolder, connection: duckdb.DuckDBPyConnectio
     if folder.stated_format < 2:
         for samples in map(Archive, folder.archive.glob("*/")):
             for file in samples.files:
-                add_seal(samples.path(file))
+                add_checksum(samples.path(file))
 
     derived = {name for (name,) in connection.execute("SELECT station FROM facts WHERE name = 'settings'").fetchall()}
     configured = {str(one["id"]): one for one in folder.remembered_stations() if one["id"] in derived}

@@ -7,8 +7,8 @@ from datetime import date, datetime
 import numpy as np
 import polars as pl
 
-from mastwatch.compute.mast.columns import column_key
-from mastwatch.compute.mast.timeline import instants, to_date, to_datetime
+from mastwatch.compute.model.columns import column_key
+from mastwatch.compute.model.timeline import instants, to_date, to_datetime
 from mastwatch.storage.changes import KEYS, Change, apply
 from mastwatch.storage.database import Database, among, by_station, quoted
 

@@ -9,8 +9,8 @@ import numpy as np
 import polars as pl
 
 from mastwatch.compute.frames import texts_where
-from mastwatch.compute.mast.amendment import Amendment
-from mastwatch.compute.mast.timeline import to_datetime
+from mastwatch.compute.model.amendment import Amendment
+from mastwatch.compute.model.timeline import to_datetime
 from mastwatch.storage.database import Database, Transaction
 
 REJECTIONS_KEPT = 1000

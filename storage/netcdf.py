@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from mastwatch.compute.aggregate.checks import Flag
 from mastwatch.compute.arrays import IntArray
 from mastwatch.compute.errors import MastwatchError, needs_extra
-from mastwatch.compute.mast.columns import Column, Table, columns
-from mastwatch.compute.mast.station import Station
-from mastwatch.compute.mast.timeline import HOUR, SECOND, instants
-from mastwatch.compute.observed.checks import Flag
+from mastwatch.compute.model.columns import Column, Table, columns
+from mastwatch.compute.model.station import Station
+from mastwatch.compute.model.timeline import HOUR, SECOND, instants
 
 _TABLES = (Table.SAMPLES, Table.WINDOWS, Table.HOURS, Table.DAYS, Table.DEKADS, Table.MONTHS)
 _UNITS = {

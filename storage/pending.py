@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterable, Mapping
 
 import polars as pl
 
-from mastwatch.compute.mast.timeline import Period
+from mastwatch.compute.model.timeline import Period
 from mastwatch.storage.database import Database, Transaction, among
 
 Marks = dict[str, Period]

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
+from mastwatch.compute.aggregate.samples import NO_SAMPLES
 from mastwatch.compute.arrays import union
 from mastwatch.compute.frames import to_frame
-from mastwatch.compute.mast.groups import Groups
-from mastwatch.compute.mast.timeline import DAY, Period, instants, time_series, to_datetime
-from mastwatch.compute.observed.samples import NO_SAMPLES
+from mastwatch.compute.model.groups import Groups
+from mastwatch.compute.model.timeline import DAY, Period, instants, time_series, to_datetime
 from mastwatch.storage.archive import Piece
 from mastwatch.storage.database import Database, Transaction, among
 

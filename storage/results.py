@@ -7,14 +7,14 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from mastwatch.compute.mast.amendment import Amendment
-from mastwatch.compute.mast.columns import Table, column_key, no_rows, schema
-from mastwatch.compute.mast.station import Station
-from mastwatch.compute.mast.timeline import ALWAYS, TIME, Period, instants, to_datetime
-from mastwatch.compute.observed.checks import INCOMPLETE, Flag
-from mastwatch.compute.observed.memory import NO_MEMORY, State, to_state
-from mastwatch.compute.observed.statistics import first_windows
-from mastwatch.compute.observed.summaries import from_windows
+from mastwatch.compute.aggregate.checks import INCOMPLETE, Flag
+from mastwatch.compute.aggregate.statistics import first_windows
+from mastwatch.compute.aggregate.summaries import from_windows
+from mastwatch.compute.model.amendment import Amendment
+from mastwatch.compute.model.columns import Table, column_key, no_rows, schema
+from mastwatch.compute.model.station import Station
+from mastwatch.compute.model.timeline import ALWAYS, TIME, Period, instants, to_datetime
+from mastwatch.compute.observed.model_state import NO_MEMORY, State, to_state
 from mastwatch.storage.changes import KEYS, MEMORY
 from mastwatch.storage.database import Database, among, quoted
 from mastwatch.storage.held import Bounds, Held, Rows, select

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import duckdb
 
-from mastwatch.compute.mast.timeline import ALWAYS
+from mastwatch.compute.model.timeline import ALWAYS
 from mastwatch.storage.database import SETTINGS, literal, quoted
 from mastwatch.storage.folder import DataFolder, replacing
 from mastwatch.storage.migrations import STEPS

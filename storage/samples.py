@@ -9,16 +9,16 @@ from typing import Self
 import polars as pl
 
 from mastwatch.answers.state import DamagedFile
-from mastwatch.compute.mast.timeline import ALWAYS, Period, instants, merge_periods, to_datetime, to_text
-from mastwatch.compute.observed.samples import merge_samples
-from mastwatch.compute.observed.summaries import best_of
+from mastwatch.compute.aggregate.samples import merge_samples
+from mastwatch.compute.aggregate.summaries import best_of
+from mastwatch.compute.model.timeline import ALWAYS, Period, instants, merge_periods, to_datetime, to_text
 from mastwatch.storage.archive import Archive, Piece, span_of, split_by_span
+from mastwatch.storage.checksum import DamagedError, write_with_checksum
 from mastwatch.storage.combining import Added, Incoming, Provisional, combine
 from mastwatch.storage.database import Database, Transaction
 from mastwatch.storage.inventory import Inventory, writing
 from mastwatch.storage.pending import mark
 from mastwatch.storage.recent import Recent, delete_recent, read_recent, recent_spans
-from mastwatch.storage.sealed import DamagedError, write_sealed
 
 _WITHIN = 'station = ? AND "interval" = ? AND time > ? AND time <= ?'
 
@@ -127,7 +127,7 @@ class SampleStore:
                 if combined.ousted.height:
                     with writing():
                         place = self._database.folder.place_aside(self.archive.path(file), "replaced")
-                        write_sealed(place, combined.ousted)
+                        write_with_checksum(place, combined.ousted)
                 absorbed = [period for its, period in recent.spans(span) if its == interval]
                 self.mark_pending(*merge_periods([span & whole, *absorbed]))
                 self._write(file, combined.content)

@@ -10,7 +10,7 @@ from typing import Self
 
 import polars as pl
 
-from mastwatch.compute.mast.timeline import ALWAYS, DAY, MINUTE, Period, to_datetime
+from mastwatch.compute.model.timeline import ALWAYS, DAY, MINUTE, Period, to_datetime
 from mastwatch.storage.archive import Piece
 from mastwatch.storage.database import Database, Transaction
 

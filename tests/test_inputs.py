@@ -14,11 +14,11 @@ import pytest
 from pytest import approx
 
 import mastwatch
-from mastwatch.compute.mast.timeline import SECOND
+from mastwatch.compute.model.timeline import SECOND
+from mastwatch.engine.monitor import Monitor, now
 from mastwatch.ingest.mqtt.batch import Message
 from mastwatch.ingest.mqtt.decoder import Decoder
 from mastwatch.ingest.mqtt.topics import Router
-from mastwatch.monitor.monitor import Monitor, now
 from mastwatch.storage.folder import DataFolder
 
 CASES = sorted(path.parent for path in Path(__file__).parent.glob("inputs/*/expected.toml"))
@@ -76,7 +76,7 @@ class Run:
             for number, (topic, _, payload) in enumerate(line.partition("\t") for line in lines):
                 monitor.accept(batch := decoder.decode([Message(topic, payload.encode(), first + number * SECOND)]))
                 self.said += " ".join(f"{one.reason} {one.detail}" for one in batch.rejections)
-            self.said += " ".join(monitor[self.station.id].doubts.values())
+            self.said += " ".join(monitor[self.station.id].warnings.values())
 
     def _sensors(self, wanted):
         found = [

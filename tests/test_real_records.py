@@ -7,7 +7,7 @@ import pytest
 from polars.testing import assert_frame_equal
 from pytest import approx
 
-from mastwatch.compute.mast.columns import Table
+from mastwatch.compute.model.columns import Table
 from tests.support import detection, validation
 from tests.support.detection import Trial
 from tests.support.records import RECORDS, analysed, imported, record, table

@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 from pydantic import BaseModel
 
-from mastwatch.compute.mast.timeline import to_instant, to_text
+from mastwatch.compute.model.timeline import to_instant, to_text
 from mastwatch.compute.text import with_text_times
 
 

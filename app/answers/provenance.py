@@ -4,7 +4,7 @@ from pydantic import Field, JsonValue
 
 from mastwatch import __version__
 from mastwatch.answers.base import Answer
-from mastwatch.compute.mast.amendment import Amendment
+from mastwatch.compute.model.amendment import Amendment
 
 
 class Origin(Answer):

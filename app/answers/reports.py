@@ -8,7 +8,7 @@ from pydantic import Field
 from mastwatch.answers.base import Answer, Date, Number, Time
 from mastwatch.answers.rows import EventRow, RoughnessPoint, RoughnessRow, Row, TotalRow
 from mastwatch.compute.evaporation.coefficients import Fit, Formula
-from mastwatch.compute.mast.amendment import Amendment
+from mastwatch.compute.model.amendment import Amendment
 from mastwatch.compute.reports.maps import CoefficientGrid
 from mastwatch.compute.reports.verification import Verdict
 from mastwatch.compute.surface.roughness import sector_name

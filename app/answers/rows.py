@@ -4,9 +4,9 @@ import polars as pl
 from pydantic import ConfigDict, JsonValue
 
 from mastwatch.answers.base import Answer, Date, Time
-from mastwatch.compute.health.event import Severity
-from mastwatch.compute.mast.columns import Column, Table, common_columns
-from mastwatch.compute.mast.timeline import TIME
+from mastwatch.compute.events.event import Severity
+from mastwatch.compute.model.columns import Column, Table, common_columns
+from mastwatch.compute.model.timeline import TIME
 
 _JSON_TYPES: dict[object, dict[str, JsonValue]] = {
     pl.Float64: {"type": ["number", "null"]},

@@ -5,7 +5,7 @@ from typing import Literal
 from mastwatch.answers.base import Answer, Time
 from mastwatch.answers.reports import DriftSeries
 from mastwatch.answers.rows import EventRow
-from mastwatch.compute.mast.amendment import Amendment, Proposal
+from mastwatch.compute.model.amendment import Amendment, Proposal
 
 Relation = Literal["difference", "ratio"]
 MOST_SERIES = 12
@@ -73,7 +73,7 @@ class SeriesSet(Answer):
     """Those in force that reach into the period."""
 
 
-class Evidence(Answer):
+class EventEvidence(Answer):
     event: EventRow
     start: Time
     end: Time

@@ -7,8 +7,8 @@ from pydantic import Field
 
 from mastwatch.answers.base import Answer, Time
 from mastwatch.answers.rows import DayRow, EventRow, RoughnessRow, Row, WindowRow
-from mastwatch.compute.mast.quantities import Quantity
-from mastwatch.compute.mast.timeline import Period, to_datetime
+from mastwatch.compute.model.timeline import Period, to_datetime
+from mastwatch.compute.model.variables import Quantity
 
 
 class SensorState(Answer):

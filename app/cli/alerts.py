@@ -10,12 +10,12 @@ from mastwatch.answers.rows import EventRow
 from mastwatch.cli import options
 from mastwatch.cli.output import say, say_json, say_table
 from mastwatch.compute.errors import MastwatchError
-from mastwatch.compute.mast.columns import Table
-from mastwatch.compute.mast.timeline import to_text
+from mastwatch.compute.model.columns import Table
+from mastwatch.compute.model.timeline import to_text
 from mastwatch.compute.text import counted
 from mastwatch.config.file import load
-from mastwatch.monitor.monitor import now
-from mastwatch.monitor.periods import parse_moment
+from mastwatch.engine.monitor import now
+from mastwatch.engine.periods import parse_moment
 from mastwatch.storage.journal import Entry
 
 alerts_command = typer.Typer(no_args_is_help=True)

@@ -10,11 +10,11 @@ from pydantic import ValidationError
 from mastwatch.cli import options
 from mastwatch.cli.output import say, say_json, say_table
 from mastwatch.compute.errors import MastwatchError
-from mastwatch.compute.mast.amendment import Amendment, Proposal
-from mastwatch.compute.mast.timeline import to_datetime, to_instant, to_text
+from mastwatch.compute.model.amendment import Amendment, Proposal
+from mastwatch.compute.model.timeline import to_datetime, to_instant, to_text
 from mastwatch.compute.text import counted
+from mastwatch.engine.periods import parse_period
 from mastwatch.ingest.files.exclusions import read_exclusions
-from mastwatch.monitor.periods import parse_period
 
 _FROM = typer.Option("--from", help="The first year, month or day; or the time after which it holds.")
 Until = Annotated[str | None, typer.Option("--to", help="The last year, month, day or time. By default it goes on.")]

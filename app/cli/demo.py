@@ -18,14 +18,14 @@ from mastwatch.cli.output import progress_bars, remark
 from mastwatch.client import own
 from mastwatch.compute.arrays import FloatArray, IntArray
 from mastwatch.compute.errors import MastwatchError
-from mastwatch.compute.mast.timeline import DAY, HOUR, SECOND, Period
+from mastwatch.compute.model.timeline import DAY, HOUR, SECOND, Period
 from mastwatch.config.model import Config
+from mastwatch.engine.monitor import Monitor, now
+from mastwatch.engine.rebuild import Progress
 from mastwatch.ingest.faults import SimulatedFault
 from mastwatch.ingest.mqtt.broker import Broker
 from mastwatch.ingest.mqtt.publisher import publishing
 from mastwatch.ingest.simulator import LOGGER_INTERVAL, Simulator, simulated_station
-from mastwatch.monitor.monitor import Monitor, now
-from mastwatch.monitor.rebuild import Progress
 from mastwatch.service.notify import apprise_channels
 from mastwatch.service.run import Plan, serve
 from mastwatch.storage.combining import Incoming

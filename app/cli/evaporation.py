@@ -12,10 +12,10 @@ from mastwatch.answers.reports import SlopesReport
 from mastwatch.cli import options
 from mastwatch.cli.output import say, say_json, say_table
 from mastwatch.compute.errors import MastwatchError
-from mastwatch.compute.mast.columns import Table
-from mastwatch.compute.mast.quantities import Quantity
-from mastwatch.compute.mast.settings import parse_bearing
-from mastwatch.compute.mast.station import Slope
+from mastwatch.compute.model.columns import Table
+from mastwatch.compute.model.settings import parse_bearing
+from mastwatch.compute.model.station import Slope
+from mastwatch.compute.model.variables import Quantity
 from mastwatch.compute.reports import evaporation
 from mastwatch.compute.scores import score
 from mastwatch.compute.text import counted, format_value

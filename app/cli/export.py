@@ -14,13 +14,13 @@ from mastwatch.cli import options
 from mastwatch.cli.output import remark, say, writing
 from mastwatch.client import connect, looked_after
 from mastwatch.compute.errors import MastwatchError
-from mastwatch.compute.mast.columns import Table
-from mastwatch.compute.mast.station import Station
+from mastwatch.compute.model.columns import Table
+from mastwatch.compute.model.station import Station
 from mastwatch.config.file import load
-from mastwatch.monitor.commands import Commands
-from mastwatch.monitor.periods import parse_period
-from mastwatch.monitor.tables import joint_schema
-from mastwatch.storage.export import Format, encode
+from mastwatch.engine.commands import Commands
+from mastwatch.engine.periods import parse_period
+from mastwatch.engine.tables import joint_schema
+from mastwatch.storage.export import ExportFormat, encode
 from mastwatch.storage.netcdf import write_netcdf
 
 _BY_SUFFIX = {".parquet": "parquet", ".jsonl": "jsonl", ".ndjson": "jsonl", ".json": "json", ".nc": "netcdf"}
@@ -74,7 +74,7 @@ def export_command(
         if output:
             _write(output, form_name, stations[0], table, frames, schema, origin)
         else:
-            sys.stdout.buffer.writelines(encode(frames, schema, Format(form_name), origin))
+            sys.stdout.buffer.writelines(encode(frames, schema, ExportFormat(form_name), origin))
             sys.stdout.flush()
         for one in stations:
             options.warn_of_notices(data, one)
@@ -102,7 +102,7 @@ def _write(
             write_netcdf(path, station, table, frames, attributes)
         else:
             with path.open("wb") as file:
-                file.writelines(encode(frames, schema, Format(form_name), origin))
+                file.writelines(encode(frames, schema, ExportFormat(form_name), origin))
     if form_name in ("csv", "json", "jsonl") and output.is_file() and not output.is_symlink():
         with writing(output.with_name(f"{output.name}.provenance")) as path:
             path.write_text(origin.model_dump_json(indent=2) + "\n", encoding="utf-8")

@@ -7,19 +7,19 @@ from typing import Annotated
 
 import typer
 
-from mastwatch.cli.asking import ask, at_terminal
 from mastwatch.cli.output import remark, writing
+from mastwatch.cli.prompts import ask, at_terminal
 from mastwatch.compute.errors import MastwatchError
-from mastwatch.compute.mast.settings import check_identifier
-from mastwatch.compute.mast.timeline import SECOND
+from mastwatch.compute.model.settings import check_identifier
+from mastwatch.compute.model.timeline import SECOND
 from mastwatch.compute.text import counted, format_value
 from mastwatch.config.file import DEFAULT_FILE, validate
 from mastwatch.config.writing import MARK, configuration
+from mastwatch.engine.monitor import now
 from mastwatch.ingest.files.guess import FileGuess, Guess, guess_file
-from mastwatch.ingest.files.sources import Source, find_sources
-from mastwatch.ingest.files.statement import Statement
-from mastwatch.ingest.files.trial import try_reading
-from mastwatch.monitor.monitor import now
+from mastwatch.ingest.files.header_metadata import HeaderMetadata
+from mastwatch.ingest.files.preview import preview_file
+from mastwatch.ingest.files.sources import FileSource, find_sources
 
 _STANDARD_SENSORS = {
     "u2": ("wind_speed", 2),
@@ -31,30 +31,30 @@ _STANDARD_SENSORS = {
 _PLACE = {"latitude": "degrees north", "longitude": "degrees east", "elevation": "metres above sea level"}
 
 
-def _place(statement: Statement) -> Guess:
-    stated = {key: value for key in _PLACE if (value := getattr(statement, key)) is not None}
+def _place(metadata: HeaderMetadata) -> Guess:
+    stated = {key: value for key in _PLACE if (value := getattr(metadata, key)) is not None}
     doubts = {key: words for key, words in _PLACE.items() if key not in stated}
     doubts["timezone"] = 'where its days begin, such as "Europe/Zagreb"'
     return Guess({"latitude": 0.0, "longitude": 0.0, "elevation": 0, **stated, "timezone": "UTC"}, doubts)
 
 
-def _show_trial(text: str, output: Path, source: Source, guess: FileGuess) -> None:
+def _show_preview(text: str, output: Path, source: FileSource, guess: FileGuess) -> None:
     """Reads the file with the configuration, so that a wrong guess shows before anything is stored."""
     try:
-        trial = try_reading(source, validate(tomllib.loads(text), output).station[0], now=now())
+        preview = preview_file(source, validate(tomllib.loads(text), output).station[0], now=now())
     except MastwatchError as error:
         remark(f"CHECK: the file cannot be read with it yet. {error}")
         return
-    remark(f"Read as {guess.statement.format}, the first {counted(trial.account.rows, 'row')} give:")
-    for span in trial.spans:
-        sensor, height = span.sensor, f" at {span.sensor.height:g} m" if span.sensor.height else ""
-        values = f"{format_value(span.low, '.5g')} to {format_value(span.high, '.5g')} {sensor.traits.unit}".strip()
+    remark(f"Read as {guess.metadata.format}, the first {counted(preview.report.rows, 'row')} give:")
+    for values in preview.ranges:
+        sensor, height = values.sensor, f" at {values.sensor.height:g} m" if values.sensor.height else ""
+        extremes = f"{format_value(values.low, '.5g')} to {format_value(values.high, '.5g')} {sensor.variable.unit}"
         unit = f" in {sensor.unit_name}" if sensor.unit_name else ""
-        found = "no values" if span.low is None else values
-        impossible = f"  CHECK: {span.impossible:,} out of range" if span.impossible else ""
+        found = "no values" if values.low is None else extremes.strip()
+        impossible = f"  CHECK: {values.impossible:,} out of range" if values.impossible else ""
         remark(f"  {sensor.id}: {sensor.quantity}{height}, from {sensor.field!r}{unit}: {found}{impossible}")
     remark(f"Columns left out: {', '.join(guess.unused) or 'none'}.")
-    for line in (trial.noon, *trial.account.remarks()):
+    for line in (preview.noon, *preview.report.remarks()):
         remark(line)
 
 
@@ -80,12 +80,12 @@ def init_command(
     }
     file = find_sources([source])[0] if source else None
     guess = guess_file(file) if file else FileGuess(Guess({"field": "time"}), SECOND, standard)
-    place = _place(guess.statement)
+    place = _place(guess.metadata)
     if file and at_terminal():
         ask(place, guess)
     text = configuration(station, place, guess)
     if file:
-        _show_trial(text, output, file, guess)
+        _show_preview(text, output, file, guess)
     if output == Path("-"):
         typer.echo(text, nl=False)
         return

@@ -16,17 +16,17 @@ from mastwatch.cli import options
 from mastwatch.cli.output import progress_bar, remark, say, say_json
 from mastwatch.client import connect, running_service
 from mastwatch.compute.errors import MastwatchError
-from mastwatch.compute.mast.station import Station
-from mastwatch.compute.mast.timeline import Period, instants, to_text
+from mastwatch.compute.model.station import Station
+from mastwatch.compute.model.timeline import Period, instants, to_text
 from mastwatch.compute.text import counted
 from mastwatch.config.file import load
-from mastwatch.ingest.files.account import Account
+from mastwatch.engine.commands import Commands
+from mastwatch.engine.monitor import now
+from mastwatch.engine.periods import parse_interval
+from mastwatch.ingest.files.import_report import ImportReport
 from mastwatch.ingest.files.reader import read_samples
-from mastwatch.ingest.files.sources import Source, find_sources
+from mastwatch.ingest.files.sources import FileSource, find_sources
 from mastwatch.ingest.mqtt.broker import Broker
-from mastwatch.monitor.commands import Commands
-from mastwatch.monitor.monitor import now
-from mastwatch.monitor.periods import parse_interval
 from mastwatch.storage.combining import Added, Incoming
 from mastwatch.storage.folder import DataFolder
 
@@ -35,7 +35,7 @@ Files = Annotated[list[Path], typer.Argument(metavar="FILE...", help="Files, fol
 
 @dataclass
 class _Outcome:
-    account: Account
+    report: ImportReport
     added: Added = Added()  # noqa: RUF009
     period: Period | None = None
     error: str | None = None
@@ -61,13 +61,13 @@ def _in_background(jobs: Iterable[Callable[[], None]]) -> None:
 def _import_file(
     data: Commands,
     station: Station,
-    source: Source,
+    source: FileSource,
     progress: Callable[[float], None],
     *,
     replace: bool,
     dry_run: bool,
 ) -> _Outcome:
-    outcome = _Outcome(Account(str(source)))
+    outcome = _Outcome(ImportReport(str(source)))
 
     def store(incoming: Incoming, done: float) -> None:
         outcome.added += data.add_samples(station.id, incoming, dry_run=dry_run)
@@ -76,11 +76,13 @@ def _import_file(
 
     try:
         # Nothing is replaced until the whole file has proved readable.
-        for _ in read_samples(source, station, Account(str(source)), now=now(), blank_rows=True) if replace else ():
+        for _ in (
+            read_samples(source, station, ImportReport(str(source)), now=now(), blank_rows=True) if replace else ()
+        ):
             pass
         _in_background(
-            partial(store, Incoming(samples, station.interval, replace, outcome.account.unfinished), done)
-            for samples, done in read_samples(source, station, outcome.account, now=now(), blank_rows=replace)
+            partial(store, Incoming(samples, station.interval, replace, outcome.report.unfinished), done)
+            for samples, done in read_samples(source, station, outcome.report, now=now(), blank_rows=replace)
         )
     except MastwatchError as error:
         outcome.error = str(error)
@@ -130,7 +132,7 @@ def import_command(
             {
                 "station": chosen.id,
                 "dry_run": dry_run,
-                "files": [{**asdict(one.account), **asdict(one.added), "error": one.error} for one in outcomes],
+                "files": [{**asdict(one.report), **asdict(one.added), "error": one.error} for one in outcomes],
             }
         )
     elif read:
@@ -144,15 +146,15 @@ def _within(progress: Callable[[float], None], start: float, share: float) -> Ca
 
 
 def _summarise(station: Station, outcomes: list[_Outcome], *, replace: bool, dry_run: bool) -> None:
-    accounts, added = [outcome.account for outcome in outcomes], sum((outcome.added for outcome in outcomes), Added())
-    for account in accounts:
-        for line in account.problem_lines():
+    reports, added = [outcome.report for outcome in outcomes], sum((outcome.added for outcome in outcomes), Added())
+    for report in reports:
+        for line in report.problem_lines():
             remark(line)
-    first_file = {warning: account.file for account in reversed(accounts) for warning in account.warnings}
+    first_file = {warning: report.file for report in reversed(reports) for warning in report.warnings}
     for warning, file in first_file.items():
         remark(f"Warning: {file}: {warning}")
     rows, skipped, unreadable, repeated = (
-        sum(getattr(one, name) for one in accounts)
+        sum(getattr(one, name) for one in reports)
         for name in ("rows", "skipped_rows", "unreadable_values", "repeated_values")
     )
     periods = [outcome.period for outcome in outcomes if outcome.period]
@@ -163,13 +165,13 @@ def _summarise(station: Station, outcomes: list[_Outcome], *, replace: bool, dry
     )
     say(
         f"{'Dry run for ' if dry_run else ''}{station.id}: "
-        f"read {counted(rows, 'row')} from {counted(len(accounts), 'file')}{when}."
+        f"read {counted(rows, 'row')} from {counted(len(reports), 'file')}{when}."
     )
     say(
         f"  Skipped: {counted(skipped, 'row')}, {counted(unreadable, 'unreadable value')}, "
         f"{counted(repeated, 'value')} with a repeated time."
     )
-    others, empty = (sum(getattr(one, name) for one in accounts) for name in ("other_rows", "empty_rows"))
+    others, empty = (sum(getattr(one, name) for one in reports) for name in ("other_rows", "empty_rows"))
     if others or empty:
         say(f"  Passed over: {counted(others, 'row')} of other devices, {counted(empty, 'row')} with no reading.")
     say(f"  Values: {added.in_words(replaced=replace)}.")
@@ -201,15 +203,15 @@ def replay_command(
         or settings.mqtt.broker(_broker_of_service(folder))
         or Broker("127.0.0.1", settings.mqtt.port)
     )
-    accounts, sent = [Account(str(source)) for source in sources], 0
+    reports, sent = [ImportReport(str(source)) for source in sources], 0
 
     with progress_bar("Publishing") as progress:
 
         def frames() -> Iterator[pl.DataFrame]:
             nonlocal sent
-            for number, (source, account) in enumerate(zip(sources, accounts, strict=True)):
+            for number, (source, report) in enumerate(zip(sources, reports, strict=True)):
                 before = 0.0
-                for samples, done in read_samples(source, chosen, account, now=now()):
+                for samples, done in read_samples(source, chosen, report, now=now()):
                     advance = _within(progress, (number + before) / len(sources), (done - before) / len(sources))
                     size = max(samples.height // 100, 200 if not speed else 1)
                     for first in range(0, samples.height, size):
@@ -218,8 +220,8 @@ def replay_command(
                     before, sent = done, sent + samples.height
 
         asyncio.run(replay(broker, chosen, frames(), speed))
-    for account in accounts:
-        for line in account.remarks():
+    for report in reports:
+        for line in report.remarks():
             remark(line)
     say(f"Published {sent:,} records of {chosen.id} to {broker}.")
 

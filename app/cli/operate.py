@@ -10,7 +10,7 @@ from mastwatch.cli.output import progress_bar, remark, say, say_json
 from mastwatch.client import check_folder, connect, looked_after
 from mastwatch.compute.errors import MastwatchError
 from mastwatch.config.file import load
-from mastwatch.monitor.periods import parse_period
+from mastwatch.engine.periods import parse_period
 from mastwatch.service.shards import Shard
 from mastwatch.storage.backup import back_up
 

@@ -13,14 +13,14 @@ from mastwatch.answers.reports import R
 from mastwatch.cli.output import remark
 from mastwatch.client import connect
 from mastwatch.compute.errors import MastwatchError
-from mastwatch.compute.mast.columns import Table
-from mastwatch.compute.mast.station import Station
-from mastwatch.compute.mast.timeline import Period
+from mastwatch.compute.model.columns import Table
+from mastwatch.compute.model.station import Station
+from mastwatch.compute.model.timeline import Period
 from mastwatch.config.file import load
 from mastwatch.config.model import Config
-from mastwatch.monitor.commands import Commands
-from mastwatch.monitor.periods import parse_period
-from mastwatch.monitor.tables import table_schema
+from mastwatch.engine.commands import Commands
+from mastwatch.engine.periods import parse_period
+from mastwatch.engine.tables import table_schema
 
 ConfigFile = Annotated[
     Path | None,

@@ -9,7 +9,7 @@ from mastwatch.answers.reports import ChangesReport, FluxScore, RoughnessReport,
 from mastwatch.answers.rows import RoughnessRow
 from mastwatch.cli import options
 from mastwatch.cli.output import say, say_json, say_table
-from mastwatch.compute.mast.columns import Table
+from mastwatch.compute.model.columns import Table
 from mastwatch.compute.reports.verification import FLUX_INPUTS, FLUXES, flux_scores
 from mastwatch.compute.surface.roughness import sector_name
 from mastwatch.ingest.files.series import read_series

@@ -4,12 +4,12 @@ from mastwatch.answers.state import StationState, Status
 from mastwatch.cli import options
 from mastwatch.cli.output import say, say_json
 from mastwatch.client import connect
-from mastwatch.compute.mast.columns import Table
-from mastwatch.compute.mast.timeline import SECOND, Period
+from mastwatch.compute.model.columns import Table
+from mastwatch.compute.model.timeline import SECOND, Period
 from mastwatch.compute.text import format_value
 from mastwatch.config.file import load
-from mastwatch.ingest.stamps import parse_stamp
-from mastwatch.monitor.commands import Commands
+from mastwatch.engine.commands import Commands
+from mastwatch.ingest.timestamps import parse_stamp
 
 _MOST_WITH_READINGS = 20
 

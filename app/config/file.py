@@ -11,9 +11,9 @@ from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
 from mastwatch.compute.errors import MastwatchError
-from mastwatch.compute.mast.quantities import Quantity
-from mastwatch.compute.mast.settings import suggestion
-from mastwatch.compute.mast.station import Station
+from mastwatch.compute.model.settings import suggestion
+from mastwatch.compute.model.station import Station
+from mastwatch.compute.model.variables import Quantity
 from mastwatch.config.model import Config
 from mastwatch.storage.folder import DataFolder
 

@@ -10,9 +10,9 @@ from typing import Annotated, Self
 from pydantic import AfterValidator, Field, SecretStr, ValidationInfo, field_validator, model_validator
 
 from mastwatch.compute.errors import MastwatchError
-from mastwatch.compute.mast.columns import clashing_column
-from mastwatch.compute.mast.settings import Duration, Settings, suggestion
-from mastwatch.compute.mast.station import Station
+from mastwatch.compute.model.columns import clashing_column
+from mastwatch.compute.model.settings import Duration, Settings, suggestion
+from mastwatch.compute.model.station import Station
 from mastwatch.ingest.mqtt.broker import DEFAULT_PORT, Broker
 
 

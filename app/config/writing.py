@@ -4,9 +4,9 @@ import json
 import re
 from collections.abc import Mapping
 
-from mastwatch.compute.mast.settings import format_duration
-from mastwatch.compute.mast.station import Station
-from mastwatch.compute.mast.timeline import SECOND
+from mastwatch.compute.model.settings import format_duration
+from mastwatch.compute.model.station import Station
+from mastwatch.compute.model.timeline import SECOND
 from mastwatch.ingest.files.guess import FileGuess, Guess
 
 MARK = "# CHECK"

@@ -1,7 +1,7 @@
 """Mastwatch from Python: a record's results in one call, and the tables of a data folder."""
 
 from mastwatch.compute.errors import MastwatchError
-from mastwatch.compute.mast.station import Station
+from mastwatch.compute.model.station import Station
 from mastwatch.library.analysis import Results, analyse, load_station
 from mastwatch.library.site import Site, connect
 

@@ -7,19 +7,19 @@ from pathlib import Path
 
 import polars as pl
 
+from mastwatch.compute.aggregate.samples import merge_samples
+from mastwatch.compute.aggregate.statistics import window_statistics
 from mastwatch.compute.errors import MastwatchError
 from mastwatch.compute.estimates.roughness_record import RoughnessRecord
-from mastwatch.compute.mast.station import Station
-from mastwatch.compute.mast.timeline import ALWAYS, instants
-from mastwatch.compute.observed.samples import merge_samples
-from mastwatch.compute.observed.statistics import window_statistics
+from mastwatch.compute.model.station import Station
+from mastwatch.compute.model.timeline import ALWAYS, instants
 from mastwatch.compute.pipeline import Past, derive, find_events
 from mastwatch.config.file import read_config
-from mastwatch.ingest.files.account import Account
+from mastwatch.engine.monitor import now
 from mastwatch.ingest.files.frame import Frame, open_frame
+from mastwatch.ingest.files.import_report import ImportReport
 from mastwatch.ingest.files.reader import read_samples, read_sheet
 from mastwatch.ingest.files.sources import find_sources
-from mastwatch.monitor.monitor import now
 
 FilePath = str | PathLike[str]
 
@@ -51,8 +51,8 @@ def analyse(record: FilePath | Sequence[FilePath] | Frame, station: Station) -> 
     """
     if not isinstance(station, Station):
         raise MastwatchError(f"The station is a {type(station).__name__}. Give what mastwatch.load_station returns.")
-    accounts: list[Account] = []
-    samples = merge_samples(*_read(record, station, accounts))
+    reports: list[ImportReport] = []
+    samples = merge_samples(*_read(record, station, reports))
     if not samples.height:
         raise MastwatchError("The record has no reading of any of the station's sensors.")
     statistics = window_statistics(station, samples, station.interval)
@@ -67,20 +67,20 @@ def analyse(record: FilePath | Sequence[FilePath] | Frame, station: Station) -> 
         days=exported(derived.days),
         roughness=exported(roughness.whole_table()),
         events=exported(find_events(derived, roughness)),
-        problems=tuple(remark for account in accounts for remark in account.remarks()),
+        problems=tuple(remark for report in reports for remark in report.remarks()),
     )
 
 
 def _read(
-    record: FilePath | Sequence[FilePath] | Frame, station: Station, accounts: list[Account]
+    record: FilePath | Sequence[FilePath] | Frame, station: Station, reports: list[ImportReport]
 ) -> Iterator[pl.DataFrame]:
-    """Adds an account of each file or frame to `accounts`."""
+    """Adds an account of each file or frame to `reports`."""
     if isinstance(record, str | PathLike):
         record = [record]
     if not isinstance(record, list | tuple):
-        accounts.append(account := Account("the frame"))
-        yield from (samples for samples, _ in read_sheet(open_frame(record, station), station, account, now=now()))
+        reports.append(report := ImportReport("the frame"))
+        yield from (samples for samples, _ in read_sheet(open_frame(record, station), station, report, now=now()))
         return
     for source in find_sources(map(Path, record)):
-        accounts.append(account := Account(str(source)))
-        yield from (samples for samples, _ in read_samples(source, station, account, now=now()))
+        reports.append(report := ImportReport(str(source)))
+        yield from (samples for samples, _ in read_samples(source, station, report, now=now()))

@@ -10,12 +10,12 @@ import polars as pl
 
 from mastwatch import client
 from mastwatch.compute.errors import MastwatchError
-from mastwatch.compute.mast.columns import Table
-from mastwatch.compute.mast.settings import suggestion
+from mastwatch.compute.model.columns import Table
+from mastwatch.compute.model.settings import suggestion
 from mastwatch.config.file import load
 from mastwatch.config.model import Config
-from mastwatch.monitor.periods import parse_period
-from mastwatch.monitor.tables import joint_schema
+from mastwatch.engine.periods import parse_period
+from mastwatch.engine.tables import joint_schema
 from mastwatch.storage.folder import DataFolder
 
 

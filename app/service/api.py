@@ -12,22 +12,22 @@ from mastwatch import __version__
 from mastwatch.answers.provenance import Origin, Provenance
 from mastwatch.answers.reports import AnyReport
 from mastwatch.answers.rows import column_schemas
-from mastwatch.answers.series import Evidence, Plottable, Relation, SeriesSet
+from mastwatch.answers.series import EventEvidence, Plottable, Relation, SeriesSet
 from mastwatch.answers.state import Live, Liveness, ServiceHealth, StationState
 from mastwatch.compute.errors import MastwatchError
-from mastwatch.compute.mast.amendment import Amendment
-from mastwatch.compute.mast.columns import Table
-from mastwatch.compute.mast.settings import suggestion
-from mastwatch.monitor.evidence import evidence
-from mastwatch.monitor.monitor import Monitor, UnknownError
-from mastwatch.monitor.periods import parse_period
-from mastwatch.monitor.reports import REPORTS
-from mastwatch.monitor.series import plottable, series_set
-from mastwatch.monitor.tables import table_schema
+from mastwatch.compute.model.amendment import Amendment
+from mastwatch.compute.model.columns import Table
+from mastwatch.compute.model.settings import suggestion
+from mastwatch.engine.evidence import evidence
+from mastwatch.engine.monitor import Monitor, UnknownError
+from mastwatch.engine.periods import parse_period
+from mastwatch.engine.reports import REPORTS
+from mastwatch.engine.series import plottable, series_set
+from mastwatch.engine.tables import table_schema
 from mastwatch.remote import IDENTITY_HEADER
 from mastwatch.service.access import Access
-from mastwatch.service.changing import End, Health, Start, changing_routes
-from mastwatch.storage.export import MEDIA_TYPES, Format, encode
+from mastwatch.service.write_routes import End, Health, Start, changing_routes
+from mastwatch.storage.export import MEDIA_TYPES, ExportFormat, encode
 from mastwatch.storage.folder import StorageError
 
 
@@ -69,7 +69,7 @@ def _table_formats() -> dict[str, JsonValue]:
     """For the OpenAPI document. A station's sensors, heights and slopes add further columns."""
     rows: list[JsonValue] = [{"title": table, "type": "object", "properties": column_schemas(table)} for table in Table]
     formats: dict[str, JsonValue] = {media_type: {} for media_type in MEDIA_TYPES.values()}
-    return formats | {MEDIA_TYPES[Format.JSON]: {"schema": {"type": "array", "items": {"anyOf": rows}}}}
+    return formats | {MEDIA_TYPES[ExportFormat.JSON]: {"schema": {"type": "array", "items": {"anyOf": rows}}}}
 
 
 def _reading(monitor: Monitor) -> APIRouter:
@@ -106,7 +106,7 @@ def _reading(monitor: Monitor) -> APIRouter:
         return series_set(monitor[id], names.split(","), parse_period(monitor[id].station, start, end), compare)
 
     @router.get("/stations/{id}/events/{event}")
-    def event(id: str, event: str) -> Evidence:
+    def event(id: str, event: str) -> EventEvidence:
         """An event with what shows it, and the amendment that would deal with it."""
         if not (found := evidence(monitor[id], event)):
             raise UnknownError(f"{id} has no event {event[:64]!r}. An amendment may have dealt with it.")
@@ -145,7 +145,9 @@ def _reading(monitor: Monitor) -> APIRouter:
             "Mastwatch-Amendments": str(len(in_force)),
         }
         return StreamingResponse(
-            encode(frames, schema, Format(format), origin), headers=headers, media_type=MEDIA_TYPES[Format(format)]
+            encode(frames, schema, ExportFormat(format), origin),
+            headers=headers,
+            media_type=MEDIA_TYPES[ExportFormat(format)],
         )
 
     return router

@@ -7,10 +7,10 @@ from collections import Counter
 
 from prometheus_client import Histogram
 
-from mastwatch.ingest.mqtt.batch import REASONS, Batch, Heard, Message
+from mastwatch.engine.monitor import Monitor
+from mastwatch.ingest.mqtt.batch import REASONS, Batch, Message, Reception
 from mastwatch.ingest.mqtt.decoder import Decoder
 from mastwatch.ingest.mqtt.subscriber import NotStoredError
-from mastwatch.monitor.monitor import Monitor
 from mastwatch.storage.folder import StorageError
 
 log = logging.getLogger(__name__)
@@ -26,7 +26,7 @@ class Intake:
         self.accepted = Counter(dict.fromkeys(monitor.stations, 0))
         self.rejected = Counter(dict.fromkeys(REASONS, 0))
         self.unselected = 0
-        self.heard: dict[str, Heard] = {}
+        self.reception: dict[str, Reception] = {}
         """The last news of each station."""
         self.problem: str | None = None
         """Why the last commit failed, if it did."""
@@ -57,11 +57,13 @@ class Intake:
     def count(self, batch: Batch) -> None:
         """Of what has been stored."""
         self.unselected += batch.unselected
-        for identifier in batch.heard.keys() - self.heard.keys() if len(self.heard) < _FIRST_HEARD_LOGGED else ():
+        for identifier in (
+            batch.reception.keys() - self.reception.keys() if len(self.reception) < _FIRST_HEARD_LOGGED else ()
+        ):
             log.info("Storing samples of %s", identifier)
-        self.heard |= batch.heard
-        for identifier, heard in batch.heard.items():
-            self.accepted[identifier] += heard.messages
+        self.reception |= batch.reception
+        for identifier, reception in batch.reception.items():
+            self.accepted[identifier] += reception.messages
         for rejection in batch.rejections:
             self.rejected[rejection.reason] += 1
             if time.monotonic() - self._logged.get(rejection.reason, -_QUIET_SECONDS) >= _QUIET_SECONDS:

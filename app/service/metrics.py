@@ -14,16 +14,16 @@ from prometheus_client.utils import floatToGoString
 from mastwatch import __version__
 from mastwatch.answers.rows import Row, WindowRow
 from mastwatch.compute.estimates.quality import Quality
-from mastwatch.compute.health.event import KINDS
-from mastwatch.compute.mast.columns import wind_column
-from mastwatch.compute.mast.quantities import Quantity
-from mastwatch.compute.mast.station import Station
-from mastwatch.compute.mast.timeline import SECOND
+from mastwatch.compute.events.event import KINDS
+from mastwatch.compute.model.columns import wind_column
+from mastwatch.compute.model.station import Station
+from mastwatch.compute.model.timeline import SECOND
+from mastwatch.compute.model.variables import Quantity
 from mastwatch.compute.surface.stability import Stability
+from mastwatch.engine.latest import Latest
+from mastwatch.engine.monitor import Monitor, now
+from mastwatch.engine.station import StationMonitor
 from mastwatch.ingest.mqtt.subscriber import Subscriber
-from mastwatch.monitor.latest import Latest
-from mastwatch.monitor.monitor import Monitor, now
-from mastwatch.monitor.station import StationMonitor
 from mastwatch.service.intake import Intake
 from mastwatch.service.notify import Channel
 from mastwatch.service.rolling import RollingWindows

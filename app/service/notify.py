@@ -14,9 +14,9 @@ from pydantic import SecretStr
 from mastwatch.answers.rows import EventRow
 from mastwatch.compute.errors import MastwatchError, needs_extra
 from mastwatch.config.model import reveal
+from mastwatch.engine.station import StationMonitor
 from mastwatch.ingest.mqtt.subscriber import Subscriber
-from mastwatch.monitor.station import StationMonitor
-from mastwatch.storage.facts import Told
+from mastwatch.storage.station_metadata import SentEvents
 
 log = logging.getLogger(__name__)
 
@@ -54,7 +54,7 @@ class Channel:
     _next_try: float = 0
 
     async def catch_up(self, monitor: StationMonitor) -> None:
-        for notice, told in self._news(monitor):
+        for notice, sent_notifications in self._news(monitor):
             if time.monotonic() < self._next_try:
                 return
             if not await self.send(notice):
@@ -63,26 +63,26 @@ class Channel:
                 self._delay = min(2 * self._delay, _LONGEST_DELAY)
                 return
             self._delay = 1
-            await asyncio.to_thread(monitor.facts.note_told, self.key, told)
+            await asyncio.to_thread(monitor.metadata.save_sent_notifications, self.key, sent_notifications)
 
-    def _news(self, monitor: StationMonitor) -> Iterator[tuple[Notice, Told]]:
+    def _news(self, monitor: StationMonitor) -> Iterator[tuple[Notice, SentEvents]]:
         """Each notice that is due, with what will have been told once it is sent.
 
         A fault goes by its kind and sensors, so that a history which moves its dates does not make it new.
         """
-        told = monitor.facts.told(self.key)
+        sent_notifications = monitor.metadata.sent_notifications(self.key)
         current = {f"{event.kind} {event.sensors}": event for event in monitor.latest.open_events}
         station = monitor.station
         sends_all = station.alerts.send == "all" or not self.is_for_people
-        for key in sorted(told.keys() - current.keys()):
-            event = told.pop(key)
+        for key in sorted(sent_notifications.keys() - current.keys()):
+            event = sent_notifications.pop(key)
             # An event that another sensor has joined is told again under its new name, and is not over.
             if all(event.id != other.id for other in current.values()):
-                yield Notice(station.id, station.title, "cleared", event), told
-        for key in sorted(current.keys() - told.keys()):
+                yield Notice(station.id, station.title, "cleared", event), sent_notifications
+        for key in sorted(current.keys() - sent_notifications.keys()):
             if sends_all or current[key].needs_visit:
-                told[key] = current[key]
-                yield Notice(station.id, station.title, "raised", told[key]), told
+                sent_notifications[key] = current[key]
+                yield Notice(station.id, station.title, "raised", sent_notifications[key]), sent_notifications
 
 
 def apprise_channels(urls: Iterable[SecretStr]) -> list[Channel]:

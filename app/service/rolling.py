@@ -5,8 +5,8 @@ import time
 from dataclasses import dataclass, field
 
 from mastwatch.answers.rows import WindowRow
-from mastwatch.compute.mast.timeline import SECOND
-from mastwatch.monitor.monitor import Monitor
+from mastwatch.compute.model.timeline import SECOND
+from mastwatch.engine.monitor import Monitor
 
 _SCRAPES_WITHIN = 600
 """Seconds. Prometheus itself takes a series for gone after half of this."""

@@ -16,23 +16,23 @@ import uvicorn
 from mastwatch.answers.state import ServiceHealth
 from mastwatch.client import own
 from mastwatch.compute.errors import MastwatchError
-from mastwatch.compute.mast.station import Station
-from mastwatch.compute.mast.timeline import to_text
+from mastwatch.compute.model.station import Station
+from mastwatch.compute.model.timeline import to_text
 from mastwatch.config.model import Config, reveal
+from mastwatch.engine.monitor import Monitor
+from mastwatch.engine.workers import Workers
 from mastwatch.ingest.mqtt.broker import Broker
 from mastwatch.ingest.mqtt.decoder import Decoder
 from mastwatch.ingest.mqtt.subscriber import Subscriber
 from mastwatch.ingest.mqtt.topics import Router
-from mastwatch.monitor.monitor import Monitor
-from mastwatch.monitor.workers import Workers
 from mastwatch.service.access import Access
 from mastwatch.service.api import create_api
+from mastwatch.service.background import Upkeep
 from mastwatch.service.dashboard import run_dashboard
 from mastwatch.service.intake import Intake
 from mastwatch.service.metrics import Metrics
 from mastwatch.service.notify import Channel, apprise_channels, mqtt_channel
 from mastwatch.service.rolling import RollingWindows
-from mastwatch.service.upkeep import Upkeep
 from mastwatch.storage.folder import DataFolder
 from mastwatch.storage.sessions import choose_session, note_session
 

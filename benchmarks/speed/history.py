@@ -11,7 +11,7 @@ import polars as pl
 
 from benchmarks.speed import masts
 from benchmarks.speed.figure import Cost, Figure, cost, seconds
-from mastwatch.compute.mast.timeline import DAY, SECOND, Period
+from mastwatch.compute.model.timeline import DAY, SECOND, Period
 from mastwatch.storage.archive import Archive, Piece
 from mastwatch.storage.folder import DataFolder
 from tests.support.rig import MASTWATCH, Mosquitto, Service, mastwatch, write_config

@@ -13,9 +13,9 @@ from scipy.optimize import brentq
 from benchmarks.speed import masts
 from benchmarks.speed.figure import Figure, seconds
 from mastwatch import compute
-from mastwatch.compute.mast.groups import Groups
-from mastwatch.compute.mast.timeline import MINUTE, SECOND, instants
-from mastwatch.compute.observed import checks
+from mastwatch.compute.aggregate import checks
+from mastwatch.compute.model.groups import Groups
+from mastwatch.compute.model.timeline import MINUTE, SECOND, instants
 from mastwatch.ingest.simulator import HIGH, LOW, Simulator
 
 _ROWS_FOR_BRENTQ = 20_000

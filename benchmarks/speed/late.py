@@ -7,10 +7,10 @@ from pathlib import Path
 
 from benchmarks.speed import masts, shifted
 from benchmarks.speed.figure import Figure
-from mastwatch.compute.mast.timeline import DAY, HOUR, MINUTE, SECOND, Period, to_text
+from mastwatch.compute.model.timeline import DAY, HOUR, MINUTE, SECOND, Period, to_text
+from mastwatch.engine.monitor import Monitor, now
 from mastwatch.ingest.mqtt.publisher import records
 from mastwatch.ingest.simulator import LOGGER_INTERVAL, Simulator
-from mastwatch.monitor.monitor import Monitor, now
 from mastwatch.storage.combining import Incoming
 from mastwatch.storage.folder import DataFolder
 from tests.support.rig import Mosquitto, Service, publish, wait_for, write_config

@@ -4,8 +4,8 @@ from datetime import UTC, datetime
 
 import polars as pl
 
-from mastwatch.compute.mast.station import Station
-from mastwatch.compute.mast.timeline import DAY, Period, to_instant
+from mastwatch.compute.model.station import Station
+from mastwatch.compute.model.timeline import DAY, Period, to_instant
 from mastwatch.ingest.simulator import Simulator, simulated_station
 from tests.support.records import altered
 

@@ -20,10 +20,10 @@ import psutil
 
 from benchmarks.speed import masts, seasoned, shifted
 from benchmarks.speed.figure import Figure
-from mastwatch.compute.mast.timeline import DAY, HOUR, SECOND, Period, to_text
+from mastwatch.compute.model.timeline import DAY, HOUR, SECOND, Period, to_text
 from mastwatch.storage.folder import DataFolder
 from tests.support.loggers import Loggers, loggers
-from tests.support.release import first_release
+from tests.support.release import install_release
 from tests.support.rig import Mosquitto, Service, peak_memory, write_config
 
 _WINDOW, _SCRAPE_EVERY, _PROBES_A_SECOND = 600, 15, 4
@@ -188,7 +188,7 @@ def _unarchived(folder: Path, midnight: int) -> Figure:
 
 def network(folder: Path) -> Iterator[Figure]:
     midnight = _midnight()
-    with _network(folder / "first", 1000, midnight - 2 * _WINDOW, first_release(folder)) as load:
+    with _network(folder / "first", 1000, midnight - 2 * _WINDOW, install_release("0.1.0", folder)) as load:
         before = load.window(midnight - _WINDOW)
         yield Figure("0.1.0's memory with 1,000 stations [MiB]", _memory(load))
     with _network(folder / "own", 1000, midnight - 2 * _WINDOW) as load:

@@ -8,8 +8,8 @@ from pathlib import Path
 import duckdb
 
 from benchmarks.speed import masts
-from mastwatch.compute.mast.station import Station
-from mastwatch.compute.mast.timeline import DAY, HOUR, SECOND, Period, to_datetime
+from mastwatch.compute.model.station import Station
+from mastwatch.compute.model.timeline import DAY, HOUR, SECOND, Period, to_datetime
 from mastwatch.storage.folder import DataFolder
 from tests.support.records import altered
 from tests.support.rig import write_config

@@ -9,7 +9,7 @@ import psutil
 
 from benchmarks.speed import masts
 from benchmarks.speed.figure import Figure
-from mastwatch.compute.mast.timeline import DAY, MINUTE, SECOND, Period
+from mastwatch.compute.model.timeline import DAY, MINUTE, SECOND, Period
 from mastwatch.ingest.mqtt.publisher import records
 from tests.support.rig import Mosquitto, Service, peak_memory, publisher, wait_for, write_config
 

@@ -9,9 +9,9 @@ from pathlib import Path
 
 from benchmarks.speed import masts
 from benchmarks.speed.figure import Figure
-from mastwatch.compute.mast.timeline import HOUR, SECOND, Period
+from mastwatch.compute.model.timeline import HOUR, SECOND, Period
+from mastwatch.engine.monitor import now
 from mastwatch.ingest.mqtt.publisher import records
-from mastwatch.monitor.monitor import now
 from tests.support.rig import Mosquitto, Service, publish, wait_for, write_config
 
 _STATIONS, _HOURS = 10, 8

@@ -6,9 +6,9 @@ import numpy as np
 
 from mastwatch.compute.arrays import FloatArray, IntArray, first_known, quiet, where_known
 from mastwatch.compute.estimates.learning import Learner
-from mastwatch.compute.estimates.lowest_wind import Theory, usual_error
-from mastwatch.compute.mast.timeline import HOUR
-from mastwatch.compute.observed.levels import Mast, pick
+from mastwatch.compute.estimates.lowest_wind import SimilarityProfile, usual_error
+from mastwatch.compute.model.timeline import HOUR
+from mastwatch.compute.observed.levels import MastProfiles, pick
 
 # These were chosen with the masts of docs/validation.md in view.
 _LAYER = 1.9
@@ -32,7 +32,7 @@ _ERROR_GROWTH = 0.9
 class _Shear:
     """Carries the wind up from one level. That layer takes longer than a window to adjust, so means are used."""
 
-    theory: Theory
+    theory: SimilarityProfile
     wind: FloatArray
     """Of the last half hour."""
     height: FloatArray
@@ -55,17 +55,17 @@ class _Shear:
         )
 
 
-def _below(mast: Mast, level: IntArray) -> IntArray:
+def _below(mast: MastProfiles, level: IntArray) -> IntArray:
     """The highest level at hand that is well below this one, or else the lowest."""
     wind, height = mast.wind, mast.wind.height(level)
     well_below = wind.least(-wind.heights, wind.heights <= height / _LAYER)
     return np.where(well_below < 0, wind.least(wind.heights, wind.heights < height), well_below)
 
 
-def _shear_from(theory: Theory, level: IntArray, half_hour: FloatArray, hour: FloatArray) -> _Shear:
+def _shear_from(theory: SimilarityProfile, level: IntArray, half_hour: FloatArray, hour: FloatArray) -> _Shear:
     wind = theory.mast.wind
     height, foot = wind.height(level), wind.height(_below(theory.mast, level))
-    within = wind.at_hand & (wind.heights >= foot) & (wind.heights <= height)
+    within = wind.available & (wind.heights >= foot) & (wind.heights <= height)
     logs = np.where(within, np.log(wind.heights), 0)
     centred = np.where(within, logs - logs.sum(axis=0) / within.sum(axis=0), 0)
     slope = (centred * np.where(within, hour, 0)).sum(axis=0) / (centred**2).sum(axis=0)
@@ -95,7 +95,7 @@ class Aloft:
 
 
 @quiet
-def learn_aloft(theory: Theory, half_hour: FloatArray, learner: Learner) -> Aloft:
+def learn_aloft(theory: SimilarityProfile, half_hour: FloatArray, learner: Learner) -> Aloft:
     """`half_hour` has each level's recent wind."""
     mast, top = theory.mast, theory.mast.wind.top
     hour, start = mast.recent(mast.wind, HOUR), _below(mast, top)

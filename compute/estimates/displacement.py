@@ -3,9 +3,9 @@
 import numpy as np
 
 from mastwatch.compute.arrays import BoolArray, FloatArray, first_known, quiet
-from mastwatch.compute.mast.quantities import Quantity
-from mastwatch.compute.observed.levels import Mast
-from mastwatch.compute.observed.memory import Memory
+from mastwatch.compute.model.variables import Quantity
+from mastwatch.compute.observed.levels import MastProfiles
+from mastwatch.compute.observed.model_state import ModelState
 
 _TRIALS = np.linspace(0, 0.9, 91)
 """Shares of the lowest anemometer's height."""
@@ -17,18 +17,18 @@ _FEWEST_HOURS, _HALF_LIFE = 6, 15
 
 
 @quiet
-def fit_displacement(mast: Mast, neutral: BoolArray, memory: Memory) -> tuple[Mast, Mast]:
+def fit_displacement(mast: MastProfiles, neutral: BoolArray, state: ModelState) -> tuple[MastProfiles, MastProfiles]:
     """The mast as earlier days' `neutral` winds place it; and, for what only later days use, with the day's own too."""
-    seen, wind = mast.seen, mast.wind
-    if len(wind) < 3 or seen.station.states("displacement"):
+    batch, wind = mast.batch, mast.wind
+    if len(wind) < 3 or batch.station.states("displacement"):
         return mast, mast
-    telling = neutral & wind.at_hand[:-1].all(axis=0) & ~mast.shadowed.any(axis=0)
-    terms = np.where(telling, [np.ones(len(seen)), *wind.values[:-1]], 0)
-    daily = np.add.reduceat(terms.T, seen.by_day.edges[:-1]) * seen.hours
-    restart = seen.changed(*seen.station.find(Quantity.WIND_SPEED))
-    sums = memory.sums("neutral_profile", daily, half_life=_HALF_LIFE, restart=restart)
-    heights = seen.by_day.first(wind.above_ground[:-1].T)
-    earlier, so_far = (mast.displaced(seen.by_day.spread(_fitted(one, heights))) for one in (sums, sums + daily))
+    informative = neutral & wind.available[:-1].all(axis=0) & ~mast.shadowed.any(axis=0)
+    terms = np.where(informative, [np.ones(len(batch)), *wind.values[:-1]], 0)
+    daily = np.add.reduceat(terms.T, batch.by_day.edges[:-1]) * batch.hours
+    restart = batch.changed(*batch.station.find(Quantity.WIND_SPEED))
+    sums = state.sums("neutral_profile", daily, half_life=_HALF_LIFE, restart=restart)
+    heights = batch.by_day.first(wind.above_ground[:-1].T)
+    earlier, so_far = (mast.displaced(batch.by_day.spread(_fitted(one, heights))) for one in (sums, sums + daily))
     return earlier, so_far
 
 

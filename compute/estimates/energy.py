@@ -7,10 +7,10 @@ import numpy as np
 from mastwatch.compute import air
 from mastwatch.compute.arrays import BoolArray, FloatArray, first_known, quiet
 from mastwatch.compute.estimates.learning import Learner
+from mastwatch.compute.estimates.level_weights import choose_level_pair, weighted_mean
 from mastwatch.compute.estimates.roughness import Roughness
 from mastwatch.compute.estimates.solver import Solver
-from mastwatch.compute.estimates.weighing import choose_span, weighted_mean
-from mastwatch.compute.mast.quantities import Quantity
+from mastwatch.compute.model.variables import Quantity
 from mastwatch.compute.observed.levels import pick
 from mastwatch.compute.surface.fluxes import SurfaceLayer, latent_heat_flux
 from mastwatch.compute.surface.one_level import daytime_heat_flux
@@ -54,7 +54,7 @@ class Estimate:
 
 
 def is_smooth(roughness: Roughness) -> BoolArray:
-    station = roughness.mast.seen.station
+    station = roughness.mast.batch.station
     length = station.roughness if station.states("roughness") else roughness.of_fetch
     return (length < _SMOOTH) | (roughness.mast.snow > 0)
 
@@ -69,9 +69,11 @@ def one_level_error(solver: Solver, roughness: Roughness, heat: FloatArray) -> F
 @quiet
 def learn_moisture(solver: Solver, roughness: Roughness, heat: FloatArray, learner: Learner) -> FloatArray:
     """The α with which the one-level scheme would have given earlier days' `heat` under a strong sun."""
-    sky, seen, usual = solver.sky, solver.seen, solver.moisture(roughness.of_fetch)
+    sky, batch, usual = solver.sky, solver.batch, solver.moisture(roughness.of_fetch)
     dry, moist = (
-        daytime_heat_flux(sky.heating, temperature=solver.mast.mean_temperature, pressure=seen.pressure, moisture=alpha)
+        daytime_heat_flux(
+            sky.heating, temperature=solver.mast.mean_temperature, pressure=batch.pressure, moisture=alpha
+        )
         for alpha in (0, 1)
     )
     implied = np.where(sky.heating > 150, np.clip((dry - heat) / (dry - moist), 0, 2), np.nan)
@@ -96,21 +98,21 @@ def estimate_latent_heat(
 
 
 def _by_gradient(solver: Solver, roughness: Roughness, layer: SurfaceLayer, friction_error: FloatArray) -> Estimate:
-    mast, seen, humidity = solver.mast, solver.seen, solver.mast.humidity
+    mast, batch, humidity = solver.mast, solver.batch, solver.mast.humidity
     if len(humidity) < 2:
-        return Estimate(seen.unknown, seen.unknown)
-    span = choose_span(humidity, roughness.of_fetch)
+        return Estimate(batch.unknown, batch.unknown)
+    pair = choose_level_pair(humidity, roughness.of_fetch)
     per_unit = latent_heat_flux(
         layer,
         humidity=(0, -1),
-        heights=(humidity.height(span.lower), humidity.heights),
+        heights=(humidity.height(pair.lower), humidity.heights),
         temperature=mast.mean_temperature,
-        pressure=seen.pressure,
-        similarity=seen.station.similarity,
+        pressure=batch.pressure,
+        similarity=batch.station.similarity,
     )
-    flux = weighted_mean(per_unit * (humidity.value(span.lower) - humidity.values), span.weights)
-    from_sensors = pick(per_unit, span.upper) * np.sqrt(2) * _humidity_accuracy(solver)
-    relative = np.sqrt(THEORY_ERROR**2 + span.siting_error**2 + span.height_error**2)
+    flux = weighted_mean(per_unit * (humidity.value(pair.lower) - humidity.values), pair.weights)
+    from_sensors = pick(per_unit, pair.upper) * np.sqrt(2) * _humidity_accuracy(solver)
+    relative = np.sqrt(THEORY_ERROR**2 + pair.siting_error**2 + pair.height_error**2)
     relative = np.hypot(relative, np.minimum(friction_error / layer.friction_velocity, 1))
     error = np.sqrt(from_sensors**2 + (relative * flux) ** 2)
     # The hygrometers' difference is small beside their errors, and in light wind the solution magnifies it.
@@ -122,10 +124,10 @@ def _humidity_accuracy(solver: Solver) -> FloatArray:
     sensor, temperature, pressure = (
         solver.mast.humidity.sensors[0][0],
         solver.mast.mean_temperature,
-        solver.seen.pressure,
+        solver.batch.pressure,
     )
     if sensor.quantity is Quantity.SPECIFIC_HUMIDITY:
         return np.full(len(pressure), sensor.uncertainty / 1000)
     if sensor.quantity is Quantity.DEW_POINT:
-        return air.specific_humidity(air.saturation_slope(solver.seen.read(sensor)) * sensor.uncertainty, pressure)
+        return air.specific_humidity(air.saturation_slope(solver.batch.read(sensor)) * sensor.uncertainty, pressure)
     return air.specific_humidity(air.saturation_vapour_pressure(temperature) * sensor.uncertainty / 100, pressure)

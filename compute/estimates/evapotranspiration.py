@@ -12,15 +12,15 @@ from mastwatch.compute.estimates.wind import WindProfile
 from mastwatch.compute.evaporation import penman, radiation, sun
 from mastwatch.compute.evaporation.slopes import SlopeRadiation, slope_radiation
 from mastwatch.compute.frames import Columns, describe
-from mastwatch.compute.mast.quantities import Quantity
-from mastwatch.compute.mast.station import Slope, Station
-from mastwatch.compute.mast.timeline import DAY, day_of_year
-from mastwatch.compute.observed.observations import HUMIDITIES, Observations
+from mastwatch.compute.model.station import Slope, Station
+from mastwatch.compute.model.timeline import DAY, day_of_year
+from mastwatch.compute.model.variables import Quantity
+from mastwatch.compute.observed.batch import HUMIDITIES, WindowBatch
 from mastwatch.compute.observed.sky import (
     MOST_OF_A_DAY,
     SCREEN_HEIGHT,
+    InputSource,
     Sky,
-    Source,
     choose,
     estimate_solar,
     temperature_extremes,
@@ -41,11 +41,11 @@ class Evapotranspiration:
     of_days: Columns
 
 
-def estimate_evapotranspiration(seen: Observations, sky: Sky, profile: WindProfile) -> Evapotranspiration:
-    wind = _screen_wind(seen, profile.with_stability(SCREEN_HEIGHT))
-    of_windows = _window_columns(seen, sky, wind)
-    of_days = _day_columns(seen, sky, wind, np.asarray(of_windows["et0"]))
-    if seen.station.window == DAY:
+def estimate_evapotranspiration(batch: WindowBatch, sky: Sky, profile: WindProfile) -> Evapotranspiration:
+    wind = _screen_wind(batch, profile.with_stability(SCREEN_HEIGHT))
+    of_windows = _window_columns(batch, sky, wind)
+    of_days = _day_columns(batch, sky, wind, np.asarray(of_windows["et0"]))
+    if batch.station.window == DAY:
         of_windows = {name: of_days[name] for name in of_windows}
     return Evapotranspiration(of_windows, of_days)
 
@@ -58,16 +58,18 @@ class ScreenWind:
     source: FloatArray
 
 
-def _screen_wind(seen: Observations, estimated: FloatArray) -> ScreenWind:
+def _screen_wind(batch: WindowBatch, estimated: FloatArray) -> ScreenWind:
     """The measured wind at 2 m, else the `estimated` one, else FAO-56's from the nearest anemometer."""
-    station = seen.station
-    measured = by_formula = seen.unknown
+    station = batch.station
+    measured = by_formula = batch.unknown
     for sensor in sorted(station.find(Quantity.WIND_SPEED), key=lambda one: abs((one.height or 0) - SCREEN_HEIGHT)):
-        speed, height = seen.read(sensor), seen.height(sensor) + station.displacement
+        speed, height = batch.read(sensor), batch.height(sensor) + station.displacement
         measured = first_known(measured, np.where(np.abs(height - SCREEN_HEIGHT) <= 0.1, speed, np.nan))
         by_formula = first_known(by_formula, wind_by_fao56(speed, measured_at=height))
-    profile = estimated if station.et0.wind == "profile" else seen.unknown
-    return ScreenWind(*choose((Source.MEASURED, measured), (Source.PROFILE, profile), (Source.FAO56, by_formula)))
+    profile = estimated if station.et0.wind == "profile" else batch.unknown
+    return ScreenWind(
+        *choose((InputSource.MEASURED, measured), (InputSource.PROFILE, profile), (InputSource.FAO56, by_formula))
+    )
 
 
 def _basis(
@@ -76,7 +78,7 @@ def _basis(
     """The words of `et0_basis`, from the `sources` of the inputs and the `percent` of the period that is known."""
 
     def words(known_percent: int, has_temperature: int, *codes: int) -> str:
-        parts = [f"{name}: {Source(code).name.lower()}" for name, code in zip(_INPUTS, codes, strict=False)]
+        parts = [f"{name}: {InputSource(code).name.lower()}" for name, code in zip(_INPUTS, codes, strict=False)]
         parts += [
             f"{name}: measured" for name, known in zip(_OPTIONAL_INPUTS, codes[len(_INPUTS) :], strict=False) if known
         ]
@@ -98,71 +100,71 @@ def _basis(
 
 
 def _pressure_source(measured: FloatArray) -> FloatArray:
-    return np.where(np.isnan(measured), Source.ELEVATION, Source.MEASURED).astype(np.float64)
+    return np.where(np.isnan(measured), InputSource.ELEVATION, InputSource.MEASURED).astype(np.float64)
 
 
-def _window_columns(seen: Observations, sky: Sky, wind: ScreenWind) -> Columns:
-    energy, longwave = seen.hours * _MEGAJOULES_PER_WATT_HOUR, _longwave_loss(seen, sky)
+def _window_columns(batch: WindowBatch, sky: Sky, wind: ScreenWind) -> Columns:
+    energy, longwave = batch.hours * _MEGAJOULES_PER_WATT_HOUR, _longwave_loss(batch, sky)
     et0 = penman.period_et0(
         temperature=sky.temperature,
         vapour_pressure_kpa=sky.vapour_pressure / 10,
         wind=wind.speed,
         solar=sky.solar * energy,
         clearness=sky.clearness,
-        pressure_kpa=seen.pressure / 10,
-        hours=seen.hours,
-        form=seen.station.et0.form,
+        pressure_kpa=batch.pressure / 10,
+        hours=batch.hours,
+        form=batch.station.et0.form,
         net_longwave=longwave * energy,
         soil_heat_flux=sky.soil_heat_flux * energy,
     )
-    sources = [sky.solar_source, sky.vapour_source, wind.source, _pressure_source(seen.measured_pressure)]
+    sources = [sky.solar_source, sky.vapour_source, wind.source, _pressure_source(batch.measured_pressure)]
     return {"et0": et0, "et0_basis": _basis(sources, sky.temperature, [longwave, sky.soil_heat_flux])}
 
 
-def _longwave_loss(seen: Observations, sky: Sky) -> FloatArray:
+def _longwave_loss(batch: WindowBatch, sky: Sky) -> FloatArray:
     """W/m², under the measured sky. Reference grass is well watered, and so as warm as the air."""
-    return _GRASS_EMISSIVITY * (air.emission(sky.temperature) - seen.mean_of(Quantity.LONGWAVE_DOWN))
+    return _GRASS_EMISSIVITY * (air.emission(sky.temperature) - batch.mean_of(Quantity.LONGWAVE_DOWN))
 
 
-def _daily_mean(seen: Observations, values: FloatArray) -> FloatArray:
-    return np.where(seen.coverage(values) >= MOST_OF_A_DAY, seen.by_day.mean(values), np.nan)
+def _daily_mean(batch: WindowBatch, values: FloatArray) -> FloatArray:
+    return np.where(batch.coverage(values) >= MOST_OF_A_DAY, batch.by_day.mean(values), np.nan)
 
 
-def _daily_rain(seen: Observations) -> FloatArray:
+def _daily_rain(batch: WindowBatch) -> FloatArray:
     """Rain is too fitful to fill a gap with the mean, so it is the sum of what the gauges saw."""
-    rain = first_known(seen.unknown, *map(seen.total, seen.station.find(Quantity.PRECIPITATION)))
-    return np.where(seen.coverage(rain) >= MOST_OF_A_DAY, np.round(seen.by_day.sum(rain), 6), np.nan)
+    rain = first_known(batch.unknown, *map(batch.total, batch.station.find(Quantity.PRECIPITATION)))
+    return np.where(batch.coverage(rain) >= MOST_OF_A_DAY, np.round(batch.by_day.sum(rain), 6), np.nan)
 
 
-def _daily_vapour(seen: Observations, low: FloatArray, high: FloatArray) -> tuple[FloatArray, FloatArray]:
+def _daily_vapour(batch: WindowBatch, low: FloatArray, high: FloatArray) -> tuple[FloatArray, FloatArray]:
     """Each day's vapour pressure [kPa] and its source, given its `low` and `high` temperature."""
-    hygrometer = seen.station.nearest(SCREEN_HEIGHT, *HUMIDITIES)
+    hygrometer = batch.station.nearest(SCREEN_HEIGHT, *HUMIDITIES)
     if hygrometer and hygrometer.quantity is Quantity.RELATIVE_HUMIDITY:
-        driest, wettest = seen.read(hygrometer, "min"), seen.read(hygrometer, "max")
+        driest, wettest = batch.read(hygrometer, "min"), batch.read(hygrometer, "max")
         from_extremes = penman.vapour_pressure_from_humidity(
             temperature_min=low,
             temperature_max=high,
-            humidity_min=seen.by_day.min(driest),
-            humidity_max=seen.by_day.max(wettest),
+            humidity_min=batch.by_day.min(driest),
+            humidity_max=batch.by_day.max(wettest),
         )
-        measured = np.where(seen.coverage(driest) >= MOST_OF_A_DAY, from_extremes, np.nan)
+        measured = np.where(batch.coverage(driest) >= MOST_OF_A_DAY, from_extremes, np.nan)
     else:
-        measured = _daily_mean(seen, seen.vapour_pressure(hygrometer)) / 10
-    return choose((Source.MEASURED, measured), (Source.TEMPERATURE, penman.saturation_kpa(low)))
+        measured = _daily_mean(batch, batch.vapour_pressure(hygrometer)) / 10
+    return choose((InputSource.MEASURED, measured), (InputSource.TEMPERATURE, penman.saturation_kpa(low)))
 
 
 @quiet
-def _day_columns(seen: Observations, sky: Sky, wind: ScreenWind, et0_of_windows: FloatArray) -> Columns:
-    station, by_day, day = seen.station, seen.by_day, day_of_year(seen.days)
-    low, high = temperature_extremes(seen)
-    vapour, vapour_source = _daily_vapour(seen, low, high)
-    speed, pressure = _daily_mean(seen, wind.speed), by_day.mean(seen.pressure)
+def _day_columns(batch: WindowBatch, sky: Sky, wind: ScreenWind, et0_of_windows: FloatArray) -> Columns:
+    station, by_day, day = batch.station, batch.by_day, day_of_year(batch.days)
+    low, high = temperature_extremes(batch)
+    vapour, vapour_source = _daily_vapour(batch, low, high)
+    speed, pressure = _daily_mean(batch, wind.speed), by_day.mean(batch.pressure)
 
     top, daylight = sun.extraterrestrial_radiation(station.latitude, day), sun.daylight_hours(station.latitude, day)
-    sunshine = 24 * _daily_mean(seen, seen.mean_of(Quantity.SUNSHINE_DURATION))
-    cloud = _daily_mean(seen, seen.mean_of(Quantity.CLOUD_COVER))
+    sunshine = 24 * _daily_mean(batch, batch.mean_of(Quantity.SUNSHINE_DURATION))
+    cloud = _daily_mean(batch, batch.mean_of(Quantity.CLOUD_COVER))
     relative_sunshine = sunshine / np.maximum(daylight, 1e-9)
-    measured_solar = _measured_solar(seen, sky, top)
+    measured_solar = _measured_solar(batch, sky, top)
     solar, solar_source = estimate_solar(station, top, measured_solar, relative_sunshine, cloud, high - low)
     longwave = penman.daily_net_longwave(
         temperature_min=low,
@@ -175,15 +177,15 @@ def _day_columns(seen: Observations, sky: Sky, wind: ScreenWind, et0_of_windows:
         pressure_kpa=pressure / 10,
         clear_sky=station.et0.clear_sky,
     )
-    measured_longwave = _daily_mean(seen, _longwave_loss(seen, sky)) * 24 * _MEGAJOULES_PER_WATT_HOUR
+    measured_longwave = _daily_mean(batch, _longwave_loss(batch, sky)) * 24 * _MEGAJOULES_PER_WATT_HOUR
     longwave = first_known(measured_longwave, longwave)
     thermometer = station.nearest(SCREEN_HEIGHT, Quantity.AIR_TEMPERATURE)
-    coverage = np.minimum(seen.coverage(seen.read(thermometer, "min")), seen.coverage(wind.speed))
+    coverage = np.minimum(batch.coverage(batch.read(thermometer, "min")), batch.coverage(wind.speed))
     sources = [
         solar_source,
         vapour_source,
-        _usual_source(seen, wind.source),
-        _pressure_source(_daily_mean(seen, seen.measured_pressure)),
+        _usual_source(batch, wind.source),
+        _pressure_source(_daily_mean(batch, batch.measured_pressure)),
     ]
     percent = np.where(coverage >= WHOLE_DAY, 100, np.floor(100 * coverage)).astype(np.int64)
     weather = {
@@ -195,16 +197,16 @@ def _day_columns(seen: Observations, sky: Sky, wind: ScreenWind, et0_of_windows:
         "solar_radiation": solar,
         "net_longwave_radiation": longwave,
     }
-    et0, rain = _et0_under(weather, solar), _daily_rain(seen)
+    et0, rain = _et0_under(weather, solar), _daily_rain(batch)
     columns: Columns = {
-        "date": pl.Series(seen.days).cast(pl.Date),
+        "date": pl.Series(batch.days).cast(pl.Date),
         **weather,
         "et0": et0,
-        "et0_basis": _basis(sources, by_day.min(seen.read(thermometer, "min")), [measured_longwave], percent),
+        "et0_basis": _basis(sources, by_day.min(batch.read(thermometer, "min")), [measured_longwave], percent),
         "et0_running": et0 if station.window == DAY else by_day.sum(et0_of_windows),
         "complete": coverage >= WHOLE_DAY,
         "coverage": coverage,
-        "solar_basis": describe(lambda code: Source(code).name.lower() if code else "", solar_source),
+        "solar_basis": describe(lambda code: InputSource(code).name.lower() if code else "", solar_source),
         "extraterrestrial_radiation": top,
         "net_radiation": radiation.net_radiation(solar, longwave),
         "daylight_hours": daylight,
@@ -247,18 +249,18 @@ def _et0_under(weather: Mapping[str, FloatArray], solar: FloatArray) -> FloatArr
     )
 
 
-def _measured_solar(seen: Observations, sky: Sky, top: FloatArray) -> FloatArray:
+def _measured_solar(batch: WindowBatch, sky: Sky, top: FloatArray) -> FloatArray:
     """Each day's measured radiation [MJ/m²]. A gap counts by the sunlight that it hides, not by its length."""
-    measured = np.where(sky.solar_source == Source.MEASURED, sky.solar, np.nan)
-    energy = seen.hours * _MEGAJOULES_PER_WATT_HOUR
+    measured = np.where(sky.solar_source == InputSource.MEASURED, sky.solar, np.nan)
+    energy = batch.hours * _MEGAJOULES_PER_WATT_HOUR
     # One watt for every window keeps the share defined in polar night.
-    sunlight_seen = seen.by_day.sum(where_known(measured, sky.extraterrestrial + 1) * energy)
-    share = sunlight_seen / (top + seen.windows_per_day * energy)
-    share = np.where(seen.coverage(measured) == 1, 1, np.minimum(share, 1))
-    return np.where(share >= MOST_OF_A_DAY, seen.by_day.sum(measured * energy) / share, np.nan)
+    sunlight_seen = batch.by_day.sum(where_known(measured, sky.extraterrestrial + 1) * energy)
+    share = sunlight_seen / (top + batch.windows_per_day * energy)
+    share = np.where(batch.coverage(measured) == 1, 1, np.minimum(share, 1))
+    return np.where(share >= MOST_OF_A_DAY, batch.by_day.sum(measured * energy) / share, np.nan)
 
 
-def _usual_source(seen: Observations, sources: FloatArray) -> FloatArray:
+def _usual_source(batch: WindowBatch, sources: FloatArray) -> FloatArray:
     """The source of most of each day's windows that have one."""
-    counts = np.array([seen.by_day.count(sources == source) * bool(source) for source in Source])
+    counts = np.array([batch.by_day.count(sources == source) * bool(source) for source in InputSource])
     return np.asarray(counts.argmax(axis=0), dtype=np.float64)

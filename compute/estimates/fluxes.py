@@ -10,12 +10,12 @@ from mastwatch.compute.arrays import BoolArray, FloatArray, first_known, quiet, 
 from mastwatch.compute.estimates import energy
 from mastwatch.compute.estimates.energy import IMPOSSIBLE_FLUX, THEORY_ERROR, Estimate
 from mastwatch.compute.estimates.learning import Learner
+from mastwatch.compute.estimates.level_weights import LevelPair, choose_level_pair, pooled_readings
 from mastwatch.compute.estimates.roughness import Roughness
-from mastwatch.compute.estimates.solver import Readings, Solver
-from mastwatch.compute.estimates.weighing import Span, choose_span, pooled_readings
+from mastwatch.compute.estimates.solver import ProfileInputs, Solver
 from mastwatch.compute.frames import Columns
-from mastwatch.compute.observed.levels import Mast
-from mastwatch.compute.observed.sky import Source
+from mastwatch.compute.observed.levels import MastProfiles
+from mastwatch.compute.observed.sky import InputSource
 from mastwatch.compute.scores import NORMAL_90
 from mastwatch.compute.surface import footprint, stability
 from mastwatch.compute.surface.fluxes import SurfaceLayer, sensible_heat_flux
@@ -43,7 +43,7 @@ of H and W/m² per K of Δθ."""
 
 @dataclass(frozen=True)
 class Fluxes:
-    mast: Mast
+    mast: MastProfiles
     roughness: Roughness
     layer: SurfaceLayer
     """NaN wherever the window is unusable."""
@@ -65,7 +65,7 @@ class Fluxes:
     def columns(self) -> Columns:
         layer, zeta, latent = self.layer, self.zeta, self.latent
         solutions = {"": np.isnan(zeta), "one-level": ~self.has_gradient, "two-level": self.from_shear}
-        latitude, inverse_length = self.mast.seen.station.latitude, layer.inverse_obukhov_length
+        latitude, inverse_length = self.mast.batch.station.latitude, layer.inverse_obukhov_length
         depth = surface_layer_depth(layer.friction_velocity, inverse_length=inverse_length, latitude=latitude)
         return {
             "obukhov_length": layer.obukhov_length,
@@ -107,23 +107,23 @@ class Fluxes:
 def estimate_fluxes(solver: Solver, roughness: Roughness, misfit: FloatArray, learner: Learner) -> Fluxes:
     """`misfit` [m/s] is how far the site's wind has strayed from the theory before."""
     mast = solver.mast
-    span = choose_span(mast.temperature, roughness.of_fetch)
-    readings = pooled_readings(solver, span, roughness.of_fetch)
+    pair = choose_level_pair(mast.temperature, roughness.of_fetch)
+    readings = pooled_readings(solver, pair, roughness.of_fetch)
     anchored = solver.anchored(readings, roughness.of_fetch)
-    friction_from_inputs, heat_from_inputs = _errors_from_inputs(solver, readings, span, anchored, roughness)
+    friction_from_inputs, heat_from_inputs = _errors_from_inputs(solver, readings, pair, anchored, roughness)
 
-    one_level = _beside_gradient(solver, readings, span, roughness)
+    one_level = _beside_gradient(solver, readings, pair, roughness)
     readings, foot, layer, from_shear = _with_clear_shear(solver, readings, anchored, roughness)
-    by_gradient = _heat_by_gradient(solver, readings, span, layer, heat_from_inputs, one_level)
+    by_gradient = _heat_by_gradient(solver, readings, pair, layer, heat_from_inputs, one_level)
     layer, heat_error = _with_energy_balance(solver, readings, foot, layer, by_gradient, one_level, roughness)
     layer, heat_error = _with_one_thermometer(solver, readings, layer, heat_error, roughness, learner)
 
     impossible = np.abs(layer.sensible_heat_flux) > IMPOSSIBLE_FLUX
-    layer = layer.where(~impossible & (mast.strongest_wind >= CALM), SurfaceLayer(*[solver.seen.unknown] * 4))
+    layer = layer.where(~impossible & (mast.strongest_wind >= CALM), SurfaceLayer(*[solver.batch.unknown] * 4))
     site_error = misfit / np.maximum(mast.strongest_wind, misfit)
     friction_from_theory = np.hypot(THEORY_ERROR / 3, site_error) * layer.friction_velocity
     friction_error = np.sqrt(friction_from_inputs**2 + friction_from_theory**2 + _BURST_FRICTION**2)
-    heat_from_bursts = misfit * (_BURST_HEAT + _BURST_SHARE * first_known(np.abs(mast.lapse), 0))
+    heat_from_bursts = misfit * (_BURST_HEAT + _BURST_SHARE * first_known(np.abs(mast.delta_theta), 0))
     heat_error = np.sqrt(heat_error**2 + heat_from_bursts**2 + (site_error * layer.sensible_heat_flux) ** 2)
     latent = energy.estimate_latent_heat(solver, roughness, layer, heat_error, friction_error)
     return Fluxes(
@@ -132,11 +132,11 @@ def estimate_fluxes(solver: Solver, roughness: Roughness, misfit: FloatArray, le
 
 
 def _errors_from_inputs(
-    solver: Solver, readings: Readings, span: Span, anchored: SurfaceLayer, roughness: Roughness
+    solver: Solver, readings: ProfileInputs, pair: LevelPair, anchored: SurfaceLayer, roughness: Roughness
 ) -> tuple[FloatArray, FloatArray]:
     """The errors of u* and of H that follow from the thermometers' and from z0's, through the solver itself."""
     accuracy = solver.mast.temperature.accuracy
-    mismatch = np.hypot(first_known(accuracy[span.lower], 0), accuracy[span.upper])
+    mismatch = np.hypot(first_known(accuracy[pair.lower], 0), accuracy[pair.upper])
     warmer = solver.anchored(readings.warmer(mismatch), roughness.of_fetch)
     log_error = np.fmax(_ROUGHNESS_ERROR, _DRAG_ERROR * np.log(readings.wind_height / roughness.of_fetch))
     as_likely = np.maximum(_ASSUMED_FACTOR * roughness.of_fetch, _ROUGHEST_ASSUMED * solver.mast.top_height)
@@ -152,17 +152,17 @@ def _errors_from_inputs(
     )
 
 
-def _beside_gradient(solver: Solver, readings: Readings, span: Span, roughness: Roughness) -> SurfaceLayer:
+def _beside_gradient(solver: Solver, readings: ProfileInputs, pair: LevelPair, roughness: Roughness) -> SurfaceLayer:
     """The one-level scheme, where it is good enough to correct two thermometers, or they are poor enough."""
     sky = solver.sky
-    is_worth_it = sky.net_is_measured | ((sky.solar_source == Source.MEASURED) & (span.siting_error > 1))
+    is_worth_it = sky.net_is_measured | ((sky.solar_source == InputSource.MEASURED) & (pair.siting_error > 1))
     is_worth_it &= ~energy.is_smooth(roughness)
     return solver.one_level(readings, roughness.of_fetch, readings.has_gradient & is_worth_it)
 
 
 def _with_clear_shear(
-    solver: Solver, readings: Readings, anchored: SurfaceLayer, roughness: Roughness
-) -> tuple[Readings, FloatArray, SurfaceLayer, BoolArray]:
+    solver: Solver, readings: ProfileInputs, anchored: SurfaceLayer, roughness: Roughness
+) -> tuple[ProfileInputs, FloatArray, SurfaceLayer, BoolArray]:
     """Where z0 is only assumed and the shear is clear, the lowest anemometer serves as the ground does.
 
     Returns the readings, the height at which their wind is zero, their solution, and where that is so.
@@ -180,8 +180,8 @@ def _with_clear_shear(
 
 def _heat_by_gradient(
     solver: Solver,
-    readings: Readings,
-    span: Span,
+    readings: ProfileInputs,
+    pair: LevelPair,
     layer: SurfaceLayer,
     from_inputs: FloatArray,
     one_level: SurfaceLayer,
@@ -190,28 +190,28 @@ def _heat_by_gradient(
     heat = np.where(convecting, _free_convection(solver, readings), layer.sensible_heat_flux)
     heat = np.where(readings.has_gradient, heat, np.nan)
     share_left = np.abs(first_known(heat / layer.sensible_heat_flux, 1)).clip(max=1)
-    from_theory = np.hypot(THEORY_ERROR, span.height_error) * heat
+    from_theory = np.hypot(THEORY_ERROR, pair.height_error) * heat
     # A thermometer among the plants may as well hide a flux as feign one.
-    from_siting = span.siting_error * np.fmax(np.abs(heat), np.abs(one_level.sensible_heat_flux))
+    from_siting = pair.siting_error * np.fmax(np.abs(heat), np.abs(one_level.sensible_heat_flux))
     return Estimate(heat, np.sqrt((from_inputs * share_left) ** 2 + from_theory**2 + from_siting**2))
 
 
-def _free_convection(solver: Solver, readings: Readings) -> FloatArray:
+def _free_convection(solver: Solver, readings: ProfileInputs) -> FloatArray:
     """H where the wind no longer matters: that of this lapse at the onset of free convection.
 
     Beyond it the Dyer functions let H grow without bound as the wind dies, which the air does not do.
     """
-    similarity, inverse_length = solver.seen.station.similarity, FREE_CONVECTION_ZETA / readings.wind_height
+    similarity, inverse_length = solver.batch.station.similarity, FREE_CONVECTION_ZETA / readings.wind_height
     temperature, heights = solver.mast.mean_temperature, readings.temperature_heights
-    lapse = air.potential_temperature_difference(*readings.temperatures, heights=heights)
-    scale = similarity.von_karman * lapse / similarity.heat.profile(*heights, inverse_length)
+    delta_theta = air.potential_temperature_difference(*readings.temperatures, heights=heights)
+    scale = similarity.von_karman * delta_theta / similarity.heat.profile(*heights, inverse_length)
     friction = np.sqrt(air.GRAVITY * similarity.von_karman * scale / (air.kelvin(temperature) * inverse_length))
-    return sensible_heat_flux(friction, scale, temperature, solver.seen.pressure)
+    return sensible_heat_flux(friction, scale, temperature, solver.batch.pressure)
 
 
 def _with_energy_balance(
     solver: Solver,
-    readings: Readings,
+    readings: ProfileInputs,
     foot: FloatArray,
     layer: SurfaceLayer,
     by_gradient: Estimate,
@@ -226,8 +226,8 @@ def _with_energy_balance(
 
     temperature, pressure, similarity = (
         solver.mast.mean_temperature,
-        solver.seen.pressure,
-        solver.seen.station.similarity,
+        solver.batch.pressure,
+        solver.batch.station.similarity,
     )
     changed = ~np.isnan(by_gradient.value) & (heat.value != layer.sensible_heat_flux)
     heated = solve_heated(
@@ -248,7 +248,12 @@ def _with_energy_balance(
 
 
 def _with_one_thermometer(
-    solver: Solver, readings: Readings, layer: SurfaceLayer, error: FloatArray, roughness: Roughness, learner: Learner
+    solver: Solver,
+    readings: ProfileInputs,
+    layer: SurfaceLayer,
+    error: FloatArray,
+    roughness: Roughness,
+    learner: Learner,
 ) -> tuple[SurfaceLayer, FloatArray]:
     """Where only one is at hand, the one-level scheme takes the ground to be as moist as it was found to be."""
     alone = ~readings.has_gradient

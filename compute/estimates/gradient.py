@@ -7,24 +7,24 @@ import numpy as np
 from mastwatch.compute.arrays import FloatArray, quiet
 from mastwatch.compute.estimates.solver import Solver
 from mastwatch.compute.frames import Columns
-from mastwatch.compute.observed.observations import Observations
+from mastwatch.compute.observed.batch import WindowBatch
 from mastwatch.compute.surface import stability
 from mastwatch.compute.surface.fluxes import SurfaceLayer, solve_two_level
 
 
 @dataclass(frozen=True)
 class Gradient:
-    seen: Observations
+    batch: WindowBatch
     layer: SurfaceLayer
     richardson: FloatArray
 
     def columns(self) -> Columns:
-        seen, heights = self.seen, self.seen.wind.heights
-        sheared = np.where(seen.wind.difference > 0, self.richardson, np.nan)
-        by_lee = stability.inverse_length_by_lee(sheared, wind_heights=heights, similarity=seen.station.similarity)
+        batch, heights = self.batch, self.batch.wind.heights
+        sheared = np.where(batch.wind.difference > 0, self.richardson, np.nan)
+        by_lee = stability.inverse_length_by_lee(sheared, wind_heights=heights, similarity=batch.station.similarity)
         by_richardson = stability.inverse_length_from_richardson(sheared, wind_heights=heights)
         return {
-            "potential_temperature_difference": seen.lapse,
+            "potential_temperature_difference": batch.delta_theta,
             "richardson": self.richardson,
             "mixing": stability.mixing_regime(self.richardson),
             "gradient_obukhov_length": self.layer.obukhov_length,
@@ -37,21 +37,21 @@ class Gradient:
 
 @quiet
 def solve_gradient(solver: Solver) -> Gradient:
-    seen = solver.seen
+    batch = solver.batch
     richardson = stability.richardson_number(
-        wind=seen.wind.pair,
-        wind_heights=seen.wind.heights,
-        temperature=seen.temperature.pair,
-        temperature_heights=seen.temperature.heights,
+        wind=batch.wind.pair,
+        wind_heights=batch.wind.heights,
+        temperature=batch.temperature.pair,
+        temperature_heights=batch.temperature.heights,
     )
-    steady = seen.station.has_steady_windows
+    steady = batch.station.has_steady_windows
     layer = solve_two_level(
-        wind=seen.wind.pair,
-        wind_heights=seen.wind.heights,
-        temperature=seen.temperature.pair if steady else (seen.unknown, seen.unknown),
-        temperature_heights=seen.temperature.heights,
-        pressure=seen.pressure,
-        humidity_difference=solver.humidity_difference(seen.temperature.heights),
-        similarity=seen.station.similarity,
+        wind=batch.wind.pair,
+        wind_heights=batch.wind.heights,
+        temperature=batch.temperature.pair if steady else (batch.unknown, batch.unknown),
+        temperature_heights=batch.temperature.heights,
+        pressure=batch.pressure,
+        humidity_difference=solver.humidity_difference(batch.temperature.heights),
+        similarity=batch.station.similarity,
     )
-    return Gradient(seen, layer, richardson if steady else seen.unknown)
+    return Gradient(batch, layer, richardson if steady else batch.unknown)

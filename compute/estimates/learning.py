@@ -6,8 +6,8 @@ from itertools import pairwise
 import numpy as np
 
 from mastwatch.compute.arrays import BoolArray, FloatArray, first_known
-from mastwatch.compute.observed.memory import Memory
-from mastwatch.compute.observed.observations import Observations
+from mastwatch.compute.observed.batch import WindowBatch
+from mastwatch.compute.observed.model_state import ModelState
 
 _HALF_LIFE = 30  # days
 _SPREAD_PER_SIZE = 1.3
@@ -18,30 +18,30 @@ _PRIOR_HOURS = 6
 
 @dataclass(frozen=True)
 class Learner:
-    seen: Observations
-    memory: Memory
-    teaching: BoolArray
+    batch: WindowBatch
+    state: ModelState
+    training_mask: BoolArray
     """The windows that shape later days."""
     restart: BoolArray
     """The days on which all is forgotten."""
 
     def _earlier_sums(self, name: str, daily: FloatArray) -> FloatArray:
-        return self.memory.sums(name, daily * self.seen.hours, half_life=_HALF_LIFE, restart=self.restart)
+        return self.state.sums(name, daily * self.batch.hours, half_life=_HALF_LIFE, restart=self.restart)
 
     def regress(self, name: str, features: FloatArray, penalties: FloatArray, target: FloatArray) -> FloatArray:
         """The `target` as ridge regression on the `features` predicts it."""
         size = len(penalties)
-        rows = np.where((np.isnan(target) | ~self.teaching)[:, None], 0, np.column_stack((features, target)))
+        rows = np.where((np.isnan(target) | ~self.training_mask)[:, None], 0, np.column_stack((features, target)))
         daily = [
-            np.einsum("ni,nj->ij", rows[a:b, :size], rows[a:b]).ravel() for a, b in pairwise(self.seen.by_day.edges)
+            np.einsum("ni,nj->ij", rows[a:b, :size], rows[a:b]).ravel() for a, b in pairwise(self.batch.by_day.edges)
         ]
         sums = self._earlier_sums(name, np.array(daily)).reshape(-1, size, size + 1)
         weights = np.linalg.solve(sums[..., :size] + np.diag(penalties), sums[..., size:])[..., 0]
-        return np.asarray((features * weights[self.seen.day_index]).sum(axis=1))
+        return np.asarray((features * weights[self.batch.day_index]).sum(axis=1))
 
     def mean(self, name: str, values: FloatArray, *, prior: float) -> FloatArray:
         """Of the earlier days' `values`. It begins as the `prior`."""
-        values, by_day = np.where(self.teaching, values, np.nan), self.seen.by_day
+        values, by_day = np.where(self.training_mask, values, np.nan), self.batch.by_day
         daily = np.column_stack((by_day.count(~np.isnan(values)), first_known(by_day.sum(values), 0)))
         hours, total = self._earlier_sums(name, daily.astype(np.float64)).T
         return by_day.spread((total + prior * _PRIOR_HOURS) / (hours + _PRIOR_HOURS))

@@ -7,8 +7,8 @@ import numpy as np
 from mastwatch.compute.arrays import FloatArray, first_known, quiet
 from mastwatch.compute.estimates.learning import Learner
 from mastwatch.compute.estimates.roughness import Roughness
-from mastwatch.compute.mast.quantities import Quantity
-from mastwatch.compute.observed.levels import Mast
+from mastwatch.compute.model.variables import Quantity
+from mastwatch.compute.observed.levels import MastProfiles
 from mastwatch.compute.surface.wind import wind_by_fao56, wind_by_log_law, wind_by_monin_obukhov
 
 _USUAL_ERROR, _ERROR_GROWS_FROM = 0.2, 5
@@ -21,10 +21,10 @@ Features = list[tuple[FloatArray, float]]
 
 
 @dataclass(frozen=True)
-class Theory:
+class SimilarityProfile:
     """The Monin-Obukhov profile of each window."""
 
-    mast: Mast
+    mast: MastProfiles
     roughness: FloatArray
     inverse_length: FloatArray
     """Where it is NaN, the air is taken as neutral."""
@@ -36,7 +36,7 @@ class Theory:
             height=height,
             roughness=self.roughness,
             inverse_length=first_known(self.inverse_length, 0),
-            similarity=self.mast.seen.station.similarity,
+            similarity=self.mast.batch.station.similarity,
         )
         return np.where((wind == 0) & (height > self.roughness), 0, speed)
 
@@ -53,16 +53,16 @@ def usual_error(wind: FloatArray) -> FloatArray:
 
 
 @quiet
-def estimate_lowest_wind(theory: Theory, roughness: Roughness, learner: Learner) -> LowestWind:
+def estimate_lowest_wind(theory: SimilarityProfile, roughness: Roughness, learner: Learner) -> LowestWind:
     """Each level learns to give it, with those above. The lowest of them that is at hand does."""
-    mast, wind, seen = theory.mast, theory.mast.wind, theory.mast.seen
-    speed, error, recent = seen.unknown, usual_error(mast.top_wind), mast.recent(wind, without_lowest=True)
+    mast, wind, batch = theory.mast, theory.mast.wind, theory.mast.batch
+    speed, error, recent = batch.unknown, usual_error(mast.top_wind), mast.recent(wind, without_lowest=True)
     for level in reversed(range(1, len(wind))):
         name = "wind" if level == len(wind) - 1 else f"wind_from_{wind.sensors[level][0].height:g}m"
         by_theory = theory.along(wind.values[level], wind.heights[level], wind.heights[0])
         own = _own_features(mast, level, roughness, by_theory, recent[level])
         values, penalties = zip(*own, *_other_features(theory, level), strict=True)
-        features, miss = first_known(np.column_stack(values), 0), seen.read(wind.sensors[0][0]) - by_theory
+        features, miss = first_known(np.column_stack(values), 0), batch.read(wind.sensors[0][0]) - by_theory
         correction = learner.regress(f"{name}_correction", features, np.array(penalties), miss)
         # The correction counts as far as it has proved right on days that it had not seen.
         trusted = learner.regress(f"{name}_trust", correction[:, None], np.array([_TRUST_PENALTY]), miss)
@@ -73,12 +73,14 @@ def estimate_lowest_wind(theory: Theory, roughness: Roughness, learner: Learner)
     return LowestWind(speed, error)
 
 
-def _own_features(mast: Mast, level: int, roughness: Roughness, by_theory: FloatArray, recent: FloatArray) -> Features:
+def _own_features(
+    mast: MastProfiles, level: int, roughness: Roughness, by_theory: FloatArray, recent: FloatArray
+) -> Features:
     """The first few span the other methods, so a site at which the log law or FAO-56's rule does better uses those."""
-    seen, wind, shift = mast.seen, mast.wind.values[level], mast.displacement
+    batch, wind, shift = mast.batch, mast.wind.values[level], mast.displacement
     low, high = mast.wind.heights[0], mast.wind.heights[level]
     neutral = wind_by_log_law(wind, measured_at=high, height=low, roughness=roughness.of_profile)
-    angle = np.radians(seen.direction)
+    angle = np.radians(batch.direction)
     return [
         (np.minimum(by_theory - neutral, 0), 0.1),
         (np.maximum(by_theory - neutral, 0), 0.1),
@@ -87,11 +89,11 @@ def _own_features(mast: Mast, level: int, roughness: Roughness, by_theory: Float
         # Errors from the days before z0 was measured say nothing of the days after.
         (wind * ~roughness.profile_measured, 0.003),
         # Starting speeds, and the drainage and convection that move the air when the wind does not.
-        (np.ones(len(seen)), 0.3),
+        (np.ones(len(batch)), 0.3),
         (np.sqrt(wind), 3),
-        (np.sqrt(np.maximum(mast.lapse, 0)), 3),
-        (np.sqrt(np.maximum(-mast.lapse, 0)), 3),
-        (np.sqrt(np.maximum(seen.mean_of(Quantity.SOLAR_RADIATION), 0) / 1000), 3),
+        (np.sqrt(np.maximum(mast.delta_theta, 0)), 3),
+        (np.sqrt(np.maximum(-mast.delta_theta, 0)), 3),
+        (np.sqrt(np.maximum(batch.mean_of(Quantity.SOLAR_RADIATION), 0) / 1000), 3),
         # A lull or surge that the lowest level has not shared.
         (recent - wind, 0.3),
         # Shelter by direction.
@@ -99,13 +101,13 @@ def _own_features(mast: Mast, level: int, roughness: Roughness, by_theory: Float
     ]
 
 
-def _other_features(theory: Theory, level: int) -> Features:
+def _other_features(theory: SimilarityProfile, level: int) -> Features:
     """How the higher levels depart from the profile, and the first boom, which shares the lowest one's shadow."""
-    seen, wind, features = theory.mast.seen, theory.mast.wind, []
+    batch, wind, features = theory.mast.batch, theory.mast.wind, []
     speed, height = wind.values[level], wind.heights[level]
     for higher in range(level + 1, len(wind)):
         plain = wind_by_log_law(speed, measured_at=height, height=wind.heights[higher], roughness=theory.roughness)
         features.append((wind.values[higher] - plain, 0.1))
     if len(wind.sensors[level]) > 1:
-        features += [(seen.read(sensor) - speed, 0.3) for sensor in wind.sensors[level]]
+        features += [(batch.read(sensor) - speed, 0.3) for sensor in wind.sensors[level]]
     return features

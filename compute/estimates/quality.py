@@ -8,7 +8,7 @@ from mastwatch.compute.arrays import BoolArray, FloatArray, quiet
 from mastwatch.compute.estimates.fluxes import CALM, FREE_CONVECTION_ZETA, Fluxes
 from mastwatch.compute.estimates.gradient import Gradient
 from mastwatch.compute.frames import Columns, describe
-from mastwatch.compute.observed.levels import Mast, pick
+from mastwatch.compute.observed.levels import MastProfiles, pick
 from mastwatch.compute.observed.sky import Sky
 
 TOO_STABLE_ZETA = 1.0
@@ -28,10 +28,10 @@ Reasons = dict[str, BoolArray | bool]
 
 @quiet
 def assess(sky: Sky, gradient: Gradient, fluxes: Fluxes, alerted: BoolArray) -> Columns:
-    seen = fluxes.mast.seen
+    batch = fluxes.mast.batch
     unusable, doubtful = _reasons_unusable(fluxes), _reasons_doubtful(sky, gradient, fluxes, alerted)
     reasons = unusable | doubtful
-    failed = np.array([np.broadcast_to(holds, len(seen)) for holds in reasons.values()])
+    failed = np.array([np.broadcast_to(holds, len(batch)) for holds in reasons.values()])
     rank = np.select([failed[: len(unusable)].any(axis=0), failed.any(axis=0)], [2, 1], 0)
 
     def words(*failures: int) -> str:
@@ -58,14 +58,14 @@ def _reasons_unusable(fluxes: Fluxes) -> Reasons:
 
 def _reasons_doubtful(sky: Sky, gradient: Gradient, fluxes: Fluxes, alerted: BoolArray) -> Reasons:
     mast, wind, zeta = fluxes.mast, fluxes.mast.wind, fluxes.zeta
-    has_temperature = ~np.isnan(mast.mean_temperature) & mast.seen.station.has_steady_windows
+    has_temperature = ~np.isnan(mast.mean_temperature) & mast.batch.station.has_steady_windows
     shear = mast.top_wind - wind.value(wind.bottom)
     shear_error = np.hypot(wind.accuracy[wind.bottom], wind.accuracy[wind.top])
     convecting_by_richardson = (gradient.richardson < -1) & (shear > 0) & (zeta < 0)
     return {
         "neutral air assumed": _has_no_solution(fluxes) & ~fluxes.has_gradient,
         "one thermometer": has_temperature & ~fluxes.has_gradient,
-        "upper anemometer out": (wind.top >= 0) & ~wind.at_hand[len(wind) - 1],
+        "upper anemometer out": (wind.top >= 0) & ~wind.available[len(wind) - 1],
         "reversed shear": shear < 0,
         "tiny shear": (shear >= 0) & (shear < 2 * shear_error),
         "too stable": zeta > TOO_STABLE_ZETA,
@@ -77,13 +77,13 @@ def _reasons_doubtful(sky: Sky, gradient: Gradient, fluxes: Fluxes, alerted: Boo
     }
 
 
-def _is_unsteady(mast: Mast) -> BoolArray:
+def _is_unsteady(mast: MastProfiles) -> BoolArray:
     """Where the wind has changed by three tenths since the last window, or within this one."""
     wind, top = mast.top_wind, mast.wind.top
-    before = 2 * pick(mast.recent(mast.wind, 2 * mast.seen.station.window), top) - wind
+    before = 2 * pick(mast.recent(mast.wind, 2 * mast.batch.station.window), top) - wind
     jumped = np.abs(wind - before) > np.maximum(0.3 * np.maximum(wind, before), CALM)
     # Turbulence intensity reaches a half only where the wind changed within the window.
-    changed_within = pick(mast.wind.statistic(mast.seen, "std"), top) > 0.5 * wind
+    changed_within = pick(mast.wind.statistic(mast.batch, "std"), top) > 0.5 * wind
     return np.asarray((jumped | changed_within) & (wind >= CALM))
 
 

@@ -9,18 +9,18 @@ from enum import StrEnum
 
 import numpy as np
 
+from mastwatch.compute.aggregate.statistics import GUST_DURATION
 from mastwatch.compute.arrays import BoolArray, FloatArray, IntArray, first_known, positive, quiet, where_known
 from mastwatch.compute.estimates.solver import Solver
 from mastwatch.compute.frames import Columns
-from mastwatch.compute.mast.groups import Groups
-from mastwatch.compute.mast.quantities import Quantity
-from mastwatch.compute.mast.sensor import Sensor
-from mastwatch.compute.mast.station import Station
-from mastwatch.compute.mast.timeline import MINUTE, SECOND
-from mastwatch.compute.observed.levels import Mast
-from mastwatch.compute.observed.memory import Memory
-from mastwatch.compute.observed.observations import Observations
-from mastwatch.compute.observed.statistics import GUST_DURATION
+from mastwatch.compute.model.groups import Groups
+from mastwatch.compute.model.sensor import Sensor
+from mastwatch.compute.model.station import Station
+from mastwatch.compute.model.timeline import MINUTE, SECOND
+from mastwatch.compute.model.variables import Quantity
+from mastwatch.compute.observed.batch import WindowBatch
+from mastwatch.compute.observed.levels import MastProfiles
+from mastwatch.compute.observed.model_state import ModelState
 from mastwatch.compute.surface.roughness import (
     SMOOTHEST,
     roughness_from_gust_factor,
@@ -91,8 +91,8 @@ def possible(station: Station, drag: FloatArray) -> FloatArray:
 @quiet
 def near_neutral(solver: Solver) -> tuple[BoolArray, FloatArray]:
     """The windows that can tell the roughness, and their 1/L. Neither may depend on the z0 that is to be measured."""
-    mast, station, readings = solver.mast, solver.seen.station, solver.outermost()
-    inverse_length = solver.seen.unknown
+    mast, station, readings = solver.mast, solver.batch.station, solver.outermost()
+    inverse_length = solver.batch.unknown
     if has_stability(station):
         lowest = mast.wind.bottom
         # A lower anemometer serves as the ground does.
@@ -109,20 +109,20 @@ def near_neutral(solver: Solver) -> tuple[BoolArray, FloatArray]:
 
 @quiet
 def window_roughness(
-    mast: Mast, inverse_length: FloatArray, usable: BoolArray, spoiled: BoolArray
+    mast: MastProfiles, inverse_length: FloatArray, usable: BoolArray, suspect: BoolArray
 ) -> dict[Method, FloatArray]:
     """z0 by each method in each `usable` window. Other levels would see other ground, so none stands in.
 
-    Where the profile is `spoiled` by a drift, the methods that no gain can move go on.
+    Where the profile is `suspect` by a drift, the methods that no gain can move go on.
     """
-    seen, station, wind = mast.seen, mast.seen.station, mast.seen.wind
+    batch, station, wind = mast.batch, mast.batch.station, mast.batch.wind
     top = len(mast.wind) - 1
     speed, height = mast.wind.values[top], mast.wind.heights[top]
     logged = wind.upper is not None and station.interval > GUST_DURATION
     duration = (wind.upper.gust_duration if wind.upper and logged else GUST_DURATION) / SECOND
     # Wieringa (1976): an hour's gust factor is 1.1 times that of ten minutes.
     longer = 1 + 0.1 * np.clip(np.log(station.window / (10 * MINUTE)) / np.log(6), 0, 1)
-    gust_factor = mast.wind.statistic(seen, "gust")[top] / speed / longer
+    gust_factor = mast.wind.statistic(batch, "gust")[top] / speed / longer
     found = {
         Method.PROFILE: roughness_from_profile(
             (mast.wind.values[0], speed),
@@ -130,38 +130,38 @@ def window_roughness(
             inverse_length=first_known(inverse_length, 0),
             similarity=station.similarity,
         ),
-        Method.SIGMA: roughness_from_intensity(mast.wind.statistic(seen, "std")[top] / speed, height=height),
+        Method.SIGMA: roughness_from_intensity(mast.wind.statistic(batch, "std")[top] / speed, height=height),
         Method.GUST: roughness_from_gust_factor(gust_factor, wind=speed, height=height, duration=duration),
     }
-    found[Method.PROFILE] = np.where(spoiled, np.nan, found[Method.PROFILE])
+    found[Method.PROFILE] = np.where(suspect, np.nan, found[Method.PROFILE])
     return {method: np.where(usable & (not lacking(station, method)), z0, np.nan) for method, z0 in found.items()}
 
 
 @quiet
-def daily_sums(seen: Observations, method: Method, drag: FloatArray) -> FloatArray:
+def daily_sums(batch: WindowBatch, method: Method, drag: FloatArray) -> FloatArray:
     """By day and sector, with all directions last: the count of windows, Σw, Σw·drag and Σw·drag².
 
     The profile method's weight is the square of the lower wind's error per unit of drag, which makes
     the weighted mean the drag of least RMSE. The others stand by each day's median, so that a passing
     front or a spike does not count as rough ground.
     """
-    sectors = seen.station.sectors
+    sectors = batch.station.sectors
     # Each window counts twice: in the cell of its day and sector, and in that of its day and all directions.
     known = np.flatnonzero(~np.isnan(drag))
-    directed = known[seen.sector[known] < sectors]
+    directed = known[batch.sector[known] < sectors]
     rows = np.concatenate((directed, known))
-    sector = np.concatenate((seen.sector[directed], np.full(len(known), sectors)))
-    cell = seen.day_index[rows] * (sectors + 1) + sector
+    sector = np.concatenate((batch.sector[directed], np.full(len(known), sectors)))
+    cell = batch.day_index[rows] * (sectors + 1) + sector
     if method is Method.PROFILE:
-        speed = first_known(seen.wind.high, *map(seen.read, reversed(seen.station.find(Quantity.WIND_SPEED))))
-        leverage = speed * np.log(seen.wind.heights[1] / seen.wind.heights[0])
+        speed = first_known(batch.wind.high, *map(batch.read, reversed(batch.station.find(Quantity.WIND_SPEED))))
+        leverage = speed * np.log(batch.wind.heights[1] / batch.wind.heights[0])
         drag, weight = drag[rows], leverage[rows] ** 2
     else:
         cell, drag = _medians_by_cell(cell, drag[rows])
         weight = np.ones(len(rows))
-    size = len(seen.days) * (sectors + 1)
+    size = len(batch.days) * (sectors + 1)
     sums = [np.bincount(cell, terms, size) for terms in (None, weight, weight * drag, weight * drag**2)]
-    return np.stack(sums, axis=-1).reshape(len(seen.days), sectors + 1, 4).astype(np.float64)
+    return np.stack(sums, axis=-1).reshape(len(batch.days), sectors + 1, 4).astype(np.float64)
 
 
 def _medians_by_cell(cell: IntArray, values: FloatArray) -> tuple[IntArray, FloatArray]:
@@ -179,7 +179,7 @@ def _medians_by_cell(cell: IntArray, values: FloatArray) -> tuple[IntArray, Floa
 class Roughness:
     """The z0 [m] that earlier days give for each window's direction, or else the station's."""
 
-    mast: Mast
+    mast: MastProfiles
     of_window: dict[Method, FloatArray]
     """What each window says by itself, which only later days use."""
     of_fetch: FloatArray
@@ -192,7 +192,7 @@ class Roughness:
     @property
     def assumed(self) -> BoolArray:
         """Where it is neither measured nor configured."""
-        return ~self.measured & (not self.mast.seen.station.states("roughness"))
+        return ~self.measured & (not self.mast.batch.station.states("roughness"))
 
     def columns(self) -> Columns:
         wind = self.mast.top_wind
@@ -207,14 +207,14 @@ class Roughness:
 
 
 @quiet
-def learn_roughness(mast: Mast, of_window: dict[Method, FloatArray], memory: Memory) -> Roughness:
-    seen, station = mast.seen, mast.seen.station
-    by_profile, leverage = _earlier_drag(seen, Method.PROFILE, of_window, memory)
-    by_sigma, _ = _earlier_drag(seen, Method.SIGMA, of_window, memory)
-    by_gust, _ = _earlier_drag(seen, Method.GUST, of_window, memory)
+def learn_roughness(mast: MastProfiles, of_window: dict[Method, FloatArray], state: ModelState) -> Roughness:
+    batch, station = mast.batch, mast.batch.station
+    by_profile, leverage = _earlier_drag(batch, Method.PROFILE, of_window, state)
+    by_sigma, _ = _earlier_drag(batch, Method.SIGMA, of_window, state)
+    by_gust, _ = _earlier_drag(batch, Method.GUST, of_window, state)
 
     # σu is preferred for the fetch: it needs one sensor, so no difference of two calibrations enters.
-    tempered = _tempered(station, by_profile, seen.wind.difference_uncertainty / leverage)
+    tempered = _tempered(station, by_profile, batch.wind.difference_uncertainty / leverage)
     of_fetch = to_roughness(station, first_known(*(possible(station, drag) for drag in (by_sigma, tempered, by_gust))))
     of_profile = to_roughness(station, by_profile)
     # A lowered anemometer may stand among the roughness elements that it measured from higher up.
@@ -223,23 +223,23 @@ def learn_roughness(mast: Mast, of_window: dict[Method, FloatArray], memory: Mem
         mast,
         of_window,
         of_fetch=first_known(of_fetch, station.roughness),
-        of_profile=first_known(of_profile, station.roughness if seen.wind.lower else of_fetch, station.roughness),
+        of_profile=first_known(of_profile, station.roughness if batch.wind.lower else of_fetch, station.roughness),
         measured=~np.isnan(of_fetch),
         profile_measured=~np.isnan(of_profile),
     )
 
 
 def _earlier_drag(
-    seen: Observations, method: Method, of_window: dict[Method, FloatArray], memory: Memory
+    batch: WindowBatch, method: Method, of_window: dict[Method, FloatArray], state: ModelState
 ) -> tuple[FloatArray, FloatArray]:
     """The drag that earlier days give for each window's sector, or else for all; and the root of their mean weight."""
-    daily = daily_sums(seen, method, to_drag(seen.station, of_window[method]))[..., :3]
+    daily = daily_sums(batch, method, to_drag(batch.station, of_window[method]))[..., :3]
     # Drag belongs to the height of the upper anemometer.
-    restart = seen.days_of(seen.station.takeovers(Quantity.WIND_SPEED))
-    sums = memory.sums(method.column, daily, half_life=_HALF_LIFE, restart=restart)
-    too_few = sums[..., 0] < max(_FEWEST_WINDOWS, _FEWEST_HOURS / seen.hours)
+    restart = batch.days_of(batch.station.takeovers(Quantity.WIND_SPEED))
+    sums = state.sums(method.column, daily, half_life=_HALF_LIFE, restart=restart)
+    too_few = sums[..., 0] < max(_FEWEST_WINDOWS, _FEWEST_HOURS / batch.hours)
     sums[too_few] = np.nan
-    own_sector, all_directions = sums[seen.day_index, seen.sector], sums[seen.day_index, -1]
+    own_sector, all_directions = sums[batch.day_index, batch.sector], sums[batch.day_index, -1]
     count, weight, total = first_known(own_sector, all_directions).T
     return positive(total / weight), np.sqrt(weight / count)
 

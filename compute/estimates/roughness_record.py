@@ -19,13 +19,13 @@ from mastwatch.compute.estimates.roughness import (
     to_roughness,
 )
 from mastwatch.compute.frames import Columns, describe, to_frame
-from mastwatch.compute.mast.calendar import Span, bounds
-from mastwatch.compute.mast.columns import Table, no_rows
-from mastwatch.compute.mast.groups import Groups
-from mastwatch.compute.mast.quantities import Quantity
-from mastwatch.compute.mast.station import Station
-from mastwatch.compute.mast.timeline import HOUR, time_series
-from mastwatch.compute.observed.observations import Observations
+from mastwatch.compute.model.calendar import CalendarUnit, bounds
+from mastwatch.compute.model.columns import Table, no_rows
+from mastwatch.compute.model.groups import Groups
+from mastwatch.compute.model.station import Station
+from mastwatch.compute.model.timeline import HOUR, time_series
+from mastwatch.compute.model.variables import Quantity
+from mastwatch.compute.observed.batch import WindowBatch
 from mastwatch.compute.observed.resolution import ResolutionChange, resolution_changes
 from mastwatch.compute.scores import NORMAL_90, student_90
 from mastwatch.compute.surface.footprint import ROUGHNESS_SUBLAYER, footprint_distance
@@ -80,13 +80,13 @@ class RoughnessRecord:
 
     @classmethod
     def of(cls, station: Station, windows: pl.DataFrame) -> Self:
-        seen = Observations(station, windows)
-        telling = ~np.isnan(first_known(*(seen.column(method.column) for method in Method)))
-        first_of_each_day = Groups.of(seen.day_of_window[telling]).first(seen.times[telling])[:FEWEST_DAYS]
-        eras = [then for _, then in seen.eras]
-        first = station.at(int(first_of_each_day[-1])) if telling.any() else eras[-1]
-        sums = {method: daily_sums(seen, method, to_drag(first, seen.column(method.column))) for method in Method}
-        return cls(first, eras, seen.days, sums, len(seen), resolution_changes(seen))
+        batch = WindowBatch(station, windows)
+        informative = ~np.isnan(first_known(*(batch.column(method.column) for method in Method)))
+        first_of_each_day = Groups.of(batch.day_of_window[informative]).first(batch.times[informative])[:FEWEST_DAYS]
+        eras = [then for _, then in batch.eras]
+        first = station.at(int(first_of_each_day[-1])) if informative.any() else eras[-1]
+        sums = {method: daily_sums(batch, method, to_drag(first, batch.column(method.column))) for method in Method}
+        return cls(first, eras, batch.days, sums, len(batch), resolution_changes(batch))
 
     def lacking(self, method: Method) -> str | None:
         """What the station needs for a method that it could never use."""
@@ -141,7 +141,7 @@ class RoughnessRecord:
             share=share,
         )
 
-    def table(self, *spans: Span) -> pl.DataFrame:
+    def table(self, *spans: CalendarUnit) -> pl.DataFrame:
         """Rows for the whole record, and then for each of these `spans` within it."""
         empty = no_rows(self.station, Table.ROUGHNESS)
         if not len(self.days):

@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from mastwatch.compute.arrays import BoolArray, FloatArray, IntArray, first_known, quiet
-from mastwatch.compute.observed.levels import Mast, pick
-from mastwatch.compute.observed.observations import Observations
+from mastwatch.compute.observed.batch import WindowBatch
+from mastwatch.compute.observed.levels import MastProfiles, pick
 from mastwatch.compute.observed.sky import Sky
 from mastwatch.compute.surface.fluxes import SurfaceLayer, solve_anchored
 from mastwatch.compute.surface.one_level import solve_one_level
@@ -18,7 +18,7 @@ _TALL_ROUGHNESS, _TALL_MOISTURE = 0.5, 0.75
 
 
 @dataclass(frozen=True)
-class Readings:
+class ProfileInputs:
     """What one solution rests on. With one thermometer at hand, the lower temperature is NaN."""
 
     wind: FloatArray
@@ -30,42 +30,44 @@ class Readings:
     def has_gradient(self) -> BoolArray:
         return ~np.isnan(self.temperatures[0] + self.temperatures[1])
 
-    def where(self, condition: BoolArray, other: "Readings") -> "Readings":
+    def where(self, condition: BoolArray, other: "ProfileInputs") -> "ProfileInputs":
         """These where the `condition` holds, and the `other` elsewhere."""
         wind, height, (low, high), (lower, upper) = (
             np.where(condition, own, others)
             for own, others in zip(vars(self).values(), vars(other).values(), strict=True)
         )
-        return Readings(wind, height, (low, high), (lower, upper))
+        return ProfileInputs(wind, height, (low, high), (lower, upper))
 
-    def warmer(self, by: FloatArray) -> "Readings":
+    def warmer(self, by: FloatArray) -> "ProfileInputs":
         """At the upper thermometer."""
         return replace(self, temperatures=(self.temperatures[0], self.temperatures[1] + by))
 
 
 @dataclass(frozen=True)
 class Solver:
-    mast: Mast
+    mast: MastProfiles
     sky: Sky
 
     @property
-    def seen(self) -> Observations:
-        return self.mast.seen
+    def batch(self) -> WindowBatch:
+        return self.mast.batch
 
-    def readings(self, wind: IntArray, thermometers: tuple[IntArray, IntArray], values: Pair | None = None) -> Readings:
+    def readings(
+        self, wind: IntArray, thermometers: tuple[IntArray, IntArray], values: Pair | None = None
+    ) -> ProfileInputs:
         """Those of these levels. `values`, of wind and of temperature by level, stand in for the window's own."""
         mast, (lower, upper) = self.mast, thermometers
         winds, temperatures = values or (mast.wind.values, mast.temperature.values)
-        if not self.seen.station.has_steady_windows:
+        if not self.batch.station.has_steady_windows:
             lower = upper = np.full_like(upper, -1)
-        return Readings(
+        return ProfileInputs(
             pick(winds, wind),
             mast.wind.height(wind),
             (pick(temperatures, lower), pick(temperatures, upper)),
             (mast.temperature.height(lower), mast.temperature.height(upper)),
         )
 
-    def outermost(self, values: Pair | None = None) -> Readings:
+    def outermost(self, values: Pair | None = None) -> ProfileInputs:
         """The highest wind at hand, and the lowest and highest temperature."""
         return self.readings(self.mast.wind.top, (self.mast.temperature.bottom, self.mast.temperature.top), values)
 
@@ -73,8 +75,8 @@ class Solver:
     def _humidity_gradient(self) -> FloatArray:
         """Per unit of ln z, if it counts towards buoyancy."""
         humidity = self.mast.humidity
-        if not self.seen.station.humidity_buoyancy:
-            return np.zeros(len(self.seen))
+        if not self.batch.station.humidity_buoyancy:
+            return np.zeros(len(self.batch))
         difference = humidity.value(humidity.top) - humidity.value(humidity.bottom)
         return first_known(difference / np.log(humidity.height(humidity.top) / humidity.height(humidity.bottom)), 0)
 
@@ -82,16 +84,16 @@ class Solver:
         return first_known(self._humidity_gradient * np.log(heights[1] / heights[0]), 0)
 
     def moisture(self, roughness: FloatArray | float) -> FloatArray:
-        station = self.seen.station
+        station = self.batch.station
         is_tall = (np.asarray(roughness) > _TALL_ROUGHNESS) & ("surface_moisture" not in station.model_fields_set)
         return np.where(is_tall, _TALL_MOISTURE, station.surface_moisture)
 
     @quiet
     def anchored(
-        self, readings: Readings, roughness: FloatArray | float, moisture: FloatArray | None = None
+        self, readings: ProfileInputs, roughness: FloatArray | float, moisture: FloatArray | None = None
     ) -> SurfaceLayer:
         """From one wind and z0: with two thermometers by their gradient, and with one by the sky."""
-        layer = SurfaceLayer(*[self.seen.unknown] * 4)
+        layer = SurfaceLayer(*[self.batch.unknown] * 4)
         if (has_gradient := readings.has_gradient).any():
             layer = solve_anchored(
                 wind=readings.wind,
@@ -99,16 +101,20 @@ class Solver:
                 roughness=roughness,
                 temperature=readings.temperatures,
                 temperature_heights=readings.temperature_heights,
-                pressure=self.seen.pressure,
+                pressure=self.batch.pressure,
                 humidity_difference=self.humidity_difference(readings.temperature_heights),
-                similarity=self.seen.station.similarity,
+                similarity=self.batch.station.similarity,
             )
         if (has_one := ~has_gradient & ~np.isnan(readings.temperatures[1])).any():
             layer = self.one_level(readings, roughness, has_one, moisture).where(has_one, layer)
         return layer
 
     def one_level(
-        self, readings: Readings, roughness: FloatArray | float, wanted: BoolArray, moisture: FloatArray | None = None
+        self,
+        readings: ProfileInputs,
+        roughness: FloatArray | float,
+        wanted: BoolArray,
+        moisture: FloatArray | None = None,
     ) -> SurfaceLayer:
         return solve_one_level(
             wind=np.where(wanted, readings.wind, np.nan),
@@ -117,7 +123,7 @@ class Solver:
             temperature=readings.temperatures[1],
             net_radiation=self.sky.heating,
             cloud=self.sky.cloud,
-            pressure=self.seen.pressure,
+            pressure=self.batch.pressure,
             moisture=self.moisture(roughness) if moisture is None else moisture,
-            similarity=self.seen.station.similarity,
+            similarity=self.batch.station.similarity,
         )

@@ -7,12 +7,12 @@ import numpy as np
 from mastwatch.compute.arrays import FloatArray, first_known, quiet, where_known
 from mastwatch.compute.estimates.aloft import Aloft, learn_aloft
 from mastwatch.compute.estimates.learning import Learner
-from mastwatch.compute.estimates.lowest_wind import LowestWind, Theory, estimate_lowest_wind
+from mastwatch.compute.estimates.lowest_wind import LowestWind, SimilarityProfile, estimate_lowest_wind
 from mastwatch.compute.estimates.roughness import Roughness
 from mastwatch.compute.estimates.solver import Solver
 from mastwatch.compute.frames import Columns
-from mastwatch.compute.mast.columns import wind_column
-from mastwatch.compute.observed.levels import Mast, pick
+from mastwatch.compute.model.columns import wind_column
+from mastwatch.compute.observed.levels import MastProfiles, pick
 from mastwatch.compute.scores import NORMAL_90
 from mastwatch.compute.surface.wind import expected_gust, exposure_correction
 
@@ -24,9 +24,9 @@ _USUAL_SPAN = np.log(5)
 class WindProfile:
     """The wind of each window, which can be read off at any height."""
 
-    mast: Mast
+    mast: MastProfiles
     roughness: Roughness
-    theory: Theory
+    theory: SimilarityProfile
     """Anchored on the profile's z0 and the top, so without the lowest anemometer."""
     lowest: LowestWind
     aloft: Aloft
@@ -34,7 +34,7 @@ class WindProfile:
     def columns(self) -> Columns:
         mast, roughness = self.mast, self.roughness.of_fetch
         wind, height = mast.top_wind, mast.top_height
-        gust, spread = (pick(mast.wind.statistic(mast.seen, name), mast.wind.top) for name in ("gust", "std"))
+        gust, spread = (pick(mast.wind.statistic(mast.batch, name), mast.wind.top) for name in ("gust", "std"))
         columns: Columns = {
             "anchored_zeta": self.theory.inverse_length * mast.wind.heights[len(mast.wind) - 1],
             "wind_estimate": self.lowest.speed,
@@ -44,7 +44,7 @@ class WindProfile:
             "expected_gust": expected_gust(wind, height=height, roughness=roughness),
             "potential_wind": wind * exposure_correction(height=height, roughness=roughness),
         }
-        for level in mast.seen.station.estimate_heights:
+        for level in mast.batch.station.estimate_heights:
             speed, error = self.at(level)
             columns |= {wind_column(level): speed, f"{wind_column(level)}_uncertainty": NORMAL_90 * error}
         return columns
@@ -53,7 +53,7 @@ class WindProfile:
     def at(self, height: float) -> tuple[FloatArray, FloatArray]:
         """The wind at `height` [m] above the ground, and its standard uncertainty."""
         mast, z = self.mast, height - self.mast.displacement
-        speed, error = mast.seen.unknown, mast.seen.unknown
+        speed, error = mast.batch.unknown, mast.batch.unknown
         if (is_above := z > mast.top_height).any():
             rise, error = self.aloft.rise(z)
             speed = mast.top_wind + rise
@@ -92,9 +92,11 @@ class WindProfile:
 def wind_profile(solver: Solver, roughness: Roughness, learner: Learner) -> WindProfile:
     mast = solver.mast
     layer = solver.anchored(solver.outermost(), roughness.of_profile)
-    theory = Theory(mast, roughness.of_profile, layer.inverse_obukhov_length)
+    theory = SimilarityProfile(mast, roughness.of_profile, layer.inverse_obukhov_length)
 
     half_hour = mast.recent(mast.wind), mast.recent(mast.temperature)
     recent_layer = solver.anchored(solver.outermost(half_hour), roughness.of_fetch)
-    aloft = learn_aloft(Theory(mast, roughness.of_fetch, recent_layer.inverse_obukhov_length), half_hour[0], learner)
+    aloft = learn_aloft(
+        SimilarityProfile(mast, roughness.of_fetch, recent_layer.inverse_obukhov_length), half_hour[0], learner
+    )
     return WindProfile(mast, roughness, theory, estimate_lowest_wind(theory, roughness, learner), aloft)

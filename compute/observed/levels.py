@@ -10,12 +10,12 @@ import polars as pl
 from mastwatch.compute import air
 from mastwatch.compute.arrays import BoolArray, FloatArray, IntArray, first_known, positive, quiet
 from mastwatch.compute.frames import describe
-from mastwatch.compute.mast.quantities import Quantity
-from mastwatch.compute.mast.sensor import Sensor
-from mastwatch.compute.mast.timeline import MINUTE
-from mastwatch.compute.observed.booms import judge_booms
-from mastwatch.compute.observed.memory import Memory
-from mastwatch.compute.observed.observations import HUMIDITIES, Observations
+from mastwatch.compute.model.sensor import Sensor
+from mastwatch.compute.model.timeline import MINUTE
+from mastwatch.compute.model.variables import Quantity
+from mastwatch.compute.observed.batch import HUMIDITIES, WindowBatch
+from mastwatch.compute.observed.model_state import ModelState
+from mastwatch.compute.observed.tower_shadow import judge_booms
 
 RECENT = 30 * MINUTE
 _SNOW_COVER = 0.05
@@ -50,7 +50,7 @@ class Profile:
         return np.where(np.isnan(self.heights), np.nan, self.readings)
 
     @cached_property
-    def at_hand(self) -> BoolArray:
+    def available(self) -> BoolArray:
         return ~np.isnan(self.values)
 
     @property
@@ -60,7 +60,7 @@ class Profile:
 
     def least(self, costs: FloatArray, among: BoolArray | bool = True) -> IntArray:
         """The level at hand with the least cost; −1 if there is none."""
-        costs = np.where(self.at_hand & among & ~np.isnan(costs), costs, np.inf)
+        costs = np.where(self.available & among & ~np.isnan(costs), costs, np.inf)
         return np.where(np.isinf(costs.min(axis=0)), -1, costs.argmin(axis=0))
 
     @cached_property
@@ -78,9 +78,9 @@ class Profile:
     def height(self, level: IntArray) -> FloatArray:
         return pick(self.heights, level)
 
-    def statistic(self, seen: Observations, name: str) -> FloatArray:
+    def statistic(self, batch: WindowBatch, name: str) -> FloatArray:
         """Such as `std`, by level, of the sensors that are in use."""
-        return _by_level(seen, self.sensors, self.used, lambda sensor: seen.read(sensor, name))
+        return _by_level(batch, self.sensors, self.used, lambda sensor: batch.read(sensor, name))
 
 
 def pick(by_level: FloatArray, level: IntArray) -> FloatArray:
@@ -89,20 +89,20 @@ def pick(by_level: FloatArray, level: IntArray) -> FloatArray:
 
 @quiet
 def _by_level(
-    seen: Observations, levels: list[list[Sensor]], used: list[BoolArray], read: Callable[[Sensor], FloatArray]
+    batch: WindowBatch, levels: list[list[Sensor]], used: list[BoolArray], read: Callable[[Sensor], FloatArray]
 ) -> FloatArray:
     means = []
     for sensors, chosen in zip(levels, used, strict=True):
         values = np.array([read(sensor) for sensor in sensors])
         known = chosen & ~np.isnan(values)
         means.append(values[0] if len(sensors) == 1 else np.where(known, values, 0).sum(axis=0) / known.sum(axis=0))
-    return np.array([*means, seen.unknown])
+    return np.array([*means, batch.unknown])
 
 
-def _levels_of(seen: Observations, *quantities: Quantity) -> list[list[Sensor]]:
+def _levels_of(batch: WindowBatch, *quantities: Quantity) -> list[list[Sensor]]:
     """Sensors that have always had the same height."""
     levels: dict[object, list[Sensor]] = {}
-    for sensor in seen.station.find(*quantities):
+    for sensor in batch.station.find(*quantities):
         moves = sorted((change.instant, change.height) for change in sensor.changes if change.height)
         if sensor.height:
             levels.setdefault((sensor.height, *moves), []).append(sensor)
@@ -110,8 +110,8 @@ def _levels_of(seen: Observations, *quantities: Quantity) -> list[list[Sensor]]:
 
 
 @dataclass(frozen=True)
-class Mast:
-    seen: Observations
+class MastProfiles:
+    batch: WindowBatch
     wind: Profile
     temperature: Profile
     humidity: Profile
@@ -125,7 +125,7 @@ class Mast:
     def displacement(self) -> FloatArray:
         return self.wind.displacement
 
-    def displaced(self, height: FloatArray) -> "Mast":
+    def displaced(self, height: FloatArray) -> "MastProfiles":
         """With at least this displacement height."""
         height = np.fmax(self.displacement, height)
         wind, temperature, humidity = (
@@ -152,7 +152,7 @@ class Mast:
         return first_known((low + high) / 2, high)
 
     @cached_property
-    def lapse(self) -> FloatArray:
+    def delta_theta(self) -> FloatArray:
         """Δθ [K] between the outermost thermometers at hand."""
         profile, levels = self.temperature, (self.temperature.bottom, self.temperature.top)
         low, high = map(profile.height, levels)
@@ -160,14 +160,14 @@ class Mast:
 
     def recent(self, profile: Profile, duration: int = RECENT, *, without_lowest: bool = False) -> FloatArray:
         """Its mean over the last `duration`, from the windows that had every level which this one has."""
-        sound = [np.ones((len(level), 1), dtype=bool) for level in profile.sensors]
-        history = self.seen.with_lead_in
+        valid = [np.ones((len(level), 1), dtype=bool) for level in profile.sensors]
+        history = self.batch.with_lead_in
         # Which booms were clear the day before is not kept, so each window's change is taken from all of them.
-        plain = _by_level(history, profile.sensors, sound, history.read)
-        present, change, count = self.seen.lagged(plain, 0), np.zeros_like(profile.values), np.ones(len(self.seen))
-        for lag in range(1, duration // self.seen.station.window):
-            step = self.seen.lagged(plain, lag) - present
-            known = ~(np.isnan(step) & profile.at_hand)[int(without_lowest) :].any(axis=0)
+        plain = _by_level(history, profile.sensors, valid, history.read)
+        present, change, count = self.batch.lagged(plain, 0), np.zeros_like(profile.values), np.ones(len(self.batch))
+        for lag in range(1, duration // self.batch.station.window):
+            step = self.batch.lagged(plain, lag) - present
+            known = ~(np.isnan(step) & profile.available)[int(without_lowest) :].any(axis=0)
             change, count = change + np.where(known, step, 0), count + known
         return np.asarray(profile.values + change / count)
 
@@ -182,52 +182,54 @@ class Mast:
                 parts += [f"{name}: {' '.join(heights)}"] if heights else []
             return "; ".join(parts)
 
-        return describe(words, *(2 ** np.arange(len(one)) @ one.at_hand[:-1] for one in profiles.values()))
+        return describe(words, *(2 ** np.arange(len(one)) @ one.available[:-1] for one in profiles.values()))
 
 
 def _profile(
-    seen: Observations,
+    batch: WindowBatch,
     levels: list[list[Sensor]],
     read: Callable[[Sensor], FloatArray],
     used: list[BoolArray],
     displacement: FloatArray,
 ) -> Profile:
-    heights = np.array([*(level[0].heights(seen.times) for level in levels), seen.unknown])
-    return Profile(levels, used, _by_level(seen, levels, used, read), heights, displacement)
+    heights = np.array([*(level[0].heights(batch.times) for level in levels), batch.unknown])
+    return Profile(levels, used, _by_level(batch, levels, used, read), heights, displacement)
 
 
 @quiet
-def observe_wind(seen: Observations, memory: Memory, displacement: FloatArray) -> tuple[Profile, BoolArray]:
-    """Each level's wind from the booms that are clear of the mast, and `Mast.shadowed`."""
-    levels, used, shadowed = _levels_of(seen, Quantity.WIND_SPEED), [], []
+def observe_wind(batch: WindowBatch, state: ModelState, displacement: FloatArray) -> tuple[Profile, BoolArray]:
+    """Each level's wind from the booms that are clear of the mast, and `MastProfiles.shadowed`."""
+    levels, used, shadowed = _levels_of(batch, Quantity.WIND_SPEED), [], []
     free: dict[str, FloatArray] = {}  # Each boom's wind, as it would be without the mast.
     for booms in levels:
-        sound = np.array([~np.isnan(seen.read(sensor)) for sensor in booms])
-        in_shadow, shares = judge_booms(seen, booms, memory)
-        free |= {sensor.id: seen.read(sensor) / share for sensor, share in zip(booms, shares, strict=True)}
-        clear = sound & ~in_shadow
-        used.append(np.where(clear.any(axis=0), clear, sound))
-        shadowed.append(sound.any(axis=0) & ~clear.any(axis=0))
-    wind = _profile(seen, levels, lambda sensor: free[sensor.id], used, displacement)
-    return wind, np.array([*shadowed, np.zeros(len(seen), dtype=bool)])
+        valid = np.array([~np.isnan(batch.read(sensor)) for sensor in booms])
+        in_shadow, shares = judge_booms(batch, booms, state)
+        free |= {sensor.id: batch.read(sensor) / share for sensor, share in zip(booms, shares, strict=True)}
+        clear = valid & ~in_shadow
+        used.append(np.where(clear.any(axis=0), clear, valid))
+        shadowed.append(valid.any(axis=0) & ~clear.any(axis=0))
+    wind = _profile(batch, levels, lambda sensor: free[sensor.id], used, displacement)
+    return wind, np.array([*shadowed, np.zeros(len(batch), dtype=bool)])
 
 
 @quiet
-def observe_mast(seen: Observations, memory: Memory) -> Mast:
-    depth = seen.mean_of(Quantity.SNOW_DEPTH)
+def observe_mast(batch: WindowBatch, state: ModelState) -> MastProfiles:
+    depth = batch.mean_of(Quantity.SNOW_DEPTH)
     snow = np.where(depth > _SNOW_COVER, depth, 0)
-    displacement = np.maximum(seen.station.displacement, snow)
+    displacement = np.maximum(batch.station.displacement, snow)
 
     def of_all_sound(read: Callable[[Sensor], FloatArray], *quantities: Quantity) -> Profile:
-        levels = _levels_of(seen, *quantities)
-        return _profile(seen, levels, read, [np.ones((len(level), 1), dtype=bool) for level in levels], displacement)
+        levels = _levels_of(batch, *quantities)
+        return _profile(batch, levels, read, [np.ones((len(level), 1), dtype=bool) for level in levels], displacement)
 
-    wind, shadowed = observe_wind(seen, memory, displacement)
-    return Mast(
-        seen,
+    wind, shadowed = observe_wind(batch, state, displacement)
+    return MastProfiles(
+        batch,
         wind=wind,
-        temperature=of_all_sound(seen.read, Quantity.AIR_TEMPERATURE),
-        humidity=of_all_sound(lambda one: air.specific_humidity(seen.vapour_pressure(one), seen.pressure), *HUMIDITIES),
+        temperature=of_all_sound(batch.read, Quantity.AIR_TEMPERATURE),
+        humidity=of_all_sound(
+            lambda one: air.specific_humidity(batch.vapour_pressure(one), batch.pressure), *HUMIDITIES
+        ),
         shadowed=shadowed,
         snow=snow,
     )

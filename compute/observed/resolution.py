@@ -6,10 +6,10 @@ from itertools import pairwise
 import numpy as np
 
 from mastwatch.compute.arrays import FloatArray
-from mastwatch.compute.mast.calendar import bounds
-from mastwatch.compute.mast.groups import Groups
-from mastwatch.compute.mast.quantities import Quantity
-from mastwatch.compute.observed.observations import Observations
+from mastwatch.compute.model.calendar import bounds
+from mastwatch.compute.model.groups import Groups
+from mastwatch.compute.model.variables import Quantity
+from mastwatch.compute.observed.batch import WindowBatch
 
 _FINE = 0.15
 """Steps [m/s] up to this are all alike, since they do not move a gust factor."""
@@ -26,10 +26,12 @@ class ResolutionChange:
     after: float
 
 
-def resolution_changes(seen: Observations) -> list[ResolutionChange]:
+def resolution_changes(batch: WindowBatch) -> list[ResolutionChange]:
     """Of the highest anemometer's means and gusts. A new step has to hold for some months."""
-    firsts, stops = bounds(seen.day_of_window, "month")
-    columns = [seen.read(one, part) for one in seen.station.find(Quantity.WIND_SPEED)[-1:] for part in ("mean", "gust")]
+    firsts, stops = bounds(batch.day_of_window, "month")
+    columns = [
+        batch.read(one, part) for one in batch.station.find(Quantity.WIND_SPEED)[-1:] for part in ("mean", "gust")
+    ]
     months = [
         (int(firsts[a]), int(stops[a]), step)
         for a, b in pairwise(Groups.of(firsts).edges)

@@ -5,16 +5,16 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
+from mastwatch.compute.aggregate.checks import EXCLUDED, INCOMPLETE, Flag
 from mastwatch.compute.arrays import FloatArray
 from mastwatch.compute.estimates.quality import BEYOND_SUPPLY
 from mastwatch.compute.frames import to_frame
-from mastwatch.compute.mast.quantities import Quantity
-from mastwatch.compute.mast.station import Station
-from mastwatch.compute.mast.timeline import TIME, instants
-from mastwatch.compute.observed.checks import EXCLUDED, INCOMPLETE, Flag
+from mastwatch.compute.model.station import Station
+from mastwatch.compute.model.timeline import TIME, instants
+from mastwatch.compute.model.variables import Quantity
+from mastwatch.compute.observed.batch import WindowBatch
 from mastwatch.compute.observed.levels import observe_wind
-from mastwatch.compute.observed.memory import Memory
-from mastwatch.compute.observed.observations import Observations
+from mastwatch.compute.observed.model_state import ModelState
 from mastwatch.compute.surface.roughness import sector_centres
 
 CYCLE_COLUMNS = ("potential_temperature_difference", "richardson", "sensible_heat_flux")
@@ -107,10 +107,10 @@ def believable_heat_flux(station: Station, windows: pl.DataFrame) -> pl.DataFram
     return thin(windows.filter(~is_beyond_supply), "sensible_heat_flux", station.window)
 
 
-def _upper_wind(seen: Observations) -> FloatArray:
+def _upper_wind(batch: WindowBatch) -> FloatArray:
     """At the highest level in service, even where that is out: a climate is that of one height."""
-    wind, _ = observe_wind(seen, Memory(seen.days, {}), np.full(len(seen), seen.station.displacement))
-    return wind.value(wind.least(wind.heights, wind.heights == seen.wind.heights[1]))
+    wind, _ = observe_wind(batch, ModelState(batch.days, {}), np.full(len(batch), batch.station.displacement))
+    return wind.value(wind.least(wind.heights, wind.heights == batch.wind.heights[1]))
 
 
 class WindSummary(NamedTuple):
@@ -122,11 +122,14 @@ class WindSummary(NamedTuple):
 
 def wind_summary(station: Station, windows: pl.DataFrame) -> WindSummary:
     """The rose, in per cent of the windows with a speed; and medians by sector. Calms belong to no direction."""
-    seen = Observations(station, windows)
-    speed, petal = _upper_wind(seen), np.round(seen.direction * _ROSE_PETALS / 360) % _ROSE_PETALS * 360 / _ROSE_PETALS
+    batch = WindowBatch(station, windows)
+    speed, petal = (
+        _upper_wind(batch),
+        np.round(batch.direction * _ROSE_PETALS / 360) % _ROSE_PETALS * 360 / _ROSE_PETALS,
+    )
     centres = np.append(sector_centres(station.sectors), np.nan)
     rows = to_frame(
-        {"direction": petal, "band": np.digitize(speed, SPEED_CLASSES), "speed": speed, "sector": centres[seen.sector]}
+        {"direction": petal, "band": np.digitize(speed, SPEED_CLASSES), "speed": speed, "sector": centres[batch.sector]}
     )
     rows = rows.hstack(
         windows.select("time", "gust_factor", "potential_wind", expected=pl.col("expected_gust") / rows["speed"])

@@ -10,11 +10,11 @@ from mastwatch.compute.estimates.evapotranspiration import evaporation_on_slope
 from mastwatch.compute.evaporation import penman
 from mastwatch.compute.evaporation.coefficients import Fit, Formula, fit_coefficients
 from mastwatch.compute.frames import Columns, describe, to_frame
-from mastwatch.compute.mast.calendar import Span, bounds
-from mastwatch.compute.mast.columns import Table, schema
-from mastwatch.compute.mast.groups import Groups
-from mastwatch.compute.mast.station import Slope, Station
-from mastwatch.compute.mast.timeline import HOUR, day_of_year, instants, time_series
+from mastwatch.compute.model.calendar import CalendarUnit, bounds
+from mastwatch.compute.model.columns import Table, schema
+from mastwatch.compute.model.groups import Groups
+from mastwatch.compute.model.station import Slope, Station
+from mastwatch.compute.model.timeline import HOUR, day_of_year, instants, time_series
 from mastwatch.compute.observed.sky import MOST_OF_A_DAY
 
 HOUR_INPUTS = ("time", "et0", "et0_basis")
@@ -69,7 +69,7 @@ def hour_totals(station: Station, windows: pl.DataFrame) -> pl.DataFrame:
 
 
 @quiet
-def period_totals(station: Station, days: pl.DataFrame, span: Span) -> pl.DataFrame:
+def period_totals(station: Station, days: pl.DataFrame, span: CalendarUnit) -> pl.DataFrame:
     """The rows of `dekads` or `months`, or the like for years."""
     columns = schema(station, Table.MONTHS)
     if not days.height:
@@ -143,9 +143,9 @@ def slope_table(
 
     level = totals(Slope(angle=0, aspect=0))[1]
     slopes = [Slope(angle=angle, aspect=aspect) for angle in angles for aspect in aspects]
-    yearly, seen = np.array([totals(slope) for slope in slopes]).T
+    yearly, batch = np.array([totals(slope) for slope in slopes]).T
     angle, aspect = np.array([(slope.angle, slope.aspect) for slope in slopes]).T
-    return to_frame({"slope": angle, "aspect": aspect, "et0": yearly, "change": 100 * (seen / level - 1)})
+    return to_frame({"slope": angle, "aspect": aspect, "et0": yearly, "change": 100 * (batch / level - 1)})
 
 
 def by_dekad_against(days: pl.DataFrame, reference: pl.DataFrame) -> pl.DataFrame:

@@ -5,7 +5,7 @@ import polars as pl
 
 from mastwatch.compute.arrays import FloatArray, IntArray, quiet, signed_angle
 from mastwatch.compute.frames import to_frame
-from mastwatch.compute.mast.timeline import TIME
+from mastwatch.compute.model.timeline import TIME
 
 _SMALL_DIVISOR = 1 / 3
 """Of its median. A ratio to less than this is mostly noise, as of two cups in a calm."""

@@ -5,18 +5,18 @@ from dataclasses import asdict, dataclass
 import numpy as np
 import polars as pl
 
+from mastwatch.compute.aggregate.samples import without_blanks
 from mastwatch.compute.arrays import BoolArray, FloatArray, first_known, quiet, where_known
 from mastwatch.compute.errors import MastwatchError
 from mastwatch.compute.estimates.quality import Quality
 from mastwatch.compute.frames import to_frame
-from mastwatch.compute.mast.columns import wind_column
-from mastwatch.compute.mast.groups import Groups
-from mastwatch.compute.mast.quantities import Quantity
-from mastwatch.compute.mast.sensor import Sensor
-from mastwatch.compute.mast.station import Station
-from mastwatch.compute.mast.timeline import instants
-from mastwatch.compute.observed.observations import Observations
-from mastwatch.compute.observed.samples import without_blanks
+from mastwatch.compute.model.columns import wind_column
+from mastwatch.compute.model.groups import Groups
+from mastwatch.compute.model.sensor import Sensor
+from mastwatch.compute.model.station import Station
+from mastwatch.compute.model.timeline import instants
+from mastwatch.compute.model.variables import Quantity
+from mastwatch.compute.observed.batch import WindowBatch
 from mastwatch.compute.scores import score
 from mastwatch.compute.surface import wind
 from mastwatch.compute.surface.roughness import sector_centres
@@ -46,11 +46,11 @@ def best_column(sensor: Sensor) -> str:
     return wind_column(sensor.height or 0) if sensor.role == "check" else "wind_estimate"
 
 
-def witnessed(seen: Observations, sensor: Sensor) -> FloatArray:
+def witnessed(batch: WindowBatch, sensor: Sensor) -> FloatArray:
     """An anemometer's wind, in the windows in which its `best_column` is an estimate for it."""
     if sensor.role == "check":
-        return seen.read(sensor)
-    return np.where(seen.height(sensor) == seen.wind.heights[0], seen.read(sensor), np.nan)
+        return batch.read(sensor)
+    return np.where(batch.height(sensor) == batch.wind.heights[0], batch.read(sensor), np.nan)
 
 
 def wind_inputs(station: Station) -> list[str]:
@@ -78,20 +78,20 @@ def verification_inputs(station: Station) -> list[str]:
 
 
 @quiet
-def wind_by_method(seen: Observations, sensor: Sensor) -> dict[str, FloatArray]:
+def wind_by_method(batch: WindowBatch, sensor: Sensor) -> dict[str, FloatArray]:
     """Each method's estimate at an anemometer, from the upper one and what earlier days had taught."""
-    station, speed = seen.station, seen.wind.high
-    displacement = first_known(seen.column("displacement"), station.displacement)
-    top, height = (one + station.displacement - displacement for one in (seen.wind.heights[1], seen.height(sensor)))
+    station, speed = batch.station, batch.wind.high
+    displacement = first_known(batch.column("displacement"), station.displacement)
+    top, height = (one + station.displacement - displacement for one in (batch.wind.heights[1], batch.height(sensor)))
     roughness, inverse_length = (
-        seen.column("anchored_roughness_length"),
-        first_known(seen.column("anchored_zeta") / top, 0),
+        batch.column("anchored_roughness_length"),
+        first_known(batch.column("anchored_zeta") / top, 0),
     )
     exponent = wind.power_law_exponent(
         measured_at=top, roughness=roughness, inverse_length=inverse_length, similarity=station.similarity
     )
     return {
-        BEST: seen.column(best_column(sensor)),
+        BEST: batch.column(best_column(sensor)),
         "monin_obukhov": wind.wind_by_monin_obukhov(
             speed,
             measured_at=top,
@@ -118,20 +118,20 @@ def wind_scores(station: Station, windows: pl.DataFrame) -> pl.DataFrame:
     All methods are scored on the same windows. `within_interval` is the share of the best estimates
     whose 90 % interval held.
     """
-    seen, rows = Observations(station, windows), []
+    batch, rows = WindowBatch(station, windows), []
     subsets = {
-        ("all", ""): np.ones(len(seen), dtype=bool),
+        ("all", ""): np.ones(len(batch), dtype=bool),
         **{
-            ("sector", f"{centre:g}"): seen.sector == index
+            ("sector", f"{centre:g}"): batch.sector == index
             for index, centre in enumerate(sector_centres(station.sectors))
         },
         **{("stability", str(name)): _having(windows, "stability", name) for name in Stability},
         **{("quality", str(name)): _having(windows, "quality", name) for name in Quality},
     }
     for sensor in witnesses(station):
-        estimates = wind_by_method(seen, sensor)
-        measured = where_known(estimates[BEST] + seen.wind.high, witnessed(seen, sensor))
-        held = np.abs(estimates[BEST] - measured) <= seen.column(f"{best_column(sensor)}_uncertainty")
+        estimates = wind_by_method(batch, sensor)
+        measured = where_known(estimates[BEST] + batch.wind.high, witnessed(batch, sensor))
+        held = np.abs(estimates[BEST] - measured) <= batch.column(f"{best_column(sensor)}_uncertainty")
         for (by, group), subset in subsets.items():
             if len(chosen := np.flatnonzero(subset & ~np.isnan(measured))):
                 for method, estimate in estimates.items():
@@ -173,7 +173,7 @@ def verdict(station: Station, windows: pl.DataFrame, scores: pl.DataFrame) -> Ve
         return Verdict("unknown", f"Too little data to judge the theory: {found}, of {_FEWEST_FOR_VERDICT} needed.")
     error = dict(overall.select("method", "rmse").iter_rows())
     theory, rule = error["monin_obukhov"], error["fao56"]
-    typical = float(np.nanmean(Observations(station, windows).read(sensor)))
+    typical = float(np.nanmean(WindowBatch(station, windows).read(sensor)))
     reversed_share = windows["quality_reason"].str.contains("reversed shear").sum() / count
     fit = "well" if theory < 0.15 * typical else "fairly"
     if theory > 0.3 * typical or (theory > 1.15 * rule and theory > 0.15 * typical) or reversed_share > 0.2:
@@ -196,9 +196,12 @@ def _meters(station: Station) -> dict[str, list[Sensor]]:
 
 
 def own_flux_scores(station: Station, windows: pl.DataFrame) -> pl.DataFrame:
-    seen = Observations(station, windows)
+    batch = WindowBatch(station, windows)
     measured = to_frame(
-        {"time": windows["time"], **{flux: first_known(*map(seen.read, own)) for flux, own in _meters(station).items()}}
+        {
+            "time": windows["time"],
+            **{flux: first_known(*map(batch.read, own)) for flux, own in _meters(station).items()},
+        }
     )
     measured = without_blanks(measured)
     return flux_scores(station, windows, measured) if measured.height else pl.DataFrame()

@@ -4,8 +4,8 @@ import math
 
 from mastwatch.answers.rows import DayRow, WindowRow
 from mastwatch.answers.state import SensorState
-from mastwatch.compute.mast.quantities import Quantity
-from mastwatch.compute.mast.settings import COMPASS
+from mastwatch.compute.model.settings import COMPASS
+from mastwatch.compute.model.variables import Quantity
 from mastwatch.compute.text import format_value
 from mastwatch.dashboard.parts import Html, card
 from mastwatch.dashboard.views.readings import Readings

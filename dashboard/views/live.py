@@ -3,7 +3,7 @@
 from mastwatch.answers.rows import WindowRow
 from mastwatch.answers.series import SeriesSet
 from mastwatch.answers.state import Live, StationState
-from mastwatch.compute.mast.quantities import Quantity
+from mastwatch.compute.model.variables import Quantity
 from mastwatch.compute.text import counted
 from mastwatch.dashboard import figures, palette
 from mastwatch.dashboard.parts import (

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from mastwatch.answers.state import Live
-from mastwatch.compute.mast.quantities import Quantity
+from mastwatch.compute.model.variables import Quantity
 from mastwatch.dashboard import figures, palette
 from mastwatch.dashboard.parts import Chart, Options, Part, lacking
 from mastwatch.dashboard.views.cards import why_unsolved

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 from mastwatch.answers.rows import WindowRow
 from mastwatch.answers.state import SensorState, StationState
-from mastwatch.compute.mast.quantities import Quantity
-from mastwatch.compute.observed.checks import Flag
+from mastwatch.compute.aggregate.checks import Flag
+from mastwatch.compute.model.variables import Quantity
 
 _INSTRUMENTS = {
     Quantity.WIND_SPEED: "anemometer",

@@ -5,7 +5,7 @@ from datetime import datetime, timedelta
 from mastwatch.answers.rows import WindowRow
 from mastwatch.answers.series import Series, SeriesSet
 from mastwatch.answers.state import Live, SensorState, StationState
-from mastwatch.compute.mast.quantities import Quantity
+from mastwatch.compute.model.variables import Quantity
 from mastwatch.dashboard import figures, palette
 from mastwatch.dashboard.parts import Chart, Options, Part, lacking, local_times
 from mastwatch.dashboard.views.readings import Readings

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from html import escape
 
 from mastwatch.answers.rows import EventRow
-from mastwatch.answers.series import Compared, Evidence, Quartiles, Series, SeriesSet
+from mastwatch.answers.series import Compared, EventEvidence, Quartiles, Series, SeriesSet
 from mastwatch.answers.state import StationState
 from mastwatch.dashboard import figures, palette
 from mastwatch.dashboard.parts import (
@@ -45,7 +45,7 @@ def event_note(station: StationState, event: EventRow) -> Html:
     return note(event.message, "plain" if event.cleared or event.acknowledged else "bad", lead)
 
 
-def sensors_page(station: StationState, found: SeriesSet, evidence: Evidence | None) -> Page:
+def sensors_page(station: StationState, found: SeriesSet, evidence: EventEvidence | None) -> Page:
     yield [_through_time(station, found, evidence)]
     charts = [_by_direction(found.compared)] if found.compared else []
     if evidence:
@@ -57,7 +57,7 @@ def sensors_page(station: StationState, found: SeriesSet, evidence: Evidence | N
         yield [event_grid(station, found.events, linked=True)]
 
 
-def _through_time(station: StationState, found: SeriesSet, evidence: Evidence | None) -> Part:
+def _through_time(station: StationState, found: SeriesSet, evidence: EventEvidence | None) -> Part:
     title, shown = "Through time", [one for one in found.series if any(value is not None for value in one.values)]
     empty = ", ".join(one.name for one in found.series if one not in shown)
     if not shown:

@@ -5,11 +5,11 @@ from zoneinfo import ZoneInfo
 
 import polars as pl
 
-from mastwatch.compute.mast.quantities import Quantity, find_unit
-from mastwatch.compute.mast.sensor import Sensor
-from mastwatch.compute.mast.settings import format_duration, suggestion
-from mastwatch.compute.mast.station import Station
-from mastwatch.compute.mast.timeline import HOUR, MINUTE, Period, instants, to_datetime
+from mastwatch.compute.model.sensor import Sensor
+from mastwatch.compute.model.settings import format_duration, suggestion
+from mastwatch.compute.model.station import Station
+from mastwatch.compute.model.timeline import HOUR, MINUTE, Period, instants, to_datetime
+from mastwatch.compute.model.variables import Quantity, find_unit
 from mastwatch.ingest.files.sheet import Sheet
 
 
@@ -25,7 +25,7 @@ def column_advice(
 
 
 def _unit_advice(sheet: Sheet, sensor: Sensor, position: int) -> Iterator[str]:
-    stated = next((one for one in sheet.statement.sensors or () if one.field == sheet.header.names[position]), None)
+    stated = next((one for one in sheet.metadata.sensors or () if one.field == sheet.header.names[position]), None)
     spelled = (stated.unit or "") if stated else sheet.header.units[position]
     unit, scale = find_unit(sensor.quantity, spelled) if spelled else None, stated.scale if stated else 1
     if sensor.scale != 1:  # Whoever set a scale has dealt with the unit.
@@ -54,7 +54,7 @@ def time_advice(sheet: Sheet, station: Station, used: Sequence[int]) -> Iterator
 
 
 def clock_advice(sheet: Sheet, station: Station, samples: pl.DataFrame) -> Iterator[str]:
-    step, clock, statement = usual_step(pl.Series(instants(samples.head(5000)))), station.clock, sheet.statement
+    step, clock, metadata = usual_step(pl.Series(instants(samples.head(5000)))), station.clock, sheet.metadata
     longer = max(step or 0, station.interval)
     if samples.height > 10 and step and abs(step - station.interval) > longer / 50 and longer >= MINUTE:
         found = format_duration(step)
@@ -62,12 +62,12 @@ def clock_advice(sheet: Sheet, station: Station, samples: pl.DataFrame) -> Itera
             f"Its records are {found} apart, but the interval is {format_duration(station.interval)}. "
             f'Set interval = "{found}", or use --interval {found}.'
         )
-    if statement.utc_offset is not None and "timezone" in clock.model_fields_set:
+    if metadata.utc_offset is not None and "timezone" in clock.model_fields_set:
         own = to_datetime(int(instants(samples)[0])).astimezone(ZoneInfo(clock.timezone)).utcoffset()
-        if own is not None and own.total_seconds() != statement.utc_offset / 1e6:
-            yield f"Its header says UTC{statement.utc_offset / HOUR:+g}, which was used in place of {clock.timezone}."
-    if "stamp" in clock.model_fields_set and statement.stamps_start not in (None, clock.stamp == "start"):
-        yield f"In {statement.format} a stamp is not at the {clock.stamp}, but clock.stamp says so and was followed."
+        if own is not None and own.total_seconds() != metadata.utc_offset / 1e6:
+            yield f"Its header says UTC{metadata.utc_offset / HOUR:+g}, which was used in place of {clock.timezone}."
+    if "stamp" in clock.model_fields_set and metadata.stamps_start not in (None, clock.stamp == "start"):
+        yield f"In {metadata.format} a stamp is not at the {clock.stamp}, but clock.stamp says so and was followed."
 
 
 def usual_step(times: pl.Series) -> int | None:

@@ -5,8 +5,8 @@ from collections.abc import Collection
 import polars as pl
 
 from mastwatch.compute.errors import MastwatchError
+from mastwatch.ingest.files.header_metadata import header_number
 from mastwatch.ingest.files.sheet import Block, Sheet
-from mastwatch.ingest.files.statement import header_number
 from mastwatch.ingest.numbers import to_number
 
 
@@ -21,7 +21,7 @@ def numbers(
 ) -> pl.Series:
     """A column's numbers; null where it has none, with a note in `unreadable` unless it says so itself."""
     cells, name = block.cells[str(position)], sheet.header.names[position]
-    stated = [str(marker) for key in ("", name) for marker in sheet.statement.missing.get(key, ())]
+    stated = [str(marker) for key in ("", name) for marker in sheet.metadata.missing.get(key, ())]
     markers = [*markers, *stated]
     if cells.dtype == pl.Float32:  # 7.114 should not become 7.113999843597412.
         cells = cells.cast(pl.String)

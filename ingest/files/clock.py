@@ -11,11 +11,11 @@ import polars as pl
 
 from mastwatch.compute.arrays import FloatArray
 from mastwatch.compute.errors import MastwatchError
-from mastwatch.compute.mast.clock import TimePart
-from mastwatch.compute.mast.timeline import ALWAYS
+from mastwatch.compute.model.clock import TimePart
+from mastwatch.compute.model.timeline import ALWAYS
 from mastwatch.ingest.files.sheet import Block, Sheet
 from mastwatch.ingest.files.time_columns import as_numbers, infer_parts, since_midnight
-from mastwatch.ingest.stamps import Stamp, parse_stamp
+from mastwatch.ingest.timestamps import Stamp, parse_stamp
 
 _WORDED = ("stamp", "date_hour", "year", "month", "day", "day_of_year", "time")
 _TWO_NUMBERS = r"^\D*(\d\d?)([-/.]) ?(\d\d?)[-/.] ?(\d{4}|\d\d)(?:\D|$)"
@@ -113,7 +113,7 @@ class StampReader:
         """What is not given comes from the format, or else from the stamps themselves."""
         names = [sheet.header.names[position] for position in positions]
         if not parts or len(parts) != len(names):
-            parts = list(sheet.statement.time.values()) if names == list(sheet.statement.time) else None
+            parts = list(sheet.metadata.time.values()) if names == list(sheet.metadata.time) else None
         if parts and day_first is not None:
             return cls(positions, names, parts, day_first)
         blocks = (_texts(block.cells, positions, names) for block in sheet.blocks(positions, []) if block.cells.height)

@@ -13,7 +13,7 @@ import polars as pl
 
 from mastwatch.compute.errors import MastwatchError
 from mastwatch.ingest.files.sheet import HEAD_ROWS, Block, Header, Sheet, find_header, is_data, loose
-from mastwatch.ingest.files.sources import Source
+from mastwatch.ingest.files.sources import FileSource
 
 LONGEST_LINE = 1024 * 1024
 _MOST_COLUMNS, _MOST_HEADERS = 5000, 100
@@ -35,12 +35,12 @@ _MARKS = (
 class Text:
     """A file of text, and its first lines."""
 
-    source: Source
+    source: FileSource
     encoding: str
     lines: list[str]
 
     @classmethod
-    def of(cls, source: Source, head: bytes, wanted: Collection[str]) -> "Text":
+    def of(cls, source: FileSource, head: bytes, wanted: Collection[str]) -> "Text":
         encoding = _encoding(head, wanted)
         # A last line with no end comes by itself, and may be the only row.
         start = b"".join(chunk for chunk, _, _ in islice(chunks(source, encoding, _HEAD_BYTES), 2))
@@ -54,7 +54,7 @@ class Text:
         """With `ragged`, rows may be shorter than the header."""
         rows = [split(line, delimiter) for line in self.lines[header.first_row :][:2000]]
         decimal, doubt = decimal_mark((cell for row in rows for cell in row), delimiter)
-        layout = _Layout(self, delimiter, decimal, replace(header, example=rows[0] if rows else []), ragged)
+        layout = _Dialect(self, delimiter, decimal, replace(header, example=rows[0] if rows else []), ragged)
         return Sheet(layout.header, partial(_blocks, layout), decimal, is_lines=self.has_byte_lines, warnings=doubt)
 
 
@@ -121,7 +121,7 @@ def split(line: str, delimiter: str) -> list[str]:
         return [line]
 
 
-def chunks(source: Source, encoding: str, size: int) -> Iterator[tuple[bytes, float, bool]]:
+def chunks(source: FileSource, encoding: str, size: int) -> Iterator[tuple[bytes, float, bool]]:
     """Lines in UTF-8, each ending in a line feed; the share that is done; and whether the file had that line feed."""
     decoder, rest = codecs.getincrementaldecoder(encoding)(errors="replace"), b""
     with source.open() as opened:
@@ -147,7 +147,7 @@ def chunks(source: Source, encoding: str, size: int) -> Iterator[tuple[bytes, fl
 
 
 @dataclass(frozen=True)
-class _Layout:
+class _Dialect:
     text: Text
     delimiter: str
     decimal: str
@@ -156,7 +156,7 @@ class _Layout:
     headers_before: int = 0
 
 
-def _blocks(layout: _Layout, times: Sequence[int], numbers: Sequence[int]) -> Iterator[Block]:
+def _blocks(layout: _Dialect, times: Sequence[int], numbers: Sequence[int]) -> Iterator[Block]:
     line = 0
     # Short rows are filled up, so many columns of them would take memory out of proportion.
     size = BLOCK_BYTES // (len(times) + len(numbers)) if layout.ragged else BLOCK_BYTES
@@ -181,7 +181,7 @@ def _blocks(layout: _Layout, times: Sequence[int], numbers: Sequence[int]) -> It
 
 
 def _regular(
-    layout: _Layout, chunk: bytes, lines: int, times: Sequence[int], numbers: Sequence[int]
+    layout: _Dialect, chunk: bytes, lines: int, times: Sequence[int], numbers: Sequence[int]
 ) -> pl.DataFrame | None:
     """The quick way, for lines that all have the header's number of cells; None for any others."""
     width = len(layout.header.names)
@@ -202,7 +202,7 @@ def _regular(
     return None
 
 
-def _line_by_line(layout: _Layout, chunk: bytes, first_line: int, positions: Sequence[int], done: float) -> Block:
+def _line_by_line(layout: _Dialect, chunk: bytes, first_line: int, positions: Sequence[int], done: float) -> Block:
     header, lines = layout.header, chunk.decode(errors="replace").split("\n")[:-1]
     width, numbers, rows, bad_rows = len(header.names), list[int](), list[list[str]](), list[tuple[int, str]]()
     names, data_from, next_sheet = set() if header.is_by_position else set(header.names) - {""}, 0, None
@@ -235,7 +235,7 @@ def _line_by_line(layout: _Layout, chunk: bytes, first_line: int, positions: Seq
     return Block(frame.with_columns(line=pl.Series(numbers, dtype=pl.UInt32)), done, bad_rows, next_sheet=next_sheet)
 
 
-def _later_header(layout: _Layout, lines: list[str], index: int) -> Header | None:
+def _later_header(layout: _Dialect, lines: list[str], index: int) -> Header | None:
     """If this line names the columns anew. Its `first_row` counts within the `lines`."""
     # Only the look of the data counts, so that the same header is worked out once, however often it comes.
     below = tuple(
@@ -259,7 +259,7 @@ def _header_of(lines: tuple[str, ...], delimiter: str, names: tuple[str, ...]) -
     return found[1] if found and not found[1].above else None
 
 
-def _sheet_below(layout: _Layout, header: Header, line: int) -> Sheet:
+def _sheet_below(layout: _Dialect, header: Header, line: int) -> Sheet:
     if layout.headers_before >= _MOST_HEADERS:
         raise MastwatchError(f"its header changes more than {_MOST_HEADERS} times, last at line {line}. Split it.")
     header = replace(header, above=layout.header.above, names_row=line - 1)

@@ -9,15 +9,15 @@ import polars as pl
 from pydantic import ValidationError
 
 from mastwatch.compute.errors import MastwatchError
-from mastwatch.compute.mast.amendment import Proposal
-from mastwatch.compute.mast.settings import suggestion
-from mastwatch.compute.mast.station import Station
-from mastwatch.compute.mast.timeline import to_datetime
+from mastwatch.compute.model.amendment import Proposal
+from mastwatch.compute.model.settings import suggestion
+from mastwatch.compute.model.station import Station
+from mastwatch.compute.model.timeline import to_datetime
 from mastwatch.ingest.files.clock import decide_day_first
 from mastwatch.ingest.files.formats import open_sheet
 from mastwatch.ingest.files.series import positions_of
 from mastwatch.ingest.files.sources import find_sources
-from mastwatch.ingest.stamps import parse_stamp
+from mastwatch.ingest.timestamps import parse_stamp
 
 _SPELLINGS = {
     "sensor": ("sensor", "sensors"),

@@ -13,12 +13,12 @@ from typing import BinaryIO
 import polars as pl
 
 from mastwatch.compute.errors import MastwatchError
-from mastwatch.compute.mast.station import Station
-from mastwatch.ingest.files.account import Account
+from mastwatch.compute.model.station import Station
 from mastwatch.ingest.files.delimited import LONGEST_LINE
+from mastwatch.ingest.files.import_report import ImportReport
 from mastwatch.ingest.files.localiser import ClockSoFar
-from mastwatch.ingest.files.reader import Reading, open_for
-from mastwatch.ingest.files.sources import Source, find_sources
+from mastwatch.ingest.files.reader import FileReader, open_for
+from mastwatch.ingest.files.sources import FileSource, find_sources
 
 _PIECE_BYTES = 4 * 1024 * 1024
 _COMPARED_BYTES = 4096
@@ -55,18 +55,18 @@ class Follower:
     path: Path
     station: Station
     bookmark: Bookmark
-    accounts: list[Account] = field(default_factory=list)
+    reports: list[ImportReport] = field(default_factory=list)
 
     def read(self, now: int, *, is_final: bool) -> Iterator[pl.DataFrame]:
         """A last line with no end waits for the rest of it, unless the file `is_final`."""
         while content := self._next_lines(is_final=is_final):
             header, clock = self.bookmark.header.encode("latin-1"), replace(self.bookmark.clock)
-            source = Source(self.path, len(header + content), content=header + content)
+            source = FileSource(self.path, len(header + content), content=header + content)
             if not self.bookmark.offset and not self._grows_by_lines(source):
                 yield from self._whole(now)
                 return
-            self.accounts.append(account := Account(str(self.path)))
-            reading = Reading(open_for(source, self.station), self.station, account, now, clock)
+            self.reports.append(report := ImportReport(str(self.path)))
+            reading = FileReader(open_for(source, self.station), self.station, report, now, clock)
             if not self.bookmark.offset and not reading.sheet.header.example:
                 return  # Its header may not be whole yet.
             yield from (samples for samples, _ in reading.samples())
@@ -91,7 +91,7 @@ class Follower:
         is_binary = not self.bookmark.offset and (content.startswith(_PACKED) or b"\0" in content[:_COMPARED_BYTES])
         return content if is_binary or (is_final and len(content) < _PIECE_BYTES) else whole
 
-    def _grows_by_lines(self, start: Source) -> bool:
+    def _grows_by_lines(self, start: FileSource) -> bool:
         if (start.content or b"").startswith(_PACKED):
             return False
         is_whole = len(start.content or b"") < _PIECE_BYTES // 2 and b"\0" not in (start.content or b"")
@@ -100,6 +100,6 @@ class Follower:
     def _whole(self, now: int) -> Iterator[pl.DataFrame]:
         """A workbook, a database or a packed file has no end to go on from."""
         for source in find_sources([self.path]):
-            self.accounts.append(account := Account(str(source)))
-            reading = Reading(open_for(source, self.station), self.station, account, now, ClockSoFar())
+            self.reports.append(report := ImportReport(str(source)))
+            reading = FileReader(open_for(source, self.station), self.station, report, now, ClockSoFar())
             yield from (samples for samples, _ in reading.samples())

@@ -5,16 +5,16 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from mastwatch.ingest.files.delimited import Text
+from mastwatch.ingest.files.header_metadata import HeaderMetadata
 from mastwatch.ingest.files.sheet import Header, Sheet
-from mastwatch.ingest.files.sources import Source
-from mastwatch.ingest.files.statement import Statement
+from mastwatch.ingest.files.sources import FileSource
 
 
 @dataclass(frozen=True)
-class Opening:
+class FileProbe:
     """A file whose format is not yet known."""
 
-    source: Source
+    source: FileSource
     head: bytes
     wanted: Collection[str]
     """Names of columns that it should have."""
@@ -25,12 +25,12 @@ class Opening:
 
 
 @dataclass(frozen=True)
-class Format:
+class FileFormat:
     """Each function gives None for a file that is not its own."""
 
-    state: Callable[[Header], Statement | None] | None = None
+    state: Callable[[Header], HeaderMetadata | None] | None = None
     """For a table that reads as any other does, also from a workbook: what its header means."""
-    open: Callable[[Opening], Sheet | None] | None = None
+    open: Callable[[FileProbe], Sheet | None] | None = None
     """For a layout of its own."""
     magic: tuple[bytes, ...] = ()
     """How a binary format begins."""

@@ -6,8 +6,8 @@ import polars as pl
 import pyarrow as arrow
 
 from mastwatch.compute.errors import MastwatchError
-from mastwatch.compute.mast.station import Station
-from mastwatch.compute.mast.timeline import DAY
+from mastwatch.compute.model.station import Station
+from mastwatch.compute.model.timeline import DAY
 from mastwatch.ingest.files.sheet import Block, Header, Sheet
 
 

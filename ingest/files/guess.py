@@ -6,21 +6,21 @@ from dataclasses import asdict, dataclass, field, replace
 import numpy as np
 import polars as pl
 
+from mastwatch.compute.aggregate.samples import is_reduced_to_sea_level
 from mastwatch.compute.arrays import FloatArray
 from mastwatch.compute.errors import MastwatchError
-from mastwatch.compute.mast.quantities import TRAITS, Quantity, Unit
-from mastwatch.compute.mast.timeline import DAY, HOUR, MINUTE, SECOND
-from mastwatch.compute.observed.samples import is_reduced_to_sea_level
+from mastwatch.compute.model.timeline import DAY, HOUR, MINUTE, SECOND
+from mastwatch.compute.model.variables import VARIABLES, Quantity, Unit
+from mastwatch.ingest.device_filter import IDENTITY
 from mastwatch.ingest.files.advice import usual_step
 from mastwatch.ingest.files.cells import numbers
 from mastwatch.ingest.files.clock import StampReader
 from mastwatch.ingest.files.formats import open_sheet
+from mastwatch.ingest.files.header_metadata import ColumnMetadata, HeaderMetadata
 from mastwatch.ingest.files.names import Named, name_columns
 from mastwatch.ingest.files.sheet import Block, Sheet, loose
-from mastwatch.ingest.files.sources import Source
-from mastwatch.ingest.files.statement import Stated, Statement
+from mastwatch.ingest.files.sources import FileSource
 from mastwatch.ingest.files.time_columns import guess_time_columns
-from mastwatch.ingest.senders import IDENTITY
 
 _IDS = {
     Quantity.WIND_SPEED: "u",
@@ -74,7 +74,7 @@ class FileGuess:
     markers: list[float] = field(default_factory=list)
     unused: list[str] = field(default_factory=list)
     select: Guess = field(default_factory=Guess)
-    statement: Statement = field(default_factory=Statement)
+    metadata: HeaderMetadata = field(default_factory=HeaderMetadata)
 
     @property
     def window(self) -> int:
@@ -82,7 +82,7 @@ class FileGuess:
         return next((window for window in (10 * MINUTE, 30 * MINUTE, HOUR) if window % interval == 0), interval)
 
 
-def guess_file(source: Source) -> FileGuess:
+def guess_file(source: FileSource) -> FileGuess:
     sheet = open_sheet(source)
     names, everything = sheet.header.names, range(len(sheet.header.names))
     if len(names) > _MOST_COLUMNS:
@@ -110,13 +110,13 @@ def guess_file(source: Source) -> FileGuess:
         )
     used = {value for guess in sensors.values() for key, value in guess.settings.items() if key.endswith("field")}
     unused = [names[at] for at in others if names[at] not in used and (names[at] and not sheet.header.is_by_position)]
-    return FileGuess(clock, interval, sensors, markers, unused, select, sheet.statement)
+    return FileGuess(clock, interval, sensors, markers, unused, select, sheet.metadata)
 
 
 def _one_sender(sheet: Sheet, block: Block) -> tuple[Block, Guess]:
     """Where the rows are of several, those of the commonest, and the `select` that chooses them."""
     for position, name in enumerate(sheet.header.names):
-        is_layout = name == sheet.statement.kind_of_row
+        is_layout = name == sheet.metadata.kind_of_row
         if not (is_layout or IDENTITY.fullmatch(loose(name))) or block.cells[str(position)].dtype.is_nested():
             continue
         senders = block.cells[str(position)].cast(pl.String).str.strip_chars().fill_null("")
@@ -129,7 +129,7 @@ def _one_sender(sheet: Sheet, block: Block) -> tuple[Block, Guess]:
 
 
 def _guess_clock(sheet: Sheet, block: Block, times: list[int]) -> tuple[Guess, int | None]:
-    names, statement = [sheet.header.names[position] for position in times], sheet.statement
+    names, metadata = [sheet.header.names[position] for position in times], sheet.metadata
     clock = Guess({"field": names[0] if len(names) == 1 else names})
     try:
         reader = StampReader.of(sheet, times, None)
@@ -141,8 +141,8 @@ def _guess_clock(sheet: Sheet, block: Block, times: list[int]) -> tuple[Guess, i
     if not {*reader.parts} <= {"stamp", "time"}:
         clock.settings["parts"] = list(reader.parts)
     stamps = reader.read(block)[0].drop_nulls()
-    if statement.utc_offset is not None:
-        hours, rest = divmod(statement.utc_offset, HOUR)
+    if metadata.utc_offset is not None:
+        hours, rest = divmod(metadata.utc_offset, HOUR)
         # These zones are named with the sign turned round. For any other, the header's own offset is enough.
         clock.settings |= (
             {} if rest or not -12 <= hours <= 14 else {"timezone": f"Etc/GMT{-hours:+d}" if hours else "UTC"}
@@ -152,7 +152,7 @@ def _guess_clock(sheet: Sheet, block: Block, times: list[int]) -> tuple[Guess, i
     interval = _interval(stamps["instant"])
     names_its_day = reader.is_date_only(block) and interval == DAY
     if (
-        statement.stamps_start
+        metadata.stamps_start
         or names_its_day
         or re.search("beginning of|start of", " ".join(sheet.header.above).lower())
     ):
@@ -169,24 +169,24 @@ def _interval(instants: pl.Series) -> int | None:
 
 
 def _guess_sensors(sheet: Sheet, block: Block, positions: list[int]) -> tuple[dict[str, Guess], list[float]]:
-    header, stated = sheet.header, sheet.statement.sensors
+    header, stated = sheet.header, sheet.metadata.sensors
     if stated is not None:
         columns = [Named(one, "", height_is_sure=True) for one in stated]
     elif header.is_by_position:
-        columns = [Named(Stated(Quantity.OTHER, header.names[at]), "", height_is_sure=True) for at in positions]
+        columns = [Named(ColumnMetadata(Quantity.OTHER, header.names[at]), "", height_is_sure=True) for at in positions]
     else:
         columns = name_columns(header, (at for at in positions if not IDENTITY.fullmatch(loose(header.names[at]))))
     guesses, markers, readings = list[Guess](), set[float](), [_values(sheet, block, one.sensor) for one in columns]
     pressures = (values for one, values in zip(columns, readings, strict=True) if one.sensor.quantity in _PRESSURES)
     is_american = any(_fitting_units(Quantity.AIR_PRESSURE, values) == ["inHg"] for values in pressures)
     for column, values in zip(columns, readings, strict=True):
-        low, high = TRAITS[column.sensor.quantity].range
+        low, high = VARIABLES[column.sensor.quantity].range
         marked = {
             marker for marker in _MARKERS if stated is None and (values == marker).any() and not low <= marker <= high
         }
         markers |= marked - {999}
         guess = _guess_sensor(
-            column, values[~np.isin(values, [*marked, -9999])], sheet.statement, is_american=is_american
+            column, values[~np.isin(values, [*marked, -9999])], sheet.metadata, is_american=is_american
         )
         if 999 in marked:  # It is a real pressure, so it cannot be the whole station's marker.
             guess.settings["missing"] = tuple(sorted(marked))
@@ -198,7 +198,7 @@ def _guess_sensors(sheet: Sheet, block: Block, positions: list[int]) -> tuple[di
     return with_ids(known if known and len(guesses) - len(known) > _MOST_OTHERS else guesses), sorted(markers)
 
 
-def _values(sheet: Sheet, block: Block, sensor: Stated) -> FloatArray:
+def _values(sheet: Sheet, block: Block, sensor: ColumnMetadata) -> FloatArray:
     """None at all for a column that is mostly words or times."""
     unreadable, position = list[tuple[int, str]](), sheet.header.names.index(sensor.field)
     try:
@@ -209,23 +209,23 @@ def _values(sheet: Sheet, block: Block, sensor: Stated) -> FloatArray:
     return np.empty(0) if wordy else np.asarray(values.drop_nulls().to_numpy() * sensor.scale + sensor.offset)
 
 
-def _guess_sensor(column: Named, values: FloatArray, statement: Statement, *, is_american: bool) -> Guess:
+def _guess_sensor(column: Named, values: FloatArray, metadata: HeaderMetadata, *, is_american: bool) -> Guess:
     sensor, doubts = column.sensor, dict[str, str]()
     fitting = sorted(_fitting_units(sensor.quantity, values), key=lambda unit: not (is_american and unit in _AMERICAN))
-    if not fitting and sensor.quantity not in _ON_THE_MAST and not sensor.unit and statement.sensors is None:
+    if not fitting and sensor.quantity not in _ON_THE_MAST and not sensor.unit and metadata.sensors is None:
         sensor, doubts["quantity"] = replace(sensor, quantity=Quantity.OTHER), f"its values are no {sensor.quantity}"
-    quantity, traits = sensor.quantity, TRAITS[sensor.quantity]
+    quantity, variable = sensor.quantity, VARIABLES[sensor.quantity]
     if sensor.unit is None and quantity is not Quantity.OTHER:
-        sensor = replace(sensor, unit=next(iter(fitting or traits.units)))
-        if sensor.unit != traits.unit or quantity not in _TOLD_BY_SIZE:
+        sensor = replace(sensor, unit=next(iter(fitting or variable.units)))
+        if sensor.unit != variable.unit or quantity not in _TOLD_BY_SIZE:
             doubts["unit"] = f"the unit, taken as {sensor.unit}"
-    standard = traits.units.get(sensor.unit or "", Unit()).to_standard(values, 1)
-    if quantity is Quantity.AIR_PRESSURE and is_reduced_to_sea_level(standard, statement.elevation or 0):
+    standard = variable.units.get(sensor.unit or "", Unit()).to_standard(values, 1)
+    if quantity is Quantity.AIR_PRESSURE and is_reduced_to_sea_level(standard, metadata.elevation or 0):
         sensor, doubts["quantity"] = (
             replace(sensor, quantity=Quantity.SEA_LEVEL_PRESSURE),
             "it seems reduced to sea level",
         )
-    if quantity is Quantity.OTHER and statement.sensors is None:
+    if quantity is Quantity.OTHER and metadata.sensors is None:
         sensor = replace(sensor, height=None)
     elif sensor.height and not column.height_is_sure:
         doubts["height"] = "the height"
@@ -233,7 +233,7 @@ def _guess_sensor(column: Named, values: FloatArray, statement: Statement, *, is
         sensor, doubts["height"] = replace(sensor, height=_usual_height(column)), "the height, which is not given"
     if not len(values):
         doubts[""] = "whether it is in use, since it has no values"
-    unsaid = {"scale": 1, "offset": 0, "unit": None if quantity is Quantity.OTHER else next(iter(traits.units))}
+    unsaid = {"scale": 1, "offset": 0, "unit": None if quantity is Quantity.OTHER else next(iter(variable.units))}
     settings = {key: value for key, value in asdict(sensor).items() if value is not None and value != unsaid.get(key)}
     first = {"quantity": str(sensor.quantity)} | ({"height": sensor.height} if sensor.height else {})
     return Guess(first | {key: value for key, value in settings.items() if key not in first}, doubts)
@@ -241,17 +241,17 @@ def _guess_sensor(column: Named, values: FloatArray, statement: Statement, *, is
 
 def _fitting_units(quantity: Quantity, values: FloatArray) -> list[str]:
     """Those in which the usual value is believable."""
-    traits = TRAITS[quantity]
+    variable = VARIABLES[quantity]
     if not len(values):
-        return list(traits.units)
+        return list(variable.units)
     typical = np.array(np.median(values))
     if quantity is Quantity.RELATIVE_HUMIDITY and typical <= 1.05:
         return ["fraction"]
-    rates = {name: unit for name, unit in traits.units.items() if not unit.per_interval} or traits.units
+    rates = {name: unit for name, unit in variable.units.items() if not unit.per_interval} or variable.units
     fitting = [
-        name for name, unit in rates.items() if traits.range[0] <= unit.to_standard(typical, 1) <= traits.range[1]
+        name for name, unit in rates.items() if variable.range[0] <= unit.to_standard(typical, 1) <= variable.range[1]
     ]
-    return fitting or (list(traits.units) if quantity is Quantity.SUNSHINE_DURATION else [])
+    return fitting or (list(variable.units) if quantity is Quantity.SUNSHINE_DURATION else [])
 
 
 def _usual_height(column: Named) -> float:

@@ -6,11 +6,11 @@ import numpy as np
 import polars as pl
 
 from mastwatch.compute.arrays import BoolArray, IntArray
-from mastwatch.compute.mast.clock import TimePart
-from mastwatch.compute.mast.station import Station
-from mastwatch.compute.mast.timeline import DAY, HOUR, TIME, to_datetime
-from mastwatch.ingest.files.statement import Statement
-from mastwatch.ingest.stamps import without_jitter
+from mastwatch.compute.model.clock import TimePart
+from mastwatch.compute.model.station import Station
+from mastwatch.compute.model.timeline import DAY, HOUR, TIME, to_datetime
+from mastwatch.ingest.files.header_metadata import HeaderMetadata
+from mastwatch.ingest.timestamps import without_jitter
 
 
 @dataclass
@@ -32,7 +32,7 @@ class Localiser:
     """Turns one file's stamps, block by block, into the UTC ends of their intervals."""
 
     station: Station
-    statement: Statement
+    metadata: HeaderMetadata
     so_far: ClockSoFar
     unsure: list[int] = field(default_factory=list)
     """The first stamp of each hour that daylight saving repeats and the file has only once."""
@@ -45,14 +45,14 @@ class Localiser:
 
     def ends(self, stamps: pl.DataFrame, *, date_only: bool) -> pl.Series:
         """Null where the stamp is, and for a time that the zone's clocks skipped."""
-        stated = None if "stamp" in self.station.clock.model_fields_set else self.statement.stamps_start
+        stated = None if "stamp" in self.station.clock.model_fields_set else self.metadata.stamps_start
         shift = self.interval if (self.station.stamps_start(date_only=date_only) if stated is None else stated) else 0
         wall = self._with_right_midnights(stamps["instant"])
         # A day is as long as the calendar makes it.
         wall, shift = (wall + shift, 0) if self.interval == DAY else (wall, shift)
         zone = self.station.clock.timezone
-        if self.statement.utc_offset is not None:
-            wall = wall.zip_with(stamps["has_offset"], wall - self.statement.utc_offset)
+        if self.metadata.utc_offset is not None:
+            wall = wall.zip_with(stamps["has_offset"], wall - self.metadata.utc_offset)
         elif zone != "UTC" and not stamps["has_offset"].all():
             naive = wall.cast(pl.Datetime("us"))
             early, late = (

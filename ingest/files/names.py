@@ -4,9 +4,9 @@ import re
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
-from mastwatch.compute.mast.quantities import Quantity, find_unit
+from mastwatch.compute.model.variables import Quantity, find_unit
+from mastwatch.ingest.files.header_metadata import ColumnMetadata
 from mastwatch.ingest.files.sheet import Header
-from mastwatch.ingest.files.statement import Stated
 
 # In order of trial, on the name as lower-case words with its height taken out.
 _QUANTITIES = {
@@ -49,7 +49,7 @@ _NUMBERING = r"record|rec|recnbr|index|row|no|n|line|eor|unnamed.*|.*\b(id|flag|
 
 @dataclass(frozen=True)
 class Named:
-    sensor: Stated
+    sensor: ColumnMetadata
     words: str
     height_is_sure: bool
 
@@ -90,7 +90,7 @@ def name_columns(header: Header, positions: Iterable[int]) -> list[Named]:
             statistic = "std_field" if vector[1] == "3" else None
         if quantity is Quantity.SPECIFIC_HUMIDITY and not height:
             quantity = Quantity.OTHER
-        sensor = Stated(quantity, name, _unit(quantity, name, header.units[position]), height)
+        sensor = ColumnMetadata(quantity, name, _unit(quantity, name, header.units[position]), height)
         if statistic:
             statistics.append((statistic, Named(sensor, rest, is_sure)))
         elif name and not re.fullmatch(_NUMBERING, words):

@@ -5,23 +5,23 @@ from dataclasses import dataclass, replace
 
 import polars as pl
 
+from mastwatch.compute.aggregate.samples import count_readings, merge_samples, unit_advice
 from mastwatch.compute.errors import MastwatchError
-from mastwatch.compute.mast.quantities import Quantity
-from mastwatch.compute.mast.settings import suggestion
-from mastwatch.compute.mast.station import Station
-from mastwatch.compute.mast.timeline import ALWAYS, DAY, Period, instants
-from mastwatch.compute.observed.samples import count_readings, merge_samples, unit_advice
-from mastwatch.ingest.files.account import Account
+from mastwatch.compute.model.settings import suggestion
+from mastwatch.compute.model.station import Station
+from mastwatch.compute.model.timeline import ALWAYS, DAY, Period, instants
+from mastwatch.compute.model.variables import Quantity
 from mastwatch.ingest.files.advice import clock_advice, column_advice, time_advice
 from mastwatch.ingest.files.cells import numbers
 from mastwatch.ingest.files.clock import StampReader
 from mastwatch.ingest.files.formats import open_sheet, stated
+from mastwatch.ingest.files.import_report import ImportReport
 from mastwatch.ingest.files.localiser import ClockSoFar, Localiser
 from mastwatch.ingest.files.senders import Senders
 from mastwatch.ingest.files.sheet import Block, Header, Sheet
-from mastwatch.ingest.files.sources import Source
+from mastwatch.ingest.files.sources import FileSource
 from mastwatch.ingest.files.time_columns import time_columns
-from mastwatch.ingest.stamps import AFTER_RESET, OTHER_RESETS, believable, disbelief
+from mastwatch.ingest.timestamps import AFTER_RESET, OTHER_RESETS, believable, disbelief
 
 Frames = Iterator[tuple[pl.DataFrame, float]]
 """Each with the share of the file that is done."""
@@ -29,91 +29,93 @@ _TELLING_ROWS = 20
 """What so many rows show of the way that stamps are written holds for the rest of a file that grows."""
 
 
-def open_for(source: Source, station: Station) -> Sheet:
+def open_for(source: FileSource, station: Station) -> Sheet:
     return open_sheet(source, [*station.clock.fields, *station.all_fields, *station.select])
 
 
-def read_samples(source: Source, station: Station, account: Account, *, now: int, blank_rows: bool = False) -> Frames:
+def read_samples(
+    source: FileSource, station: Station, report: ImportReport, *, now: int, blank_rows: bool = False
+) -> Frames:
     """`blank_rows` keeps those with only a time."""
-    return read_sheet(open_for(source, station), station, account, now=now, blank_rows=blank_rows)
+    return read_sheet(open_for(source, station), station, report, now=now, blank_rows=blank_rows)
 
 
-def read_sheet(sheet: Sheet, station: Station, account: Account, *, now: int, blank_rows: bool = False) -> Frames:
+def read_sheet(sheet: Sheet, station: Station, report: ImportReport, *, now: int, blank_rows: bool = False) -> Frames:
     """It is an error if that gives nothing."""
     found = False
-    for frame in Reading(sheet, station, account, now, ClockSoFar()).samples(blank_rows=blank_rows):
+    for frame in FileReader(sheet, station, report, now, ClockSoFar()).samples(blank_rows=blank_rows):
         found = True
         yield frame
     if not found:
         causes = {
-            "All its rows are others', by `select`.": account.other_rows and not account.rows,
-            f"The first problem is at {''.join(account.problems[:1])}.": account.problems,
-            "The sensors' columns are empty in every row.": account.empty_rows,
+            "All its rows are others', by `select`.": report.other_rows and not report.rows,
+            f"The first problem is at {''.join(report.problems[:1])}.": report.problems,
+            "The sensors' columns are empty in every row.": report.empty_rows,
         }
         cause = next((cause for cause, holds in causes.items() if holds), "")
-        raise MastwatchError(f"{account.file} has no row that can be used. {cause}".strip())
+        raise MastwatchError(f"{report.file} has no row that can be used. {cause}".strip())
 
 
 @dataclass
-class Reading:
+class FileReader:
     """One pass through a file."""
 
     sheet: Sheet
     """That of the header which was met last."""
     station: Station
-    account: Account
+    report: ImportReport
     now: int
     clock: ClockSoFar
 
     def samples(self, *, blank_rows: bool = False) -> Frames:
-        station, account, advised = self.station, self.account, False
+        station, report, advised = self.station, self.report, False
         try:
             for rows, done in self._rows():
                 filled = rows.filter(pl.any_horizontal(pl.exclude("time").is_not_null()))
-                account.empty_rows += rows.height - filled.height
+                report.empty_rows += rows.height - filled.height
                 samples = merge_samples(rows if blank_rows else filled)
-                account.repeated_values += count_readings(rows) - count_readings(samples)
+                report.repeated_values += count_readings(rows) - count_readings(samples)
                 if samples.height and not advised:
                     advice = unit_advice(station, samples.head(20_000), station.interval)
-                    account.warn(*advice.values(), *clock_advice(self.sheet, station, samples))
+                    report.warn(*advice.values(), *clock_advice(self.sheet, station, samples))
                     advised = True
                 if samples.height:
                     yield samples, done
         except MastwatchError as error:
-            raise error if account.file in str(error) else MastwatchError(f"{account.file}: {error}") from None
+            raise error if report.file in str(error) else MastwatchError(f"{report.file}: {error}") from None
 
     def _rows(self) -> Frames:
         """Rows with a time, and the channels that the file has for that time."""
         while following := (yield from self._rows_under_header()):
-            self.account.warn(f"Its header changes at line {(following.header.names_row or 0) + 1}, and was followed.")
+            self.report.warn(f"Its header changes at line {(following.header.names_row or 0) + 1}, and was followed.")
             self.sheet, self.clock.parts = stated(following), None
 
     def _rows_under_header(self) -> Generator[tuple[pl.DataFrame, float], None, Sheet | None]:
-        sheet, station, account = self.sheet, self.station, self.account
+        sheet, station, report = self.sheet, self.station, self.report
         positions, times = _positions(sheet.header, station), time_columns(sheet, station.clock.fields)
         day_first = self.clock.day_first if station.clock.day_first is None else station.clock.day_first
         stamps = StampReader.of(sheet, times, day_first, station.clock.parts or self.clock.parts, station.interval)
-        localiser, senders = Localiser(station, sheet.statement, self.clock), Senders.of(sheet, station, account)
-        account.warn(*sheet.warnings, *time_advice(sheet, station, times))
+        localiser, senders = Localiser(station, sheet.metadata, self.clock), Senders.of(sheet, station, report)
+        report.warn(*sheet.warnings, *time_advice(sheet, station, times))
         before = following = None
         for block in sheet.blocks([*times, *senders.positions], list(positions.values())):
-            block = _without_cut_stamp(senders.own_rows(_without_blank_rows(block), account), before, times)
+            block = _without_cut_stamp(senders.own_rows(_without_blank_rows(block), report), before, times)
             problems, before, following = list(block.bad_rows), block.cells.tail(1), block.next_sheet
             if block.cells.height:
                 ends = _ends(block, stamps, localiser, self.now, problems)
                 block = replace(block, cells=block.cells.with_columns(ends).drop_nulls("time"))
-            account.skipped_rows += len(problems)
-            account.rows += block.cells.height
+            report.skipped_rows += len(problems)
+            report.rows += block.cells.height
             unreadable: list[tuple[int, str]] = []
             parts = list(self._by_fields(block, positions, unreadable)) if block.cells.height else []
-            account.unreadable_values += len(unreadable)
-            account.note(problems + unreadable)
+            report.unreadable_values += len(unreadable)
+            report.note(problems + unreadable)
             for cells, rows in parts:
                 senders.refuse_mixed(cells, rows, [*times, *positions.values()])
                 yield rows, block.done
-        if account.rows >= _TELLING_ROWS:
+        if report.rows >= _TELLING_ROWS:
             self.clock.day_first, self.clock.parts = stamps.day_first, tuple(stamps.parts)
-        account.warn(*localiser.warnings())
+        report.warn(*localiser.warnings())
         return following
 
     def _by_fields(
@@ -126,7 +128,7 @@ class Reading:
             part = block if held.all() else replace(block, cells=block.cells.filter(held))
             if not part.cells.height:
                 continue
-            self.account.warn(
+            self.report.warn(
                 *column_advice(self.sheet, station, fields, positions, Period.around(instants(part.cells)))
             )
             found = {channel: positions[name] for channel, name in fields.items() if name in positions}
@@ -135,7 +137,7 @@ class Reading:
                 sensor = station.sensors[channel.partition(".")[0]]
                 markers, compass = station.missing_words(sensor), sensor.quantity is Quantity.WIND_DIRECTION
                 values.append(numbers(part, position, self.sheet, unreadable, markers, compass=compass).alias(channel))
-            self.account.unfinished = [channel for channel, position in found.items() if position == block.cut]
+            self.report.unfinished = [channel for channel, position in found.items() if position == block.cut]
             if values:
                 yield part.cells, pl.DataFrame([part.cells["time"], *values])
 

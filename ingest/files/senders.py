@@ -7,11 +7,11 @@ from dataclasses import dataclass, replace
 import polars as pl
 
 from mastwatch.compute.errors import MastwatchError
-from mastwatch.compute.mast.station import Station
-from mastwatch.ingest.files.account import Account
+from mastwatch.compute.model.station import Station
+from mastwatch.ingest.device_filter import IDENTITY
+from mastwatch.ingest.files.import_report import ImportReport
 from mastwatch.ingest.files.sheet import Block, Sheet, loose
 from mastwatch.ingest.numbers import same_value
-from mastwatch.ingest.senders import IDENTITY
 
 _MOST_SENDERS = 200
 
@@ -26,18 +26,18 @@ class Senders:
     """Other columns whose names say that they tell senders apart."""
 
     @classmethod
-    def of(cls, sheet: Sheet, station: Station, account: Account) -> "Senders":
+    def of(cls, sheet: Sheet, station: Station, report: ImportReport) -> "Senders":
         header, selected = sheet.header, dict[int, Sequence[object]]()
         for name, values in station.select.items():
             if (position := header.position(name)) is None:
-                account.warn(f"There is no column {name!r} to select by, so its rows were all taken as {station.id}'s.")
+                report.warn(f"There is no column {name!r} to select by, so its rows were all taken as {station.id}'s.")
             else:
                 selected[position] = values
-        constant = {header.names.index(name): value for name, value in sheet.statement.constant.items()}
+        constant = {header.names.index(name): value for name, value in sheet.metadata.constant.items()}
         identities = [
             position
             for position, name in enumerate(header.names)
-            if position not in selected and (name == sheet.statement.kind_of_row or IDENTITY.fullmatch(loose(name)))
+            if position not in selected and (name == sheet.metadata.kind_of_row or IDENTITY.fullmatch(loose(name)))
         ]
         return cls(sheet, selected, constant, identities)
 
@@ -45,17 +45,17 @@ class Senders:
     def positions(self) -> list[int]:
         return [*self.selected, *self.constant, *self.identities]
 
-    def own_rows(self, block: Block, account: Account) -> Block:
+    def own_rows(self, block: Block, report: ImportReport) -> Block:
         cells, bad_rows = block.cells, block.bad_rows
         for position, values in self.selected.items():
             own = _is_among(cells[str(position)], values)
-            cells, account.other_rows = cells.filter(own), account.other_rows + int((~own).sum())
+            cells, report.other_rows = cells.filter(own), report.other_rows + int((~own).sum())
         for position, value in self.constant.items():
             same = _is_among(cells[str(position)], [value])
             why = f"its {self.sheet.header.names[position]} is not {value}, so it is in other units"
             cells, bad_rows = cells.filter(same), [*bad_rows, *((line, why) for line in cells["line"].filter(~same))]
         for position in self.identities:
-            is_layout = self.sheet.header.names[position] == self.sheet.statement.kind_of_row
+            is_layout = self.sheet.header.names[position] == self.sheet.metadata.kind_of_row
             if is_layout and cells[str(position)].n_unique() > 1:
                 raise self._several(position, cells[str(position)])
         return replace(
@@ -90,7 +90,7 @@ class Senders:
     def _several(self, position: int, senders: pl.Series) -> MastwatchError:
         name = self.sheet.header.names[position]
         values = [str(value).strip()[:40] for value in senders.drop_nulls().unique(maintain_order=True).head(8)]
-        what = "mixed arrays" if name == self.sheet.statement.kind_of_row else "stations or devices"
+        what = "mixed arrays" if name == self.sheet.metadata.kind_of_row else "stations or devices"
         return MastwatchError(
             f"it holds several {what}: the column {name!r} has {', '.join(values)}. Say which is this station's, "
             f"as with select = {{ {json.dumps(name)} = {json.dumps(values[0])} }}."

@@ -7,7 +7,7 @@ import polars as pl
 
 from mastwatch.compute.errors import MastwatchError
 from mastwatch.compute.evaporation.coefficients import RadiationStation
-from mastwatch.compute.mast.timeline import TIME
+from mastwatch.compute.model.timeline import TIME
 from mastwatch.ingest.files.cells import numbers
 from mastwatch.ingest.files.clock import StampReader
 from mastwatch.ingest.files.formats import open_sheet

@@ -8,9 +8,9 @@ from dataclasses import dataclass, field
 import polars as pl
 
 from mastwatch.compute.errors import MastwatchError
-from mastwatch.ingest.files.statement import Statement
+from mastwatch.ingest.files.header_metadata import HeaderMetadata
 from mastwatch.ingest.numbers import to_number
-from mastwatch.ingest.stamps import parse_stamp
+from mastwatch.ingest.timestamps import parse_stamp
 
 _SPACING = str.maketrans("", "", " _#")
 HEAD_ROWS = 300
@@ -85,7 +85,7 @@ class Sheet:
     blocks: Callable[[Sequence[int], Sequence[int]], Iterator[Block]]
     """Reads from the start: given the positions of the columns of times, and of those of numbers."""
     decimal: str = "."
-    statement: Statement = field(default_factory=Statement)
+    metadata: HeaderMetadata = field(default_factory=HeaderMetadata)
     is_lines: bool = False
     """Each record is a line of text, so the file can be read on from where it ended."""
     warnings: tuple[str, ...] = ()

@@ -42,7 +42,7 @@ class Opened:
 
 
 @dataclass(frozen=True)
-class Source:
+class FileSource:
     path: Path
     size: int
     member: str | None = None
@@ -79,7 +79,7 @@ def _is_data(path: Path) -> bool:
     )
 
 
-def find_sources(paths: Iterable[Path]) -> list[Source]:
+def find_sources(paths: Iterable[Path]) -> list[FileSource]:
     files: list[Path] = []
     for path in paths:
         if path.is_dir():
@@ -94,8 +94,8 @@ def find_sources(paths: Iterable[Path]) -> list[Source]:
     return [source for file in dict.fromkeys(files) for source in _within(file)]
 
 
-def _within(path: Path) -> list[Source]:
-    whole = Source(path, path.stat().st_size)
+def _within(path: Path) -> list[FileSource]:
+    whole = FileSource(path, path.stat().st_size)
     with whole.open() as opened:
         if opened.stream.read(4) != b"PK\x03\x04":
             return [whole]
@@ -107,4 +107,4 @@ def _within(path: Path) -> list[Source]:
             )
     if not members:
         raise MastwatchError(f"{path} holds no data file. Their names end in {', '.join(sorted(_DATA_SUFFIXES))}.")
-    return [Source(path, size, name) for name, size in members]
+    return [FileSource(path, size, name) for name, size in members]

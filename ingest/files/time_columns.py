@@ -8,9 +8,9 @@ import polars as pl
 
 from mastwatch.compute.arrays import FloatArray, as_float_array, quiet
 from mastwatch.compute.errors import MastwatchError
-from mastwatch.compute.mast.clock import TimePart
-from mastwatch.compute.mast.settings import suggestion
-from mastwatch.compute.mast.timeline import DAY, HOUR, MINUTE, SECOND
+from mastwatch.compute.model.clock import TimePart
+from mastwatch.compute.model.settings import suggestion
+from mastwatch.compute.model.timeline import DAY, HOUR, MINUTE, SECOND
 from mastwatch.ingest.files.sheet import Header, Sheet, is_value, loose
 
 _NAMES = {
@@ -53,8 +53,8 @@ def time_columns(sheet: Sheet, fields: Collection[str]) -> list[int]:
 def guess_time_columns(sheet: Sheet) -> list[int]:
     """Empty if nothing tells."""
     header = sheet.header
-    if sheet.statement.time:
-        return [header.names.index(name) for name in sheet.statement.time]
+    if sheet.metadata.time:
+        return [header.names.index(name) for name in sheet.metadata.time]
     cells = dict(enumerate(map(str.strip, header.example[: len(header.names)])))
     dates = [at for at, cell in cells.items() if re.match(_DATE, cell) and is_value(cell)]
     hours = [at for at, cell in cells.items() if re.match(_TIME_OF_DAY, cell)]

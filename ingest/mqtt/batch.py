@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from mastwatch.compute.mast.timeline import ALWAYS, DAY, TIME, Period, to_datetime
-from mastwatch.ingest.stamps import CLOCK_SLACK
+from mastwatch.compute.model.timeline import ALWAYS, DAY, TIME, Period, to_datetime
+from mastwatch.ingest.timestamps import CLOCK_SLACK
 
 REASONS = (
     "malformed",
@@ -43,7 +43,7 @@ class Rejection(NamedTuple):
 
 
 @dataclass
-class Heard:
+class Reception:
     """What a batch held for one station."""
 
     messages: int = 0
@@ -78,7 +78,7 @@ class Batch:
     first_rows: list[int] = field(default_factory=list)
     """Where each message's readings begin among the `rows`."""
     rows: list[tuple[str, int, int, str, float]] = field(default_factory=list)
-    heard: dict[str, Heard] = field(default_factory=dict)
+    reception: dict[str, Reception] = field(default_factory=dict)
     rejections: list[Rejection] = field(default_factory=list)
     notices: dict[tuple[str, str], str] = field(default_factory=dict)
     """By station and subject, what is doubtful about readings that were kept."""

@@ -4,18 +4,18 @@ from collections.abc import Iterable, Mapping, Sequence
 from itertools import islice
 from typing import Any
 
-from mastwatch.compute.mast.quantities import Quantity, find_unit
-from mastwatch.compute.mast.sensor import Part
-from mastwatch.compute.mast.station import Station
-from mastwatch.compute.mast.timeline import SECOND
-from mastwatch.ingest.mqtt.batch import Batch, Heard, Message
+from mastwatch.compute.model.sensor import Part
+from mastwatch.compute.model.station import Station
+from mastwatch.compute.model.timeline import SECOND
+from mastwatch.compute.model.variables import Quantity, find_unit
+from mastwatch.ingest.device_filter import Turns
+from mastwatch.ingest.mqtt.batch import Batch, Message, Reception
 from mastwatch.ingest.mqtt.paths import Paths, each_row, list_of_rows
 from mastwatch.ingest.mqtt.payloads import MOST_RECORDS, parse_payload
 from mastwatch.ingest.mqtt.record import UNITS, PayloadError, Record
 from mastwatch.ingest.mqtt.timing import TIME_KEYS, Timing
 from mastwatch.ingest.mqtt.topics import ROOT, Route, Router
 from mastwatch.ingest.numbers import same_value, to_number
-from mastwatch.ingest.senders import Turns
 
 _BARE_KEYS = ("value", "state")
 """Where the one sensor of a topic may have its value."""
@@ -92,15 +92,15 @@ class _Listener:
                 faults[untimely.reason] = str(untimely)
             elif values:
                 batch.rows += [(station.id, station.interval, time, channel, value) for channel, value in values]
-                heard = batch.heard.get(station.id) or batch.heard.setdefault(station.id, Heard())
-                heard.received, heard.ahead, used = message.received, time - message.received, True
-                heard.note(time)
+                reception = batch.reception.get(station.id) or batch.reception.setdefault(station.id, Reception())
+                reception.received, reception.ahead, used = message.received, time - message.received, True
+                reception.note(time)
                 if several := self._turns.note(record, values):
                     batch.notice(station.id, "senders", several)
                 if not self._timing.has_had_field and route.sole_sensor is None:
                     batch.notice(station.id, "clock", self._missing_clock(stamp))
         if understood := used or (known and not faults):
-            batch.heard.setdefault(station.id, Heard(received=message.received)).messages += 1
+            batch.reception.setdefault(station.id, Reception(received=message.received)).messages += 1
         return understood or others
 
     def _each_row(self, records: list[Record]) -> list[Record]:
@@ -165,7 +165,7 @@ class _Listener:
             words = f"Messages give {name} in {stated}, but it is configured in {sensor.unit}, which was believed."
             batch.notice(self._station.id, f"unit of {name}", words)
             return value
-        units, seconds = sensor.traits.units, self._station.interval / SECOND
+        units, seconds = sensor.variable.units, self._station.interval / SECOND
         unit, own = units[stated or ""], units[sensor.unit_name]
         offset = 0 if part == Part.STD else unit.offset - own.offset
         return round((value * unit.gain(seconds) + offset) / own.gain(seconds), 10)

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable, Iterator
 
-from mastwatch.compute.mast.station import Station
+from mastwatch.compute.model.station import Station
 from mastwatch.ingest.mqtt.payloads import MOST_RECORDS
 from mastwatch.ingest.mqtt.record import UNITS, PayloadError, Record
 

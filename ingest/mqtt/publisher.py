@@ -9,8 +9,8 @@ import aiomqtt
 import polars as pl
 
 from mastwatch.compute.errors import MastwatchError
-from mastwatch.compute.mast.station import Station
-from mastwatch.compute.mast.timeline import SECOND, instants, to_text
+from mastwatch.compute.model.station import Station
+from mastwatch.compute.model.timeline import SECOND, instants, to_text
 from mastwatch.ingest.mqtt.broker import Broker
 from mastwatch.ingest.mqtt.connection import client_of, is_unanswered, refuses_version
 from mastwatch.ingest.mqtt.session import note_refusals

@@ -6,12 +6,12 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from mastwatch.compute.mast.station import Station
-from mastwatch.compute.mast.timeline import ALWAYS, DAY, SECOND, to_datetime, to_instant
+from mastwatch.compute.model.station import Station
+from mastwatch.compute.model.timeline import ALWAYS, DAY, SECOND, to_datetime, to_instant
 from mastwatch.ingest.mqtt.batch import Message
 from mastwatch.ingest.mqtt.paths import Paths
 from mastwatch.ingest.mqtt.record import TIME, PayloadError, Record
-from mastwatch.ingest.stamps import (
+from mastwatch.ingest.timestamps import (
     AFTER_RESET,
     FURTHEST_AHEAD,
     OTHER_RESETS,

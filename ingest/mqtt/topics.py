@@ -8,8 +8,8 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from mastwatch.compute.errors import MastwatchError
-from mastwatch.compute.mast.settings import suggestion
-from mastwatch.compute.mast.station import Station
+from mastwatch.compute.model.settings import suggestion
+from mastwatch.compute.model.station import Station
 from mastwatch.ingest.mqtt.record import PayloadError
 
 ROOT = "mastwatch"

@@ -8,8 +8,8 @@ from itertools import pairwise
 import pytest
 from polars.testing import assert_frame_equal
 
-from mastwatch.compute.mast.columns import Table
-from mastwatch.compute.mast.timeline import DAY
+from mastwatch.compute.model.columns import Table
+from mastwatch.compute.model.timeline import DAY
 from mastwatch.compute.text import to_csv
 from mastwatch.ingest.faults import SimulatedFault
 from mastwatch.service.notify import Channel

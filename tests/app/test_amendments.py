@@ -7,9 +7,9 @@ import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
 
-from mastwatch.compute.mast.amendment import Proposal
-from mastwatch.compute.mast.columns import Table
-from mastwatch.compute.mast.timeline import SECOND
+from mastwatch.compute.model.amendment import Proposal
+from mastwatch.compute.model.columns import Table
+from mastwatch.compute.model.timeline import SECOND
 from tests.support import BASIC
 from tests.support.records import imported, record, table
 from tests.support.rig import Service, publish, wait_for

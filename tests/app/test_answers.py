@@ -4,11 +4,11 @@ import jsonschema
 import pytest
 
 from mastwatch.answers.rows import EventRow, RoughnessRow
-from mastwatch.compute.mast.columns import Table, common_columns
+from mastwatch.compute.model.columns import Table, common_columns
+from mastwatch.engine.monitor import Monitor
+from mastwatch.engine.reports import REPORTS
 from mastwatch.ingest.faults import SimulatedFault
 from mastwatch.ingest.simulator import LOGGER_INTERVAL, Simulator, simulated_station
-from mastwatch.monitor.monitor import Monitor
-from mastwatch.monitor.reports import REPORTS
 from mastwatch.storage.combining import Incoming
 from mastwatch.storage.folder import DataFolder
 from tests.support import days

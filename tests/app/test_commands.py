@@ -13,7 +13,7 @@ from compliance_checker.cf import util as cf_util
 from compliance_checker.suite import CheckSuite
 from pytest import approx
 
-from mastwatch.compute.mast.columns import Table
+from mastwatch.compute.model.columns import Table
 from mastwatch.compute.text import to_csv
 from mastwatch.ingest.simulator import Simulator, simulated_station
 from tests.support import csv, days

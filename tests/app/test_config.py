@@ -1,7 +1,7 @@
 import pytest
 
 from mastwatch.compute.errors import MastwatchError
-from mastwatch.compute.mast.settings import parse_bearing
+from mastwatch.compute.model.settings import parse_bearing
 from mastwatch.config.file import read_config
 from mastwatch.config.model import reveal
 

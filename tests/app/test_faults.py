@@ -15,7 +15,7 @@ import polars as pl
 import psutil
 import pytest
 
-from mastwatch.compute.mast.timeline import DAY, SECOND
+from mastwatch.compute.model.timeline import DAY, SECOND
 from mastwatch.ingest.simulator import Simulator
 from tests.support import START, crashes, csv, days, station
 from tests.support.loggers import loggers
@@ -62,7 +62,7 @@ def test_a_kill_within_a_commit_the_move_to_parquet_or_a_derivation_loses_nothin
             config,
             tmp_path / "data",
             broker.url,
-            launcher=patched("import mastwatch.service.upkeep as u; u.Upkeep.loops = lambda _: []"),
+            launcher=patched("import mastwatch.service.background as u; u.Upkeep.loops = lambda _: []"),
         ) as service:
             stored(service, 600)
     code = (
@@ -183,7 +183,7 @@ def test_the_system_clock_may_step_either_way(broker, config, tmp_path):
 def test_one_station_s_failure_or_slow_work_holds_up_neither_the_stream_nor_another(broker, config, tmp_path):
     code = """
 import time
-from mastwatch.monitor import rebuild, reports
+from mastwatch.engine import rebuild, reports
 real = rebuild.derive
 rebuild.derive = lambda station, *given, **named: real(station, *given, **named) if station.id == "other" else 1 / 0
 wind = reports.REPORTS["wind"]

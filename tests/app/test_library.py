@@ -11,7 +11,7 @@ import pytest
 from polars.testing import assert_frame_equal
 
 import mastwatch
-from mastwatch.compute.mast.timeline import instants
+from mastwatch.compute.model.timeline import instants
 from tests.support import at, station
 from tests.support.rig import Service, write_config
 

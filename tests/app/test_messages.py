@@ -8,11 +8,11 @@ import sys
 import polars as pl
 import pytest
 
-from mastwatch.compute.mast.timeline import DAY, HOUR, to_text
+from mastwatch.compute.model.timeline import DAY, HOUR, to_text
+from mastwatch.engine.monitor import Monitor, now
 from mastwatch.ingest.mqtt.batch import Message
 from mastwatch.ingest.mqtt.decoder import Decoder
 from mastwatch.ingest.mqtt.topics import Router
-from mastwatch.monitor.monitor import Monitor, now
 from mastwatch.service.shards import Shard
 from mastwatch.storage.folder import DataFolder
 from mastwatch.storage.sessions import choose_session, note_session

@@ -10,17 +10,17 @@ import pytest
 from polars.testing import assert_frame_equal
 
 import mastwatch
-from mastwatch.compute.mast.columns import Table
-from mastwatch.compute.mast.timeline import ALWAYS, DAY, HOUR, MINUTE, SECOND, Period
+from mastwatch.compute.model.columns import Table
+from mastwatch.compute.model.timeline import ALWAYS, DAY, HOUR, MINUTE, SECOND, Period
+from mastwatch.engine import monitor as monitor_module
+from mastwatch.engine import rounds
+from mastwatch.engine import workers as workers_module
+from mastwatch.engine.monitor import Monitor
+from mastwatch.engine.workers import Workers
 from mastwatch.ingest.mqtt.batch import Message
 from mastwatch.ingest.mqtt.decoder import Decoder
 from mastwatch.ingest.mqtt.publisher import records
 from mastwatch.ingest.mqtt.topics import Router
-from mastwatch.monitor import monitor as monitor_module
-from mastwatch.monitor import rounds
-from mastwatch.monitor import workers as workers_module
-from mastwatch.monitor.monitor import Monitor
-from mastwatch.monitor.workers import Workers
 from mastwatch.storage.combining import Incoming
 from mastwatch.storage.folder import DataFolder, StorageError
 from tests.support import BASIC, START

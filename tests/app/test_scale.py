@@ -8,7 +8,7 @@ import duckdb
 import polars as pl
 import pytest
 
-from mastwatch.compute.mast.timeline import SECOND
+from mastwatch.compute.model.timeline import SECOND
 from mastwatch.ingest.simulator import Simulator
 from mastwatch.service.shards import Shard
 from tests.support import START, csv, days, station

@@ -4,7 +4,7 @@ import polars as pl
 import polars.testing
 import pytest
 
-from mastwatch.compute.mast.timeline import DAY, MINUTE, SECOND
+from mastwatch.compute.model.timeline import DAY, MINUTE, SECOND
 from tests.support import BASIC, START, station
 from tests.support.records import RECORDS, record
 from tests.support.rig import write_config

@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from mastwatch.compute.mast.timeline import SECOND
+from mastwatch.compute.model.timeline import SECOND
 from tests.support import START, station
 from tests.support.rig import Service, publish, publisher, wait_for, write_config
 from tests.support.site import weather

@@ -12,13 +12,13 @@ import polars as pl
 import pytest
 from pytest import approx
 
-from mastwatch.compute.mast.timeline import DAY, MINUTE, SECOND, Period
+from mastwatch.compute.model.timeline import DAY, MINUTE, SECOND, Period
 from mastwatch.compute.text import to_csv
 from mastwatch.config.file import read_config
+from mastwatch.engine.monitor import now
 from mastwatch.ingest.faults import SimulatedFault
 from mastwatch.ingest.mqtt.publisher import records
 from mastwatch.ingest.simulator import Simulator, simulated_station
-from mastwatch.monitor.monitor import now
 from tests.support import csv, station
 from tests.support.rig import (
     Mosquitto,

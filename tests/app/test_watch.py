@@ -10,13 +10,13 @@ from itertools import pairwise
 
 import pytest
 
-from mastwatch.compute.mast.columns import Table
-from mastwatch.compute.mast.timeline import ALWAYS, MINUTE, SECOND, instants, to_text
+from mastwatch.compute.model.columns import Table
+from mastwatch.compute.model.timeline import ALWAYS, MINUTE, SECOND, instants, to_text
+from mastwatch.engine.monitor import Monitor, now
 from mastwatch.ingest.mqtt.decoder import Decoder
 from mastwatch.ingest.mqtt.topics import Router
-from mastwatch.monitor.monitor import Monitor, now
-from mastwatch.service.files import Files
 from mastwatch.service.intake import Intake
+from mastwatch.service.watched_files import Files
 from mastwatch.storage.folder import DataFolder
 from tests.support import START, at, station
 from tests.support.records import table

@@ -4,7 +4,7 @@ import polars as pl
 import pytest
 from pytest import approx
 
-from mastwatch.compute.mast.timeline import DAY, Period, instants
+from mastwatch.compute.model.timeline import DAY, Period, instants
 from mastwatch.ingest.faults import SimulatedFault
 from mastwatch.ingest.simulator import LOGGER_INTERVAL, Simulator, simulated_station
 from tests.support import START, days

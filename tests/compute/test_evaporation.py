@@ -13,7 +13,7 @@ from pytest import approx
 from mastwatch import compute
 from mastwatch.compute.evaporation import sun
 from mastwatch.compute.evaporation.coefficients import SERBIA
-from mastwatch.compute.mast.timeline import DAY
+from mastwatch.compute.model.timeline import DAY
 from mastwatch.compute.reports.evaporation import hour_totals, period_totals
 from mastwatch.ingest.simulator import LOGGER_INTERVAL, Simulator, simulated_station
 from tests.support import BASIC, at, days, samples, station

@@ -4,11 +4,11 @@ import pytest
 from pytest import approx
 
 from mastwatch.compute.estimates.roughness_record import RoughnessRecord
-from mastwatch.compute.health.homogeneity import pettitt, snht
-from mastwatch.compute.health.roughness_events import roughness_events
-from mastwatch.compute.health.trends import seasonal_cycle, trends
-from mastwatch.compute.mast.columns import Table
-from mastwatch.compute.mast.timeline import DAY, HOUR, Period, instants
+from mastwatch.compute.events.homogeneity import pettitt, snht
+from mastwatch.compute.events.roughness_events import roughness_events
+from mastwatch.compute.events.trends import seasonal_cycle, trends
+from mastwatch.compute.model.columns import Table
+from mastwatch.compute.model.timeline import DAY, HOUR, Period, instants
 from mastwatch.ingest.faults import SimulatedFault
 from mastwatch.ingest.simulator import LOGGER_INTERVAL, Simulator
 from mastwatch.storage.journal import Entry

@@ -8,7 +8,7 @@ from pydantic import ValidationError
 from pytest import approx
 
 from mastwatch import compute
-from mastwatch.compute.mast.timeline import MINUTE
+from mastwatch.compute.model.timeline import MINUTE
 from tests.support import BASIC, one_window, samples, station
 from tests.support.records import derived
 

@@ -6,8 +6,8 @@ import pytest
 from pytest import approx
 from scipy import stats
 
-from mastwatch.compute.mast.calendar import bounds
-from mastwatch.compute.mast.timeline import MINUTE, to_date, to_day
+from mastwatch.compute.model.calendar import bounds
+from mastwatch.compute.model.timeline import MINUTE, to_date, to_day
 from mastwatch.compute.reports.climate import believable_heat_flux, wind_summary
 from mastwatch.compute.scores import NORMAL_90, score, student_90
 from mastwatch.ingest.simulator import LOGGER_INTERVAL, Simulator, simulated_station

@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 import pytest
 
-from mastwatch.compute.mast.timeline import DAY, HOUR, instants
+from mastwatch.compute.model.timeline import DAY, HOUR, instants
 from mastwatch.ingest.faults import SimulatedFault
 from tests.support import START, days
 from tests.support.records import altered, derived, events_of

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from mastwatch.compute.mast.timeline import DAY, HOUR, MINUTE, SECOND, instants
-from mastwatch.compute.observed.samples import unit_advice
-from mastwatch.compute.observed.statistics import window_statistics
+from mastwatch.compute.aggregate.samples import unit_advice
+from mastwatch.compute.aggregate.statistics import window_statistics
+from mastwatch.compute.model.timeline import DAY, HOUR, MINUTE, SECOND, instants
 from tests.support import START, at, first_window, samples, station
 
 MAST = station()

@@ -6,9 +6,9 @@ import pytest
 from pytest import approx
 
 from mastwatch import compute
+from mastwatch.compute.aggregate.statistics import window_statistics
 from mastwatch.compute.estimates.roughness_record import RoughnessRecord
-from mastwatch.compute.mast.timeline import MINUTE, SECOND, instants, to_text
-from mastwatch.compute.observed.statistics import window_statistics
+from mastwatch.compute.model.timeline import MINUTE, SECOND, instants, to_text
 from mastwatch.compute.pipeline import Past, derive
 from mastwatch.ingest.simulator import LOGGER_INTERVAL, ROUGHNESS, Simulator
 from tests.support import BASIC, START, days, one_window

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from mastwatch.compute.mast.timeline import HOUR, MINUTE
+from mastwatch.compute.model.timeline import HOUR, MINUTE
 from tests.support import BASIC, one_window, samples, station
 from tests.support.records import derived
 

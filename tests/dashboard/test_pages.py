@@ -7,7 +7,7 @@ from datetime import datetime, timedelta
 import pytest
 from playwright.sync_api import expect
 
-from mastwatch.compute.mast.timeline import MINUTE, instants
+from mastwatch.compute.model.timeline import MINUTE, instants
 from mastwatch.compute.reports.climate import thin
 from tests.support import samples, station
 from tests.support.records import RECORDS, altered, record

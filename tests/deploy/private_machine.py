@@ -55,10 +55,10 @@ def bring_up_loopback():
 
 
 def start_as(user, command, environment):
-    account = pwd.getpwnam(user)
-    identity = {"user": account.pw_uid, "group": account.pw_gid, "extra_groups": []}
+    report = pwd.getpwnam(user)
+    identity = {"user": report.pw_uid, "group": report.pw_gid, "extra_groups": []}
     return subprocess.Popen(
-        command, env={"PATH": DEBIAN_PATH, "HOME": account.pw_dir, **environment}, cwd="/", **identity
+        command, env={"PATH": DEBIAN_PATH, "HOME": report.pw_dir, **environment}, cwd="/", **identity
     )
 
 

@@ -14,7 +14,7 @@ import httpx
 import pytest
 import trustme
 
-from mastwatch.compute.mast.timeline import DAY, HOUR, SECOND, Period
+from mastwatch.compute.model.timeline import DAY, HOUR, SECOND, Period
 from mastwatch.ingest.mqtt.publisher import records
 from mastwatch.ingest.simulator import Simulator, simulated_station
 from tests.support import station

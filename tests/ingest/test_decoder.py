@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from mastwatch.compute.mast.timeline import DAY, HOUR, SECOND
+from mastwatch.compute.model.timeline import DAY, HOUR, SECOND
 from mastwatch.ingest.mqtt.batch import REASONS, Message
 from mastwatch.ingest.mqtt.decoder import Decoder
 from mastwatch.ingest.mqtt.topics import Router

@@ -10,12 +10,12 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from mastwatch.compute.aggregate.samples import merge_samples
 from mastwatch.compute.errors import MastwatchError
-from mastwatch.compute.mast.timeline import HOUR, MINUTE, instants
-from mastwatch.compute.observed.samples import merge_samples
+from mastwatch.compute.model.timeline import HOUR, MINUTE, instants
 from mastwatch.ingest.files import delimited
-from mastwatch.ingest.files.account import Account
 from mastwatch.ingest.files.guess import guess_file
+from mastwatch.ingest.files.import_report import ImportReport
 from mastwatch.ingest.files.reader import read_samples
 from mastwatch.ingest.files.sources import find_sources
 from tests.support import at, station
@@ -32,9 +32,9 @@ TIMES = [at("2024-06-21T23:50"), at("2024-06-22T00:00")]
 def read(path, content=None, mast=MAST, now=NOW):
     if content is not None:
         path.write_bytes(content if isinstance(content, bytes) else content.encode())
-    account = Account(str(path))
-    frames = (frame for source in find_sources([path]) for frame, _ in read_samples(source, mast, account, now=now))
-    return merge_samples(*frames), account
+    report = ImportReport(str(path))
+    frames = (frame for source in find_sources([path]) for frame, _ in read_samples(source, mast, report, now=now))
+    return merge_samples(*frames), report
 
 
 def workbook():
@@ -101,13 +101,13 @@ WAYS = {
 
 @pytest.mark.parametrize("way", WAYS)
 def test_each_way_of_saving_gives_the_same_samples(tmp_path, way):
-    frame, account = read(tmp_path / "mast [1].dat", WAYS[way])
+    frame, report = read(tmp_path / "mast [1].dat", WAYS[way])
     assert (instants(frame).tolist(), frame["u"].to_list(), frame["p"].to_list()) == (
         TIMES,
         [3.5, 4.25],
         [1013.2, None],
     )
-    assert account.problems == account.warnings == []
+    assert report.problems == report.warnings == []
 
 
 def test_folders_and_patterns(tmp_path):
@@ -127,8 +127,8 @@ def test_a_bad_row_is_named_by_its_line_and_the_rest_is_loaded(tmp_path, monkeyp
         "soon,1,1000",
         "2024-06-22 00:20:00,calm,1000",
     ]
-    frame, account = read(tmp_path / "a.csv", (PLAIN + "\n".join(lines)).replace("\n", "\r\n"))
-    assert (frame.height, account.rows, account.skipped_rows, account.unreadable_values) == (3, 3, 4, 1)
+    frame, report = read(tmp_path / "a.csv", (PLAIN + "\n".join(lines)).replace("\n", "\r\n"))
+    assert (frame.height, report.rows, report.skipped_rows, report.unreadable_values) == (3, 3, 4, 1)
     causes = (
         "4: the stamp 2073",
         "5: the stamp 1970",
@@ -136,9 +136,7 @@ def test_a_bad_row_is_named_by_its_line_and_the_rest_is_loaded(tmp_path, monkeyp
         "7: 'soon' is not a time",
         "8: Wind_10m: 'calm' is not a number",
     )
-    assert [problem[5 : 5 + len(cause)] for problem, cause in zip(account.problems, causes, strict=True)] == list(
-        causes
-    )
+    assert [problem[5 : 5 + len(cause)] for problem, cause in zip(report.problems, causes, strict=True)] == list(causes)
 
 
 def test_day_first_is_decided_from_the_whole_file_or_else_asked_for(tmp_path, monkeypatch):
@@ -166,8 +164,8 @@ def test_a_repeated_hour_is_resolved_by_order_or_named_as_ambiguous(tmp_path):
         mast = station(
             {"p": {"quantity": "air_pressure"}}, interval="30min", window="1h", clock={"timezone": "Europe/Berlin"}
         )
-        frame, account = read(tmp_path / "a.csv", "time,p\n" + "".join(f"2024-{time},1000\n" for time in times), mast)
-        return (frame["time"].diff().dt.total_minutes()[1:]).to_list(), " ".join(account.warnings + account.problems)
+        frame, report = read(tmp_path / "a.csv", "time,p\n" + "".join(f"2024-{time},1000\n" for time in times), mast)
+        return (frame["time"].diff().dt.total_minutes()[1:]).to_list(), " ".join(report.warnings + report.problems)
 
     assert steps(*(f"10-27 0{time}" for time in ("1:30", "2:00", "2:30", "2:00", "2:30", "3:00"))) == ([30] * 5, "")
     assert "2024-10-27 02:00 is ambiguous" in steps("10-27 01:30", "10-27 02:00", "10-27 03:00")[1]

@@ -13,10 +13,10 @@ import netCDF4
 import pytest
 from pytest import approx
 
-from mastwatch.cli.asking import ask
+from mastwatch.cli.prompts import ask
+from mastwatch.compute.aggregate.samples import standard_samples
 from mastwatch.compute.errors import MastwatchError
-from mastwatch.compute.mast.timeline import instants, to_text
-from mastwatch.compute.observed.samples import standard_samples
+from mastwatch.compute.model.timeline import instants, to_text
 from mastwatch.config.file import validate
 from mastwatch.config.writing import configuration
 from mastwatch.ingest.files.guess import Guess, guess_file
@@ -44,10 +44,10 @@ def last_row(path, content=None):
 
 
 def times_of(tmp_path, content, **settings):
-    samples, account = read(
+    samples, report = read(
         tmp_path / "a.csv", content, station(WIND, **{"interval": "15min", "window": "15min"} | settings)
     )
-    return [to_text(time)[5:16] for time in instants(samples).tolist()], account
+    return [to_text(time)[5:16] for time in instants(samples).tolist()], report
 
 
 @pytest.mark.parametrize(
@@ -167,9 +167,9 @@ def test_a_time_of_day_is_read_in_the_way_that_fits_the_interval(tmp_path, cells
 def test_parts_say_what_a_file_cannot(tmp_path):
     assert times_of(tmp_path, "Year,DOY,u\n2024,135.25,3\n2024,135.260417,3\n")[0] == ["05-14T06:00", "05-14T06:15"]
     clock = {"field": [1, 2, 3], "parts": ["year", "day_of_year", "minute"]}
-    times, account = times_of(tmp_path, "a,b,c,u\n24,135,15,3\n24,135,1500,3\n", clock=clock)
+    times, report = times_of(tmp_path, "a,b,c,u\n24,135,15,3\n24,135,1500,3\n", clock=clock)
     assert times == ["05-14T00:15"]
-    assert "line 3: its b or c is no time of day" in account.problems[0]
+    assert "line 3: its b or c is no time of day" in report.problems[0]
 
 
 def test_a_date_with_no_time_of_day_is_refused(tmp_path):
@@ -178,8 +178,8 @@ def test_a_date_with_no_time_of_day_is_refused(tmp_path):
 
 
 def test_a_clock_that_restarts_in_2000_is_set_aside_but_a_record_of_2000_is_not(tmp_path):
-    times, account = times_of(tmp_path, "time,u\n2024-05-14 10:00,3\n2000-01-01 00:15,4\n")
-    assert (times, account.skipped_rows) == (["05-14T10:00"], 1)
+    times, report = times_of(tmp_path, "time,u\n2024-05-14 10:00,3\n2000-01-01 00:15,4\n")
+    assert (times, report.skipped_rows) == (["05-14T10:00"], 1)
     assert len(times_of(tmp_path, "time,u\n2000-01-01 00:15,3\n2000-01-01 00:30,4\n")[0]) == 2
 
 
@@ -188,13 +188,13 @@ def test_joined_downloads_follow_each_header_and_its_units(tmp_path):
         return f'"TOA5","a","CR1000"\n"TIMESTAMP",{names}\n"TS",{units}\n"","Avg","Avg"\n"2024-05-14 {row}\n'
 
     content = toa5('"u","v"', '"m/s",""', '10:00:00",3,9') + toa5('"u","v"', '"m/s",""', '10:15:00",4,9')
-    samples, account = read(
+    samples, report = read(
         tmp_path / "a.dat",
         content + toa5('"v","u"', '"","mph"', '10:30:00",9,5'),
         station(WIND, interval="15min", window="15min"),
     )
-    assert (samples["u"].to_list(), account.problems) == ([3, 4, 5], [])
-    assert [warning[:31] for warning in account.warnings] == [
+    assert (samples["u"].to_list(), report.problems) == ([3, 4, 5], [])
+    assert [warning[:31] for warning in report.warnings] == [
         "Its header changes at line 12, ",
         "The file gives u in mph, but it",
     ]
@@ -207,8 +207,8 @@ def test_several_senders_are_refused_whatever_their_column_is_called(tmp_path, c
     )
     with pytest.raises(MastwatchError, match=f"several stations or devices: the column '{column}' has a, bb"):
         times_of(tmp_path, content)
-    times, account = times_of(tmp_path, content, select={column: "BB"})
-    assert (len(times), account.other_rows) == (4, 4)
+    times, report = times_of(tmp_path, content, select={column: "BB"})
+    assert (len(times), report.other_rows) == (4, 4)
     with pytest.raises(MastwatchError, match="All its rows are others'"):
         times_of(tmp_path, content, select={column: "c"})
 
@@ -241,7 +241,7 @@ def test_at_a_terminal_answers_take_the_place_of_guesses(monkeypatch):
     ask(place, guess)
     assert (place.settings, place.doubts, guess.clock.settings["timezone"]) == ({"latitude": 47.5}, {}, "Etc/GMT-1")
     assert guess.sensors["u3"].settings == {"quantity": "wind_speed", "field": "5", "height": 3}
-    assert guess.sensors["x_6"].doubts
+    assert guess.sensors["x_6"].warnings
 
 
 @pytest.mark.parametrize("sample", sorted(INPUTS.glob("*/input.*")), ids=lambda path: path.parent.name)

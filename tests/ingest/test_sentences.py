@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 from pytest import approx
 
-from mastwatch.compute.mast.timeline import MINUTE, SECOND
+from mastwatch.compute.model.timeline import MINUTE, SECOND
 from mastwatch.ingest.mqtt.batch import Message
 from mastwatch.ingest.mqtt.decoder import Decoder
 from mastwatch.ingest.mqtt.topics import Router

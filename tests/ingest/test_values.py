@@ -1,8 +1,8 @@
 import pytest
 
-from mastwatch.compute.mast.timeline import to_text
+from mastwatch.compute.model.timeline import to_text
 from mastwatch.ingest.numbers import to_number
-from mastwatch.ingest.stamps import parse_stamp
+from mastwatch.ingest.timestamps import parse_stamp
 
 
 @pytest.mark.parametrize(

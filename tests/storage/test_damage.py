@@ -11,8 +11,8 @@ import polars.testing
 import pyarrow.parquet as parquet
 import pytest
 
-from mastwatch.compute.mast.timeline import DAY, SECOND
-from mastwatch.storage.sealed import DamagedError, read_sealed, write_sealed
+from mastwatch.compute.model.timeline import DAY, SECOND
+from mastwatch.storage.checksum import DamagedError, read_verified, write_with_checksum
 from tests.support import BASIC, START
 from tests.support.rig import Service, publish, wait_for
 from tests.support.site import contents, mast, messages, weather
@@ -42,14 +42,14 @@ def three_days(site):
 
 
 def test_a_flipped_bit_anywhere_in_a_file_is_noticed_and_any_tool_reads_a_sound_one(tmp_path):
-    write_sealed(path := tmp_path / "a.parquet", record := weather(20))
+    write_with_checksum(path := tmp_path / "a.parquet", record := weather(20))
     assert pl.read_parquet(path).equals(record)
     assert pl.DataFrame(parquet.read_table(path, page_checksum_verification=True)).equals(record)
     assert duckdb.read_parquet(str(path)).pl().drop("time").equals(record.drop("time"))
     for place in range(path.stat().st_size):
         flip(path, place)
         with pytest.raises(DamagedError):
-            read_sealed(path)
+            read_verified(path)
         flip(path, place)
 
 

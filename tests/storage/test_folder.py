@@ -8,19 +8,19 @@ import polars as pl
 import pytest
 
 from mastwatch.compute.errors import MastwatchError
-from mastwatch.compute.health.event import Event
-from mastwatch.compute.mast.columns import Table
-from mastwatch.compute.mast.timeline import ALWAYS, DAY, HOUR, SECOND, Period, instants
+from mastwatch.compute.events.event import Event
+from mastwatch.compute.model.columns import Table
+from mastwatch.compute.model.timeline import ALWAYS, DAY, HOUR, SECOND, Period, instants
+from mastwatch.engine import rebuild
+from mastwatch.engine.events import note_raised
+from mastwatch.engine.monitor import Monitor, now
+from mastwatch.engine.reports import REPORTS
 from mastwatch.ingest.faults import SimulatedFault
 from mastwatch.ingest.mqtt.batch import Message
 from mastwatch.ingest.mqtt.decoder import Decoder
 from mastwatch.ingest.mqtt.publisher import records
 from mastwatch.ingest.mqtt.topics import Router
 from mastwatch.ingest.simulator import LOGGER_INTERVAL, Simulator, simulated_station
-from mastwatch.monitor import rebuild
-from mastwatch.monitor.events import note_raised
-from mastwatch.monitor.monitor import Monitor, now
-from mastwatch.monitor.reports import REPORTS
 from mastwatch.storage import database as database_module
 from mastwatch.storage.combining import Added, Incoming
 from mastwatch.storage.database import Database
@@ -105,7 +105,7 @@ def test_what_was_committed_but_not_derived_is_derived_at_the_next_start(folder,
 def test_finished_hours_join_their_day_s_file_and_nothing_is_lost(folder, history, expected, monkeypatch):
     with Monitor(folder, [MAST.station]) as monitor:
         for piece in history.iter_slices(2052):
-            monkeypatch.setattr("mastwatch.monitor.monitor.now", lambda piece=piece: instants(piece)[-1].item() + HOUR)
+            monkeypatch.setattr("mastwatch.engine.monitor.now", lambda piece=piece: instants(piece)[-1].item() + HOUR)
             stream(monitor, piece)
             monitor.tidy()
             assert monitor[NAME].samples.recent_spans() == []
@@ -115,7 +115,7 @@ def test_finished_hours_join_their_day_s_file_and_nothing_is_lost(folder, histor
 
 def test_a_file_that_ends_within_the_present_window_leaves_it_open_until_its_end(folder, monkeypatch):
     mast, start = Simulator(), days(0, 1).start
-    monkeypatch.setattr("mastwatch.monitor.monitor.now", lambda: start + 1100 * SECOND)
+    monkeypatch.setattr("mastwatch.engine.monitor.now", lambda: start + 1100 * SECOND)
     with Monitor(folder, [mast.station]) as monitor:
         monitor.add_samples(NAME, Incoming(mast.samples(Period(start, start + 1100 * SECOND)), SECOND))
         monitor.refresh(NAME)

@@ -15,13 +15,13 @@ from hypothesis import Phase, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, invariant, precondition, rule
 
-from mastwatch.compute.mast.amendment import Proposal
-from mastwatch.compute.mast.columns import Table
-from mastwatch.compute.mast.timeline import ALWAYS, DAY, TIME, instants, to_datetime, to_text
+from mastwatch.compute.model.amendment import Proposal
+from mastwatch.compute.model.columns import Table
+from mastwatch.compute.model.timeline import ALWAYS, DAY, TIME, instants, to_datetime, to_text
+from mastwatch.engine.monitor import Monitor, now
 from mastwatch.ingest.mqtt.batch import Message
 from mastwatch.ingest.mqtt.decoder import Decoder
 from mastwatch.ingest.mqtt.topics import Router
-from mastwatch.monitor.monitor import Monitor, now
 from mastwatch.storage.backup import back_up
 from mastwatch.storage.combining import Incoming
 from mastwatch.storage.folder import DataFolder

@@ -5,7 +5,7 @@ from contextlib import closing
 import polars as pl
 import pytest
 
-from mastwatch.compute.mast.timeline import ALWAYS, DAY, HOUR, MINUTE, SECOND, TIME, Period
+from mastwatch.compute.model.timeline import ALWAYS, DAY, HOUR, MINUTE, SECOND, TIME, Period
 from mastwatch.storage import sweeping
 from mastwatch.storage.archive import Piece
 from mastwatch.storage.database import Database

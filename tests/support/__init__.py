@@ -6,9 +6,9 @@ from datetime import datetime
 import numpy as np
 import polars as pl
 
-from mastwatch.compute.mast.station import Station
-from mastwatch.compute.mast.timeline import DAY, MINUTE, SECOND, Period, time_series, to_instant
-from mastwatch.compute.observed.statistics import window_statistics
+from mastwatch.compute.aggregate.statistics import window_statistics
+from mastwatch.compute.model.station import Station
+from mastwatch.compute.model.timeline import DAY, MINUTE, SECOND, Period, time_series, to_instant
 from tests.support.records import derived
 
 BASIC = {

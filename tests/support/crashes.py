@@ -12,7 +12,7 @@ from pathlib import Path
 
 import polars as pl
 
-from mastwatch.compute.mast.timeline import DAY, HOUR, MINUTE, Period, to_instant
+from mastwatch.compute.model.timeline import DAY, HOUR, MINUTE, Period, to_instant
 from mastwatch.ingest.faults import SimulatedFault
 from mastwatch.ingest.mqtt.publisher import records
 from mastwatch.ingest.simulator import Simulator, simulated_station

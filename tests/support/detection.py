@@ -8,18 +8,18 @@ from typing import Literal
 import numpy as np
 import polars as pl
 
+from mastwatch.compute.aggregate.statistics import window_statistics
 from mastwatch.compute.arrays import FloatArray, IntArray
-from mastwatch.compute.health.comparisons import comparisons
-from mastwatch.compute.health.drift import follow_drift
-from mastwatch.compute.health.drift_events import drift_events
-from mastwatch.compute.health.event import event_rows
-from mastwatch.compute.health.evidence import daily_evidence
-from mastwatch.compute.health.screening import screen
-from mastwatch.compute.mast.station import Station
-from mastwatch.compute.mast.timeline import DAY, HOUR, Period, instants, to_instant
-from mastwatch.compute.observed.memory import Memory
-from mastwatch.compute.observed.observations import Observations
-from mastwatch.compute.observed.statistics import window_statistics
+from mastwatch.compute.drift.baseline import follow_drift
+from mastwatch.compute.drift.comparisons import comparisons
+from mastwatch.compute.drift.daily import daily_evidence
+from mastwatch.compute.events.drift_events import drift_events
+from mastwatch.compute.events.event import event_rows
+from mastwatch.compute.model.station import Station
+from mastwatch.compute.model.timeline import DAY, HOUR, Period, instants, to_instant
+from mastwatch.compute.observed.batch import WindowBatch
+from mastwatch.compute.observed.model_state import ModelState
+from mastwatch.compute.qc.screening import screen
 from mastwatch.ingest.faults import SimulatedFault
 from mastwatch.ingest.simulator import LOGGER_INTERVAL, Simulator
 from tests.support.records import altered, analysed, derived, events_of, record, station_of
@@ -79,8 +79,8 @@ TRIALS = [
 
 def drift_of(station: Station, samples: pl.DataFrame, kind: str) -> pl.DataFrame:
     """The drift events of one kind. It is the product's own path, without the steps that they do not depend on."""
-    raw = Observations(station, window_statistics(station, samples, station.interval))
-    memory = Memory(raw.days, {})
+    raw = WindowBatch(station, window_statistics(station, samples, station.interval))
+    memory = ModelState(raw.days, {})
     watched = [
         one for one in comparisons(station).values() if one.statistic.kind == kind or one.name == "thermometer_offset"
     ]

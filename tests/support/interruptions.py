@@ -16,10 +16,10 @@ from pathlib import Path
 
 import polars as pl
 
-from mastwatch.compute.mast.columns import Table
-from mastwatch.compute.mast.timeline import ALWAYS, DAY, HOUR, SECOND
+from mastwatch.compute.model.columns import Table
+from mastwatch.compute.model.timeline import ALWAYS, DAY, HOUR, SECOND
 from mastwatch.config.file import load
-from mastwatch.monitor.monitor import Monitor, now
+from mastwatch.engine.monitor import Monitor, now
 from mastwatch.storage.combining import Incoming
 from mastwatch.storage.database import Database
 from mastwatch.storage.folder import DataFolder

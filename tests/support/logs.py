@@ -3,7 +3,7 @@
 import numpy as np
 import polars as pl
 
-from mastwatch.compute.mast.timeline import ALWAYS, DAY, HOUR, instants
+from mastwatch.compute.model.timeline import ALWAYS, DAY, HOUR, instants
 from tests.support.records import DATA, analysed, station_of
 
 GREENLAND = ("gcnet-summit", "gcnet-saddle", "gcnet-nasa-e")

@@ -6,9 +6,9 @@ import numpy as np
 import polars as pl
 
 from mastwatch.compute.estimates.roughness_record import RoughnessRecord
-from mastwatch.compute.mast.columns import wind_column
-from mastwatch.compute.mast.timeline import DAY, instants
-from mastwatch.compute.observed.observations import Observations
+from mastwatch.compute.model.columns import wind_column
+from mastwatch.compute.model.timeline import DAY, instants
+from mastwatch.compute.observed.batch import WindowBatch
 from mastwatch.compute.reports.verification import FLUXES, flux_scores
 from mastwatch.compute.scores import score
 from mastwatch.ingest.files.series import read_series
@@ -42,49 +42,49 @@ def _analysed(name):
     return (station := altered(station, sensors=sensors)), analysed_as(name, station).windows
 
 
-def _fastest_booms(seen):
-    sensors = seen.station.find("wind_speed")
+def _fastest_booms(batch):
+    sensors = batch.station.find("wind_speed")
     heights = sorted({sensor.height for sensor in sensors})
-    speeds = [np.fmax.reduce([seen.read(one) for one in sensors if one.height == height]) for height in heights]
-    return np.array(heights) - seen.station.displacement, np.array(speeds)
+    speeds = [np.fmax.reduce([batch.read(one) for one in sensors if one.height == height]) for height in heights]
+    return np.array(heights) - batch.station.displacement, np.array(speeds)
 
 
-def regression_on_other_levels(seen, lowest):
+def regression_on_other_levels(batch, lowest):
     """Least squares on every anemometer above, from all earlier days."""
-    others = [seen.read(one) for one in seen.station.find("wind_speed") if one.height != lowest.height]
-    rows, size = np.column_stack([np.ones(len(seen)), *others, seen.read(lowest)]), len(others) + 1
-    estimate, sums = seen.unknown, np.zeros((size + 1, size + 1))
-    for first, stop in zip(seen.by_day.edges, seen.by_day.edges[1:], strict=False):
-        if sums[0, 0] * seen.hours >= 12:
+    others = [batch.read(one) for one in batch.station.find("wind_speed") if one.height != lowest.height]
+    rows, size = np.column_stack([np.ones(len(batch)), *others, batch.read(lowest)]), len(others) + 1
+    estimate, sums = batch.unknown, np.zeros((size + 1, size + 1))
+    for first, stop in zip(batch.by_day.edges, batch.by_day.edges[1:], strict=False):
+        if sums[0, 0] * batch.hours >= 12:
             estimate[first:stop] = rows[first:stop, :size] @ np.linalg.lstsq(sums[:size, :size], sums[:size, size])[0]
         known = rows[first:stop][~np.isnan(rows[first:stop]).any(axis=1)]
         sums += known.T @ known
     return estimate
 
 
-def line_through_top(seen, height, levels):
+def line_through_top(batch, height, levels):
     """In ln z, from the top level, with the fastest boom at each."""
-    heights, speeds = (values[-levels:] for values in _fastest_booms(seen))
+    heights, speeds = (values[-levels:] for values in _fastest_booms(batch))
     logs = np.log(heights) - np.log(heights).mean()
-    return speeds[-1] + logs @ speeds / (logs @ logs) * np.log((height - seen.station.displacement) / heights[-1])
+    return speeds[-1] + logs @ speeds / (logs @ logs) * np.log((height - batch.station.displacement) / heights[-1])
 
 
-def _wind_row(seen, sensor, column, plain_methods):
+def _wind_row(batch, sensor, column, plain_methods):
     # A sensor that is left out for a small drift is still the truth here.
-    truth = np.where(seen.column(f"{sensor.id}_flag") < 4, seen.column(f"{sensor.id}_mean"), np.nan)
-    estimate = seen.column(column)
+    truth = np.where(batch.column(f"{sensor.id}_flag") < 4, batch.column(f"{sensor.id}_mean"), np.nan)
+    estimate = batch.column(column)
     both = ~np.isnan(truth + estimate)
     plain = min(plain_methods, key=lambda method: score(method, truth).rmse)
-    has_inputs = ~np.isnan(truth + _fastest_booms(seen)[1][-1])
+    has_inputs = ~np.isnan(truth + _fastest_booms(batch)[1][-1])
     return {
-        "record": seen.station.id,
+        "record": batch.station.id,
         "height": sensor.height,
         "count": int(both.sum()),
         "coverage": both[has_inputs].mean(),
         "rmse": score(estimate, truth).rmse,
         "alike": score(np.where(np.isnan(plain), np.nan, estimate), truth).rmse,
         "plain": score(plain, truth).rmse,
-        "within_interval": (np.abs(estimate - truth) <= seen.column(f"{column}_uncertainty"))[both].mean(),
+        "within_interval": (np.abs(estimate - truth) <= batch.column(f"{column}_uncertainty"))[both].mean(),
     }
 
 
@@ -92,11 +92,11 @@ def wind(names=HEIGHTS):
     """Of several booms, the first is the truth, in its shadow too."""
     for name in names:
         station, windows = _analysed(name)
-        seen, lowest = Observations(station, windows), station.find("wind_speed")[0]
-        yield _wind_row(seen, lowest, "wind_estimate", [regression_on_other_levels(seen, lowest)])
+        batch, lowest = WindowBatch(station, windows), station.find("wind_speed")[0]
+        yield _wind_row(batch, lowest, "wind_estimate", [regression_on_other_levels(batch, lowest)])
         for height in HEIGHTS[name]:
             sensor = next(one for one in station.find("wind_speed", role="check") if one.height == height)
-            yield _wind_row(seen, sensor, wind_column(height), [line_through_top(seen, height, n) for n in (2, 3)])
+            yield _wind_row(batch, sensor, wind_column(height), [line_through_top(batch, height, n) for n in (2, 3)])
 
 
 def fluxes():

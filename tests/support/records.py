@@ -10,17 +10,17 @@ from pathlib import Path
 import polars as pl
 
 import mastwatch
+from mastwatch.compute.aggregate.samples import merge_samples
+from mastwatch.compute.aggregate.statistics import window_statistics
 from mastwatch.compute.estimates.roughness_record import RoughnessRecord
-from mastwatch.compute.mast.columns import Table
-from mastwatch.compute.mast.station import Station
-from mastwatch.compute.mast.timeline import ALWAYS, instants
-from mastwatch.compute.observed.samples import merge_samples
-from mastwatch.compute.observed.statistics import window_statistics
+from mastwatch.compute.model.columns import Table
+from mastwatch.compute.model.station import Station
+from mastwatch.compute.model.timeline import ALWAYS, instants
 from mastwatch.compute.pipeline import Derived, Past, derive, find_events
-from mastwatch.ingest.files.account import Account
+from mastwatch.engine.monitor import Monitor, now
+from mastwatch.ingest.files.import_report import ImportReport
 from mastwatch.ingest.files.reader import read_samples
 from mastwatch.ingest.files.sources import find_sources
-from mastwatch.monitor.monitor import Monitor, now
 from mastwatch.storage.combining import Incoming
 from mastwatch.storage.folder import DataFolder
 
@@ -57,18 +57,19 @@ LOGGED = (
     "knmi-hupsel",
     "knmi-cabauw-hupsel",
 )
-_ALL = RECORDS | {name: (f"{name}/station.toml", f"{name}/mast.csv.gz") for name in (*MASTS, *LOGGED)}
+NETWORKS = ("rio", "samoa", "brasilia", "dwd-wind")
+ALL_RECORDS = RECORDS | {name: (f"{name}/station.toml", f"{name}/mast.csv.gz") for name in (*MASTS, *LOGGED)}
 
 
 def read(station: Station, path: Path) -> pl.DataFrame:
     sources = find_sources([path])
     return merge_samples(
-        *(frame for one in sources for frame, _ in read_samples(one, station, Account(str(one)), now=now()))
+        *(frame for one in sources for frame, _ in read_samples(one, station, ImportReport(str(one)), now=now()))
     )
 
 
 def station_of(name: str) -> Station:
-    return mastwatch.load_station(DATA / _ALL[name][0])
+    return mastwatch.load_station(DATA / ALL_RECORDS[name][0])
 
 
 @cache
@@ -77,13 +78,13 @@ def analysed(name: str) -> mastwatch.Results:
 
 
 def analysed_as(name: str, station: Station) -> mastwatch.Results:
-    return mastwatch.analyse(DATA / _ALL[name][1], station)
+    return mastwatch.analyse(DATA / ALL_RECORDS[name][1], station)
 
 
 @cache
 def record(name: str) -> tuple[Station, pl.DataFrame]:
     """With its samples, to put faults into."""
-    return station_of(name), read(station_of(name), DATA / _ALL[name][1])
+    return station_of(name), read(station_of(name), DATA / ALL_RECORDS[name][1])
 
 
 def altered(station: Station, *, without: Sequence[str] = (), **settings: object) -> Station:

@@ -1,4 +1,4 @@
-"""The first release, from this repository's history."""
+"""Install an earlier release from this repository's history."""
 
 import subprocess
 import sys
@@ -7,14 +7,14 @@ import tarfile
 from io import BytesIO
 from pathlib import Path
 
-FIRST_RELEASE = "4c598b9"
+RELEASES = {"0.1.0": "4c598b9", "0.2.0": "9601e59"}
 _ROOT = Path(__file__).parents[2]
 
 
-def first_release(folder: Path) -> Path:
-    """A Python that has it as `mastwatch`, and this one's libraries."""
-    archive = subprocess.run(["git", "archive", FIRST_RELEASE], cwd=_ROOT, capture_output=True, check=True).stdout
-    source, environment = folder / "release-source", folder / "release"
+def install_release(version: str, folder: Path) -> Path:
+    """Return a Python that has the release as `mastwatch`, and the libraries of the running one."""
+    archive = subprocess.run(["git", "archive", RELEASES[version]], cwd=_ROOT, capture_output=True, check=True).stdout
+    source, environment = folder / f"source-{version}", folder / f"release-{version}"
     with tarfile.open(fileobj=BytesIO(archive)) as files:
         files.extractall(source, filter="data")
     subprocess.run([sys.executable, "-m", "venv", "--without-pip", environment], check=True)

@@ -20,7 +20,7 @@ import paho.mqtt.client as paho
 import polars as pl
 from playwright.sync_api import Browser, Page, sync_playwright
 
-from mastwatch.compute.mast.station import Station
+from mastwatch.compute.model.station import Station
 
 _T = TypeVar("_T")
 MASTWATCH = (sys.executable, "-P", "-m", "mastwatch")

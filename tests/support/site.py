@@ -5,10 +5,10 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from mastwatch.compute.mast.timeline import MINUTE
+from mastwatch.compute.model.timeline import MINUTE
 from mastwatch.config.file import DEFAULT_DATA
+from mastwatch.engine.monitor import Monitor
 from mastwatch.ingest.mqtt.publisher import records
-from mastwatch.monitor.monitor import Monitor
 from mastwatch.storage.folder import DataFolder
 from tests.support import BASIC, START, samples, station
 from tests.support.rig import write_config

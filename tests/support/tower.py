@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 import polars as pl
 
-from mastwatch.compute.mast.timeline import MINUTE
+from mastwatch.compute.model.timeline import MINUTE
 from mastwatch.ingest.simulator import Simulator
 from tests.support import days
 from tests.support.records import altered

@@ -8,8 +8,8 @@ import refet
 
 from mastwatch.compute.evaporation import sun
 from mastwatch.compute.evaporation.coefficients import FORMULAS, interpolate_coefficients
-from mastwatch.compute.mast.station import Station
-from mastwatch.compute.mast.timeline import ALWAYS, DAY, HOUR, Period, day_of_year, instants
+from mastwatch.compute.model.station import Station
+from mastwatch.compute.model.timeline import ALWAYS, DAY, HOUR, Period, day_of_year, instants
 from mastwatch.compute.reports.evaporation import fit_radiation
 from mastwatch.compute.reports.verification import FLUXES, best_column, flux_scores, verdict, wind_scores
 from mastwatch.compute.scores import score

@@ -3,10 +3,10 @@
 import re
 from dataclasses import replace
 
-from mastwatch.compute.mast.clock import TimePart
-from mastwatch.ingest.files.format import Format, Opening
+from mastwatch.compute.model.clock import TimePart
+from mastwatch.ingest.files.format import FileFormat, FileProbe
+from mastwatch.ingest.files.header_metadata import HeaderMetadata
 from mastwatch.ingest.files.sheet import Header, Sheet
-from mastwatch.ingest.files.statement import Statement
 
 _ROW = re.compile(r"[1-5]?\d?\d(?:,[-+.\d]*+)++\s*")
 _TIME = re.compile(r"\d+,(?:\d+,)??(?:19|20)\d\d,[1-3]?\d?\d,[0-2]?\d{1,3},")
@@ -16,7 +16,7 @@ _MOST_COLUMNS, _SPARE_COLUMNS = 2000, 100
 _OFF_SCALE = (-6999, 6999, -99999, 99999)
 
 
-def _open(file: Opening) -> Sheet | None:
+def _open(file: FileProbe) -> Sheet | None:
     lines = [line for line in file.text.lines[:3000] if line.strip()]
     numeric = [line for line in lines if _ROW.fullmatch(line)]
     if (
@@ -28,8 +28,8 @@ def _open(file: Opening) -> Sheet | None:
     year = timed[0][0].count(",") - 2
     time: dict[str, TimePart] = {str(year): "year", str(year + 1): "day_of_year", str(year + 2): "hhmm"}
     width = min(max(line.count(",") for line in numeric) + _SPARE_COLUMNS, _MOST_COLUMNS)
-    statement = Statement("Campbell's mixed arrays (CR10X)", None, time, missing={"": _OFF_SCALE}, kind_of_row="1")
-    return replace(file.text.sheet(Header.by_position([], width), ",", ragged=True), statement=statement)
+    metadata = HeaderMetadata("Campbell's mixed arrays (CR10X)", None, time, missing={"": _OFF_SCALE}, kind_of_row="1")
+    return replace(file.text.sheet(Header.by_position([], width), ",", ragged=True), metadata=metadata)
 
 
-FORMAT = Format(open=_open)
+FORMAT = FileFormat(open=_open)

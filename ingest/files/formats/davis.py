@@ -5,16 +5,16 @@ from bisect import bisect_left
 from dataclasses import replace
 from itertools import zip_longest
 
-from mastwatch.compute.mast.quantities import Quantity
+from mastwatch.compute.model.variables import Quantity
 from mastwatch.ingest.files.delimited import split
-from mastwatch.ingest.files.format import Format, Opening
+from mastwatch.ingest.files.format import FileFormat, FileProbe
+from mastwatch.ingest.files.header_metadata import ColumnMetadata, HeaderMetadata
 from mastwatch.ingest.files.sheet import Header, Sheet
-from mastwatch.ingest.files.statement import Stated, Statement
 
 _LOWER_NAMES = re.compile(r'[ "]*Date"?([\t,; ])[ "]*Time\W+Out\W', re.IGNORECASE)
 
 
-def _open(file: Opening) -> Sheet | None:
+def _open(file: FileProbe) -> Sheet | None:
     lines = file.text.lines
     found = ((row, match[1]) for row, line in enumerate(lines[:6]) if (match := _LOWER_NAMES.match(line)))
     row, delimiter = next(found, (0, ""))
@@ -28,15 +28,15 @@ def _open(file: Opening) -> Sheet | None:
     first = row + 1 + "".join(lines[row + 1 : row + 2]).lstrip().startswith("--")
     sheet = file.text.sheet(Header(names, [""] * len(names), [], first), delimiter)
     sensors = (
-        Stated(Quantity.WIND_SPEED, "Wind Speed", max_field="Hi Speed"),
-        *(Stated(Quantity.WIND_DIRECTION, name, "deg") for name in ("Wind Dir", "Dir")),
-        Stated(Quantity.AIR_TEMPERATURE, "Temp Out", min_field="Low Temp", max_field="Hi Temp"),
-        Stated(Quantity.RELATIVE_HUMIDITY, "Out Hum", "%"),
-        Stated(Quantity.SEA_LEVEL_PRESSURE, "Bar"),
-        Stated(Quantity.SOLAR_RADIATION, "Solar Rad.", "W/m2"),
-        Stated(Quantity.PRECIPITATION, "Rain"),
+        ColumnMetadata(Quantity.WIND_SPEED, "Wind Speed", max_field="Hi Speed"),
+        *(ColumnMetadata(Quantity.WIND_DIRECTION, name, "deg") for name in ("Wind Dir", "Dir")),
+        ColumnMetadata(Quantity.AIR_TEMPERATURE, "Temp Out", min_field="Low Temp", max_field="Hi Temp"),
+        ColumnMetadata(Quantity.RELATIVE_HUMIDITY, "Out Hum", "%"),
+        ColumnMetadata(Quantity.SEA_LEVEL_PRESSURE, "Bar"),
+        ColumnMetadata(Quantity.SOLAR_RADIATION, "Solar Rad.", "W/m2"),
+        ColumnMetadata(Quantity.PRECIPITATION, "Rain"),
     )
-    return replace(sheet, statement=Statement("Davis's WeatherLink", sensors, stamps_start=False))
+    return replace(sheet, metadata=HeaderMetadata("Davis's WeatherLink", sensors, stamps_start=False))
 
 
 def _aligned_names(upper: str, lower: str) -> list[str]:
@@ -48,4 +48,4 @@ def _aligned_names(upper: str, lower: str) -> list[str]:
     return [" ".join([*half, word[0]]) for half, word in zip(halves, words, strict=True)]
 
 
-FORMAT = Format(open=_open)
+FORMAT = FileFormat(open=_open)

@@ -1,36 +1,36 @@
 """The Deutscher Wetterdienst's station files: 10-minute, hourly and daily."""
 
-from mastwatch.compute.mast.quantities import Quantity
-from mastwatch.ingest.files.format import Format
+from mastwatch.compute.model.variables import Quantity
+from mastwatch.ingest.files.format import FileFormat
+from mastwatch.ingest.files.header_metadata import ColumnMetadata, HeaderMetadata
 from mastwatch.ingest.files.sheet import Header
-from mastwatch.ingest.files.statement import Stated, Statement
 
 _SENSORS = (
-    *(Stated(Quantity.WIND_SPEED, name, "m/s") for name in ("F", "FF", "FF_10")),
-    Stated(Quantity.WIND_SPEED, "FM", "m/s", max_field="FX"),
-    *(Stated(Quantity.WIND_DIRECTION, name, "deg") for name in ("D", "DD", "DD_10")),
-    *(Stated(Quantity.AIR_TEMPERATURE, name, "degC", 2) for name in ("TT_TU", "TT", "TT_10")),
-    Stated(Quantity.AIR_TEMPERATURE, "TMK", "degC", 2, min_field="TNK", max_field="TXK"),
-    *(Stated(Quantity.RELATIVE_HUMIDITY, name, "%", 2) for name in ("RF_TU", "RF_10", "UPM")),
-    Stated(Quantity.DEW_POINT, "TD", "degC", 2),
-    *(Stated(Quantity.AIR_PRESSURE, name, "hPa") for name in ("P0", "PP_10", "PM")),
-    Stated(Quantity.SEA_LEVEL_PRESSURE, "P", "hPa"),
-    *(Stated(Quantity.PRECIPITATION, name, "mm") for name in ("R1", "RWS_10", "RSK")),
-    *(Stated(Quantity.SOLAR_RADIATION, name, "J/cm2") for name in ("GS_10", "FG_STRAHL")),
-    *(Stated(Quantity.SUNSHINE_DURATION, name, "h") for name in ("SD_10", "SDK")),
-    Stated(Quantity.SUNSHINE_DURATION, "SD_SO", "min"),
-    Stated(Quantity.CLOUD_COVER, "NM", "okta"),
+    *(ColumnMetadata(Quantity.WIND_SPEED, name, "m/s") for name in ("F", "FF", "FF_10")),
+    ColumnMetadata(Quantity.WIND_SPEED, "FM", "m/s", max_field="FX"),
+    *(ColumnMetadata(Quantity.WIND_DIRECTION, name, "deg") for name in ("D", "DD", "DD_10")),
+    *(ColumnMetadata(Quantity.AIR_TEMPERATURE, name, "degC", 2) for name in ("TT_TU", "TT", "TT_10")),
+    ColumnMetadata(Quantity.AIR_TEMPERATURE, "TMK", "degC", 2, min_field="TNK", max_field="TXK"),
+    *(ColumnMetadata(Quantity.RELATIVE_HUMIDITY, name, "%", 2) for name in ("RF_TU", "RF_10", "UPM")),
+    ColumnMetadata(Quantity.DEW_POINT, "TD", "degC", 2),
+    *(ColumnMetadata(Quantity.AIR_PRESSURE, name, "hPa") for name in ("P0", "PP_10", "PM")),
+    ColumnMetadata(Quantity.SEA_LEVEL_PRESSURE, "P", "hPa"),
+    *(ColumnMetadata(Quantity.PRECIPITATION, name, "mm") for name in ("R1", "RWS_10", "RSK")),
+    *(ColumnMetadata(Quantity.SOLAR_RADIATION, name, "J/cm2") for name in ("GS_10", "FG_STRAHL")),
+    *(ColumnMetadata(Quantity.SUNSHINE_DURATION, name, "h") for name in ("SD_10", "SDK")),
+    ColumnMetadata(Quantity.SUNSHINE_DURATION, "SD_SO", "min"),
+    ColumnMetadata(Quantity.CLOUD_COVER, "NM", "okta"),
 )
 _VARIABLE = 990
 
 
-def _state(header: Header) -> Statement | None:
+def _state(header: Header) -> HeaderMetadata | None:
     if not header.has("STATIONS_ID", "MESS_DATUM"):
         return None
     stamp = header.cell("MESS_DATUM").removesuffix(".0")
     # The 10-minute files keep Central European Time before 2000, so one of those has to be told its zone.
     is_utc = len(stamp) != len("YYYYMMDDHHMM") or stamp >= "2000"
-    return Statement(
+    return HeaderMetadata(
         "DWD's station file",
         _SENSORS,
         {"MESS_DATUM": "date_hour" if len(stamp) == len("YYYYMMDDHH") else "stamp"},
@@ -39,4 +39,4 @@ def _state(header: Header) -> Statement | None:
     )
 
 
-FORMAT = Format(_state)
+FORMAT = FileFormat(_state)

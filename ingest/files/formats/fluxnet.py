@@ -2,10 +2,10 @@
 
 import re
 
-from mastwatch.compute.mast.quantities import Quantity
-from mastwatch.ingest.files.format import Format
+from mastwatch.compute.model.variables import Quantity
+from mastwatch.ingest.files.format import FileFormat
+from mastwatch.ingest.files.header_metadata import ColumnMetadata, HeaderMetadata
 from mastwatch.ingest.files.sheet import Header
-from mastwatch.ingest.files.statement import Stated, Statement
 
 _VARIABLES = {
     "WS": (Quantity.WIND_SPEED, "m/s"),
@@ -30,7 +30,7 @@ _NAME = re.compile(rf"({'|'.join(_VARIABLES)})(?:_PI)?(_F(?:_MDS)?)?((?:_\d+)*)"
 """The variable, whether its gaps are filled, and its position."""
 
 
-def _state(header: Header) -> Statement | None:
+def _state(header: Header) -> HeaderMetadata | None:
     stamp = next((name for name in ("TIMESTAMP_END", "TIMESTAMP_START") if header.has(name)), None)
     if stamp is None:
         return None
@@ -38,11 +38,13 @@ def _state(header: Header) -> Statement | None:
     chosen: dict[tuple[str, str], str] = {}
     for match in sorted(matches, key=lambda match: len(match[2] or "")):  # What was measured, before what was filled.
         chosen.setdefault((match[1], match[3]), match[0])
-    sensors = [Stated(_VARIABLES[variable][0], name, _VARIABLES[variable][1]) for (variable, _), name in chosen.items()]
+    sensors = [
+        ColumnMetadata(_VARIABLES[variable][0], name, _VARIABLES[variable][1]) for (variable, _), name in chosen.items()
+    ]
     starts = stamp == "TIMESTAMP_START"
-    return Statement(
+    return HeaderMetadata(
         "an AmeriFlux or FLUXNET file", sensors, {stamp: "stamp"}, stamps_start=starts, missing={"": (-9999,)}
     )
 
 
-FORMAT = Format(_state)
+FORMAT = FileFormat(_state)

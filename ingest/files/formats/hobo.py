@@ -3,11 +3,11 @@
 import re
 from unicodedata import normalize
 
-from mastwatch.compute.mast.clock import TimePart
-from mastwatch.compute.mast.quantities import Quantity, find_unit
-from mastwatch.ingest.files.format import Format
+from mastwatch.compute.model.clock import TimePart
+from mastwatch.compute.model.variables import Quantity, find_unit
+from mastwatch.ingest.files.format import FileFormat
+from mastwatch.ingest.files.header_metadata import ColumnMetadata, HeaderMetadata, utc_offset
 from mastwatch.ingest.files.sheet import Header
-from mastwatch.ingest.files.statement import Stated, Statement, utc_offset
 
 _NAME = re.compile(r"([^,(]+), ([^(]*?) *(?:\(.*)?")
 _LABELS = {
@@ -26,7 +26,7 @@ _LABELS = {
 _SENSOR_ERROR = -888.88
 
 
-def _state(header: Header) -> Statement | None:
+def _state(header: Header) -> HeaderMetadata | None:
     times = [name for name in header.names if re.match(r"(date|time|date time),? gmt", name, re.IGNORECASE)]
     if not times:
         return None
@@ -39,10 +39,14 @@ def _state(header: Header) -> Statement | None:
     for label, unit, name in columns:
         if quantity := _LABELS.get(label):
             gust = next(gusts, None) if quantity is Quantity.WIND_SPEED else None
-            sensors.append(Stated(quantity, name, find_unit(quantity, unit.replace("\ufffd", "")), max_field=gust))
+            sensors.append(
+                ColumnMetadata(quantity, name, find_unit(quantity, unit.replace("\ufffd", "")), max_field=gust)
+            )
     parts: tuple[TimePart, ...] = ("stamp", "time")
     time = dict(zip(times, parts, strict=False))
-    return Statement("HOBOware's export", sensors, time, utc_offset(times[0].upper()), missing={"": (_SENSOR_ERROR,)})
+    return HeaderMetadata(
+        "HOBOware's export", sensors, time, utc_offset(times[0].upper()), missing={"": (_SENSOR_ERROR,)}
+    )
 
 
-FORMAT = Format(_state)
+FORMAT = FileFormat(_state)

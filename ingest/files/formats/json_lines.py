@@ -8,16 +8,16 @@ import polars as pl
 
 from mastwatch.compute.errors import MastwatchError
 from mastwatch.ingest.files.delimited import BLOCK_BYTES, chunks
-from mastwatch.ingest.files.format import Format, Opening
+from mastwatch.ingest.files.format import FileFormat, FileProbe
+from mastwatch.ingest.files.header_metadata import HeaderMetadata
 from mastwatch.ingest.files.sheet import HEAD_ROWS, Block, Header, Sheet, loose
-from mastwatch.ingest.files.statement import Statement
 
 _MOST_NAMES, _DEEPEST, _LONGEST_NAME = 2000, 8, 512
 _NO_RECORD = re.compile(r"\s*+(?:[\[\]]|(?:```|#|//).*+)?\s*+")
 """Blank lines, comments, and the brackets of a list that has an object on each line."""
 
 
-def _open(file: Opening) -> Sheet | None:
+def _open(file: FileProbe) -> Sheet | None:
     filled = [line for line in file.text.lines[:HEAD_ROWS] if not _NO_RECORD.fullmatch(line)]
     if not filled or not re.match(r'([^\s,;"]+ )?\s*\[?\{\s*"', filled[0]):
         return None
@@ -47,7 +47,7 @@ def _open(file: Opening) -> Sheet | None:
             first += len(lines)
 
     header = Header(names, [""] * len(names), [], 0, [records[0].get(name) or "" for name in names])
-    return Sheet(header, blocks, statement=Statement("JSON Lines"), is_lines=file.text.has_byte_lines)
+    return Sheet(header, blocks, metadata=HeaderMetadata("JSON Lines"), is_lines=file.text.has_byte_lines)
 
 
 def _record(line: str) -> dict[str, str] | None:
@@ -67,4 +67,4 @@ def _leaves(value: object, path: str, depth: int) -> Iterator[tuple[str, str]]:
         yield path.encode(errors="replace").decode(), str(value).encode(errors="replace").decode()
 
 
-FORMAT = Format(open=_open)
+FORMAT = FileFormat(open=_open)

@@ -2,37 +2,37 @@
 
 import re
 
-from mastwatch.compute.mast.clock import TimePart
-from mastwatch.compute.mast.quantities import Quantity
-from mastwatch.ingest.files.format import Format
+from mastwatch.compute.model.clock import TimePart
+from mastwatch.compute.model.variables import Quantity
+from mastwatch.ingest.files.format import FileFormat
+from mastwatch.ingest.files.header_metadata import ColumnMetadata, HeaderMetadata, header_number
 from mastwatch.ingest.files.sheet import Header
-from mastwatch.ingest.files.statement import Stated, Statement, header_number
 
 _BOTH = (
-    Stated(Quantity.SOLAR_RADIATION, "Q", "J/cm2"),
-    Stated(Quantity.SUNSHINE_DURATION, "SQ", "h", scale=0.1),
-    Stated(Quantity.PRECIPITATION, "RH", "mm", scale=0.1),
+    ColumnMetadata(Quantity.SOLAR_RADIATION, "Q", "J/cm2"),
+    ColumnMetadata(Quantity.SUNSHINE_DURATION, "SQ", "h", scale=0.1),
+    ColumnMetadata(Quantity.PRECIPITATION, "RH", "mm", scale=0.1),
 )
 _DAILY = (
-    Stated(Quantity.WIND_SPEED, "FG", "m/s", 10, scale=0.1, max_field="FXX"),
-    Stated(Quantity.WIND_DIRECTION, "DDVEC", "deg", 10),
-    Stated(Quantity.AIR_TEMPERATURE, "TG", "degC", 1.5, scale=0.1, min_field="TN", max_field="TX"),
-    Stated(Quantity.RELATIVE_HUMIDITY, "UG", "%", 1.5, min_field="UN", max_field="UX"),
-    Stated(Quantity.SEA_LEVEL_PRESSURE, "PG", "hPa", scale=0.1),
-    Stated(Quantity.CLOUD_COVER, "NG", "okta"),
+    ColumnMetadata(Quantity.WIND_SPEED, "FG", "m/s", 10, scale=0.1, max_field="FXX"),
+    ColumnMetadata(Quantity.WIND_DIRECTION, "DDVEC", "deg", 10),
+    ColumnMetadata(Quantity.AIR_TEMPERATURE, "TG", "degC", 1.5, scale=0.1, min_field="TN", max_field="TX"),
+    ColumnMetadata(Quantity.RELATIVE_HUMIDITY, "UG", "%", 1.5, min_field="UN", max_field="UX"),
+    ColumnMetadata(Quantity.SEA_LEVEL_PRESSURE, "PG", "hPa", scale=0.1),
+    ColumnMetadata(Quantity.CLOUD_COVER, "NG", "okta"),
 )
 _HOURLY = (
-    Stated(Quantity.WIND_SPEED, "FH", "m/s", 10, scale=0.1, max_field="FX"),
-    Stated(Quantity.WIND_DIRECTION, "DD", "deg", 10),
-    Stated(Quantity.AIR_TEMPERATURE, "T", "degC", 1.5, scale=0.1),
-    Stated(Quantity.RELATIVE_HUMIDITY, "U", "%", 1.5),
-    Stated(Quantity.SEA_LEVEL_PRESSURE, "P", "hPa", scale=0.1),
-    Stated(Quantity.CLOUD_COVER, "N", "okta"),
+    ColumnMetadata(Quantity.WIND_SPEED, "FH", "m/s", 10, scale=0.1, max_field="FX"),
+    ColumnMetadata(Quantity.WIND_DIRECTION, "DD", "deg", 10),
+    ColumnMetadata(Quantity.AIR_TEMPERATURE, "T", "degC", 1.5, scale=0.1),
+    ColumnMetadata(Quantity.RELATIVE_HUMIDITY, "U", "%", 1.5),
+    ColumnMetadata(Quantity.SEA_LEVEL_PRESSURE, "P", "hPa", scale=0.1),
+    ColumnMetadata(Quantity.CLOUD_COVER, "N", "okta"),
 )
 _CALM_OR_VARIABLE = (0, 990)
 
 
-def _state(header: Header) -> Statement | None:
+def _state(header: Header) -> HeaderMetadata | None:
     if not header.has("STN", "YYYYMMDD"):
         return None
     hour = header.spelling("HH") or header.spelling("H")
@@ -41,7 +41,7 @@ def _state(header: Header) -> Statement | None:
     number = r"\s+(-?[\d.]+)"
     places = re.findall(rf"^#\s*{re.escape(header.cell('STN'))}:?{number * 3}", "\n".join(header.above), re.MULTILINE)
     longitude, latitude, elevation = (header_number(text, -90, 900) for text in (places[0] if places else [""] * 3))
-    return Statement(
+    return HeaderMetadata(
         f"KNMI's {'hourly' if hour else 'daily'} file",
         (*(_HOURLY if hour else _DAILY), *_BOTH),
         time,
@@ -54,4 +54,4 @@ def _state(header: Header) -> Statement | None:
     )
 
 
-FORMAT = Format(_state)
+FORMAT = FileFormat(_state)

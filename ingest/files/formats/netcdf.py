@@ -11,12 +11,12 @@ import polars as pl
 
 from mastwatch.compute.arrays import FloatArray, as_float_array
 from mastwatch.compute.errors import MastwatchError, needs_extra
-from mastwatch.compute.mast.columns import STANDARD_NAMES
-from mastwatch.compute.mast.quantities import TRAITS, Quantity, find_unit
-from mastwatch.compute.mast.timeline import SECOND, TIME, to_instant
-from mastwatch.ingest.files.format import Format, Opening
+from mastwatch.compute.model.columns import STANDARD_NAMES
+from mastwatch.compute.model.timeline import SECOND, TIME, to_instant
+from mastwatch.compute.model.variables import VARIABLES, Quantity, find_unit
+from mastwatch.ingest.files.format import FileFormat, FileProbe
+from mastwatch.ingest.files.header_metadata import ColumnMetadata, HeaderMetadata, header_number
 from mastwatch.ingest.files.sheet import Block, Header, Sheet
-from mastwatch.ingest.files.statement import Stated, Statement, header_number
 
 _STANDARD_NAMES = {name: quantity for quantity, name in STANDARD_NAMES.items()} | {
     "surface_air_pressure": Quantity.AIR_PRESSURE,
@@ -32,7 +32,7 @@ Variable: TypeAlias = Any
 
 
 @contextmanager
-def _dataset(file: Opening) -> Iterator[Dataset]:
+def _dataset(file: FileProbe) -> Iterator[Dataset]:
     with needs_extra("netcdf", "Reading NetCDF"):
         import netCDF4
     with file.source.open() as opened:
@@ -95,7 +95,7 @@ def _heights(dataset: Dataset, variable: Variable, count: int) -> list[float | N
             and axis.size == count
             and (unit := find_unit(Quantity.SNOW_DEPTH, _attribute(axis, "units") or "m"))
         ):
-            metres = _numbers(axis[...]).ravel() * TRAITS[Quantity.SNOW_DEPTH].units[unit].factor
+            metres = _numbers(axis[...]).ravel() * VARIABLES[Quantity.SNOW_DEPTH].units[unit].factor
             return [header_number(f"{height:g}", 0.001, 1000) for height in metres]
     return [None] * count
 
@@ -106,13 +106,13 @@ def _place(dataset: Dataset, names: tuple[str, ...], most: float) -> float | Non
     return header_number(str(value - 360 * (value > 180 and "longitude" in names)), -most, most)
 
 
-def _open(file: Opening) -> Sheet:
+def _open(file: FileProbe) -> Sheet:
     with _dataset(file) as dataset:
         time = _time_variable(dataset)
         axis, length, time_name = time.dimensions[0], len(time), time.name
         if length > _MOST_ROWS:
             raise ValueError(f"it has more than the limit of {_MOST_ROWS:,} times")
-        columns, units, sensors = dict[str, tuple[str, int]](), [""], list[Stated]()
+        columns, units, sensors = dict[str, tuple[str, int]](), [""], list[ColumnMetadata]()
         for one in dataset.variables.values():
             count = one.size // max(length, 1)
             is_series = axis in one.dimensions and one.name not in (time_name, _attribute(time, "bounds"))
@@ -124,8 +124,8 @@ def _open(file: Opening) -> Sheet:
                 name = one.name if count == 1 else f"{one.name}@{height or index + 1:g}"
                 columns[name], units = (one.name, index), [*units, unit]
                 if quantity and is_mean:
-                    sensors.append(Stated(quantity, name, find_unit(quantity, unit), height))
-        statement = Statement(
+                    sensors.append(ColumnMetadata(quantity, name, find_unit(quantity, unit), height))
+        metadata = HeaderMetadata(
             "CF NetCDF",
             sensors or None,
             {time_name: "stamp"},
@@ -151,7 +151,7 @@ def _open(file: Opening) -> Sheet:
                     cells[str(position)] = pl.Series(by_time[:, index], nan_to_null=True)
                 yield Block(pl.DataFrame(cells).with_row_index("line", first + 1), min(rows.stop / length, 1))
 
-    return Sheet(Header(names, units[: len(names)], [], 0), blocks, statement=statement)
+    return Sheet(Header(names, units[: len(names)], [], 0), blocks, metadata=metadata)
 
 
-FORMAT = Format(open=_open, magic=_MAGIC)
+FORMAT = FileFormat(open=_open, magic=_MAGIC)

@@ -4,10 +4,10 @@ import re
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
-from mastwatch.compute.mast.quantities import Quantity, find_unit
-from mastwatch.ingest.files.format import Format, Opening
+from mastwatch.compute.model.variables import Quantity, find_unit
+from mastwatch.ingest.files.format import FileFormat, FileProbe
+from mastwatch.ingest.files.header_metadata import ColumnMetadata, HeaderMetadata, header_number, utc_offset
 from mastwatch.ingest.files.sheet import Header, Sheet
-from mastwatch.ingest.files.statement import Stated, Statement, header_number, utc_offset
 
 _NAME = re.compile(
     r"Ch(?P<channel>\d+)_(?P<type>[^_]+)_(?P<height>[\d.]*)(?P<length>m|ft)?_[^_]*_(?P<statistic>[A-Za-z]+)_(?P<unit>.*)"
@@ -18,7 +18,7 @@ _ANALOGUE = (Quantity.AIR_TEMPERATURE, Quantity.AIR_PRESSURE, Quantity.RELATIVE_
 _FOOT = 0.3048
 
 
-def _open(file: Opening) -> Sheet | None:
+def _open(file: FileProbe) -> Sheet | None:
     lines = file.text.lines
     found = ((row, match[1]) for row, line in enumerate(lines) if (match := re.match(r"Timestamp([\t,;])Ch\d+_", line)))
     row, delimiter = next(found, (0, ""))
@@ -31,7 +31,7 @@ def _open(file: Opening) -> Sheet | None:
         if key == "Bearing":
             bearings[channel] = header_number(value, 0, 360)
     names = lines[row].rstrip(delimiter).split(delimiter)
-    statement = Statement(
+    metadata = HeaderMetadata(
         "NRG's SymphoniePRO export",
         list(_sensors(names, bearings)),
         {"Timestamp": "stamp"},
@@ -41,17 +41,17 @@ def _open(file: Opening) -> Sheet | None:
         longitude=header_number(site.get("Longitude"), -180, 180),
         elevation=header_number(site.get("Elevation"), -500, 9000) if site.get("Site Units") != "Imperial" else None,
     )
-    return replace(file.text.sheet(Header(names, [""] * len(names), [], row + 1), delimiter), statement=statement)
+    return replace(file.text.sheet(Header(names, [""] * len(names), [], row + 1), delimiter), metadata=metadata)
 
 
-def _sensors(names: list[str], bearings: Mapping[str, float | None]) -> Iterator[Stated]:
+def _sensors(names: list[str], bearings: Mapping[str, float | None]) -> Iterator[ColumnMetadata]:
     matches = [match for name in names if (match := _NAME.fullmatch(name))]
     columns = {(match["channel"], match["statistic"]): match[0] for match in matches}
     for mean in (match for match in matches if match["statistic"] == "Avg"):
         channel, unit = mean["channel"], mean["unit"]
         quantity = _TYPES.get(mean["type"]) or next((one for one in _ANALOGUE if find_unit(one, unit)), Quantity.OTHER)
         height, is_cup = header_number(mean["height"], 0.01, 1000), quantity is Quantity.WIND_SPEED
-        yield Stated(
+        yield ColumnMetadata(
             quantity,
             mean[0],
             unit if quantity is Quantity.OTHER else find_unit(quantity, unit),
@@ -64,4 +64,4 @@ def _sensors(names: list[str], bearings: Mapping[str, float | None]) -> Iterator
         )
 
 
-FORMAT = Format(open=_open)
+FORMAT = FileFormat(open=_open)

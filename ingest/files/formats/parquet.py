@@ -7,13 +7,13 @@ import pyarrow as arrow
 import pyarrow.parquet as parquet
 
 from mastwatch.compute.errors import MastwatchError
-from mastwatch.ingest.files.format import Format, Opening
+from mastwatch.ingest.files.format import FileFormat, FileProbe
 from mastwatch.ingest.files.sheet import Block, Header, Sheet
 
 _ROWS_AT_ONCE = 200_000
 
 
-def _open(file: Opening) -> Sheet:
+def _open(file: FileProbe) -> Sheet:
     source = file.source
 
     def batches(names: Sequence[str] | None) -> Iterator[tuple[pl.DataFrame, float]]:
@@ -39,4 +39,4 @@ def _open(file: Opening) -> Sheet:
     return Sheet(Header(names, [""] * len(names), [], 0), blocks)
 
 
-FORMAT = Format(open=_open, magic=(b"PAR1",))
+FORMAT = FileFormat(open=_open, magic=(b"PAR1",))

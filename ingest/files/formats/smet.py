@@ -4,10 +4,10 @@ import re
 from dataclasses import replace
 
 from mastwatch.compute.errors import MastwatchError
-from mastwatch.compute.mast.quantities import Quantity
-from mastwatch.ingest.files.format import Format, Opening
+from mastwatch.compute.model.variables import Quantity
+from mastwatch.ingest.files.format import FileFormat, FileProbe
+from mastwatch.ingest.files.header_metadata import ColumnMetadata, HeaderMetadata, header_number, utc_offset
 from mastwatch.ingest.files.sheet import Header, Sheet
-from mastwatch.ingest.files.statement import Stated, Statement, header_number, utc_offset
 
 _FIELDS = {
     "VW": (Quantity.WIND_SPEED, "m/s"),
@@ -28,7 +28,7 @@ _FIELDS = {
 _GUSTS = {"VW": "VW_MAX"}
 
 
-def _open(file: Opening) -> Sheet | None:
+def _open(file: FileProbe) -> Sheet | None:
     lines = [re.split(r"[#;]", line)[0].strip() for line in file.text.lines]
     if not lines or not lines[0].startswith("SMET "):
         return None
@@ -49,11 +49,11 @@ def _open(file: Opening) -> Sheet | None:
 
     scales, offsets = per_field("units_multiplier", 1), per_field("units_offset", 0)
     sensors = [
-        Stated(quantity, name, unit, scale=scales[name], offset=offsets[name], max_field=_GUSTS.get(name))
+        ColumnMetadata(quantity, name, unit, scale=scales[name], offset=offsets[name], max_field=_GUSTS.get(name))
         for name, (quantity, unit) in _FIELDS.items()
         if scales.get(name, 0) > 0
     ]
-    statement = Statement(
+    metadata = HeaderMetadata(
         "SMET",
         sensors,
         {"timestamp": "stamp"},
@@ -63,7 +63,7 @@ def _open(file: Opening) -> Sheet | None:
         elevation=header_number(keys.get("altitude"), -500, 9000),
         missing={"": (keys.get("nodata", "-999"),)},
     )
-    return replace(file.text.sheet(Header(names, [""] * len(names), [], first), " "), statement=statement)
+    return replace(file.text.sheet(Header(names, [""] * len(names), [], first), " "), metadata=metadata)
 
 
-FORMAT = Format(open=_open)
+FORMAT = FileFormat(open=_open)

@@ -9,9 +9,9 @@ import polars as pl
 from numpy.typing import NDArray
 
 from mastwatch.compute.errors import MastwatchError
-from mastwatch.compute.mast.timeline import SECOND
+from mastwatch.compute.model.timeline import SECOND
 from mastwatch.ingest.files.delimited import LONGEST_LINE, split
-from mastwatch.ingest.files.format import Format, Opening
+from mastwatch.ingest.files.format import FileFormat, FileProbe
 from mastwatch.ingest.files.sheet import Block, Header, Sheet
 
 _CAMPBELL_EPOCH = 631_152_000  # 1990-01-01 in Unix time
@@ -41,7 +41,7 @@ _TOB1_TYPES = {
 }
 
 
-def _open(file: Opening) -> Sheet:
+def _open(file: FileProbe) -> Sheet:
     """Five lines of text, then records of fixed size. The time becomes one column, `TIMESTAMP`, as in TOA5."""
     source = file.source
     if not file.head.startswith(b'"TOB1"'):
@@ -105,4 +105,4 @@ def _tob1_values(values: NDArray[Any], kind: str) -> pl.Series:
     return pl.Series(values.astype(values.dtype.newbyteorder("=")))
 
 
-FORMAT = Format(open=_open, magic=(b'"TOB1"', b'"TOB2"', b'"TOB3"'))
+FORMAT = FileFormat(open=_open, magic=(b'"TOB1"', b'"TOB2"', b'"TOB3"'))

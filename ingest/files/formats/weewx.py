@@ -7,11 +7,11 @@ from contextlib import closing, contextmanager
 import polars as pl
 
 from mastwatch.compute.errors import MastwatchError
-from mastwatch.compute.mast.quantities import Quantity
-from mastwatch.ingest.files.format import Format, Opening
+from mastwatch.compute.model.variables import Quantity
+from mastwatch.ingest.files.format import FileFormat, FileProbe
+from mastwatch.ingest.files.header_metadata import ColumnMetadata, HeaderMetadata
 from mastwatch.ingest.files.sheet import Block, Header, Sheet
-from mastwatch.ingest.files.sources import Source
-from mastwatch.ingest.files.statement import Stated, Statement
+from mastwatch.ingest.files.sources import FileSource
 
 _SYSTEMS = {
     "1": ("mph", "degF", "inHg", "in"),  # US
@@ -23,31 +23,31 @@ _ROWS_AT_ONCE = 100_000
 _LARGEST_PACKED = 512 * 1024 * 1024
 
 
-def _state(header: Header) -> Statement | None:
+def _state(header: Header) -> HeaderMetadata | None:
     system = header.cell("usUnits").removesuffix(".0")
     if not header.has("dateTime") or system not in _SYSTEMS:
         return None
     speed, temperature, pressure, rain = _SYSTEMS[system]
     # Its `pressure` is the station's. Some hardware gives only the `barometer`, which is reduced to sea level.
-    barometer = Stated(Quantity.AIR_PRESSURE, "pressure", pressure)
+    barometer = ColumnMetadata(Quantity.AIR_PRESSURE, "pressure", pressure)
     if not header.cell("pressure") and header.cell("barometer"):
-        barometer = Stated(Quantity.SEA_LEVEL_PRESSURE, "barometer", pressure)
+        barometer = ColumnMetadata(Quantity.SEA_LEVEL_PRESSURE, "barometer", pressure)
     sensors = (
-        Stated(Quantity.WIND_SPEED, "windSpeed", speed, max_field="windGust"),
-        Stated(Quantity.WIND_DIRECTION, "windDir", "deg"),
-        Stated(Quantity.AIR_TEMPERATURE, "outTemp", temperature),
-        Stated(Quantity.RELATIVE_HUMIDITY, "outHumidity", "%"),
+        ColumnMetadata(Quantity.WIND_SPEED, "windSpeed", speed, max_field="windGust"),
+        ColumnMetadata(Quantity.WIND_DIRECTION, "windDir", "deg"),
+        ColumnMetadata(Quantity.AIR_TEMPERATURE, "outTemp", temperature),
+        ColumnMetadata(Quantity.RELATIVE_HUMIDITY, "outHumidity", "%"),
         barometer,
-        Stated(Quantity.SOLAR_RADIATION, "radiation", "W/m2"),
-        Stated(Quantity.PRECIPITATION, "rain", rain),
+        ColumnMetadata(Quantity.SOLAR_RADIATION, "radiation", "W/m2"),
+        ColumnMetadata(Quantity.PRECIPITATION, "rain", rain),
     )
-    return Statement(
+    return HeaderMetadata(
         "WeeWX's archive", sensors, {"dateTime": "stamp"}, stamps_start=False, constant={"usUnits": system}
     )
 
 
 @contextmanager
-def _database(source: Source) -> Iterator[sqlite3.Connection]:
+def _database(source: FileSource) -> Iterator[sqlite3.Connection]:
     """Read only, so WeeWX may be running."""
     with source.path.open("rb") as file:
         is_plain = file.read(len(_MAGIC)) == _MAGIC
@@ -64,7 +64,7 @@ def _database(source: Source) -> Iterator[sqlite3.Connection]:
         raise MastwatchError(f"{source} is not a whole WeeWX database with the table archive: {error}.") from None
 
 
-def _open(file: Opening) -> Sheet:
+def _open(file: FileProbe) -> Sheet:
     with _database(file.source) as database:
         if not database.execute("SELECT 1 FROM sqlite_master WHERE type = 'table' AND name = 'archive'").fetchone():
             raise sqlite3.DatabaseError("it has no such table")
@@ -88,4 +88,4 @@ def _open(file: Opening) -> Sheet:
     )
 
 
-FORMAT = Format(_state, _open, (_MAGIC,))
+FORMAT = FileFormat(_state, _open, (_MAGIC,))

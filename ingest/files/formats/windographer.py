@@ -3,12 +3,12 @@
 import re
 from dataclasses import replace
 
-from mastwatch.ingest.files.format import Format
+from mastwatch.ingest.files.format import FileFormat
+from mastwatch.ingest.files.header_metadata import HeaderMetadata, header_number
 from mastwatch.ingest.files.sheet import Header
-from mastwatch.ingest.files.statement import Statement, header_number
 
 
-def _state(header: Header) -> Statement | None:
+def _state(header: Header) -> HeaderMetadata | None:
     above = "\n".join(header.above)
     if "Windographer" not in above:
         return None
@@ -21,17 +21,17 @@ def _state(header: Header) -> Statement | None:
     latitude, longitude = degrees("Latitude", "S", 90), degrees("Longitude", "W", 180)
     elevation = re.search(r"^Elevation = (\S+) m", above, re.MULTILINE)
     stamps = re.search(r"stamps indicate the (beginning|end)", above)
-    statement = Statement(
+    metadata = HeaderMetadata(
         "Windographer's export", stamps_start=stamps and stamps[1] == "beginning", missing={"": (9999,)}
     )
     if not (latitude or longitude):  # It writes zeros for a place that it was not told.
-        return statement
+        return metadata
     return replace(
-        statement,
+        metadata,
         latitude=latitude,
         longitude=longitude,
         elevation=header_number(elevation and elevation[1], -500, 9000),
     )
 
 
-FORMAT = Format(_state)
+FORMAT = FileFormat(_state)

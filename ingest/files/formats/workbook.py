@@ -9,7 +9,7 @@ from functools import reduce
 
 from mastwatch.compute.errors import MastwatchError, needs_extra
 from mastwatch.ingest.files.delimited import decimal_mark
-from mastwatch.ingest.files.format import Format, Opening
+from mastwatch.ingest.files.format import FileFormat, FileProbe
 from mastwatch.ingest.files.sheet import HEAD_ROWS, Block, Sheet, find_header
 
 LARGEST_WORKBOOK = 256 * 1024 * 1024
@@ -59,7 +59,7 @@ def _excess(content: bytes) -> str | None:
     return None
 
 
-def _open(file: Opening) -> Sheet:
+def _open(file: FileProbe) -> Sheet:
     """The worksheet that looks most like the station's table."""
     source, wanted = file.source, file.wanted
     with needs_extra("excel", "Reading a workbook"):
@@ -92,4 +92,4 @@ def _open(file: Opening) -> Sheet:
     return Sheet(header, lambda times, numbers: iter([Block(cells, 1)]), decimal, warnings=doubt)
 
 
-FORMAT = Format(open=_open, magic=(b"PK\x03\x04", b"\xd0\xcf\x11\xe0"))
+FORMAT = FileFormat(open=_open, magic=(b"PK\x03\x04", b"\xd0\xcf\x11\xe0"))

@@ -1,0 +1,61 @@
+"""What can be asked of a data folder, whether this process has it open or a service does."""
+
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Protocol
+
+import polars as pl
+
+from mastwatch.answers.reports import R
+from mastwatch.answers.state import Finding, StationState, Status
+from mastwatch.compute.model.amendment import Amendment, Proposal
+from mastwatch.compute.model.columns import Table
+from mastwatch.compute.model.timeline import Period
+from mastwatch.engine.rebuild import Progress
+from mastwatch.storage.combining import Added, Incoming
+from mastwatch.storage.journal import Entry
+
+
+class Commands(Protocol):
+    """`Monitor` carries these out, and `client.Remote` has a service's monitor do so."""
+
+    def station_ids(self) -> list[str]:
+        """The stations that it looks after. A shard has only some."""
+
+    def status(self) -> Status: ...
+
+    def describe(self, identifier: str) -> StationState: ...
+
+    def table(
+        self, identifier: str, table: Table, period: Period, names: Sequence[str] | None = None, *, raw: bool = False
+    ) -> Iterator[pl.DataFrame]: ...
+
+    def report(self, identifier: str, kind: type[R], period: Period) -> R: ...
+
+    def add_samples(self, identifier: str, incoming: Incoming, *, dry_run: bool = False) -> Added: ...
+
+    def refresh(self, identifier: str, progress: Progress | None = None) -> None: ...
+
+    def reprocess(
+        self, identifier: str, period: Period, scheduler: str | None = None, progress: Progress | None = None
+    ) -> list[str]:
+        """Returns a sentence for each thing that it could not reach."""
+
+    def write_journal(
+        self, identifier: str, entry: Entry, subject: str, note: str = "", at: int | None = None
+    ) -> None: ...
+
+    def amendments(self, identifier: str) -> list[Amendment]:
+        """Also those that were undone."""
+
+    def amend(self, identifier: str, proposals: Sequence[Proposal]) -> list[Amendment]:
+        """Returns those that were not in force already."""
+
+    def undo(self, identifier: str, amendment: str) -> Amendment: ...
+
+    def merge(self, identifier: str, source: Path) -> Added: ...
+
+    def copy_database(self, path: Path) -> None:
+        """The file is written by this process, since a service may see other folders than its caller does."""
+
+    def check(self, *, repair: bool = False) -> list[Finding]: ...

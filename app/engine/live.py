@@ -1,0 +1,102 @@
+"""The live view: the rolling window that ends at the newest sample, derived just as a stored one is."""
+
+import threading
+
+import numpy as np
+import polars as pl
+
+from mastwatch.answers.rows import RoughnessRow, WindowRow
+from mastwatch.answers.state import ProfilePoint, Rolling, TemperaturePoint, WindSample
+from mastwatch.compute.aggregate.samples import standard_samples
+from mastwatch.compute.aggregate.statistics import window_statistics
+from mastwatch.compute.estimates.temperature import fitted_temperatures
+from mastwatch.compute.frames import to_frame
+from mastwatch.compute.model.columns import Table, statistics_names
+from mastwatch.compute.model.timeline import DAY, Period
+from mastwatch.compute.model.variables import Quantity
+from mastwatch.compute.pipeline import Derived, derive
+from mastwatch.compute.scores import NORMAL_90
+from mastwatch.engine.rebuild import recall
+from mastwatch.engine.station import StationMonitor
+from mastwatch.engine.tables import roughness_record
+
+_PROFILE_HEIGHTS = np.geomspace(1, 100, 17)
+_BEYOND_THE_LEVELS = 1.25
+"""The factor by which the temperature profile reaches past the outermost thermometers."""
+_ROUGHNESS_DAYS = 365
+
+
+class LiveView:
+    """It is worked out when asked for and kept until there is news, so a station that nobody watches costs nothing."""
+
+    def __init__(self, monitor: StationMonitor) -> None:
+        self._monitor, self._lock = monitor, threading.Lock()
+        self._revision: object = None
+        self._view: Rolling | None = None
+        self._roughness: tuple[object, list[RoughnessRow]] | None = None
+
+    def get(self) -> Rolling:
+        with self._lock:
+            revision = self._monitor.arrivals.count, self._monitor.latest.made
+            if self._view is None or revision != self._revision:
+                self._view, self._revision = self._work_out(), revision
+            return self._view
+
+    def _work_out(self) -> Rolling:
+        monitor, station, end = self._monitor, self._monitor.station, self._monitor.arrivals.newest
+        empty = Rolling(window=None, profile=[], samples=[], roughness=[], today=monitor.latest.day)
+        if end is None:
+            return empty
+        period = Period(end - station.window, end)
+        intervals = sorted({station.interval, *(interval for interval, _ in monitor.samples.archive.spans(period))})
+        read = ((interval, monitor.samples.read(period, interval)) for interval in intervals)
+        interval, samples = next(((interval, frame) for interval, frame in read if frame.height), (0, None))
+        if samples is None:
+            return empty
+
+        past = recall(monitor.results, station.timeline.day(end))
+        earlier = monitor.results.read(Table.WINDOWS, Period(past.start, period.start), statistics_names(station))
+        rolling = window_statistics(station, samples, interval, end=end).select(earlier.columns)
+        derived = derive(station, pl.concat([earlier, rolling]), past, known_until=past.start)
+        wind = [sensor.id for sensor in station.sensors.values() if sensor.quantity is Quantity.WIND_SPEED]
+        return Rolling(
+            window=WindowRow.rows(derived.windows.tail(1))[0],
+            profile=ProfilePoint.rows(self._profile(derived)),
+            temperature_profile=TemperaturePoint.rows(self._temperature_profile(derived)),
+            samples=WindSample.rows(standard_samples(station, samples, interval).select("time", *wind)),
+            roughness=self._recent_roughness(end),
+            today=monitor.latest.day,
+        )
+
+    def _profile(self, derived: Derived) -> pl.DataFrame:
+        mast = derived.profile.mast
+        shift = float(mast.displacement[-1])
+        evenly, levels = shift + _PROFILE_HEIGHTS * (1 - shift / 100), shift + mast.wind.heights[:, -1]
+        heights = np.unique(np.round([*evenly, *levels[~np.isnan(levels)], *self._monitor.station.estimate_heights], 2))
+        speed, error = np.array([[values[-1] for values in derived.profile.at(height)] for height in heights]).T
+        return to_frame({"height": heights, "speed": speed, "uncertainty": NORMAL_90 * error}).drop_nulls("speed")
+
+    def _temperature_profile(self, derived: Derived) -> pl.DataFrame:
+        mast = derived.profile.mast
+        available = mast.temperature.available[:, -1]
+        levels, readings = mast.temperature.heights[available, -1], mast.temperature.values[available, -1]
+        scale, length = derived.windows.select("temperature_scale", "obukhov_length").row(-1)
+        if scale is None or not len(levels):
+            return pl.DataFrame()
+        heights = np.geomspace(levels.min() / _BEYOND_THE_LEVELS, levels.max() * _BEYOND_THE_LEVELS, 20)
+        fitted = fitted_temperatures(
+            heights,
+            levels=levels,
+            readings=readings,
+            temperature_scale=scale,
+            inverse_length=1 / length if length else 0,
+            similarity=self._monitor.station.similarity,
+        )
+        return to_frame({"height": heights + mast.displacement[-1], "temperature": fitted}).drop_nulls()
+
+    def _recent_roughness(self, end: int) -> list[RoughnessRow]:
+        key = self._monitor.latest
+        if not self._roughness or self._roughness[0] is not key:
+            record = roughness_record(self._monitor, Period(end - _ROUGHNESS_DAYS * DAY, end))
+            self._roughness = key, RoughnessRow.rows(record.table())
+        return self._roughness[1]

@@ -1,0 +1,86 @@
+"""Adds a station's history from another data folder, as when it moves between shards. That folder is only read."""
+
+import shutil
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, contextmanager
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from mastwatch.compute.errors import MastwatchError
+from mastwatch.compute.model.timeline import Period
+from mastwatch.engine.amending import amending
+from mastwatch.engine.station import StationMonitor
+from mastwatch.storage.archive import Archive
+from mastwatch.storage.combining import Added, Incoming
+from mastwatch.storage.database import Database, FolderInUseError
+from mastwatch.storage.folder import DataFolder
+from mastwatch.storage.journal import Entry, Journal, amendments_in
+from mastwatch.storage.migrations import STEPS
+from mastwatch.storage.samples import SampleStore
+from mastwatch.storage.station_metadata import StationMetadata
+
+
+@contextmanager
+def _in_present_format(source: DataFolder, scratch_in: Path) -> Iterator[Database]:
+    """The folder's database; or, where that is missing or older, a migrated copy of all but its archive."""
+    with ExitStack() as stack:
+        database = stack.enter_context(closing(Database(source, read_only=True))) if source.database.exists() else None
+        if database and source.stated_format == len(STEPS):
+            yield database
+            return
+        copy = DataFolder(Path(stack.enter_context(TemporaryDirectory(prefix=".merge-", dir=scratch_in))))
+        if database:
+            # DuckDB cannot write a copy of what it has opened read-only. Its lock keeps the files still.
+            for path in source.root.glob(f"{source.database.name}*"):
+                if path.is_file():
+                    shutil.copyfile(path, copy.root / path.name)
+        if source.summaries.exists():
+            shutil.copytree(source.summaries, copy.summaries, copy_function=shutil.copyfile)
+        copy.remember_stations(source.remembered_stations())
+        yield stack.enter_context(closing(Database(copy)))
+
+
+def merge(path: Path, target: DataFolder, monitor: StationMonitor, now: int) -> Added:
+    """Readings that both have count once, so a merge that was cut short can be run again."""
+    source, name = DataFolder(path.resolve()), monitor.station.id
+    if source.root == target.root.resolve() or not source.has_data:
+        raise MastwatchError(
+            f"{path} is not another data folder. Name a backup, or a stopped service's folder. "
+            "A service that is running here must be able to read it."
+        )
+    try:
+        with _in_present_format(source, target.root) as database, monitor.changing(now):
+            archive = Archive(source.archive / name, needs_checksum=source.stated_format >= 2)
+            samples, metadata = SampleStore(database, name, archive), StationMetadata(database, name)
+            samples.inventory.compare(samples.archive, samples.summaries)
+            metadata.load()
+            monitor.metadata.note_sensors({**metadata.sensors, **monitor.metadata.sensors})
+            monitor.read_journal()
+            added = _take_samples(samples, monitor, now)
+            _take_journal(Journal(database, name), monitor, now)
+            monitor.metadata.merge_sent_notifications(metadata)
+    except FolderInUseError:
+        raise MastwatchError(f"{path} is in use. Copy it with `mastwatch backup`, and merge the copy.") from None
+    if damage := [f"{file.path} {file.problem}." for file in samples.damage()]:
+        raise MastwatchError("\n".join([*damage, f"The rest of {name} was merged: {added.in_words()}."]))
+    return added
+
+
+def _take_samples(samples: SampleStore, monitor: StationMonitor, now: int) -> Added:
+    added = Added()
+    for interval, span in samples.spans():
+        if (frame := samples.read(span, interval)).height:
+            added += monitor.add_samples(Incoming(frame, interval), now)
+    for window, span in samples.summaries.spans():
+        monitor.revise([span], now)
+        monitor.samples.add_summary(samples.summaries.read(span, window), window, wins_ties=False)
+    return added
+
+
+def _take_journal(journal: Journal, monitor: StationMonitor, now: int) -> None:
+    amendments = [one for one in amendments_in(journal.read(*Entry)) if one not in monitor.amendments]
+    swaps = [Period(start=time) for time in journal.read(Entry.SWAP)["time"].to_physical()]
+    with amending(monitor, (one.period for one in amendments), now):
+        monitor.revise(swaps, now)
+        monitor.journal.take_entries(journal)
+    monitor.update_events()

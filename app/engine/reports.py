@@ -1,0 +1,193 @@
+"""Works out the reports on a station and a period."""
+
+from collections.abc import Callable, Mapping
+
+import numpy as np
+import polars as pl
+
+from mastwatch.answers import reports
+from mastwatch.answers.rows import EventRow, RoughnessPoint, RoughnessRow, TotalRow
+from mastwatch.compute.drift.comparisons import Comparison, comparisons
+from mastwatch.compute.errors import MastwatchError
+from mastwatch.compute.evaporation.coefficients import Formula
+from mastwatch.compute.events import roughness_breaks, trends
+from mastwatch.compute.frames import to_frame
+from mastwatch.compute.model.calendar import CalendarUnit
+from mastwatch.compute.model.columns import Table
+from mastwatch.compute.model.station import Station
+from mastwatch.compute.model.timeline import Period, to_date
+from mastwatch.compute.observed.batch import WindowBatch
+from mastwatch.compute.observed.sky import coefficients
+from mastwatch.compute.reports import climate, evaporation, verification
+from mastwatch.compute.reports.maps import coefficient_grid
+from mastwatch.engine.station import StationMonitor
+from mastwatch.engine.tables import read_table, roughness_record
+from mastwatch.storage.journal import Entry
+
+SLOPES, ASPECTS = (10, 20, 30, 45, 60, 90), tuple(range(0, 360, 45))
+
+
+def _windows(monitor: StationMonitor, period: Period, *names: str) -> pl.DataFrame:
+    return monitor.results.read(Table.WINDOWS, period, list(dict.fromkeys(("time", *names))))
+
+
+def _table(monitor: StationMonitor, table: Table, period: Period) -> pl.DataFrame:
+    return next(read_table(monitor, table, period)).drop("station")
+
+
+def _stability(monitor: StationMonitor, period: Period) -> reports.StabilityReport:
+    station, lengths = monitor.station, ("gradient_obukhov_length", "lee_obukhov_length")
+    windows = _windows(
+        monitor, period, *climate.CYCLE_COLUMNS, *climate.CLASS_COLUMNS, "quality_reason", "zeta", *lengths
+    )
+    return reports.StabilityReport(
+        cycle=reports.CycleHour.rows(climate.daily_cycle(station, windows)),
+        map=reports.StabilityCell.rows(climate.stability_map(station, windows)),
+        classes=reports.ClassShare.rows(climate.class_shares(windows)),
+        lee=reports.LeePair.rows(climate.against_lee(station, windows)),
+        heat_flux=reports.TimePoint.rows(climate.believable_heat_flux(station, windows)),
+    )
+
+
+def _verify(monitor: StationMonitor, period: Period) -> reports.VerifyReport:
+    station = monitor.station
+    windows = _windows(monitor, period, *verification.verification_inputs(station))
+    scores, batch = verification.wind_scores(station, windows), WindowBatch(station, windows)
+    pairs = {}
+    for sensor in verification.witnesses(station):
+        both = to_frame(
+            {
+                "measured": verification.witnessed(batch, sensor),
+                "estimated": batch.column(verification.best_column(sensor)),
+            }
+        )
+        pairs[sensor.id] = reports.WindPair.rows(climate.sample(both))
+    return reports.VerifyReport(
+        verdict=verification.verdict(station, windows, scores),
+        scores=reports.WindScore.rows(scores),
+        pairs=pairs,
+        fluxes=reports.FluxScore.rows(verification.own_flux_scores(station, windows)),
+    )
+
+
+def _wind(monitor: StationMonitor, period: Period) -> reports.WindReport:
+    names = (*verification.wind_inputs(monitor.station), "gust_factor", "expected_gust", "potential_wind")
+    summary = climate.wind_summary(monitor.station, _windows(monitor, period, *names))
+    return reports.WindReport(
+        rose=reports.Petal.rows(summary.rose),
+        by_sector=reports.SectorWind.rows(summary.by_sector),
+        speed=reports.TimePoint.rows(summary.speed),
+        potential_wind=reports.TimePoint.rows(summary.potential_wind),
+        speed_classes=list(climate.SPEED_CLASSES),
+    )
+
+
+def _roughness(monitor: StationMonitor, period: Period) -> reports.RoughnessReport:
+    record = roughness_record(monitor, period)
+    return reports.RoughnessReport(
+        sectors=RoughnessRow.rows(record.table()), curve=reports.CurvePoint.rows(record.error_curve())
+    )
+
+
+def _changes(monitor: StationMonitor, period: Period) -> reports.ChangesReport:
+    record = roughness_record(monitor, period)
+    found = roughness_breaks.find_breaks(record, before_day=int(record.days[-1]) + 1) if len(record.days) else []
+    breaks = [
+        reports.Break(
+            sector=one.sector,
+            date=to_date(one.day).isoformat(),
+            before=one.before,
+            after=one.after,
+            snht_p=one.snht,
+            pettitt_p=one.pettitt,
+            footprint_peak=float(record.footprint(np.array(one.after))),
+            footprint_80=float(record.footprint(np.array(one.after), 0.8)),
+        )
+        for one in sorted(found, key=lambda one: one.day)
+        if not one.returned
+    ]
+    years = (record.days[-1] - record.days[0]) / 365 if len(record.days) else 0
+    span: CalendarUnit = "year" if years > 12 else "season" if years > 1.5 else "month"
+    return reports.ChangesReport(
+        method=roughness_breaks.change_method(record),
+        breaks=breaks,
+        trends=reports.Trend.rows(trends.trends(record)),
+        seasonal_cycle=reports.MonthlyRoughness.rows(trends.seasonal_cycle(record)),
+        series=RoughnessPoint.rows(record.table(span).filter(pl.col("period") != "all")),
+    )
+
+
+def _evaporation(monitor: StationMonitor, period: Period) -> reports.EvaporationReport:
+    estimated = pl.col("et0_basis").str.contains("(solar|humidity): (sunshine|cloud|temperature)|wind: (profile|fao56)")
+    year_total = pl.col("et0").fill_null(0).cum_sum().over(pl.col("date").dt.year())
+    days = _table(monitor, Table.DAYS, period).with_columns(estimated=estimated, year_total=year_total)
+    shown = (*reports.EvaporationDay.model_fields, *(f"et0_{name}" for name in monitor.station.slopes))
+    return reports.EvaporationReport(
+        days=reports.EvaporationDay.rows(days.select(shown)),
+        dekads=TotalRow.rows(_table(monitor, Table.DEKADS, period)),
+        months=TotalRow.rows(_table(monitor, Table.MONTHS, period)),
+    )
+
+
+def _slopes(monitor: StationMonitor, period: Period) -> reports.SlopesReport:
+    days = monitor.results.read(Table.DAYS, period)
+    return reports.SlopesReport(
+        level=evaporation.slope_table(monitor.station, days, [0], [0])["et0"][0],
+        slopes=reports.SlopeTotal.rows(evaporation.slope_table(monitor.station, days, SLOPES, ASPECTS)),
+    )
+
+
+def _formula_fit(station: Station, days: pl.DataFrame, formula: Formula) -> reports.FormulaFit:
+    share = pl.col("solar_radiation") / pl.col("extraterrestrial_radiation")
+    points = climate.sample(evaporation.brightness(days, formula).select("brightness", share=share))
+    try:
+        fit, lacking = evaporation.fit_radiation(days, formula), ""
+    except MastwatchError as error:
+        fit, lacking = None, str(error)
+    return reports.FormulaFit(
+        in_use=coefficients(station, formula), points=reports.BrightnessPoint.rows(points), fit=fit, lacking=lacking
+    )
+
+
+def _radiation(monitor: StationMonitor, period: Period) -> reports.RadiationReport:
+    days = monitor.results.read(Table.DAYS, period)
+    return reports.RadiationReport(
+        sunshine=_formula_fit(monitor.station, days, "sunshine"),
+        cloud=_formula_fit(monitor.station, days, "cloud"),
+        map=reports.CoefficientMap.of(coefficient_grid("sunshine", step=0.1)),
+    )
+
+
+def drift_series(comparison: Comparison, drift: pl.DataFrame) -> reports.DriftSeries:
+    return reports.DriftSeries(
+        name=comparison.name,
+        title=comparison.title,
+        unit=comparison.statistic.unit,
+        days=reports.DriftDay.rows(climate.thin_days(drift.filter(statistic=comparison.name), "level")),
+    )
+
+
+def _health(monitor: StationMonitor, period: Period) -> reports.HealthReport:
+    names = (f"{sensor}_{part}" for sensor in monitor.station.sensors for part in ("flag", "check", "fault"))
+    drift = _table(monitor, Table.DRIFT, period)
+    statistics = [drift_series(one, drift) for one in comparisons(monitor.station.at(period.end)).values()]
+    return reports.HealthReport(
+        sensors=reports.Completeness.rows(climate.completeness(monitor.station, _windows(monitor, period, *names))),
+        statistics=statistics,
+        events=EventRow.rows(_table(monitor, Table.EVENTS, period)),
+        maintenance=reports.Work.rows(monitor.journal.read(Entry.MAINTENANCE, Entry.SWAP)),
+        amendments=[one for one in monitor.station.history.amendments if one.period & period],
+    )
+
+
+REPORTS: Mapping[str, Callable[[StationMonitor, Period], reports.AnyReport]] = {
+    reports.StabilityReport.name: _stability,
+    reports.WindReport.name: _wind,
+    reports.VerifyReport.name: _verify,
+    reports.RoughnessReport.name: _roughness,
+    reports.ChangesReport.name: _changes,
+    reports.EvaporationReport.name: _evaporation,
+    reports.SlopesReport.name: _slopes,
+    reports.RadiationReport.name: _radiation,
+    reports.HealthReport.name: _health,
+}

@@ -1,0 +1,140 @@
+"""Commits batches of messages. A reading that cannot join the record is set aside, with its reason."""
+
+import threading
+from collections.abc import Mapping
+
+import polars as pl
+
+from mastwatch.compute.aggregate.samples import under_present_names
+from mastwatch.compute.model.timeline import ALWAYS, DAY, TIME, Period, instants, to_datetime, to_text
+from mastwatch.engine.station import StationMonitor
+from mastwatch.ingest.mqtt.batch import Batch
+from mastwatch.ingest.timestamps import disbelief
+from mastwatch.storage.database import Database
+from mastwatch.storage.journal import keep_rejections
+
+_KEY = ["station", "interval", "time", "channel"]
+_YEAR = 365 * DAY
+_ESTABLISHED = 30 * DAY
+"""A record this long has shown when its station began."""
+
+
+class Stream:
+    def __init__(self, database: Database, stations: Mapping[str, StationMonitor]) -> None:
+        self._database, self._stations = database, stations
+        self.busy = threading.RLock()
+        """Held for all the work on a batch."""
+        self._newest: dict[str, int] | None = None
+        """Each station's newest stamp among the recent samples. Only a reading up to then can repeat one of those."""
+
+    def accept(self, batch: Batch) -> None:
+        """Once this returns the messages are on disk, and may be acknowledged."""
+        with self.busy:
+            readings = self._unseen(self._without_strays(batch.readings(), batch), batch)
+            with self._database.transaction() as transaction:
+                transaction.insert("recent", readings.drop("message"))
+                if batch.rejections:
+                    keep_rejections(transaction, batch.rejections)
+            for identifier, reception in batch.reception.items():
+                if identifier in self._stations:
+                    self._stations[identifier].arrivals.note(reception.periods, reception.received)
+        for (identifier, subject), words in batch.notices.items():
+            self._stations[identifier].set_warning(subject, words)
+
+    def settle(self) -> None:
+        """Returns when each sample that was stored before the call is among its station's arrivals."""
+        with self.busy:
+            pass
+
+    def _without_strays(self, readings: pl.DataFrame, batch: Batch) -> pl.DataFrame:
+        """A stamp years before a record began would have all of it derived again, and is hardly ever true."""
+        for name, reception in batch.reception.items():
+            monitor = self._stations.get(name)
+            if not monitor or reception.first > reception.received - _YEAR or monitor.station.clock.earliest:
+                continue
+            extent = monitor.results.extent()
+            if extent.end - extent.start < _ESTABLISHED:
+                continue
+            time = pl.col("time")
+            # A logger that is reset begins at a round year. Other early records come many to a message.
+            doubtful = (time.n_unique().over("message") == 1) | ((time.dt.year() % 10 == 0) & (time.dt.month() == 1))
+            stray = (pl.col("station") == name) & (time < to_datetime(extent.start - _YEAR)) & doubtful
+            strays, readings = readings.filter(stray), readings.filter(~stray)
+            for message, stamp in strays.unique("message").select("message", time.to_physical()).iter_rows():
+                detail = f"{disbelief(stamp, reception.received)}. If it is true, set clock.earliest"
+                batch.reject(message, name, "implausible_time", detail)
+            if strays.height:
+                reception.only(instants(readings.filter(station=name)).tolist())
+        return readings
+
+    def _unseen(self, readings: pl.DataFrame, batch: Batch) -> pl.DataFrame:
+        """The first of each reading that is not stored yet. A later one with another value is set aside."""
+        stored = self._stored(batch)
+        if not stored.height and not readings.select(_KEY).is_duplicated().any():
+            return readings
+        every = pl.concat([stored.join(readings, on=_KEY, how="semi"), readings], how="diagonal")
+        every = every.with_columns(
+            kept=pl.col("value").first().over(_KEY), is_first=pl.struct(_KEY).is_first_distinct()
+        )
+        every = every.drop_nulls("message").with_columns(instant=pl.col("time").to_physical())
+        conflicts = every.filter(pl.col("value") != pl.col("kept")).unique("message", keep="first", maintain_order=True)
+        for row in conflicts.iter_rows(named=True):
+            detail = (
+                f"{row['channel']} is {row['value']:g} at {to_text(row['instant'])}, where {row['kept']:g} is stored "
+                "and stays. Check that the logger's clock runs, and that no other device uses this topic"
+            )
+            batch.reject(row["message"], row["station"], "conflicting", detail)
+        return every.filter("is_first").select(readings.columns)
+
+    def _stored(self, batch: Batch) -> pl.DataFrame:
+        """The stored readings that the batch could repeat. A timely stream has none, and costs no query."""
+        if self._newest is None:
+            rows = self._database.query("SELECT station, epoch_us(max(time)) FROM recent GROUP BY station")
+            self._newest = dict(rows.iter_rows())
+        late: dict[str, Period] = {}
+        for name, reception in batch.reception.items():
+            newest = self._newest.get(name, ALWAYS.start)
+            if reception.first <= newest:
+                late[name] = Period(reception.first - 1, reception.last)
+            self._newest[name] = max(newest, reception.last)
+        frames = [pl.DataFrame(schema=dict(zip(_KEY, (pl.String, pl.Int64, TIME, pl.String), strict=True)))]
+        if late:
+            frames.append(self._recent(late))  # Before the archive, so that none can slip into it unseen.
+        for name, reception in batch.reception.items():
+            if (monitor := self._stations.get(name)) and reception.first <= monitor.samples.newest_archived():
+                frames += _archived(monitor, reception.periods)
+        return pl.concat([frames[0], *(frame for frame in frames if frame.height)], how="diagonal")
+
+    def _recent(self, late: Mapping[str, Period]) -> pl.DataFrame:
+        """Under their channels' present names."""
+        rows = self._database.query(
+            "SELECT * FROM recent WHERE time > ? AND time <= ? AND station IN (SELECT unnest(?))",
+            to_datetime(min(period.start for period in late.values())),
+            to_datetime(max(period.end for period in late.values())),
+            list(late),
+        )
+        renames = [
+            (name, former, channel)
+            for name in late.keys() & self._stations.keys()
+            for channel, names in self._stations[name].station.stored_channels.items()
+            for former in names[1:]
+        ]
+        if not (renames and rows.height):
+            return rows
+        present = pl.DataFrame(renames, ["station", "channel", "present"], orient="row")
+        rows = rows.join(present, on=["station", "channel"], how="left", maintain_order="left")
+        return rows.with_columns(channel=pl.coalesce("present", "channel")).drop("present")
+
+
+def _archived(monitor: StationMonitor, periods: list[Period]) -> list[pl.DataFrame]:
+    station, archive = monitor.station, monitor.samples.archive
+    late = Period(end=monitor.samples.newest_archived()).clip(periods)
+    frames = []
+    for file in {file for period in late for file in archive.spans(period) if file.interval == station.interval}:
+        parts = file.span.clip(late)
+        samples = archive.read(Period(min(one.start for one in parts), max(one.end for one in parts)), file.interval)
+        readings = under_present_names(samples, station.stored_channels).unpivot(index="time", variable_name="channel")
+        frames.append(
+            readings.drop_nulls().with_columns(station=pl.lit(station.id), interval=pl.lit(file.interval, pl.Int64))
+        )
+    return frames

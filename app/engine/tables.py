@@ -1,0 +1,104 @@
+"""Each of a station's tables, as a stream of frames."""
+
+from collections.abc import Iterator, Sequence
+from datetime import datetime
+from functools import lru_cache
+
+import polars as pl
+
+from mastwatch.compute.aggregate.samples import merge_samples, standard_samples, under_present_names
+from mastwatch.compute.errors import MastwatchError
+from mastwatch.compute.estimates.roughness_record import RoughnessRecord, roughness_inputs
+from mastwatch.compute.model.columns import Table, schema
+from mastwatch.compute.model.settings import suggestion
+from mastwatch.compute.model.station import Station
+from mastwatch.compute.model.timeline import DAY, HOUR, TIME, Period, merge_periods
+from mastwatch.compute.reports.evaporation import HOUR_INPUTS, hour_totals, period_totals
+from mastwatch.engine.station import StationMonitor
+
+
+def table_schema(station: Station, table: Table, names: Sequence[str] | None = None, *, raw: bool = False) -> pl.Schema:
+    """With `raw`, samples are as received: unscaled, in their own units and under their channels' names."""
+    own = (
+        {"time": TIME, **dict.fromkeys(station.channels, pl.Float64())}
+        if raw and table is Table.SAMPLES
+        else schema(station, table)
+    )
+    whole = {"station": pl.String(), **own}
+    for name in set(names or ()) - whole.keys():
+        raise MastwatchError(f"The {table} table has no column {name[:64]!r}. {suggestion(name[:64], whole)}")
+    return pl.Schema({name: whole[name] for name in names or whole})
+
+
+def joint_schema(stations: Sequence[Station], table: Table, *, raw: bool = False) -> pl.Schema:
+    """Of a table that holds all these stations."""
+    return pl.Schema({name: dtype for one in stations for name, dtype in table_schema(one, table, raw=raw).items()})
+
+
+def read_table(
+    monitor: StationMonitor, table: Table, period: Period, names: Sequence[str] | None = None, *, raw: bool = False
+) -> Iterator[pl.DataFrame]:
+    wanted = table_schema(monitor.station, table, names, raw=raw)
+    for frame in _frames(monitor, table, period, [name for name in wanted if name != "station"], raw):
+        frame = frame.with_columns(station=pl.lit(monitor.station.id))
+        yield pl.concat([pl.DataFrame(schema=wanted), frame], how="diagonal").select(wanted.names())
+
+
+def roughness_record(monitor: StationMonitor, period: Period) -> RoughnessRecord:
+    return _roughness_record(monitor, period, monitor.latest.made)
+
+
+@lru_cache(maxsize=2)
+def _roughness_record(monitor: StationMonitor, period: Period, _as_of: datetime) -> RoughnessRecord:
+    return RoughnessRecord.of(
+        monitor.station, monitor.results.read(Table.WINDOWS, period, roughness_inputs(monitor.station))
+    )
+
+
+def _frames(
+    monitor: StationMonitor, table: Table, period: Period, names: list[str], raw: bool
+) -> Iterator[pl.DataFrame]:
+    station, results = monitor.station, monitor.results
+    match table:
+        case Table.SAMPLES:
+            yield from _samples(monitor, period, raw)
+        case Table.WINDOWS:
+            yield from results.windows(period, names)
+        case Table.HOURS:
+            if extent := period & results.extent():
+                windows = results.read(Table.WINDOWS, station.timeline_of(HOUR).whole_windows(extent), HOUR_INPUTS)
+                yield period.select(hour_totals(station, windows))
+        case Table.DEKADS | Table.MONTHS:
+            # A period that begins within a dekad or month gets the whole of it.
+            days = results.read(Table.DAYS, period.widened(62 * DAY, 31 * DAY))
+            first, last = (station.timeline.day(instant) for instant in (period.start + 1, period.end))
+            totals = period_totals(station, days, "dekad" if table is Table.DEKADS else "month")
+            yield totals.filter(pl.col("end").to_physical() >= first, pl.col("start").to_physical() <= last)
+        case Table.ROUGHNESS:
+            yield roughness_record(monitor, period).whole_table()
+        case Table.EVENTS:
+            cleared, started = (pl.col(name).to_physical() for name in ("cleared", "started"))
+            yield results.read(table).filter(cleared.is_null() | (cleared > period.start), started <= period.end)
+        case _:
+            yield results.read(table, period)
+
+
+def _samples(monitor: StationMonitor, period: Period, raw: bool) -> Iterator[pl.DataFrame]:
+    """In order of time. Where records of two intervals end together, the finer one is given."""
+    station, spans = monitor.station, monitor.samples.spans(period)
+    edges = sorted({edge for _, span in spans for edge in (span.start, span.end)})
+    covered = {interval: merge_periods(span for its, span in spans if its == interval) for interval in dict(spans)}
+    for piece in map(Period, edges, edges[1:]):
+        frames = {
+            interval: monitor.samples.read(piece, interval)
+            for interval, own in covered.items()
+            if any(piece & one for one in own)
+        }
+        yield merge_samples(
+            *(
+                under_present_names(frame, station.stored_channels)
+                if raw
+                else standard_samples(station, frame, interval)
+                for interval, frame in frames.items()
+            )
+        )

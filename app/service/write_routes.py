@@ -1,0 +1,191 @@
+"""The routes of the HTTP API that need the data folder's token."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import asdict
+from functools import partial
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Annotated, Any, BinaryIO, Literal
+
+import polars as pl
+import pyarrow as arrow
+from fastapi import APIRouter, Depends, HTTPException, Query, Request, Response
+from fastapi.concurrency import run_in_threadpool
+from fastapi.responses import StreamingResponse
+from pydantic import BaseModel, Field, JsonValue, RootModel, ValidationError, field_validator
+
+from mastwatch.answers.state import Finding, Rejected, ServiceHealth, Status
+from mastwatch.compute.aggregate.samples import merge_samples
+from mastwatch.compute.errors import MastwatchError
+from mastwatch.compute.model.amendment import Amendment, Proposal
+from mastwatch.compute.model.timeline import ALWAYS, TIME, Period, instants
+from mastwatch.engine.monitor import Monitor
+from mastwatch.engine.periods import parse_interval, parse_moment, parse_period
+from mastwatch.storage.backup import back_up
+from mastwatch.storage.combining import Incoming
+from mastwatch.storage.journal import REJECTIONS_KEPT, Entry
+
+LARGEST_UPLOAD = 32 * 1024 * 1024
+LARGEST_FORM = 64 * 1024
+
+Start = Annotated[str | None, Query(alias="from", max_length=64)]
+End = Annotated[str | None, Query(alias="to", max_length=64)]
+Health = Callable[[], ServiceHealth]
+
+
+class JournalEntry(BaseModel):
+    kind: Literal["acknowledged", "maintenance", "swap"]
+    subject: str = Field("", max_length=64)
+    note: str = Field("", max_length=2000)
+    time: str | None = None
+
+
+class Proposals(RootModel[list[Proposal]]):
+    @field_validator("root", mode="before")
+    @classmethod
+    def _one_or_many(cls, given: object) -> object:
+        return [given] if isinstance(given, dict) else given
+
+
+class Reprocessing(BaseModel):
+    scheduler: str | None = None
+
+
+class Folder(BaseModel):
+    path: Path
+
+
+async def _body(request: Request, limit: int) -> bytes:
+    """Read only after the token has been checked, and only up to the `limit`."""
+    body = bytearray()
+    async for chunk in request.stream():
+        body += chunk
+        if len(body) > limit:
+            raise HTTPException(413, f"The body is larger than the limit of {limit:,} bytes.")
+    return bytes(body)
+
+
+def _form(model: type[BaseModel], limit: int = LARGEST_FORM) -> Any:
+    async def parse(request: Request) -> BaseModel:
+        try:
+            return model.model_validate_json(await _body(request, limit) or "{}")
+        except ValidationError as invalid:
+            raise MastwatchError(
+                "; ".join(f"{'.'.join(map(str, one['loc']))}: {one['msg']}" for one in invalid.errors())
+            ) from None
+
+    return Depends(parse)
+
+
+def _body_schema(model: type[BaseModel]) -> dict[str, JsonValue]:
+    """FastAPI does not know of a body that `_form` reads."""
+    return {"requestBody": {"required": True, "content": {"application/json": {"schema": model.model_json_schema()}}}}
+
+
+def changing_routes(monitor: Monitor, health: Health) -> APIRouter:
+    router = APIRouter()
+
+    @router.get("/status")
+    def status() -> Status:
+        """What `mastwatch status` shows."""
+        return monitor.status().model_copy(update={"service": health()})
+
+    @router.get("/rejected")
+    def rejected() -> list[Rejected]:
+        """The latest messages that were set aside, with their reasons."""
+        return monitor.rejections(REJECTIONS_KEPT)
+
+    @router.post("/stations/{id}/journal", openapi_extra=_body_schema(JournalEntry))
+    def journal(id: str, entry: Annotated[JournalEntry, _form(JournalEntry)]) -> dict[str, str]:
+        """Acknowledge an event, or log maintenance or a swap: `{"kind", "subject", "note", "time"}`."""
+        at = parse_moment(monitor[id].station, entry.time) if entry.time else None
+        monitor.write_journal(id, Entry(entry.kind), entry.subject, entry.note, at)
+        return {}
+
+    @router.post("/stations/{id}/amendments", openapi_extra=_body_schema(Proposal))
+    def amend(id: str, proposals: Annotated[Proposals, _form(Proposals, LARGEST_UPLOAD)]) -> list[Amendment]:
+        """Make an amendment, or a list of them. The answer has those that were not in force already."""
+        return monitor.amend(id, proposals.root)
+
+    @router.delete("/stations/{id}/amendments/{amendment}")
+    def undo(id: str, amendment: str) -> Amendment:
+        """Take an amendment back."""
+        return monitor.undo(id, amendment)
+
+    @router.post("/stations/{id}/samples", include_in_schema=False)
+    async def samples(
+        request: Request,
+        id: str,
+        interval: str,
+        replace: bool = False,
+        dry_run: bool = False,
+        unfinished: Annotated[list[str] | None, Query()] = None,
+    ) -> dict[str, int]:
+        body = await _body(request, LARGEST_UPLOAD)
+
+        def add() -> dict[str, int]:
+            station = monitor[id].station
+            frame = _uploaded(body, set(station.channels))
+            incoming = Incoming(frame, parse_interval(station, interval), replace, unfinished or ())
+            return asdict(monitor.add_samples(id, incoming, dry_run=dry_run))
+
+        return await run_in_threadpool(add)
+
+    @router.post("/stations/{id}/refresh", include_in_schema=False)
+    def refresh(id: str) -> dict[str, str]:
+        monitor.refresh(id)
+        return {}
+
+    @router.post("/stations/{id}/reprocess", include_in_schema=False)
+    def reprocess(
+        id: str, how: Annotated[Reprocessing, _form(Reprocessing)], start: Start = None, end: End = None
+    ) -> dict[str, list[str]]:
+        return {"remarks": monitor.reprocess(id, parse_period(monitor[id].station, start, end), how.scheduler)}
+
+    @router.post("/stations/{id}/merge", include_in_schema=False)
+    def merge(id: str, source: Annotated[Folder, _form(Folder)]) -> dict[str, int]:
+        return asdict(monitor.merge(id, source.path))
+
+    @router.post("/backup", include_in_schema=False)
+    def backup(where: Annotated[Folder, _form(Folder)]) -> dict[str, str]:
+        if damage := back_up(monitor.folder, where.path.resolve(), monitor.copy_database):
+            raise MastwatchError(" ".join(["The copy was made, of a damaged folder.", *damage]))
+        return {}
+
+    @router.get("/database", include_in_schema=False)
+    def database() -> Response:
+        def chunks(file: BinaryIO) -> Iterator[bytes]:
+            with file:
+                yield from iter(partial(file.read, 1024 * 1024), b"")
+
+        # An open file can be read after its name is gone, so nothing is left if the caller hangs up.
+        with TemporaryDirectory(prefix=".copy-", dir=monitor.folder.root, ignore_cleanup_errors=True) as scratch:
+            monitor.copy_database(copy := Path(scratch, "copy.duckdb"))
+            return StreamingResponse(chunks(copy.open("rb")), headers={"Content-Length": str(copy.stat().st_size)})
+
+    @router.post("/check")
+    def check(repair: bool = False) -> list[Finding]:
+        """What `mastwatch check` finds."""
+        return monitor.check(repair=repair)
+
+    return router
+
+
+def _uploaded(body: bytes, channels: set[str]) -> pl.DataFrame:
+    try:
+        frame = pl.DataFrame(arrow.ipc.open_stream(body).read_all())
+    except (arrow.ArrowException, pl.exceptions.PolarsError, OSError):
+        raise MastwatchError("The body is not an Arrow stream.") from None
+    expected = {"time": TIME, **dict.fromkeys(channels, pl.Float64)}
+    if unknown := [name for name, dtype in frame.schema.items() if expected.get(name) != dtype]:
+        raise MastwatchError(
+            f"The running service has no sensor for {unknown[0][:64]!r}. Restart it with the present configuration."
+        )
+    if (
+        "time" not in frame.columns
+        or not frame.height
+        or frame["time"].has_nulls()
+        or Period.around(instants(frame)) & ALWAYS != Period.around(instants(frame))
+    ):
+        raise MastwatchError("Every sample needs a time.")
+    return merge_samples(frame)

@@ -1,0 +1,1 @@
+"""From samples to window statistics: calibration, checks on samples, amendments and summaries."""

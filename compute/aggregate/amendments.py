@@ -1,0 +1,85 @@
+"""Applies a station's amendments: to samples, or where those have been removed, to the statistics that they left."""
+
+from collections.abc import Mapping
+from typing import TypeVar
+
+import numpy as np
+import polars as pl
+
+from mastwatch.compute.aggregate.checks import CORRECTED, EXCLUDED, INCOMPLETE
+from mastwatch.compute.aggregate.samples import rescaled
+from mastwatch.compute.arrays import BoolArray, FloatArray, IntArray, quiet
+from mastwatch.compute.frames import to_frame
+from mastwatch.compute.model.columns import measure_names
+from mastwatch.compute.model.sensor import Sensor
+from mastwatch.compute.model.station import Station
+from mastwatch.compute.model.timeline import instants
+
+_Name = TypeVar("_Name", bound=str)
+
+
+def excluded(station: Station, sensor: Sensor, ends: IntArray, length: int) -> BoolArray:
+    """The records or windows, each of this `length`, that reach into an exclusion."""
+    found = np.zeros(len(ends), dtype=bool)
+    for exclusion in station.history.amendments_of(sensor, "exclude"):
+        period = exclusion.period
+        found[slice(*np.searchsorted(ends, [period.start, period.end + length - 1], side="right"))] = True
+    return found
+
+
+@quiet
+def corrected(
+    station: Station, sensor: Sensor, ends: IntArray, parts: Mapping[_Name, FloatArray], *, backwards: bool = False
+) -> tuple[dict[_Name, FloatArray], BoolArray]:
+    """The `parts` after each correction in turn, and where there was one. `backwards` takes the corrections out."""
+    parts, touched = dict(parts), np.zeros(len(ends), dtype=bool)
+    corrections = station.history.amendments_of(sensor, "correct")
+    for one in reversed(corrections) if backwards else corrections:
+        scale, offset = (1 / one.scale, -one.offset / one.scale) if backwards else (one.scale, one.offset)
+        if (within := one.period.holds(ends)).any():
+            touched |= within
+            for name, values in parts.items():
+                parts[name] = np.where(within, rescaled(sensor, name, values, scale, offset), values)
+    return parts, touched
+
+
+def _measures(sensor: Sensor, statistics: pl.DataFrame) -> dict[str, FloatArray]:
+    return {name: statistics[f"{sensor.id}_{name}"].to_numpy() for name in measure_names(sensor)}
+
+
+def _with_measures(sensor: Sensor, statistics: pl.DataFrame, measures: Mapping[str, FloatArray]) -> pl.DataFrame:
+    return statistics.with_columns(to_frame({f"{sensor.id}_{name}": values for name, values in measures.items()}))
+
+
+def amended(station: Station, statistics: pl.DataFrame) -> pl.DataFrame:
+    """Window `statistics` as they were measured, under the station's amendments and dates of service."""
+    ends = instants(statistics)
+    for sensor in station.sensors.values():
+        count, check = pl.col(f"{sensor.id}_count"), pl.col(f"{sensor.id}_check")
+        measures, touched = corrected(station, sensor, ends, _measures(sensor, statistics))
+        has_readings = (statistics[f"{sensor.id}_count"] > 0).to_numpy()
+        left_out, idle = excluded(station, sensor, ends, station.window) & has_readings, ~sensor.dates.holds(ends)
+        if not (touched | left_out | idle).any():
+            continue
+        measures = {name: np.where(left_out | idle, np.nan, values) for name, values in measures.items()}
+        statistics = _with_measures(sensor, statistics, measures).with_columns(
+            pl.when(pl.Series(left_out | idle)).then(0).otherwise(count).alias(f"{sensor.id}_count"),
+            pl.when(pl.Series(idle))
+            .then(pl.lit(INCOMPLETE))
+            .when(pl.Series(left_out))
+            .then(pl.lit(f"{EXCLUDED}, {INCOMPLETE}"))
+            .when(pl.Series(touched & has_readings))
+            .then(pl.concat_str(pl.lit(CORRECTED), check, separator=", ", ignore_nulls=True))
+            .otherwise(check)
+            .alias(f"{sensor.id}_check"),
+        )
+    return statistics
+
+
+def uncorrected(station: Station, statistics: pl.DataFrame) -> pl.DataFrame:
+    """Stored `statistics`, with the corrections taken out again. What was excluded cannot be brought back."""
+    for sensor in station.sensors.values():
+        measures, _ = corrected(station, sensor, instants(statistics), _measures(sensor, statistics), backwards=True)
+        check = pl.col(f"{sensor.id}_check").str.replace(f"^{CORRECTED}(, )?", "").replace("", None)
+        statistics = _with_measures(sensor, statistics, measures).with_columns(check)
+    return statistics

@@ -1,0 +1,166 @@
+"""Samples as received, and their values in standard units.
+
+A frame of samples has a `time` column, sorted and without repeats, that marks the end of each record's
+interval. Its other columns are channels (see `Sensor.channel`), which hold readings as they came.
+"""
+
+from collections.abc import Mapping
+from contextlib import suppress
+
+import numpy as np
+import polars as pl
+
+from mastwatch.compute import air
+from mastwatch.compute.arrays import FloatArray, finite, first_known, quiet
+from mastwatch.compute.model.sensor import Part, Sensor
+from mastwatch.compute.model.station import Station
+from mastwatch.compute.model.timeline import SECOND, TIME, instants
+from mastwatch.compute.model.variables import Quantity, Unit
+
+NO_SAMPLES = pl.DataFrame(schema={"time": TIME})
+_STANDARD = Unit()
+_SEA_LEVEL, _HIGHEST_HIGH = (970, 1050), 35
+"""The usual pressures there [hPa], and how far a lasting high is above the standard atmosphere."""
+
+
+def merge_samples(*frames: pl.DataFrame) -> pl.DataFrame:
+    """One frame of samples from rows in any order. Of a repeated reading, the first counts."""
+    merged = pl.concat([frame for frame in frames if frame.height] or [NO_SAMPLES], how="diagonal")
+    times = instants(merged)
+    if np.all(times[1:] > times[:-1]):
+        return merged
+    return merged.group_by("time").agg(pl.all().first(ignore_nulls=True)).sort("time")
+
+
+def count_readings(samples: pl.DataFrame) -> int:
+    return sum(column.count() for column in samples.drop("time"))
+
+
+def without_blanks(samples: pl.DataFrame) -> pl.DataFrame:
+    """Without the channels and rows that have no reading."""
+    channels = [column for column in samples.drop("time") if column.count()]
+    if not channels:
+        return NO_SAMPLES
+    samples = samples.select("time", *channels)
+    if all(column.has_nulls() for column in channels):
+        return samples.filter(pl.any_horizontal(pl.exclude("time").is_not_null()))
+    return samples
+
+
+def under_present_names(samples: pl.DataFrame, stored_channels: Mapping[str, list[str]]) -> pl.DataFrame:
+    """Those channels that `samples` has, each with the readings of all the names that it has had."""
+    found = {channel: [name for name in names if name in samples] for channel, names in stored_channels.items()}
+    return samples.select("time", *(pl.coalesce(names).alias(channel) for channel, names in found.items() if names))
+
+
+def _readings(station: Station, sensor: Sensor, samples: pl.DataFrame, part: Part) -> FloatArray:
+    stored = [samples[name].to_numpy() for name in sensor.stored_channels(part) if name in samples.columns]
+    if not stored:
+        return np.full(samples.height, np.nan)
+    readings = first_known(*stored)
+    lowest, highest = np.fmin.reduce(readings, initial=np.inf), np.fmax.reduce(readings, initial=-np.inf)
+    for marker in station.missing_markers(sensor):
+        with suppress(ValueError):  # Words never reach storage.
+            if lowest <= float(marker) <= highest:
+                readings = np.where(readings == float(marker), np.nan, readings)
+    return readings
+
+
+@quiet
+def calibrate(station: Station, sensor: Sensor, samples: pl.DataFrame, interval: int) -> dict[Part, FloatArray]:
+    """A sensor's value, and any statistics from its logger, in the standard unit. Missing is NaN."""
+    if not sensor.changes:
+        return _calibrate_stage(station, sensor, samples, interval)
+    stages = [_calibrate_stage(station, then, period.select(samples), interval) for period, then in sensor.stages]
+    return {part: np.concatenate([stage[part] for stage in stages]) for part in stages[0]}
+
+
+def _calibrate_stage(station: Station, sensor: Sensor, samples: pl.DataFrame, interval: int) -> dict[Part, FloatArray]:
+    parts = {part: _readings(station, sensor, samples, part) for part in sensor.fields}
+    if sensor.components:
+        east, north = parts.pop(Part.EAST), parts.pop(Part.NORTH)
+        if sensor.quantity is Quantity.WIND_SPEED:
+            parts[Part.VALUE] = np.hypot(east, north)
+        else:
+            blowing = (east != 0) | (north != 0)
+            parts[Part.VALUE] = np.where(blowing, np.degrees(np.arctan2(-east, -north)) % 360, np.nan)
+    if not sensor.changes and (sensor.scale, sensor.offset, sensor.unit_name) == (1, 0, sensor.variable.unit):
+        return parts
+    unit, seconds = sensor.variable.units[sensor.unit_name], interval / SECOND
+    return {
+        part: rescaled(sensor, part, readings, sensor.scale, sensor.offset, unit, seconds)
+        for part, readings in parts.items()
+    }
+
+
+def rescaled(
+    sensor: Sensor,
+    part: str,
+    readings: FloatArray,
+    scale: float,
+    offset: float,
+    unit: Unit = _STANDARD,
+    seconds: float = 1,
+) -> FloatArray:
+    """`readings` times `scale` plus `offset`, and then brought from `unit` to the standard one."""
+    if part == Part.STD:
+        return finite(readings * scale * unit.gain(seconds))
+    # Rounding clears the dust of the arithmetic, so that 23 tenths are 2.3.
+    values = finite(np.round(unit.to_standard(readings * scale + offset, seconds), 10))
+    if sensor.quantity is Quantity.WIND_DIRECTION and offset:
+        # An offset turns the vane. It does not make a bad reading good.
+        unturned = unit.to_standard(readings * scale, seconds)
+        return np.where((unturned >= 0) & (unturned <= 360), values % 360, values)
+    return values
+
+
+def standard_samples(station: Station, samples: pl.DataFrame, interval: int) -> pl.DataFrame:
+    """`samples` in standard units: one column per sensor, and `<id>_std` and so on from a logger."""
+    columns = [
+        pl.Series(sensor.id if part is Part.VALUE else f"{sensor.id}_{part}", values, nan_to_null=True)
+        for sensor in station.sensors.values()
+        for part, values in calibrate(station, sensor, samples, interval).items()
+    ]
+    return samples.select("time").with_columns(columns)
+
+
+def unit_advice(station: Station, samples: pl.DataFrame, interval: int) -> dict[str, str]:
+    """By sensor id, a sentence for each sensor whose values look as if they were in another unit."""
+    advice = {}
+    for sensor in station.sensors.values():
+        if sensor.quantity is Quantity.AIR_PRESSURE:
+            pressure = next(iter(calibrate(station, sensor, samples, interval).values()))
+            if is_reduced_to_sea_level(pressure, station.elevation):
+                advice[sensor.id] = (
+                    f"The values of {sensor.id} are too high for an elevation of {station.elevation:g} m, and look "
+                    'reduced to sea level. If so, set quantity = "sea_level_pressure" and run `mastwatch reprocess`.'
+                )
+        if _believable(station, sensor, samples, interval):
+            continue
+        others = (sensor.model_copy(update={"unit": unit}) for unit in sensor.variable.units)
+        likely = [other.unit for other in others if _believable(station, other, samples, interval)]
+        if likely and sensor.quantity is not Quantity.WIND_DIRECTION:
+            spelled = "kelvin" if likely[0] == "K" else likely[0]
+            advice[sensor.id] = (
+                f"The values of {sensor.id} are not believable in {sensor.unit_name}, and look like "
+                f'{spelled}. If so, set unit = "{likely[0]}" on that sensor and run `mastwatch reprocess`.'
+            )
+    return advice
+
+
+def is_reduced_to_sea_level(pressure: FloatArray, elevation: float) -> bool:
+    """Whether these values [hPa] are those of sea level, and beyond any weather at the `elevation`."""
+    known, usual = pressure[~np.isnan(pressure)], float(air.standard_pressure(elevation))
+    typical = float(np.median(known)) if len(known) else np.nan
+    return _SEA_LEVEL[0] < typical < _SEA_LEVEL[1] and typical > usual + _HIGHEST_HIGH and usual < _SEA_LEVEL[0] + 20
+
+
+def _believable(station: Station, sensor: Sensor, samples: pl.DataFrame, interval: int) -> bool:
+    values = next(iter(calibrate(station, sensor, samples, interval).values()))
+    values = values[~np.isnan(values)]
+    if not len(values):
+        return True
+    if sensor.quantity is Quantity.RELATIVE_HUMIDITY and 0 < values.max() <= 1.05:
+        return False
+    low, high = sensor.limits
+    return bool(low <= np.median(values) <= high)

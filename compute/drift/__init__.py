@@ -1,0 +1,1 @@
+"""Drift detection: daily comparisons between sensors, their baselines, and the sensor at fault."""

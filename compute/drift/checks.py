@@ -1,0 +1,231 @@
+"""The drift statistics: the ways in which sensors are compared from day to day, and how each is judged."""
+
+from dataclasses import dataclass, replace
+from enum import StrEnum
+
+LAPSE_DAYS = 30
+"""An alert that has had no evidence for so long, for or against, is over."""
+
+
+class State(StrEnum):
+    LEARNING = "learning"
+    NORMAL = "normal"
+    ALERT = "alert"
+
+
+@dataclass(frozen=True)
+class DriftCheck:
+    name: str
+    title: str
+    kind: str
+    """Of the event that it raises."""
+    unit: str
+    days: int
+    """The days with evidence that are pooled into its level."""
+    least: float
+    """The smallest departure worth an alert, however quiet the station."""
+    finding: str
+    """What a departure means, with places for its `size`, the `subject` and the `others`."""
+    remedy: str
+    quantile: float = 0.5
+    jump: float | None = None
+    """The departure that one telling day is enough to show."""
+    windy_weight: float = 0.0
+    """The daily weight at an open site. Where it is usually less, the surroundings matter more, and `least` grows."""
+    per_kelvin: float = 0.0
+    """How far a drift of 1 K between the thermometers can move it, by falsifying the stability."""
+    tolerance: float | None = None
+    """How far from zero it can be on any sound station. This finds a fault that was there from the start."""
+    learns: bool = True
+    """It is also judged against the station's own earlier days."""
+    only_falls: bool = False
+    only_witnesses: bool = False
+    """It helps to place the blame, but the site moves it too easily for it to raise an alert."""
+    logarithmic: bool = False
+    """Its value is 100 ln of a ratio."""
+    correctable: bool = True
+    """A departure is a gain or an offset, which an amendment can take out."""
+    disqualifies: bool = True
+    """A sensor that it alone is blamed for is left out of the estimates."""
+    affects_profile: bool = False
+
+
+_SHIELDS = "Check shields, fans and cables, and compare side by side."
+_FILTERS = "Clean or replace the filters, and compare side by side."
+_CUPS = "Check the cups, bearings, height and calibration."
+_NORTH = "Check the alignment to north, the clamp and the potentiometer."
+
+THERMOMETER_OFFSET = DriftCheck(
+    "thermometer_offset",
+    "Offset between the thermometers",
+    "thermometer_drift",
+    "K",
+    days=12,
+    least=0.2,
+    quantile=0.25,
+    tolerance=3,
+    finding="In well-mixed air {subject} now reads {size} against {others}.",
+    remedy=_SHIELDS,
+    affects_profile=True,
+)
+THERMOMETER_TWINS = replace(
+    THERMOMETER_OFFSET,
+    name="thermometer_twins",
+    title="Twin thermometers",
+    days=8,
+    least=0.3,
+    quantile=0.5,
+    tolerance=1.5,
+)
+THERMOMETER_ORDER = DriftCheck(
+    "thermometer_order",
+    "Lapse by day, inversion by night",
+    "swapped",
+    "K",
+    days=2,
+    least=0.3,
+    tolerance=0.3,
+    learns=False,
+    correctable=False,
+    finding="The air seems stable under a high sun and unstable at night, by {size}.",
+    remedy="The thermometers are probably swapped: check their wiring and their heights in the configuration.",
+    affects_profile=True,
+)
+HUMIDITY_OFFSET = DriftCheck(
+    "humidity_offset",
+    "Offset between the hygrometers",
+    "humidity_drift",
+    "%",
+    days=14,
+    least=3,
+    tolerance=20,
+    finding="In well-mixed air {subject} now reads {size} of relative humidity against {others}.",
+    remedy=_FILTERS,
+)
+HUMIDITY_TWINS = replace(HUMIDITY_OFFSET, name="humidity_twins", title="Twin hygrometers", days=8, tolerance=8)
+ANEMOMETER_GAIN = DriftCheck(
+    "anemometer_gain",
+    "Lower against upper anemometer",
+    "anemometer_drift",
+    "%",
+    days=20,
+    least=3,
+    jump=25,
+    per_kelvin=20,
+    logarithmic=True,
+    finding="In like weather {subject} now reads {size} against {others}.",
+    remedy=_CUPS,
+    affects_profile=True,
+)
+ANEMOMETER_TWINS = replace(
+    ANEMOMETER_GAIN,
+    name="anemometer_twins",
+    title="Twin anemometers",
+    days=5,
+    least=1,
+    per_kelvin=0,
+    windy_weight=0.3,
+    tolerance=8,
+)
+ANEMOMETER_BETWEEN = replace(
+    ANEMOMETER_GAIN,
+    name="anemometer_between",
+    title="An anemometer against its neighbours",
+    days=10,
+    least=2,
+    per_kelvin=0,
+    windy_weight=0.25,
+)
+ANEMOMETER_LEVELS = replace(
+    ANEMOMETER_BETWEEN, name="anemometer_levels", title="Upper against lower anemometer", jump=None, only_witnesses=True
+)
+ANEMOMETER_THRESHOLD = DriftCheck(
+    "anemometer_threshold",
+    "The anemometers in light wind",
+    "anemometer_drift",
+    "m/s",
+    days=20,
+    least=0.2,
+    per_kelvin=0.8,
+    correctable=False,
+    finding="In light wind {subject} now reads {size} against {others}, as when a starting threshold rises.",
+    remedy="Check the bearings of the one that reads less.",
+    affects_profile=True,
+)
+VANE_OFFSET = DriftCheck(
+    "vane_offset",
+    "Offset between the vanes",
+    "vane_drift",
+    "deg",
+    days=12,
+    least=8,
+    tolerance=45,
+    finding="In a steady wind {subject} now reads {size} against {others}.",
+    remedy=_NORTH,
+)
+VANE_TWINS = replace(VANE_OFFSET, name="vane_twins", title="Twin vanes", days=5, least=5, tolerance=15)
+BAROMETER_OFFSET = DriftCheck(
+    "barometer_offset",
+    "Offset between the barometers",
+    "barometer_drift",
+    "hPa",
+    days=5,
+    least=0.5,
+    tolerance=2,
+    finding="{subject} now reads {size} against {others}.",
+    remedy="Check the vents, and compare with a travelling standard.",
+)
+PYRANOMETER_GAIN = DriftCheck(
+    "pyranometer_gain",
+    "Pyranometer against a clear sky",
+    "pyranometer_drift",
+    "%",
+    days=14,
+    least=7,
+    quantile=0.8,
+    tolerance=30,
+    logarithmic=True,
+    disqualifies=False,
+    finding="On clear days {subject} now reads {size} against the clear sky.",
+    remedy="Clean its dome, and check its level and calibration. Lasting smoke or haze does the same.",
+)
+PYRANOMETER_LIGHT = DriftCheck(
+    "pyranometer_light",
+    "The brightest of the last days",
+    "covered",
+    "%",
+    days=6,
+    least=45,
+    quantile=0.8,
+    only_falls=True,
+    logarithmic=True,
+    correctable=False,
+    finding="For days on end {subject} has read {size} against the usual, which is darker than cloud makes it here.",
+    remedy="Look for frost, snow or dirt on its dome.",
+)
+RADIATION_SUM = DriftCheck(
+    "radiation_sum",
+    "Net radiation against its four parts",
+    "radiometer_drift",
+    "W/m2",
+    days=7,
+    least=15,
+    tolerance=40,
+    correctable=False,
+    finding="{subject} now reads {size} against the sum of {others}.",
+    remedy="Check the domes, the level and the calibration.",
+)
+SOLAR_NOON = DriftCheck(
+    "solar_noon",
+    "The clock against the sun",
+    "clock",
+    "min",
+    days=5,
+    least=40,
+    tolerance=40,
+    learns=False,
+    correctable=False,
+    disqualifies=False,
+    finding="The middle of the daylight is {size} from solar noon.",
+    remedy="Check the logger's clock, and clock.timezone, clock.stamp and longitude in the configuration.",
+)

@@ -1,0 +1,1 @@
+"""Events: sensor faults, drift alerts and changes of roughness."""

@@ -1,0 +1,98 @@
+"""Joins episodes into events, so that one cause is one event."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from functools import reduce
+from itertools import compress, pairwise
+
+import numpy as np
+import polars as pl
+
+from mastwatch.compute.events.episodes import flagged, silences
+from mastwatch.compute.events.event import Event, Severity, command_for, runs
+from mastwatch.compute.model.station import Station
+from mastwatch.compute.model.timeline import ALWAYS, HOUR, instants
+
+Spell = list[Event]
+"""One sensor's episodes that follow each other within days."""
+
+_TOGETHER = HOUR
+"""Sensors that fail within this time of each other have one cause, such as a multiplexer or a fuse."""
+_OUTAGE_HOURS = 24
+"""An episode of this length is an outage, and is not lost among the others' short dropouts."""
+_HOURS_FOR_A_VISIT = {"silent": 6, "icing": 72}
+"""Dropouts and ice mostly mend themselves. Wrong values need a visit sooner."""
+_HOURS_OF_WRONG_VALUES = 2
+
+
+def fault_events(station: Station, windows: pl.DataFrame) -> Iterator[Event]:
+    if not windows.height:
+        return
+    now, silent = int(instants(windows)[-1]), list(silences(station, windows))
+    logger, dropouts, ice = [one for one in silent if not one.sensors], list[Event](), list[Event]()
+    spells: list[Spell] = []
+    for sensor in station.sensors.values():
+        gaps, faults = [one for one in silent if one.sensors == sensor.id], list(flagged(station, sensor, windows))
+        outages = _outages(gaps)
+        near_an_outage = [any(map(gap.is_near, outages)) for gap in gaps]
+        dropouts += compress(gaps, np.logical_not(near_an_outage))
+        ice += [one for one in faults if one.kind == "icing"]
+        spells += [*runs(compress(gaps, near_an_outage)), *runs(one for one in faults if one.kind != "icing")]
+    # Ice is the weather's doing, and short dropouts are the logger's or its cables', whichever sensors they hit.
+    for episodes in (*runs(logger), *runs(dropouts), *runs(ice), *_of_one_cause(station, spells)):
+        yield _event(station, [_ended_by_retirement(station, one, now) for one in episodes], now)
+
+
+def _outages(episodes: list[Event]) -> list[Event]:
+    return [one for one in episodes if (one.total or 0) >= _OUTAGE_HOURS]
+
+
+def _of_one_cause(station: Station, spells: list[Spell]) -> Iterable[list[Event]]:
+    """The episodes of each group of spells that are linked by failing together."""
+    alike: dict[object, list[tuple[int, int, int]]] = {}
+    for number, spell in enumerate(spells):
+        outages, quantity = _outages(spell), station.sensors[spell[0].sensors].quantity
+        for one in outages or spell:
+            alike.setdefault((one.kind == "silent", bool(outages)), []).append((one.raised, one.raised, number))
+            if not outages:  # Short troubles of like sensors need only overlap.
+                alike.setdefault(quantity, []).append((one.raised, one.cleared or ALWAYS.end, number))
+    group = np.arange(len(spells))
+    for spans in alike.values():
+        for (_, end, earlier), (start, _, later) in pairwise(sorted(spans)):
+            if start - end <= _TOGETHER:
+                group[group == group[later]] = group[earlier]
+    joined: dict[int, list[Event]] = {}
+    for number, spell in zip(group.tolist(), spells, strict=True):
+        joined.setdefault(number, []).extend(spell)
+    return joined.values()
+
+
+def _ended_by_retirement(station: Station, episode: Event, now: int) -> Event:
+    sensor = station.sensors.get(episode.sensors)
+    retired = sensor and episode.cleared is None and now > sensor.dates.end
+    return replace(episode, cleared=sensor.dates.end) if sensor and retired else episode
+
+
+def _event(station: Station, episodes: list[Event], now: int) -> Event:
+    episodes = sorted(episodes, key=lambda one: (one.raised, one.sensors))
+    first, by_sensor = episodes[0], dict[str, Event]()
+    for episode in episodes:
+        earlier = by_sensor.get(episode.sensors)
+        by_sensor[episode.sensors] = earlier.joined(episode) if earlier else episode
+    # The count and the total are those of the sensor that is worst off.
+    event = reduce(lambda one, other: one.joined(other, max), by_sensor.values()).debounce(now)
+    names = [name for name in station.sensors if name in by_sensor]
+    hours = max(one.total or 0 for one in episodes) if first.kind == "icing" else event.total or 0
+    needs_visit = hours >= _HOURS_FOR_A_VISIT.get(first.kind, _HOURS_OF_WRONG_VALUES)
+    message = f"{', '.join(names)}: {first.message}" if names else first.message
+    if event.count > 1:
+        message += f" It comes and goes: {event.count} times, {event.total:.0f} h in all."
+    event = replace(
+        event,
+        sensors=" ".join(names),
+        message=message,
+        magnitude=event.total,
+        unit="h",
+        severity=Severity.VISIT if needs_visit else Severity.NOTE,
+    )
+    return event if first.kind == "silent" else replace(event, command=command_for(station, event, "exclude"))

@@ -1,1 +1,0 @@
-"""Whether the instruments and the site are as they were: faults, drift, roughness change and their events."""

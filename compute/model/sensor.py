@@ -1,0 +1,230 @@
+"""A sensor: what it measures, where it is, and where its readings are found."""
+
+from dataclasses import replace
+from enum import StrEnum
+from typing import Annotated, Literal, Self
+
+import numpy as np
+from pydantic import BeforeValidator, Field, model_validator
+
+from mastwatch.compute.arrays import FloatArray, IntArray
+from mastwatch.compute.model.settings import (
+    Bearing,
+    Duration,
+    FieldName,
+    Identifier,
+    Moment,
+    Settings,
+    TopicFilter,
+    listed,
+    suggestion,
+)
+from mastwatch.compute.model.timeline import ALWAYS, HOUR, SECOND, Period, to_instant
+from mastwatch.compute.model.variables import VARIABLES, Quantity, Unit, Variable, find_unit
+
+
+class Part(StrEnum):
+    """The numbers that one record may hold for a sensor."""
+
+    VALUE = "value"
+    STD = "std"
+    MIN = "min"
+    MAX = "max"
+    EAST = "east"
+    NORTH = "north"
+
+
+class SensorChange(Settings):
+    """A move, a recalibration, a replacement or a new logger program. What it leaves out stays as it was."""
+
+    at: Moment
+    """When it took effect; UTC unless it has an offset."""
+    height: float | None = Field(None, gt=0)
+    """The new height [m]."""
+    scale: float | None = Field(None, gt=0)
+    """The new `scale`."""
+    offset: float | None = None
+    """The new `offset`."""
+    unit: str | None = None
+    """The new `unit`."""
+    field: FieldName | None = None
+    """The new `field`. It counts for records that are read from now on, by their own times."""
+    std_field: FieldName | None = None
+    """The new `std_field`."""
+    min_field: FieldName | None = None
+    """The new `min_field`."""
+    max_field: FieldName | None = None
+    """The new `max_field`."""
+
+    @property
+    def instant(self) -> int:
+        return to_instant(self.at)
+
+    @property
+    def new_settings(self) -> dict[str, object]:
+        return self.model_dump(exclude={"at"}, exclude_none=True)
+
+    @property
+    def touches_instrument(self) -> bool:
+        """A new name or unit in the logger's program does not, so what was learned of the sensor still holds."""
+        return not self.new_settings or bool(self.new_settings.keys() & {"height", "scale", "offset"})
+
+
+class Sensor(Settings):
+    id: Identifier
+    """Its key in the table of sensors."""
+    quantity: Quantity
+    """What it measures."""
+    height: float | None = Field(None, gt=0, le=1000)
+    """Metres above the ground. Anemometers and thermometers need one."""
+    boom: Bearing | None = None
+    """The bearing in which its boom points, so that the mast's shadow is known for it alone."""
+    field: FieldName | None = None
+    """Its column or key; by default its id. A number is a column's position, counting from 1."""
+    std_field: FieldName | None = None
+    """The column with the logger's own standard deviation."""
+    min_field: FieldName | None = None
+    """The column with the logger's own minimum."""
+    max_field: FieldName | None = None
+    """The column with the logger's own maximum. For an anemometer this is taken as the gust."""
+    components: tuple[FieldName, FieldName] | None = None
+    """Columns with the wind towards the east and the north, in place of `field`."""
+    topic: TopicFilter | None = None
+    """An MQTT topic filter that carries its value alone, besides `mastwatch/<station>/<sensor>`."""
+    scale: float = Field(1.0, gt=0)
+    """Multiplies the reading, before `offset` and `unit`."""
+    offset: float = 0.0
+    """Is added to the reading, before `unit`."""
+    unit: str | None = None
+    """The unit of the scaled reading; by default the quantity's first. For `other` it is any text."""
+    missing: tuple[float | str, ...] | None = None
+    """Markers of a missing reading, in place of the station's."""
+    role: Literal["profile", "check"] = "profile"
+    """`check` keeps it out of every estimate, so that it can verify them."""
+    range: tuple[float, float] | None = None
+    """The lowest and highest believable value, in the standard unit."""
+    spike: float | None = Field(None, gt=0)
+    """The most that a sample can differ from those within ten seconds of it. A step may be twice that."""
+    flat_line: Duration | None = None
+    """The longest that it can give one unchanging value. More than `20h` turns the check off."""
+    accuracy: float | None = Field(None, gt=0)
+    """The standard uncertainty of its mean, in the standard unit."""
+    gust_duration: Duration = 3 * SECOND
+    """The time over which the logger averages the gust in `max_field`."""
+    changes: tuple[SensorChange, ...] = ()
+    """Its moves, recalibrations and new names or units."""
+    since: Moment | None = None
+    """When it went into service; UTC unless it has an offset. By default, with its first sample."""
+    until: Moment | None = None
+    """When it was taken out of service. Keep it in the configuration, so that its history stays in the results."""
+    formerly: Annotated[tuple[Identifier, ...], BeforeValidator(listed)] = ()
+    """Earlier ids of the same sensor, whose history it takes over."""
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        for unit in (self.unit, *(change.unit for change in self.changes)):
+            if unit is not None and self.quantity is not Quantity.OTHER and find_unit(self.quantity, unit) is None:
+                hint = suggestion(unit, self.variable.units)
+                raise ValueError(f"unit {unit!r} is not a unit of {self.quantity}. {hint}")
+        if any(then.fields.keys() != self.fields.keys() for _, then in self.stages):
+            raise ValueError("a change can only rename a field that the sensor has. Give the sensor that field too.")
+        if not self.dates:
+            raise ValueError("since is not before until.")
+        if self.height is None and self.variable.needs_height:
+            raise ValueError(f"{self.quantity} needs a height. Add one in metres, such as height = 10.")
+        if self.components and self.quantity not in (Quantity.WIND_SPEED, Quantity.WIND_DIRECTION):
+            raise ValueError("only wind_speed and wind_direction have components. Use field.")
+        if self.components and self.field:
+            raise ValueError("field and components exclude each other. Remove one.")
+        if self.range and self.range[0] >= self.range[1]:
+            raise ValueError("range is not increasing. Write it as [lowest, highest].")
+        return self
+
+    @property
+    def variable(self) -> Variable:
+        if self.quantity is Quantity.OTHER and self.unit:
+            return replace(VARIABLES[self.quantity], unit=self.unit, units={self.unit: Unit()})
+        return VARIABLES[self.quantity]
+
+    @property
+    def unit_name(self) -> str:
+        found = None if self.unit is None else find_unit(self.quantity, self.unit)
+        return found or next(iter(self.variable.units))
+
+    @property
+    def limits(self) -> tuple[float, float]:
+        return self.range or self.variable.range
+
+    @property
+    def spike_limit(self) -> float | None:
+        return self.spike or self.variable.spike
+
+    @property
+    def flat_limit(self) -> int | None:
+        return self.flat_line or (round(self.variable.flat_hours * HOUR) if self.variable.flat_hours else None)
+
+    @property
+    def uncertainty(self) -> float:
+        return self.accuracy or self.variable.accuracy
+
+    @property
+    def fields(self) -> dict[Part, str]:
+        """The column or key of each part that this sensor reports."""
+        extremes_only = self.min_field and self.max_field and not self.field
+        east, north = self.components or (None, None)
+        named = {
+            Part.VALUE: None if self.components or extremes_only else self.field or self.id,
+            Part.EAST: east,
+            Part.NORTH: north,
+            Part.STD: self.std_field,
+            Part.MIN: self.min_field,
+            Part.MAX: self.max_field,
+        }
+        return {part: name for part, name in named.items() if name}
+
+    def channel(self, part: Part) -> str:
+        """The name under which a part is stored."""
+        return _channel(self.id, part)
+
+    @property
+    def ids(self) -> tuple[str, ...]:
+        return self.id, *self.formerly
+
+    def stored_channels(self, part: Part) -> list[str]:
+        """Every name under which a part may have been stored, the present one first."""
+        return [_channel(name, part) for name in self.ids]
+
+    @property
+    def dates(self) -> Period:
+        """Between `since` and `until`."""
+        start = to_instant(self.since) if self.since else ALWAYS.start
+        return Period(start, to_instant(self.until) if self.until else ALWAYS.end)
+
+    @property
+    def stages(self) -> list[tuple[Period, "Sensor"]]:
+        """The sensor as it stood before, between and after its `changes`."""
+        stages, start, then = [], ALWAYS.start, self
+        for change in sorted(self.changes, key=lambda change: change.at):
+            stages.append((Period(start, change.instant), then))
+            start, then = change.instant, then.model_copy(update=change.new_settings)
+        return [*stages, (Period(start, ALWAYS.end), then)]
+
+    def as_of(self, instant: int) -> "Sensor":
+        return next((then for period, then in self.stages if instant in period), self)
+
+    def heights(self, times: IntArray) -> FloatArray:
+        """For the periods that end at `times`."""
+        heights = np.full(len(times), np.nan)
+        for period, then in self.stages:
+            heights[period.holds(times)] = then.height
+        return heights
+
+
+def _channel(sensor: str, part: Part) -> str:
+    return sensor if part is Part.VALUE else f"{sensor}.{part}"
+
+
+def nearest_level(sensors: list[Sensor], height: float) -> list[Sensor]:
+    """Those of the `sensors` that share the height which is closest to `height`."""
+    closest = min(sensors, key=lambda sensor: abs((sensor.height or 0) - height), default=None)
+    return [sensor for sensor in sensors if closest and sensor.height == closest.height]

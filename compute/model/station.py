@@ -1,0 +1,368 @@
+"""A station: its place, clock, sensors and choice of methods."""
+
+import hashlib
+import json
+from collections.abc import Iterable
+from dataclasses import replace
+from datetime import datetime, timedelta
+from functools import cached_property
+from itertools import pairwise
+from typing import Annotated, Any, Literal, Self, cast
+from zoneinfo import ZoneInfo
+
+from pydantic import (
+    BeforeValidator,
+    Field,
+    PrivateAttr,
+    field_validator,
+    model_validator,
+)
+
+from mastwatch.compute.model.clock import Clock
+from mastwatch.compute.model.history import History
+from mastwatch.compute.model.sensor import Sensor, SensorChange
+from mastwatch.compute.model.settings import (
+    Bearing,
+    Duration,
+    Identifier,
+    Settings,
+    TopicFilter,
+    Zone,
+    format_duration,
+    listed,
+)
+from mastwatch.compute.model.timeline import ALWAYS, DAY, HOUR, MINUTE, SECOND, Period, Timeline
+from mastwatch.compute.model.variables import Quantity
+from mastwatch.compute.surface.similarity import Similarity
+
+_ROUGHNESS_SHARE, _DISPLACEMENT_SHARE = 0.1, 0.7
+"""Of a closed canopy's height."""
+
+
+class Et0Settings(Settings):
+    form: Literal["fao56", "asce"] = "fao56"
+    """The standard to follow. They differ for an hour or less."""
+    clear_sky: Literal["simple", "full"] = "simple"
+    """FAO-56's clear-sky radiation, or ASCE's fuller model."""
+    wind: Literal["profile", "fao56"] = "profile"
+    """How to bring wind to 2 m where it is not measured there: allowing for stability, or not."""
+
+
+class RadiationSettings(Settings):
+    sunshine: tuple[float, float] | None = None
+    """a and b of Rs = Ra (a + b n/N). By default they are interpolated in Serbia, and FAO's elsewhere."""
+    cloud: tuple[float, float] | None = None
+    """a and b of Rs = Ra (a + b (1 − C)), with the same default."""
+    temperature: float = Field(0.16, gt=0, lt=0.5)
+    """k of Rs = k √(Tmax − Tmin) Ra: about 0.19 on a coast."""
+
+
+class AlertSettings(Settings):
+    sensitivity: float = Field(1.0, gt=0)
+    """Divides the thresholds of drift: above 1 for earlier alerts, below it for fewer."""
+    silent_after: Duration | None = None
+    """How long a live station may say nothing; by default 5 minutes or three records."""
+    send: Literal["visit", "all"] = "visit"
+    """Which events are sent to `notify`: those that need a visit, or the notes too."""
+
+
+class Slope(Settings):
+    angle: float = Field(ge=0, le=90)
+    """Degrees from level."""
+    aspect: Bearing
+    """The compass bearing that it faces: 180, `"south"` or `"S"`."""
+    albedo: float = Field(0.23, ge=0, le=1)
+    """Of the ground that it sees."""
+
+
+class Station(Settings):
+    id: Identifier
+    """Names it in topics, routes and folders."""
+    name: str = ""
+    """Names it for people; by default its id."""
+    simulated: bool = False
+    """Marks its data as simulated wherever they are shown."""
+    latitude: float = Field(ge=-90, le=90)
+    """Degrees north."""
+    longitude: float = Field(ge=-180, le=180)
+    """Degrees east."""
+    elevation: float = Field(0.0, ge=-500, le=9000)
+    """Metres above sea level."""
+    timezone: Zone = "UTC"
+    """The zone in which its days begin."""
+    interval: Duration = SECOND
+    """The time between records."""
+    window: Duration = 10 * MINUTE
+    """The averaging period."""
+    roughness: float = Field(0.03, gt=0, le=5)
+    """z0 [m], used until one has been measured. With neither this nor `canopy_height`, that of grass is assumed."""
+    displacement: float = Field(0.0, ge=0)
+    """The displacement height [m]: about 0.7 of the canopy's. With three levels of wind, it is fitted if not given."""
+    canopy_height: float | None = Field(None, gt=0, le=100)
+    """Of the crop, trees or buildings [m]. By default `roughness` is then 0.1 of it, and `displacement` 0.7."""
+    wind_heights: tuple[Annotated[float, Field(gt=0, le=300)], ...] = (2, 10, 50, 100)
+    """Heights [m] to estimate the wind for."""
+    sectors: int = Field(8, ge=1, le=36)
+    """The number of direction sectors. The first begins at north."""
+    calm: float = Field(0.2, ge=0)
+    """The speed [m/s] below which the vane's reading means nothing."""
+    mast_shadow: tuple[Bearing, Bearing] | None = None
+    """Directions, clockwise from the first to the second, whose wind passes through the mast to the first boom."""
+    similarity: Similarity = Similarity.BELJAARS_HOLTSLAG
+    """The set of similarity functions."""
+    humidity_buoyancy: bool = False
+    """Whether the humidity gradient counts towards stability."""
+    surface_moisture: float = Field(1.0, ge=0, le=1.4)
+    """α of the one-level scheme: 1 for moist grass, less for dry ground. By default 0.75 where z0 is over 0.5 m."""
+    missing: tuple[float | str, ...] = (-9999, -7999, -6999, -999, 7999)
+    """Markers of a missing reading."""
+    clock: Clock = Clock()
+    """How records are stamped."""
+    et0: Et0Settings = Et0Settings()
+    """How ET0 is computed."""
+    radiation: RadiationSettings = RadiationSettings()
+    """How global radiation is estimated where it is not measured."""
+    alerts: AlertSettings = AlertSettings()
+    """When to raise events."""
+    topics: tuple[TopicFilter, ...] = ()
+    """MQTT topic filters that carry its records, besides `mastwatch/<station>`."""
+    select: dict[str, Annotated[tuple[bool | int | float | str, ...], BeforeValidator(listed), Field(min_length=1)]] = (
+        Field(default_factory=dict)
+    )
+    """Fields and their values, such as `{ id = 118 }`. Other records are another device's. A list allows several."""
+    watch: Annotated[tuple[str, ...], BeforeValidator(listed)] = ()
+    """Patterns of files that the service follows as they grow, from the configuration's folder."""
+    rolling_every: Duration | None = None
+    """How often the rolling window goes to the metrics and to MQTT, such as `"10s"`. By default it does not."""
+    slopes: dict[Identifier, Slope] = Field(default_factory=dict)
+    """Slopes to give daily radiation and ET0 for, by name."""
+    sensors: dict[str, Sensor] = Field(min_length=1)
+    """Its sensors, by id."""
+    _history: History = PrivateAttr(History())
+
+    @field_validator("sensors", mode="before")
+    @classmethod
+    def _named_by_key(cls, sensors: Any) -> Any:
+        if not isinstance(sensors, dict):
+            return sensors
+        return {key: {**one, "id": key} if isinstance(one, dict) else one for key, one in sensors.items()}
+
+    @model_validator(mode="after")
+    def _surface(self) -> Self:
+        """What follows from other settings stays out of `settings`, and so follows them when they change."""
+        for name, share in (("roughness", _ROUGHNESS_SHARE), ("displacement", _DISPLACEMENT_SHARE)):
+            if self.canopy_height and name not in self.model_fields_set:
+                vars(self)[name] = share * self.canopy_height
+        return self
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        window, interval = format_duration(self.window), format_duration(self.interval)
+        if DAY % self.window:
+            raise ValueError(f'window = "{window}" does not divide a day. Use such as "10min" or "1h".')
+        if self.window % self.interval:
+            raise ValueError(
+                f'window = "{window}" does not hold a whole number of records at interval = "{interval}". '
+                f'Set window to "{interval}" or a multiple of it.'
+            )
+        taken = {"station", "time"}
+        for name in self.sensors:
+            if name.casefold() in taken:
+                raise ValueError(f"the sensor id {name!r} is taken (letter case does not count). Rename it.")
+            taken.add(name.casefold())
+        ids = [name for sensor in self.sensors.values() for name in sensor.ids]
+        for name in (name for name in ids if ids.count(name) > 1):
+            raise ValueError(
+                f"{name!r} is both in `formerly` and another sensor's id. A history can have only one owner."
+            )
+        for sensor in (*self.find(Quantity.WIND_SPEED), *self.find(Quantity.AIR_TEMPERATURE)):
+            heights = [change.height for change in sensor.changes] + [sensor.height]
+            if min(filter(None, heights)) <= self.displacement and "displacement" in self.model_fields_set:
+                raise ValueError(
+                    f"sensor {sensor.id!r} is not above displacement = {self.displacement:g} m. "
+                    'Lower the displacement, or give the sensor role = "check".'
+                )
+        heights = [sensor.height for sensor in self.find(Quantity.WIND_SPEED)]
+        if heights and max(filter(None, heights)) <= self.displacement + self.roughness * bool(self.canopy_height):
+            raise ValueError(f"no anemometer is clear of canopy_height = {self.canopy_height:g} m. Lower or remove it.")
+        return self
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """What was configured, in a form that can be stored and read back."""
+        return self.model_dump(mode="json", exclude_unset=True)
+
+    @property
+    def fingerprint(self) -> str:
+        """Changes when a setting does that results depend on."""
+        incidental = {
+            "name": True,
+            "simulated": True,
+            "topics": True,
+            "select": True,
+            "watch": True,
+            "rolling_every": True,
+            "alerts": {"silent_after", "send"},
+            "sensors": {"__all__": {"topic"}},
+        }
+        settings = self.model_dump(mode="json", exclude_unset=True, exclude=incidental)  # type: ignore[arg-type]
+        return hashlib.sha256(
+            json.dumps({key: value for key, value in settings.items() if value != {}}, sort_keys=True).encode()
+        ).hexdigest()[:12]
+
+    @property
+    def has_steady_windows(self) -> bool:
+        """Over more than an hour the stability changes too much for similarity theory to describe the means."""
+        return self.window <= HOUR
+
+    def states(self, setting: str) -> bool:
+        """Whether `roughness` or `displacement` was given, itself or through the canopy."""
+        return setting in self.model_fields_set or self.canopy_height is not None
+
+    @property
+    def title(self) -> str:
+        return self.name or self.id
+
+    @cached_property
+    def estimate_heights(self) -> tuple[float, ...]:
+        """`wind_heights`, and those of the anemometers that verify the estimates."""
+        checks = self.find(Quantity.WIND_SPEED, role="check")
+        return tuple(sorted({*map(float, self.wind_heights), *(one.height for one in checks if one.height)}))
+
+    @cached_property
+    def timeline(self) -> Timeline:
+        return self.timeline_of(self.window)
+
+    def timeline_of(self, window: int) -> Timeline:
+        """Windows follow the logger's clock, so that its own means never straddle two of them."""
+        offset = datetime(2020, 1, 1, tzinfo=ZoneInfo(self.clock.timezone)).utcoffset() or timedelta()
+        zone = self.clock.timezone if self.interval == DAY else self.timezone
+        return Timeline(window, zone, round(-offset.total_seconds()) * SECOND % window)
+
+    @cached_property
+    def channels(self) -> dict[str, str]:
+        """The column or key that now feeds each stored channel."""
+        return self.fields_by_period[-1][1]
+
+    @cached_property
+    def fields_by_period(self) -> list[tuple[Period, dict[str, str]]]:
+        """`channels` for the records of each period between the changes of a field."""
+        sensors = self.sensors.values()
+        changes = {change.instant for one in sensors for change in one.changes}
+        periods: list[tuple[Period, dict[str, str]]] = []
+        for start, end in pairwise(sorted({ALWAYS.start, *changes, ALWAYS.end})):
+            fields = {one.channel(part): field for one in sensors for part, field in one.as_of(end).fields.items()}
+            if periods and periods[-1][1] == fields:
+                start = periods.pop()[0].start
+            periods.append((Period(start, end), fields))
+        return periods
+
+    def channels_at(self, instant: int) -> dict[str, str]:
+        for period, fields in self.fields_by_period:
+            if instant <= period.end:
+                return fields
+        return self.channels
+
+    @property
+    def all_fields(self) -> list[str]:
+        return list(dict.fromkeys(field for _, fields in self.fields_by_period for field in fields.values()))
+
+    @property
+    def stored_channels(self) -> dict[str, list[str]]:
+        """For each channel, every name under which it may have been stored."""
+        return {one.channel(part): one.stored_channels(part) for one in self.sensors.values() for part in one.fields}
+
+    def sensor(self, name: str) -> Sensor | None:
+        """By its present or a former id."""
+        return next((one for one in self.sensors.values() if name in one.ids), None)
+
+    def find(self, *quantities: Quantity, role: str = "profile") -> list[Sensor]:
+        """Its sensors of these quantities, from the lowest up."""
+        found = [one for one in self.sensors.values() if one.quantity in quantities and one.role == role]
+        if role == "profile":
+            found = list(filter(self.history.takes_part, found))
+        return sorted(found, key=lambda sensor: sensor.height or 0)
+
+    def all_of(self, *quantities: Quantity) -> list[Sensor]:
+        """With those that only verify."""
+        both = (*self.find(*quantities), *self.find(*quantities, role="check"))
+        return sorted(both, key=lambda sensor: sensor.height or 0)
+
+    def levels(self, *quantities: Quantity) -> tuple[Sensor | None, Sensor | None]:
+        """The lower and the upper sensor of a profile. With one level there is only an upper one."""
+        found = self.find(*quantities)
+        if not found:
+            return None, None
+        upper = max(found, key=lambda sensor: sensor.height or 0)
+        return (found[0] if found[0].height and found[0].height != upper.height else None), upper
+
+    def nearest(self, height: float | None, *quantities: Quantity) -> Sensor | None:
+        return next(iter(self.by_distance(height, *quantities)), None)
+
+    def by_distance(self, height: float | None, *quantities: Quantity) -> list[Sensor]:
+        """Its sensors of these quantities, the closest to `height` first."""
+        return sorted(self.find(*quantities), key=lambda sensor: abs((sensor.height or 0) - (height or 0)))
+
+    @property
+    def history(self) -> History:
+        # As `self._history`, without the detour through pydantic that costs a window a millisecond.
+        return cast("dict[str, History]", self.__pydantic_private__)["_history"]
+
+    def with_history(self, history: History) -> "Station":
+        station = self.model_copy()
+        station._history = history
+        return station
+
+    def at(self, instant: int) -> "Station":
+        """With the sensors that were in service for the window that ends then."""
+        return self.with_history(replace(self.history, moment=instant))
+
+    def eras(self) -> list[tuple[Period, "Station"]]:
+        """Each period with one set of sensors in service, and the station with those."""
+        sensors = [one for one in self.sensors.values() if one.role == "profile"]
+        return [(period, self.at(period.end)) for period in self.history.eras(sensors)]
+
+    def takeovers(self, *quantities: Quantity) -> list[int]:
+        """The instants, up to the station's moment, at which a sensor took another's place as the lower or upper."""
+        alike = [one for one in self.sensors.values() if one.quantity in quantities]
+        if len({self.history.service(one) for one in alike}) < 2:
+            return []
+        found, holders = [], ["", ""]
+        for period, then in self.eras():
+            if period.start >= (self.history.moment or ALWAYS.end):
+                break
+            present = [one.id if one else holder for one, holder in zip(then.levels(*quantities), holders, strict=True)]
+            if any(holder not in ("", name) for holder, name in zip(holders, present, strict=True)):
+                found.append(period.start)
+            holders = present
+        return found
+
+    def with_swaps(self, swaps: Iterable[tuple[str, datetime]]) -> "Station":
+        """The station, with these replacements of sensors among their `changes`."""
+        sensors = dict(self.sensors)
+        for name, moment in swaps:
+            if sensor := self.sensor(name):
+                changes = (*sensors[sensor.id].changes, SensorChange(at=moment))
+                sensors[sensor.id] = sensor.model_copy(update={"changes": changes})
+        return self.model_copy(update={"sensors": sensors})
+
+    def change_times(self, *sensors: Sensor | None) -> list[int]:
+        """When, in order, any of these sensors was moved, recalibrated or replaced, or another took its place."""
+        known = [one for one in sensors if one]
+        changes = [change.instant for one in known for change in one.changes if change.touches_instrument]
+        takeovers = [time for quantity in {one.quantity for one in known} for time in self.takeovers(quantity)]
+        return sorted([*changes, *takeovers])
+
+    def change_days(self, *sensors: Sensor | None) -> list[int]:
+        return [self.timeline.day(time + 1) for time in self.change_times(*sensors)]
+
+    def stamps_start(self, *, date_only: bool) -> bool:
+        """Whether a stamp marks the start of its interval. Unless told otherwise, a bare date names its day."""
+        unsaid = "stamp" not in self.clock.model_fields_set
+        return self.clock.stamp == "start" or (date_only and unsaid and self.interval == DAY)
+
+    def missing_words(self, sensor: Sensor) -> list[str]:
+        return [marker.strip().lower() for marker in self.missing_markers(sensor) if isinstance(marker, str)]
+
+    def missing_markers(self, sensor: Sensor) -> tuple[float | str, ...]:
+        return self.missing if sensor.missing is None else sensor.missing

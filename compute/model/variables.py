@@ -1,0 +1,194 @@
+"""What sensors measure: each quantity's standard unit, other units and physical range."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from enum import StrEnum
+from functools import lru_cache
+
+import numpy as np
+
+from mastwatch.compute.arrays import FloatArray
+
+
+class Quantity(StrEnum):
+    WIND_SPEED = "wind_speed"
+    WIND_DIRECTION = "wind_direction"
+    AIR_TEMPERATURE = "air_temperature"
+    DEW_POINT = "dew_point"
+    RELATIVE_HUMIDITY = "relative_humidity"
+    SPECIFIC_HUMIDITY = "specific_humidity"
+    AIR_PRESSURE = "air_pressure"
+    SOLAR_RADIATION = "solar_radiation"
+    NET_RADIATION = "net_radiation"
+    SUNSHINE_DURATION = "sunshine_duration"
+    CLOUD_COVER = "cloud_cover"
+    PRECIPITATION = "precipitation"
+    REFLECTED_RADIATION = "reflected_radiation"
+    LONGWAVE_DOWN = "longwave_down"
+    LONGWAVE_UP = "longwave_up"
+    SOIL_HEAT_FLUX = "soil_heat_flux"
+    SURFACE_TEMPERATURE = "surface_temperature"
+    SOIL_TEMPERATURE = "soil_temperature"
+    SNOW_DEPTH = "snow_depth"
+    SEA_LEVEL_PRESSURE = "sea_level_pressure"
+    BATTERY_VOLTAGE = "battery_voltage"
+    FRICTION_VELOCITY = "friction_velocity"
+    SENSIBLE_HEAT_FLUX = "sensible_heat_flux"
+    LATENT_HEAT_FLUX = "latent_heat_flux"
+    OTHER = "other"
+
+
+@dataclass(frozen=True)
+class Unit:
+    """How a reading becomes a value in the standard unit."""
+
+    factor: float = 1.0
+    offset: float = 0.0
+    per_interval: bool = False
+    """The reading is a total over the record's interval, and the standard unit is a rate."""
+    codes: tuple[tuple[float, float], ...] = ()
+    """Readings with a meaning of their own, each with the reading that it stands for."""
+
+    def gain(self, seconds: float) -> float:
+        return self.factor / seconds if self.per_interval else self.factor
+
+    def to_standard(self, readings: FloatArray, seconds: float) -> FloatArray:
+        for code, meaning in self.codes:
+            readings = np.where(np.isclose(readings, code), meaning, readings)
+        gain = self.gain(seconds)
+        return readings if gain == 1 and self.offset == 0 else readings * gain + self.offset
+
+
+@dataclass(frozen=True)
+class Variable:
+    unit: str
+    """The standard unit, in which results are given."""
+    units: Mapping[str, Unit]
+    """The units that readings may come in. The first is the default."""
+    range: tuple[float, float]
+    accuracy: float
+    """The standard uncertainty of a window's mean from a well-kept sensor of the usual kind."""
+    spike: float | None = None
+    """The most that a sample can differ from those within ten seconds of it."""
+    flat_hours: float | None = None
+    """The longest that a working sensor can give one unchanging value."""
+    needs_height: bool = False
+
+
+_TEMPERATURE = {"degC": Unit(), "degF": Unit(5 / 9, -160 / 9), "K": Unit(1, -273.15)}
+_RADIATION = {
+    "W/m2": Unit(),
+    "kW/m2": Unit(1000),
+    "langley": Unit(41868, per_interval=True),
+    "J/cm2": Unit(1e4, per_interval=True),
+    "J/m2": Unit(1, per_interval=True),
+    "kJ/m2": Unit(1e3, per_interval=True),
+    "MJ/m2": Unit(1e6, per_interval=True),
+    "Wh/m2": Unit(3600, per_interval=True),
+}
+_SPEED = {
+    "m/s": Unit(),
+    "km/h": Unit(1 / 3.6),
+    "mph": Unit(0.44704),
+    "knot": Unit(1852 / 3600),
+    "ft/s": Unit(0.3048),
+    "ft/min": Unit(0.3048 / 60),
+}
+_PRESSURE = {
+    "hPa": Unit(),
+    "kPa": Unit(10),
+    "Pa": Unit(0.01),
+    "inHg": Unit(33.8639),
+    "mmHg": Unit(1.333224),
+    "bar": Unit(1000),
+}
+# KNMI writes a trace of sun as -1 in tenths of an hour.
+_SUNSHINE = {
+    "h": Unit(3600, per_interval=True, codes=((-0.1, 0), (-1, 0))),
+    "min": Unit(60, per_interval=True),
+    "s": Unit(1, per_interval=True),
+    "fraction": Unit(),
+}
+# An obscured sky (9 oktas, or 113 % in WMO's BUFR) lets through as little as an overcast one.
+_CLOUD = {
+    "fraction": Unit(),
+    "%": Unit(0.01, codes=((113, 100),)),
+    "tenths": Unit(0.1, codes=((99, np.nan),)),
+    "okta": Unit(1 / 8, codes=((9, 8), (99, np.nan))),
+}
+
+VARIABLES: Mapping[Quantity, Variable] = {
+    Quantity.WIND_SPEED: Variable("m/s", _SPEED, (0, 75), 0.1, 12, 1, needs_height=True),
+    Quantity.WIND_DIRECTION: Variable("deg", {"deg": Unit(), "rad": Unit(180 / np.pi)}, (0, 360), 3, None, 1),
+    Quantity.AIR_TEMPERATURE: Variable("degC", _TEMPERATURE, (-80, 60), 0.05, 2, 3, needs_height=True),
+    Quantity.DEW_POINT: Variable("degC", _TEMPERATURE, (-80, 40), 0.3, 4, 8),
+    # Sound probes pass 100 % in fog, and humidity over ice does so by a tenth and more. It is capped where it is used.
+    Quantity.RELATIVE_HUMIDITY: Variable("%", {"%": Unit(), "fraction": Unit(100)}, (0, 120), 1.5, 15, 8),
+    Quantity.SPECIFIC_HUMIDITY: Variable("g/kg", {"g/kg": Unit(), "kg/kg": Unit(1000)}, (0, 50), 0.1, 4, 12),
+    Quantity.AIR_PRESSURE: Variable("hPa", _PRESSURE, (500, 1100), 0.5, 1.5, 12),
+    Quantity.SOLAR_RADIATION: Variable("W/m2", _RADIATION, (-20, 1600), 10, None, 2),
+    Quantity.NET_RADIATION: Variable("W/m2", _RADIATION, (-300, 1400), 15, None, 6),
+    Quantity.SUNSHINE_DURATION: Variable("fraction", _SUNSHINE, (0, 1.05), 0.05),
+    Quantity.CLOUD_COVER: Variable("fraction", _CLOUD, (0, 1), 0.1),
+    # The most rain that has fallen in a day is 1,825 mm. KNMI writes a trace as -1 in tenths.
+    Quantity.PRECIPITATION: Variable(
+        "mm", {"mm": Unit(codes=((-0.1, 0),)), "cm": Unit(10), "in": Unit(25.4)}, (0, 2000), 0.2
+    ),
+    Quantity.REFLECTED_RADIATION: Variable("W/m2", _RADIATION, (-20, 1400), 10),
+    Quantity.LONGWAVE_DOWN: Variable("W/m2", _RADIATION, (40, 700), 5, None, 6),
+    Quantity.LONGWAVE_UP: Variable("W/m2", _RADIATION, (40, 900), 5),
+    Quantity.SOIL_HEAT_FLUX: Variable("W/m2", _RADIATION, (-300, 500), 10),
+    Quantity.SURFACE_TEMPERATURE: Variable("degC", _TEMPERATURE, (-90, 90), 0.5),
+    Quantity.SOIL_TEMPERATURE: Variable("degC", _TEMPERATURE, (-60, 80), 0.2),
+    # A ranger over bare ground reads a little either side of zero.
+    Quantity.SNOW_DEPTH: Variable(
+        "m", {"m": Unit(), "cm": Unit(0.01), "mm": Unit(0.001), "in": Unit(0.0254)}, (-0.2, 15), 0.02
+    ),
+    Quantity.SEA_LEVEL_PRESSURE: Variable("hPa", _PRESSURE, (850, 1100), 0.5, 1.5, 12),
+    Quantity.BATTERY_VOLTAGE: Variable("V", {"V": Unit(), "mV": Unit(0.001)}, (0, 60), 0.05),
+    Quantity.FRICTION_VELOCITY: Variable("m/s", {"m/s": Unit(), "cm/s": Unit(0.01)}, (0, 5), 0.03),
+    Quantity.SENSIBLE_HEAT_FLUX: Variable("W/m2", {"W/m2": Unit()}, (-500, 1000), 10),
+    Quantity.LATENT_HEAT_FLUX: Variable("W/m2", {"W/m2": Unit()}, (-300, 1200), 15),
+    Quantity.OTHER: Variable("", {"": Unit()}, (-np.inf, np.inf), 0),
+}
+
+_SPELLINGS = {
+    "degC": r"(deg(ree)?s?|grad)?(c|cel|cel[sc]ius|centigrade)",
+    "degF": r"(deg(ree)?s?)?(f|fahrenheit)",
+    "K": r"(deg(ree)?s?)?(k|kelvin)",
+    "m/s": r"(m|met(er|re)s?)/?s(ec(ond)?)?(-1)?|mps",
+    "km/h": r"(km|kilomet(er|re)s?)/?h(r|our)?(-1)?|km?ph",
+    "mph": r"(mi|miles?)/?h(r|our)?(-1)?",
+    "knot": r"kn|kts?|knots",
+    "ft/s": r"(ft|feet|foot)/s(ec(ond)?)?|fps",
+    "ft/min": r"(ft|feet|foot)/min(ute)?|fpm",
+    "deg": r"|ø|grad|deg(ree)?s?(t|true|n|(from)?north|compass)?",
+    "rad": r"radians?",
+    "%": r"percent|pct|%rh|rh%",
+    "fraction": r"1|0-1",
+    "hPa": r"mb|mbar|millibars?|hectopascals?",
+    "kPa": r"kilopascals?",
+    "Pa": r"pascals?",
+    "inHg": r'(in(ch(es)?)?|")(of)?(hg|mercury)',
+    "W/m2": r"w(atts?)?/?(m-?2|sqm|met(er|re)(squared|2))",
+    "langley": r"ly|langleys",
+    "okta": r"o[kc]tas?",
+    "h": r"hours?",
+    "min": r"minutes?",
+    "mm": r"millimet(er|re)s?|kg/?m-?2",
+    "m": r"met(er|re)s?",
+    "in": r"inch(es)?",
+    "V": r"volts?",
+}
+
+
+@lru_cache(1024)
+def find_unit(quantity: Quantity, spelling: str) -> str | None:
+    """The name of the unit of `quantity` that is commonly written as `spelling`."""
+    plain = spelling.casefold().replace("_per_", "/").replace(" per ", "/").replace("+1", "")
+    plain = plain.translate(str.maketrans("²⁻¹", "2-1", "°º^ _.*·"))
+    for name in VARIABLES[quantity].units:
+        if plain == name.casefold() or (name in _SPELLINGS and re.fullmatch(_SPELLINGS[name], plain)):
+            return name
+    return None

@@ -1,0 +1,1 @@
+"""Quality control of whole windows: each sensor alone, and against the other sensors."""

@@ -1,0 +1,127 @@
+"""What a sensor has shown of itself: how finely it resolves, and where its range ends."""
+
+from dataclasses import dataclass, fields
+from itertools import pairwise
+from typing import Self
+
+import numpy as np
+
+from mastwatch.compute.aggregate import checks
+from mastwatch.compute.arrays import BoolArray, FloatArray, first_known, positive
+from mastwatch.compute.model.sensor import Sensor
+from mastwatch.compute.model.timeline import DAY
+from mastwatch.compute.model.variables import Quantity
+from mastwatch.compute.observed.batch import WindowBatch
+from mastwatch.compute.observed.model_state import ModelState
+from mastwatch.compute.qc.fault import LONGEST_LOOK_BACK, flat_duration
+
+_USUAL_HOLDS = 20
+"""A flat line has to last this many times as long as the sensor usually holds a value, which a coarse one does long."""
+_HALF_LIFE = 30
+_RESTING = 4
+"""In multiples of its accuracy."""
+_SEASONED = 30 * DAY
+"""Until then the ends of its readings are only those of the weather."""
+
+
+@dataclass(frozen=True)
+class Persistence:
+    """By window."""
+
+    flat: BoolArray
+    """It has held one value for longer than it can."""
+    nearly_constant: BoolArray
+    """It has hardly moved since the last window."""
+    above_floor: FloatArray
+    below_ceiling: FloatArray
+    """How far it is from the lowest and the highest that it has read. Negative beyond them."""
+    range_is_known: BoolArray
+
+    @classmethod
+    def stacked(cls, each: list[Self]) -> Self:
+        """By sensor and window."""
+        return cls(*(np.array([getattr(one, part.name) for one in each]) for part in fields(cls)))
+
+
+def assess_persistence(batch: WindowBatch, sensor: Sensor, confirmed: BoolArray, state: ModelState) -> Persistence:
+    """A reading shows how far its range reaches only if it is `confirmed`, and it did not jump there."""
+    mean, times = batch.read(sensor), batch.times.astype(np.float64)
+    unchanged, awake = batch.own(_unchanged(batch.with_lead_in, sensor)), _awake(batch, sensor)
+    change = np.abs(mean - batch.before(sensor))
+    gradual = change <= (sensor.spike_limit or np.inf)
+    trusted = np.where(confirmed & gradual & ~unchanged, mean, np.nan)
+    step = positive(np.abs(batch.read(sensor, _ends(sensor)[1]) - batch.before(sensor, statistic=_ends(sensor)[1])))
+    # Each is a highest so far, so those that are a lowest are negative.
+    records = np.column_stack([np.where(unchanged & awake, np.nan, times), trusted, -trusted, -times, -step])
+    last_change, ceiling, *lowest = _highest_so_far(batch, sensor, records, state).T
+    floor, first, resolution = np.negative(lowest)
+
+    held = times - first_known(last_change, times[0]) + batch.station.window
+    usual_hold = _usual_hold(batch, sensor, unchanged, awake, state)
+    return Persistence(
+        flat=held >= _allowed_hold(batch, sensor, resolution, usual_hold),
+        nearly_constant=change <= _RESTING * sensor.uncertainty,
+        above_floor=mean - floor,
+        below_ceiling=ceiling - mean,
+        range_is_known=times - first >= _SEASONED,
+    )
+
+
+def _highest_so_far(batch: WindowBatch, sensor: Sensor, records: FloatArray, state: ModelState) -> FloatArray:
+    """Of each column, since the sensor was last changed."""
+    edges = batch.by_day.edges
+    earlier = state.highest(f"ends:{sensor.id}", np.fmax.reduceat(records, edges[:-1]), restart=batch.changed(sensor))
+    within_day = np.concatenate([np.fmax.accumulate(records[first:stop]) for first, stop in pairwise(edges)])
+    return np.asarray(np.fmax(earlier[batch.day_index], within_day))
+
+
+def _allowed_hold(batch: WindowBatch, sensor: Sensor, resolution: FloatArray, usual_hold: FloatArray) -> FloatArray:
+    """The quantity's default is lengthened for a coarse sensor. A configured `flat_line` is taken as it is."""
+    limit = flat_duration(batch.station, sensor)
+    allowed = np.full(len(batch), max(limit, 2 * batch.station.window) if limit <= LONGEST_LOOK_BACK else np.inf)
+    if sensor.flat_line:
+        return allowed
+    # Weather wanders like a random walk, so twice the step takes four times as long.
+    coarseness = np.clip(first_known(resolution / sensor.uncertainty, 1), 1, 2) ** 2
+    return np.asarray(np.maximum(allowed * coarseness, _USUAL_HOLDS * usual_hold))
+
+
+def _usual_hold(
+    batch: WindowBatch, sensor: Sensor, unchanged: BoolArray, awake: BoolArray, state: ModelState
+) -> FloatArray:
+    """The time for which it repeats a value, for each change. A day without any change does not teach."""
+    repeats, changes = batch.by_day.count(awake & unchanged), batch.by_day.count(awake & ~unchanged)
+    daily = np.column_stack([repeats * (changes > 1), changes * (changes > 1)]).astype(np.float64)
+    sums = state.sums(f"holds:{sensor.id}", daily, half_life=_HALF_LIFE, restart=batch.changed(sensor))
+    return batch.by_day.spread(first_known(sums[:, 0] / sums[:, 1], 0) * batch.station.window)
+
+
+def _ends(sensor: Sensor) -> tuple[str, str]:
+    """The statistics that are its lowest and highest reading. A vane has none, and its mean stands in."""
+    return ("mean", "mean") if sensor.quantity is Quantity.WIND_DIRECTION else ("min", "max")
+
+
+def _unchanged(batch: WindowBatch, sensor: Sensor) -> BoolArray:
+    low, high = (batch.read(sensor, end) for end in _ends(sensor))
+    return checks.unchanged(batch.times, low, high, batch.station.window)
+
+
+def _awake(batch: WindowBatch, sensor: Sensor) -> BoolArray:
+    """Where a sound sensor moves: not in a calm, in fog, in deep frost or at night."""
+    mean = batch.read(sensor)
+    match sensor.quantity:
+        case Quantity.WIND_SPEED:
+            return mean >= 1
+        case Quantity.WIND_DIRECTION:
+            beside = batch.station.nearest(sensor.height, Quantity.WIND_SPEED)
+            return (batch.read(beside) > 3) & ~np.isnan(mean)
+        case Quantity.RELATIVE_HUMIDITY:
+            return mean < 95
+        case Quantity.SPECIFIC_HUMIDITY:
+            return mean >= 1
+        case Quantity.SOLAR_RADIATION:
+            return mean >= 20
+        case Quantity.NET_RADIATION:
+            return np.abs(mean) >= 5
+        case _:
+            return ~np.isnan(mean)

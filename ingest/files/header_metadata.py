@@ -1,0 +1,80 @@
+"""What a file's header states of its columns, its clock and its place."""
+
+import re
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+
+from mastwatch.compute.model.clock import TimePart
+from mastwatch.compute.model.timeline import HOUR
+from mastwatch.compute.model.variables import Quantity
+
+
+@dataclass(frozen=True)
+class ColumnMetadata:
+    """One sensor. Its fields are those of the configuration, and what the header leaves open is None."""
+
+    quantity: Quantity
+    field: str
+    unit: str | None = None
+    height: float | None = None
+    scale: float = 1
+    offset: float = 0
+    boom: float | None = None
+    std_field: str | None = None
+    min_field: str | None = None
+    max_field: str | None = None
+
+
+@dataclass(frozen=True)
+class HeaderMetadata:
+    format: str = "a plain table"
+    sensors: Sequence[ColumnMetadata] | None = None
+    """None where only the columns' names can tell."""
+    time: Mapping[str, TimePart] = field(default_factory=dict)
+    """The columns that hold it, and what each holds."""
+    utc_offset: int | None = None
+    stamps_start: bool | None = None
+    latitude: float | None = None
+    longitude: float | None = None
+    elevation: float | None = None
+    missing: Mapping[str, tuple[float | str, ...]] = field(default_factory=dict)
+    """By column, or under "" for all: what stands for no reading."""
+    constant: Mapping[str, str] = field(default_factory=dict)
+    """Columns on which the rest depends, such as a code for the units, each with the value that it is true of."""
+    kind_of_row: str | None = None
+    """A column that says which of several layouts a row has."""
+
+    def as_spelled(self, spelling: Callable[[str], str | None]) -> "HeaderMetadata":
+        """With each column's name as a file has it, and without the sensors and statistics that the file lacks."""
+
+        def own(sensor: ColumnMetadata) -> ColumnMetadata:
+            std, low, high = (
+                name and spelling(name) for name in (sensor.std_field, sensor.min_field, sensor.max_field)
+            )
+            return replace(sensor, field=spelling(sensor.field) or "", std_field=std, min_field=low, max_field=high)
+
+        return replace(
+            self,
+            sensors=self.sensors and [sensor for sensor in map(own, self.sensors) if sensor.field],
+            time={spelling(name) or name: part for name, part in self.time.items()},
+            missing={(name and spelling(name)) or name: markers for name, markers in self.missing.items()},
+            constant={spelling(name) or name: value for name, value in self.constant.items()},
+        )
+
+
+def header_number(text: str | None, lowest: float, highest: float) -> float | None:
+    """None for what is not a number within these limits."""
+    try:
+        number = float((text or "").replace(",", "."))
+    except ValueError:
+        return None
+    return number if lowest <= number <= highest else None
+
+
+def utc_offset(text: str) -> int | None:
+    """From such as "GMT-05:00", "UTC+1" or "5.5"."""
+    if text.strip() in ("GMT", "UTC"):
+        return 0
+    match = re.search(r"(?:^|(?:GMT|UTC) ?(?=[+-]))([+-]?)(\d\d?(?:\.\d+)?)(?::?(\d\d))?\W*$", text.strip())
+    hours = float(match[2]) + int(match[3] or 0) / 60 if match else None
+    return None if not match or hours is None or hours > 15 else round(hours * HOUR) * (-1 if match[1] == "-" else 1)

@@ -1,27 +1,51 @@
-"""Who sent a record, and whether several senders are taking turns at one sensor."""
+"""The device filter: which records are a station's own, where several devices share a topic or a file."""
 
 import json
 import re
 from collections.abc import Iterable, Mapping
 from functools import lru_cache
 
-IDENTITY = re.compile(
+from mastwatch.ingest.numbers import PLAIN_NUMBER
+
+_DEVICE_FIELD = re.compile(
     r"(stations?|site|device|dev|logger|sensor|node|sender)(id|name|code|no|eui)?"
     r"|stn|id|model|type|serial(number|no)?|sn|mac|passkey|address|host|channel|location|source"
 )
-"""Of a name in lower case, without spaces and punctuation."""
+_LONGEST_EXACT_NUMBER = 15
+"""A float64 holds this many digits. Longer ids are compared as text."""
 _REMEMBERED, _MOST_FIELDS = 4, 200
 
 Sender = tuple[tuple[str, str], ...]
 
 
+def is_selected(found: object, wanted: Iterable[object]) -> bool:
+    """Return whether a value is among those of `select`. 118, 118.0 and " 118" are equal, whatever the case."""
+    return _comparable(found) in map(_comparable, wanted)
+
+
+def _comparable(value: object) -> str | float:
+    text = str(value).strip().casefold()
+    return (
+        float(text) if len(text) <= _LONGEST_EXACT_NUMBER and text != "nan" and PLAIN_NUMBER.fullmatch(text) else text
+    )
+
+
+def names_a_device(field: str) -> bool:
+    """Return whether a field's name says that it tells devices apart."""
+    return bool(_DEVICE_FIELD.fullmatch(re.sub(r"[\W_]", "", field[:32].casefold())))
+
+
+def select_advice(field: str, value: str) -> str:
+    return f"Say which is this station's, as with select = {{ {json.dumps(field)} = {json.dumps(value)} }}."
+
+
 @lru_cache(32)
-def _identifying(names: tuple[str, ...]) -> tuple[str, ...]:
-    return tuple(name for name in names if IDENTITY.fullmatch(re.sub(r"[\W_]", "", name[:32].casefold())))
+def _device_fields(names: tuple[str, ...]) -> tuple[str, ...]:
+    return tuple(filter(names_a_device, names))
 
 
-class Turns:
-    """A sender that is replaced, or an id that counts messages, never comes back. One that shares a topic does."""
+class AlternationDetector:
+    """Notices devices that alternate on one channel. A replaced device, or a message counter, never comes back."""
 
     def __init__(self) -> None:
         self._senders: dict[str, list[Sender]] = {}
@@ -29,7 +53,7 @@ class Turns:
 
     def note(self, record: Mapping[str, object], readings: Iterable[tuple[str, float]]) -> str | None:
         """A sentence, if the record's sender has come back after another."""
-        if len(record) > _MOST_FIELDS or not (names := _identifying(tuple(record))):
+        if len(record) > _MOST_FIELDS or not (names := _device_fields(tuple(record))):
             return None
         sender, found = tuple((name, str(record[name])[:40]) for name in names), None
         for channel, _ in readings:
@@ -48,5 +72,5 @@ def _sentence(channel: str, one: Sender, other: Sender) -> str:
     name, value = (first or second)[-1]
     return (
         f"{channel} gets readings from several devices in turn: {'; and '.join(told)}. All are being stored. "
-        f"Say which is this station's, as with select = {{ {json.dumps(name)} = {json.dumps(value)} }}."
+        f"{select_advice(name, value)}"
     )

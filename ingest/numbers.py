@@ -12,7 +12,7 @@ _NOTHING = frozenset(
     ("", "nan", "na", "n/a", "#n/a", "null", "none", "nil", "missing", "no record", "unknown", "unavailable")
 )
 _NO_DIRECTION = ("calm", "vrb", "var", "variable")
-_PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?|[+-]?(inf|infinity|nan)", re.ASCII)
+PLAIN_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?|[+-]?(inf|infinity|nan)", re.ASCII)
 _GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}([{group} ']\d{{3}})+(\{mark}\d*)?") for mark, group in (".,", ",.")}
 
 
@@ -37,14 +37,7 @@ def to_number(
         text = "-" + text.strip("()").removesuffix("-")
     if _GROUPED[decimal].fullmatch(text):
         text = re.sub(rf"[^\d+\-{decimal}]", "", text)
-    if not _PLAIN.fullmatch(text := text.replace(decimal, ".")):
+    if not PLAIN_NUMBER.fullmatch(text := text.replace(decimal, ".")):
         raise ValueError(f"{str(value)[:40]!r} is not a number")
     number = float(text)
     return number if math.isfinite(number) else None
-
-
-def same_value(found: object, wanted: object) -> bool:
-    """As `select` compares: 118, 118.0 and " 118" are one, and so are the letter cases."""
-    found, wanted = (str(one).strip().casefold() for one in (found, wanted))
-    both_numbers = _PLAIN.fullmatch(found) and _PLAIN.fullmatch(wanted) and max(len(found), len(wanted)) < 16
-    return found == wanted or (bool(both_numbers) and float(found) == float(wanted))

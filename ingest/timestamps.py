@@ -1,4 +1,4 @@
-"""Time stamps as loggers and people write them, and which of them to believe."""
+"""Parse time stamps as loggers and people write them, and say which are plausible."""
 
 import calendar
 import re
@@ -6,11 +6,8 @@ from collections.abc import Sequence
 from datetime import UTC, datetime, timedelta
 from typing import NamedTuple
 
-import numpy as np
-
-from mastwatch.compute.arrays import IntArray
 from mastwatch.compute.model.clock import Clock
-from mastwatch.compute.model.timeline import ALWAYS, DAY, HOUR, MINUTE, SECOND, Period, Timeline, to_instant, to_text
+from mastwatch.compute.model.timeline import ALWAYS, DAY, HOUR, MINUTE, SECOND, Period, to_instant, to_text
 
 FURTHEST_AHEAD = DAY
 """More than any mistake of time zone, which is kept and raises an alert."""
@@ -23,8 +20,6 @@ OTHER_RESETS = tuple(
     for start in (to_instant(datetime(year, 1, 1, tzinfo=UTC)) for year in (1980, 1990, 2000))
 )
 """Where the clocks of GPS receivers, Campbell's loggers and most boards begin. Real records run through these too."""
-SLOW = 30 * SECOND
-"""From this interval on, a record is a logger's mean, and its stamp may be a moment late."""
 
 _MONTHS = {
     name: number
@@ -116,13 +111,6 @@ def _assemble(parts: dict[str, str], day_first: bool | None) -> Stamp | None:
     fraction = int((parts["fraction"] or "").ljust(6, "0")[:6])
     instant = to_instant(midnight) + hour * HOUR + minute * MINUTE + seconds * SECOND + fraction - offset
     return Stamp(instant, has_offset=bool(parts["zone"] or parts["sign"])) if abs(offset) <= 15 * HOUR else None
-
-
-def without_jitter(timeline: Timeline, interval: int, ends: IntArray) -> IntArray:
-    """A slow logger's stamp that is a moment past the end of a window belongs to that window, not to the next."""
-    if interval < SLOW:
-        return ends
-    return np.minimum(timeline.window_ends(ends - min(interval // 10, MINUTE)), ends)
 
 
 def believable(clock: Clock, now: int) -> Period:

@@ -9,6 +9,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Annotated
 
+import aiomqtt
 import numpy as np
 import typer
 from pydantic import SecretStr
@@ -24,7 +25,7 @@ from mastwatch.engine.monitor import Monitor, now
 from mastwatch.engine.rebuild import Progress
 from mastwatch.ingest.faults import SimulatedFault
 from mastwatch.ingest.mqtt.broker import Broker
-from mastwatch.ingest.mqtt.publisher import publishing
+from mastwatch.ingest.mqtt.publisher import to_message
 from mastwatch.ingest.simulator import LOGGER_INTERVAL, Simulator, simulated_station
 from mastwatch.service.notify import apprise_channels
 from mastwatch.service.run import Plan, serve
@@ -74,12 +75,13 @@ def _load_history(monitor: Monitor, until: int, mast: Simulator, length: int, pr
 
 
 async def _stream(masts: list[Simulator], since: int, broker: Broker) -> None:
-    async with publishing(broker, version_5=False) as publish:
+    async with aiomqtt.Client(broker.host, broker.port) as client:
         while True:
             if (until := now() // SECOND * SECOND) > since:
                 for mast in masts:
                     # After the machine has slept, only the last hour is made up.
-                    await publish(mast.station, mast.samples(Period(max(since, until - HOUR), until)))
+                    samples = mast.samples(Period(max(since, until - HOUR), until))
+                    await client.publish(*to_message(mast.station, samples), qos=1)
                 since = until
             await asyncio.sleep(1 - now() % SECOND / SECOND)
 

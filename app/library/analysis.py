@@ -12,7 +12,7 @@ from mastwatch.compute.aggregate.statistics import window_statistics
 from mastwatch.compute.errors import MastwatchError
 from mastwatch.compute.estimates.roughness_record import RoughnessRecord
 from mastwatch.compute.model.station import Station
-from mastwatch.compute.model.timeline import ALWAYS, instants
+from mastwatch.compute.model.timeline import ALWAYS, DAY, instants
 from mastwatch.compute.pipeline import Past, derive, find_events
 from mastwatch.config.file import read_config
 from mastwatch.engine.monitor import now
@@ -79,7 +79,12 @@ def _read(
         record = [record]
     if not isinstance(record, list | tuple):
         reports.append(report := ImportReport("the frame"))
-        yield from (samples for samples, _ in read_sheet(open_frame(record, station), station, report, now=now()))
+        yield from (
+            samples
+            for samples, _ in read_sheet(
+                open_frame(record, is_daily=station.interval == DAY), station, report, now=now()
+            )
+        )
         return
     for source in find_sources(map(Path, record)):
         reports.append(report := ImportReport(str(source)))

@@ -16,9 +16,9 @@ from mastwatch.compute.errors import MastwatchError
 from mastwatch.compute.model.station import Station
 from mastwatch.ingest.files.delimited import LONGEST_LINE
 from mastwatch.ingest.files.import_report import ImportReport
-from mastwatch.ingest.files.localiser import ClockSoFar
 from mastwatch.ingest.files.reader import FileReader, open_for
 from mastwatch.ingest.files.sources import FileSource, find_sources
+from mastwatch.ingest.record_times import ClockState
 
 _PIECE_BYTES = 4 * 1024 * 1024
 _COMPARED_BYTES = 4096
@@ -34,7 +34,7 @@ class Bookmark:
     """Of its first bytes and those before the offset, by which it is known under any name."""
     header: str = ""
     """The lines that name its columns, byte for byte in Latin-1."""
-    clock: ClockSoFar = field(default_factory=ClockSoFar)
+    clock: ClockState = field(default_factory=ClockState)
 
     def fits(self, path: Path) -> bool:
         with path.open("rb") as file:
@@ -101,5 +101,5 @@ class Follower:
         """A workbook, a database or a packed file has no end to go on from."""
         for source in find_sources([self.path]):
             self.reports.append(report := ImportReport(str(source)))
-            reading = FileReader(open_for(source, self.station), self.station, report, now, ClockSoFar())
+            reading = FileReader(open_for(source, self.station), self.station, report, now, ClockState())
             yield from (samples for samples, _ in reading.samples())

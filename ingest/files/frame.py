@@ -6,8 +6,6 @@ import polars as pl
 import pyarrow as arrow
 
 from mastwatch.compute.errors import MastwatchError
-from mastwatch.compute.model.station import Station
-from mastwatch.compute.model.timeline import DAY
 from mastwatch.ingest.files.sheet import Block, Header, Sheet
 
 
@@ -20,10 +18,10 @@ class ArrowStream(Protocol):
 Frame = ArrowStream | pl.LazyFrame
 
 
-def open_frame(frame: object, station: Station) -> Sheet:
+def open_frame(frame: object, *, is_daily: bool = False) -> Sheet:
     """Its lines count from 0, as its rows do."""
     table = _to_polars(frame)
-    if station.interval == DAY:
+    if is_daily:
         table = table.with_columns(_as_dates(column) for column in table.select(pl.selectors.datetime(time_zone=None)))
     cells = table.rename({name: str(position) for position, name in enumerate(table.columns)}).with_row_index("line")
     return Sheet(Header(table.columns, [""] * table.width, [], 0), lambda times, numbers: iter([Block(cells, 1)]))

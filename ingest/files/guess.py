@@ -11,7 +11,7 @@ from mastwatch.compute.arrays import FloatArray
 from mastwatch.compute.errors import MastwatchError
 from mastwatch.compute.model.timeline import DAY, HOUR, MINUTE, SECOND
 from mastwatch.compute.model.variables import VARIABLES, Quantity, Unit
-from mastwatch.ingest.device_filter import IDENTITY
+from mastwatch.ingest.device_filter import names_a_device
 from mastwatch.ingest.files.advice import usual_step
 from mastwatch.ingest.files.cells import numbers
 from mastwatch.ingest.files.clock import StampReader
@@ -117,7 +117,7 @@ def _one_sender(sheet: Sheet, block: Block) -> tuple[Block, Guess]:
     """Where the rows are of several, those of the commonest, and the `select` that chooses them."""
     for position, name in enumerate(sheet.header.names):
         is_layout = name == sheet.metadata.kind_of_row
-        if not (is_layout or IDENTITY.fullmatch(loose(name))) or block.cells[str(position)].dtype.is_nested():
+        if not (is_layout or names_a_device(name)) or block.cells[str(position)].dtype.is_nested():
             continue
         senders = block.cells[str(position)].cast(pl.String).str.strip_chars().fill_null("")
         if is_layout or 1 < senders.n_unique() <= len(senders) / 3:
@@ -175,7 +175,7 @@ def _guess_sensors(sheet: Sheet, block: Block, positions: list[int]) -> tuple[di
     elif header.is_by_position:
         columns = [Named(ColumnMetadata(Quantity.OTHER, header.names[at]), "", height_is_sure=True) for at in positions]
     else:
-        columns = name_columns(header, (at for at in positions if not IDENTITY.fullmatch(loose(header.names[at]))))
+        columns = name_columns(header, (at for at in positions if not names_a_device(loose(header.names[at]))))
     guesses, markers, readings = list[Guess](), set[float](), [_values(sheet, block, one.sensor) for one in columns]
     pressures = (values for one, values in zip(columns, readings, strict=True) if one.sensor.quantity in _PRESSURES)
     is_american = any(_fitting_units(Quantity.AIR_PRESSURE, values) == ["inHg"] for values in pressures)

@@ -9,23 +9,23 @@ from mastwatch.compute.aggregate.samples import count_readings, merge_samples, u
 from mastwatch.compute.errors import MastwatchError
 from mastwatch.compute.model.settings import suggestion
 from mastwatch.compute.model.station import Station
-from mastwatch.compute.model.timeline import ALWAYS, DAY, Period, instants
+from mastwatch.compute.model.timeline import ALWAYS, DAY, TIME, Period, instants
 from mastwatch.compute.model.variables import Quantity
 from mastwatch.ingest.files.advice import clock_advice, column_advice, time_advice
 from mastwatch.ingest.files.cells import numbers
 from mastwatch.ingest.files.clock import StampReader
+from mastwatch.ingest.files.device_rows import DeviceRows
 from mastwatch.ingest.files.formats import open_sheet, stated
 from mastwatch.ingest.files.import_report import ImportReport
-from mastwatch.ingest.files.localiser import ClockSoFar, Localiser
-from mastwatch.ingest.files.senders import Senders
 from mastwatch.ingest.files.sheet import Block, Header, Sheet
 from mastwatch.ingest.files.sources import FileSource
 from mastwatch.ingest.files.time_columns import time_columns
+from mastwatch.ingest.record_times import NO_TIME, ClockState, TimeRules
 from mastwatch.ingest.timestamps import AFTER_RESET, OTHER_RESETS, believable, disbelief
 
 Frames = Iterator[tuple[pl.DataFrame, float]]
 """Each with the share of the file that is done."""
-_TELLING_ROWS = 20
+_ROWS_TO_FIX_CLOCK = 20
 """What so many rows show of the way that stamps are written holds for the rest of a file that grows."""
 
 
@@ -43,7 +43,7 @@ def read_samples(
 def read_sheet(sheet: Sheet, station: Station, report: ImportReport, *, now: int, blank_rows: bool = False) -> Frames:
     """It is an error if that gives nothing."""
     found = False
-    for frame in FileReader(sheet, station, report, now, ClockSoFar()).samples(blank_rows=blank_rows):
+    for frame in FileReader(sheet, station, report, now, ClockState()).samples(blank_rows=blank_rows):
         found = True
         yield frame
     if not found:
@@ -65,7 +65,7 @@ class FileReader:
     station: Station
     report: ImportReport
     now: int
-    clock: ClockSoFar
+    clock: ClockState
 
     def samples(self, *, blank_rows: bool = False) -> Frames:
         station, report, advised = self.station, self.report, False
@@ -95,14 +95,15 @@ class FileReader:
         positions, times = _positions(sheet.header, station), time_columns(sheet, station.clock.fields)
         day_first = self.clock.day_first if station.clock.day_first is None else station.clock.day_first
         stamps = StampReader.of(sheet, times, day_first, station.clock.parts or self.clock.parts, station.interval)
-        localiser, senders = Localiser(station, sheet.metadata, self.clock), Senders.of(sheet, station, report)
+        rules = TimeRules(station, self.clock, sheet.metadata.utc_offset, sheet.metadata.stamps_start)
+        devices = DeviceRows.of(sheet, station, report)
         report.warn(*sheet.warnings, *time_advice(sheet, station, times))
         before = following = None
-        for block in sheet.blocks([*times, *senders.positions], list(positions.values())):
-            block = _without_cut_stamp(senders.own_rows(_without_blank_rows(block), report), before, times)
+        for block in sheet.blocks([*times, *devices.positions], list(positions.values())):
+            block = _without_cut_stamp(devices.own_rows(_without_blank_rows(block), report), before, times)
             problems, before, following = list(block.bad_rows), block.cells.tail(1), block.next_sheet
             if block.cells.height:
-                ends = _ends(block, stamps, localiser, self.now, problems)
+                ends = _ends(block, stamps, rules, self.now, problems)
                 block = replace(block, cells=block.cells.with_columns(ends).drop_nulls("time"))
             report.skipped_rows += len(problems)
             report.rows += block.cells.height
@@ -111,11 +112,11 @@ class FileReader:
             report.unreadable_values += len(unreadable)
             report.note(problems + unreadable)
             for cells, rows in parts:
-                senders.refuse_mixed(cells, rows, [*times, *positions.values()])
+                devices.refuse_mixed(cells, rows, [*times, *positions.values()])
                 yield rows, block.done
-        if report.rows >= _TELLING_ROWS:
+        if report.rows >= _ROWS_TO_FIX_CLOCK:
             self.clock.day_first, self.clock.parts = stamps.day_first, tuple(stamps.parts)
-        report.warn(*localiser.warnings())
+        report.warn(*rules.warnings())
         return following
 
     def _by_fields(
@@ -181,23 +182,27 @@ def _without_blank_rows(block: Block) -> Block:
     return replace(block, cells=block.cells.filter(pl.any_horizontal(filled)))
 
 
-def _ends(
-    block: Block, stamps: StampReader, localiser: Localiser, now: int, problems: list[tuple[int, str]]
-) -> pl.Series:
+def _ends(block: Block, stamps: StampReader, rules: TimeRules, now: int, problems: list[tuple[int, str]]) -> pl.Series:
     """Each row's time; null, with a problem noted, for a row that cannot be placed."""
     read, unreadable = stamps.read(block)
     date_only = stamps.is_date_only(block) and not read["has_offset"][0]
     if (
         date_only
-        and localiser.interval < DAY
+        and rules.station.interval < DAY
         and 1 <= read["instant"].drop_nulls().n_unique() <= read["instant"].count() / 2
     ):
         raise MastwatchError(
             f"its stamps in {stamps.names[0]!r} have no time of day. Name that column too, as in clock.field = "
             '["Date", "Hour"].'
         )
-    ends = localiser.ends(read, date_only=date_only)
-    lines, times, clock = block.cells["line"], ends.to_physical(), localiser.station.clock
+    known, ends = read.drop_nulls("instant"), pl.repeat(None, read.height, dtype=pl.Int64, eager=True)
+    if known.height:
+        has_offset = known["has_offset"].to_numpy()
+        placed = pl.Series(rules.ends(instants(known, "instant"), has_offset=has_offset, date_only=date_only, now=now))
+        placed = placed.set(placed == NO_TIME, None) if placed.min() == NO_TIME else placed
+        ends = placed if known.height == read.height else ends.scatter(read["instant"].is_not_null().arg_true(), placed)
+    ends = ends.cast(TIME).alias("time")
+    lines, times, clock = block.cells["line"], ends.to_physical(), rules.station.clock
 
     def within(period: Period) -> pl.Series:
         return times.is_between(period.start, period.end, closed="right")

@@ -1,27 +1,225 @@
-"""A client for a broker, and what its failures to connect mean."""
+"""One MQTT connection on asyncio, in which a message is acknowledged only after it has been stored.
 
-import logging
+aiomqtt acknowledges a message on receipt and hides a broker's refusal of a published one. This module therefore drives
+paho, the client underneath aiomqtt, through its public interface for external event loops.
+"""
+
+import asyncio
+import math
+import socket
+import ssl
+import time
+from collections import deque
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager, suppress
 from typing import Any
 
-import aiomqtt
-from aiomqtt.exceptions import MqttConnectError
+import paho.mqtt.client as paho
+from paho.mqtt.enums import CallbackAPIVersion
+from paho.mqtt.packettypes import PacketTypes
+from paho.mqtt.properties import Properties
+from paho.mqtt.reasoncodes import ReasonCode
 
+from mastwatch.ingest.mqtt.batch import Message
 from mastwatch.ingest.mqtt.broker import Broker
 
-# The client's own log repeats, with less sense, what its callers report.
-_SILENT = logging.Logger("mastwatch.mqtt-client", logging.CRITICAL)
-_UNSUPPORTED_PROTOCOL = 0x84
+IN_FLIGHT = 4000
+"""The unacknowledged messages that an MQTT 5 broker may send. The rest wait there, which is the back-pressure."""
+_BYTES_PER_BATCH = 1024 * 1024
+_ANSWER_SECONDS, _LINGER_SECONDS = 10, 0.25
+_READ_SECONDS, _PAUSE_SECONDS = 0.02, 0.025
+"""How long the socket is read without a break, and how long messages then gather in a busy broker's socket."""
+_BUSY_BATCH = 500
+"""A broker that sends so many unacknowledged messages can still send 20,000 a second with those pauses."""
+_NEVER_EXPIRES, _UNSUPPORTED_PROTOCOL = 0xFFFFFFFF, 0x84
+"""From the MQTT 5.0 standard, sections 3.1.2.11.2 and 3.2.2.2."""
+_CONNECT = 0
+"""Stands for the packet id of CONNECT, which has none."""
 
 
-def client_of(broker: Broker, **options: Any) -> aiomqtt.Client:
-    options |= {"username": broker.username, "password": broker.password, "tls_context": broker.tls}
-    return aiomqtt.Client(broker.host, broker.port, logger=_SILENT, **options)
+class BrokerError(Exception):
+    """The connection failed, or the broker refused a request."""
 
 
-def refuses_version(error: Exception) -> bool:
-    return isinstance(error, MqttConnectError) and error.rc == _UNSUPPORTED_PROTOCOL
+class LoginRefusedError(BrokerError):
+    """The broker refused the connection."""
 
 
-def is_unanswered(error: Exception) -> bool:
-    """Some brokers only hang up on a version of MQTT that they lack."""
-    return str(error) == "Operation timed out"
+class VersionRefusedError(BrokerError):
+    """The broker does not speak this version of MQTT."""
+
+
+class UnansweredError(BrokerError):
+    """The broker hung up or kept silent, as some do for a version of MQTT that they lack."""
+
+
+class Connection:
+    """Use it through `connect`, and only from the event loop's thread."""
+
+    def __init__(self, client: paho.Client) -> None:
+        self._client, self._loop = client, asyncio.get_running_loop()
+        self._answers: dict[int, asyncio.Future[list[ReasonCode]]] = {}
+        self._inbox: deque[tuple[Message, int, int]] = deque()
+        """Each message with its packet id and its QoS."""
+        self._inbox_limit = math.inf
+        """There is none until messages are taken, since the answer to a subscription may come behind a backlog."""
+        self._largest_batch = 0
+        self._news = asyncio.Event()
+        self.session_was_kept = False
+        """Whether the broker still had the session, and so its queue."""
+        client.on_connect, client.on_message = self._on_connect, self._on_message
+        client.on_subscribe = client.on_unsubscribe = lambda _, __, number, codes, ___: self._answer(number, codes)
+        client.on_publish = lambda _, __, number, code, ___: self._answer(number, [code])
+        client.on_socket_register_write = lambda _, __, link: self._loop.add_writer(link, client.loop_write)
+        client.on_socket_unregister_write = self._stop_writing
+        client.on_socket_close = self._on_close
+
+    def _on_connect(self, _client: object, _data: object, flags: paho.ConnectFlags, code: ReasonCode, _: Any) -> None:
+        self.session_was_kept = flags.session_present
+        self._answer(_CONNECT, [code])
+
+    def _on_message(self, _client: object, _data: object, packet: paho.MQTTMessage) -> None:
+        try:
+            topic = packet.topic
+        except UnicodeDecodeError:  # It is then set aside as no station's, and acknowledged.
+            topic = "\ufffd"
+        message = Message(topic, bytes(packet.payload), time.time_ns() // 1000, packet.retain)
+        self._inbox.append((message, packet.mid, packet.qos))
+
+    def _stop_writing(self, _client: object, _data: object, link: Any) -> None:
+        self._loop.remove_writer(link)
+
+    def _on_close(self, _client: object, _data: object, link: Any) -> None:
+        self._loop.remove_reader(link)
+        self._news.set()
+        for number in list(self._answers):
+            self._answer(number, [])
+
+    def _answer(self, number: int, codes: list[ReasonCode]) -> None:
+        if (waiting := self._answers.pop(number, None)) and not waiting.done():
+            waiting.set_result(codes)
+
+    async def _wait_for_answer(self, number: int | None) -> list[ReasonCode]:
+        if number is not None and self._client.socket():
+            self._answers[number] = self._loop.create_future()
+            answer = self._answers[number]
+            await asyncio.wait([answer], timeout=_ANSWER_SECONDS)
+            if answer.done() and (answer.result() or self._client.socket()):
+                return answer.result()
+        raise UnansweredError("it did not answer")
+
+    def _listen(self) -> None:
+        if link := self._client.socket():
+            self._loop.add_reader(link, self._read, link)
+            if isinstance(link, ssl.SSLSocket) and link.pending():  # The event loop cannot see decrypted bytes.
+                self._loop.call_soon(self._read, link)
+
+    def _read(self, link: Any) -> None:
+        """Read the waiting packets. Pause if the broker is busy, or if its messages outrun the disk, as QoS 0 can."""
+        deadline, is_drained = time.monotonic() + _READ_SECONDS, False
+        while not is_drained and len(self._inbox) <= self._inbox_limit and time.monotonic() < deadline:
+            waiting = len(self._inbox)
+            self._client.loop_read()
+            is_drained = len(self._inbox) == waiting
+        self._news.set()
+        if not self._client.socket():
+            return
+        if len(self._inbox) > self._inbox_limit or (is_drained and self._largest_batch >= _BUSY_BATCH):
+            self._loop.remove_reader(link)
+            self._loop.call_later(_PAUSE_SECONDS, self._listen)
+        elif isinstance(link, ssl.SSLSocket):
+            self._listen()
+
+    def _keep_alive(self) -> None:
+        if self._client.loop_misc() == paho.MQTT_ERR_SUCCESS:
+            self._loop.call_later(0.5, self._keep_alive)
+
+    async def log_in(self) -> None:
+        self._listen()
+        self._keep_alive()
+        (code,) = await self._wait_for_answer(_CONNECT)
+        if code.is_failure:
+            raise (VersionRefusedError if code.value == _UNSUPPORTED_PROTOCOL else LoginRefusedError)(str(code))
+
+    async def subscribe(self, filters: list[str]) -> list[ReasonCode]:
+        """Subscribe at QoS 1, and return the broker's answer for each filter."""
+        return await self._wait_for_answer(self._client.subscribe([(topic, 1) for topic in filters])[1])
+
+    async def unsubscribe(self, filters: list[str]) -> None:
+        await self._wait_for_answer(self._client.unsubscribe(filters)[1])
+
+    async def publish(self, topic: str, payload: str, *, retain: bool = False) -> None:
+        """Publish at QoS 1. Only under MQTT 5 does a broker say that it has refused a message."""
+        (code,) = await self._wait_for_answer(self._client.publish(topic, payload, 1, retain).mid)
+        if code.is_failure:
+            raise BrokerError(
+                f"it refused a message on {topic}: {code}. Let mqtt.username write there in its access list"
+            )
+
+    @asynccontextmanager
+    async def next_batch(self) -> AsyncIterator[list[Message]]:
+        """Give all the waiting messages, at least one, and acknowledge them if the block succeeds."""
+        self._inbox_limit = 2 * IN_FLIGHT
+        while not self._inbox:
+            if not self._client.socket():
+                raise BrokerError("it closed the connection")
+            self._news.clear()
+            await self._news.wait()
+        # A commit costs as much as a hundred messages, so more may gather. Waiting for over half as many as this
+        # broker has been seen to send unacknowledged would throttle it.
+        deadline = time.monotonic() + _LINGER_SECONDS
+        while len(self._inbox) < self._largest_batch // 2 and time.monotonic() < deadline:  # noqa: ASYNC110
+            await asyncio.sleep(0.02)
+        taken, size = list[tuple[Message, int, int]](), 0
+        while self._inbox and len(taken) < IN_FLIGHT and size < _BYTES_PER_BATCH:
+            taken.append(self._inbox.popleft())
+            size += len(taken[-1][0].payload)
+        self._largest_batch = max(self._largest_batch, len(taken))
+        yield [message for message, _, _ in taken]
+        for _, number, qos in taken:
+            self._client.ack(number, qos)
+
+    def close(self) -> None:
+        """Send the acknowledgements that are still queued, and hang up."""
+        self._client.disconnect()
+        self._client.loop_write()
+        if isinstance(
+            link := self._client.socket(), socket.socket
+        ):  # It is stalled. The next write makes paho close it.
+            with suppress(OSError):
+                link.shutdown(socket.SHUT_RDWR)
+            self._client.loop_write()
+
+
+@asynccontextmanager
+async def connect(
+    broker: Broker, session: str = "", *, version_5: bool, keepalive: int = 60
+) -> AsyncIterator[Connection]:
+    """Connect to a broker. With a `session`, which is the client id, the broker keeps a queue between connections."""
+    client = paho.Client(
+        CallbackAPIVersion.VERSION2,
+        session,
+        clean_session=None if version_5 else not session,
+        protocol=paho.MQTTv5 if version_5 else paho.MQTTv311,
+        reconnect_on_failure=False,
+        manual_ack=True,
+    )
+    if broker.username is not None:
+        client.username_pw_set(broker.username, broker.password)
+    if broker.tls:
+        client.tls_set_context(broker.tls)
+    options: dict[str, Any] = {}
+    if version_5 and session:
+        properties = Properties(PacketTypes.CONNECT)  # type: ignore[no-untyped-call]
+        properties.SessionExpiryInterval, properties.ReceiveMaximum = _NEVER_EXPIRES, IN_FLIGHT
+        options = {"clean_start": False, "properties": properties}
+    try:
+        await asyncio.to_thread(client.connect, broker.host, broker.port, keepalive, **options)
+    except OSError as error:
+        raise BrokerError(str(error)) from None
+    connection = Connection(client)
+    try:
+        await connection.log_in()
+        yield connection
+    finally:
+        connection.close()

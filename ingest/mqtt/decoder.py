@@ -8,26 +8,26 @@ from mastwatch.compute.model.sensor import Part
 from mastwatch.compute.model.station import Station
 from mastwatch.compute.model.timeline import SECOND
 from mastwatch.compute.model.variables import Quantity, find_unit
-from mastwatch.ingest.device_filter import Turns
+from mastwatch.ingest.device_filter import AlternationDetector, is_selected
 from mastwatch.ingest.mqtt.batch import Batch, Message, Reception
 from mastwatch.ingest.mqtt.paths import Paths, each_row, list_of_rows
 from mastwatch.ingest.mqtt.payloads import MOST_RECORDS, parse_payload
 from mastwatch.ingest.mqtt.record import UNITS, PayloadError, Record
 from mastwatch.ingest.mqtt.timing import TIME_KEYS, Timing
 from mastwatch.ingest.mqtt.topics import ROOT, Route, Router
-from mastwatch.ingest.numbers import same_value, to_number
+from mastwatch.ingest.numbers import to_number
 
 _BARE_KEYS = ("value", "state")
 """Where the one sensor of a topic may have its value."""
 
-Faults = dict[str, str]
+Refusals = dict[str, str]
 """By its reason, why a part of a message was set aside."""
 
 
 class Decoder:
     def __init__(self, router: Router) -> None:
         self._router = router
-        self._listeners: dict[str, _Listener] = {}
+        self._decoders: dict[str, _StationDecoder] = {}
 
     def decode(self, messages: Iterable[Message]) -> Batch:
         """The good part of a message is kept, whatever is wrong with the rest."""
@@ -35,24 +35,26 @@ class Decoder:
         for number, message in enumerate(batch.messages):
             batch.first_rows.append(len(batch.rows))
             routes: Sequence[Route] = ()
-            faults = Faults()
+            refusals = Refusals()
             try:
                 if routes := self._router.routes(message.topic):
-                    self._decode(message, routes, batch, faults)
+                    self._decode(message, routes, batch, refusals)
             except PayloadError as error:
-                faults[error.reason] = str(error)
+                refusals[error.reason] = str(error)
             except Exception as error:  # Unacknowledged, it would come back and stop the stream for ever.
-                faults["malformed"] = f"it could not be decoded ({type(error).__name__}: {error})"
-            for reason, detail in faults.items():
+                refusals["malformed"] = f"it could not be decoded ({type(error).__name__}: {error})"
+            for reason, detail in refusals.items():
                 batch.reject(number, routes[0].station.id if routes else None, reason, detail)
         return batch
 
-    def _decode(self, message: Message, routes: Sequence[Route], batch: Batch, faults: Faults) -> None:
+    def _decode(self, message: Message, routes: Sequence[Route], batch: Batch, refusals: Refusals) -> None:
         if not message.payload:
             raise PayloadError("malformed", "the payload is empty")
         records = parse_payload(message.payload, message.received / SECOND)
-        understood = [self._listener(route.station).take(records, message, route, batch, faults) for route in routes]
-        if any(understood) or faults:
+        understood = [
+            self._decoder_for(route.station).take(records, message, route, batch, refusals) for route in routes
+        ]
+        if any(understood) or refusals:
             return
         if records and records[0].keys() == {"value"} and not message.payload.lstrip().startswith((b"{", b"[")):
             raise PayloadError(
@@ -62,19 +64,19 @@ class Decoder:
         found = ", ".join([name[:30] for record in records[:1] for name in record if name[:1] != "\0"][:12])
         raise PayloadError("no_known_field", f"it has none of the configured fields: {expected}. It has: {found}")
 
-    def _listener(self, station: Station) -> "_Listener":
-        return self._listeners.get(station.id) or self._listeners.setdefault(station.id, _Listener(station))
+    def _decoder_for(self, station: Station) -> "_StationDecoder":
+        return self._decoders.get(station.id) or self._decoders.setdefault(station.id, _StationDecoder(station))
 
 
-class _Listener:
+class _StationDecoder:
     """For one station, whose earlier messages it remembers."""
 
     def __init__(self, station: Station) -> None:
-        self._station, self._rows, self._turns = station, list_of_rows(station), Turns()
+        self._station, self._rows, self._alternation = station, list_of_rows(station), AlternationDetector()
         self._paths = Paths([*station.all_fields, *station.clock.fields, *station.select, *TIME_KEYS, *_BARE_KEYS])
         self._timing = Timing(station, self._paths)
 
-    def take(self, records: list[Record], message: Message, route: Route, batch: Batch, faults: Faults) -> bool:
+    def take(self, records: list[Record], message: Message, route: Route, batch: Batch, refusals: Refusals) -> bool:
         """Returns whether the message was one for this route."""
         station, known, used, others = self._station, False, False, False
         for record in self._each_row(records) if self._rows else records:
@@ -86,20 +88,22 @@ class _Listener:
                 time, untimely = self._timing.end(stamp, message), None
             except PayloadError as error:
                 time, untimely = message.received, error
-            values = self._values(route, route.fields(station.channels_at(time)), record, batch, faults)
+            values = self._values(route, route.fields(station.channels_at(time)), record, batch, refusals)
             known |= values is not None
             if values and untimely:
-                faults[untimely.reason] = str(untimely)
+                refusals[untimely.reason] = str(untimely)
             elif values:
                 batch.rows += [(station.id, station.interval, time, channel, value) for channel, value in values]
                 reception = batch.reception.get(station.id) or batch.reception.setdefault(station.id, Reception())
                 reception.received, reception.ahead, used = message.received, time - message.received, True
                 reception.note(time)
-                if several := self._turns.note(record, values):
+                if several := self._alternation.note(record, values):
                     batch.notice(station.id, "senders", several)
+                if self._timing.repair:
+                    batch.notice(station.id, "midnight", self._timing.repair)
                 if not self._timing.has_had_field and route.sole_sensor is None:
                     batch.notice(station.id, "clock", self._missing_clock(stamp))
-        if understood := used or (known and not faults):
+        if understood := used or (known and not refusals):
             batch.reception.setdefault(station.id, Reception(received=message.received)).messages += 1
         return understood or others
 
@@ -113,7 +117,7 @@ class _Listener:
         """On the station's own topic, a record need not say whose it is."""
         flat, is_own = self._paths.find(record), topic.split("/")[:2] == [ROOT, self._station.id]
         return all(
-            any(same_value(flat[name.casefold()], value) for value in values) if name.casefold() in flat else is_own
+            is_selected(flat[name.casefold()], values) if name.casefold() in flat else is_own
             for name, values in self._station.select.items()
         )
 
@@ -122,7 +126,7 @@ class _Listener:
         return f"No message has had its clock.field, {', '.join(self._station.clock.fields)}. {stand_in} stands in."
 
     def _values(
-        self, route: Route, channels: Mapping[str, str], record: Record, batch: Batch, faults: Faults
+        self, route: Route, channels: Mapping[str, str], record: Record, batch: Batch, refusals: Refusals
     ) -> list[tuple[str, float]] | None:
         """The record's readings by channel; None if it has none of the `channels`' fields."""
         station, units = self._station, record.get(UNITS)
@@ -149,7 +153,7 @@ class _Listener:
                     compass = sensor.quantity is Quantity.WIND_DIRECTION
                     value = to_number(text, markers=station.missing_words(sensor), compass=compass)
                 except ValueError as error:
-                    value, faults["bad_value"] = None, f"{name}: {error}"
+                    value, refusals["bad_value"] = None, f"{name}: {error}"
             if value is not None:
                 values.append((channel, self._converted(channel, value, str(unit), batch) if unit else value))
         return values if values or known else None

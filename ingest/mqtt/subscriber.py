@@ -1,4 +1,4 @@
-"""Stays subscribed for years: hands on each batch of messages, and acknowledges it once it is safe."""
+"""Keep a subscription alive, hand on each batch of messages, and acknowledge it once it is stored."""
 
 import asyncio
 import logging
@@ -7,19 +7,22 @@ import time
 from collections.abc import Awaitable, Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 
-import aiomqtt
-from aiomqtt.exceptions import MqttConnectError
-
 from mastwatch.ingest.mqtt.batch import Message
 from mastwatch.ingest.mqtt.broker import Broker
-from mastwatch.ingest.mqtt.connection import is_unanswered, refuses_version
-from mastwatch.ingest.mqtt.session import Session, open_session
+from mastwatch.ingest.mqtt.connection import (
+    BrokerError,
+    Connection,
+    LoginRefusedError,
+    UnansweredError,
+    VersionRefusedError,
+    connect,
+)
 
 log = logging.getLogger(__name__)
 
 _FIRST_DELAY, _LONGEST_DELAY = 0.25, 10.0
 _STEADY_SECONDS = 30
-_DROPS_THAT_TELL = 3
+_DROPS_FOR_CLASH = 3
 _FILTERS_AT_ONCE = 8
 """The most that AWS IoT Core takes in one packet."""
 
@@ -52,7 +55,7 @@ class Subscriber:
     connections: int = 0
     between_batches: asyncio.Lock = field(default_factory=asyncio.Lock)
     """Hold it to stop the subscriber, so that what was stored is also acknowledged."""
-    _session: Session | None = None
+    _connection: Connection | None = None
     _complained_at: float = -math.inf
 
     async def run(self) -> None:
@@ -61,11 +64,12 @@ class Subscriber:
             started, connections = time.monotonic(), self.connections
             try:
                 await self._listen()
-            except (aiomqtt.MqttError, OSError) as error:
-                if self.version_5 and refuses_version(error):
+            except BrokerError as error:
+                self._connection = None
+                if self.version_5 and isinstance(error, VersionRefusedError):
                     self.version_5 = False
                     continue
-                if not self.connections and is_unanswered(error):
+                if not self.connections and isinstance(error, UnansweredError):
                     self.version_5 = not self.version_5
                 dropped = self.connections > connections
                 quick_drops = quick_drops + 1 if dropped and time.monotonic() - started < _STEADY_SECONDS else 0
@@ -76,10 +80,8 @@ class Subscriber:
             delay = min(2 * delay, _LONGEST_DELAY)
 
     async def _listen(self) -> None:
-        async with open_session(
-            self.broker, self.client_id, version_5=self.version_5, keepalive=self.keepalive
-        ) as session:
-            if self.expects_session and not session.was_kept:
+        async with connect(self.broker, self.client_id, version_5=self.version_5, keepalive=self.keepalive) as link:
+            if self.expects_session and not link.session_was_kept:
                 self.sessions_lost.append(time.time_ns() // 1000)
                 log.warning(
                     "The broker at %s has lost the session %r, so messages may have been lost. Check that it keeps "
@@ -87,20 +89,18 @@ class Subscriber:
                     self.broker,
                     self.client_id,
                 )
-            await self._subscribe(session.client)
+            self._connection = link
+            await self._subscribe(link, self.filters, self.outdated)
             if self.expects_session is not None:
                 self.expects_session = True
                 self.on_subscribed()
             listed = self.filters if len(self.filters) <= 3 else [*self.filters[:3], "…"]
             log.info("Subscribed at %s to %s", self.broker, ", ".join(listed))
-            self._session, self.problem = session, None
+            self.problem = None
             self.connections += 1
-            try:
-                while True:
-                    async with session.next_batch() as messages:
-                        await self._hand_on(messages)
-            finally:
-                self._session = None
+            while True:
+                async with link.next_batch() as messages:
+                    await self._hand_on(messages)
 
     async def _hand_on(self, messages: list[Message]) -> None:
         """Tries until they are stored. It stays connected meanwhile, since amqtt would not send them again."""
@@ -116,39 +116,48 @@ class Subscriber:
             await asyncio.sleep(delay)
             delay = min(2 * delay, _LONGEST_DELAY)
 
-    async def _subscribe(self, client: aiomqtt.Client) -> None:
-        for filters in _in_packets(self.filters):
-            codes = await client.subscribe([(topic, 1) for topic in filters])
-            if refused := [topic for topic, code in zip(filters, codes, strict=True) if code not in (0, 1, 2)]:
-                raise aiomqtt.MqttError(f"it refused the subscription to {refused[0]}; check its access list")
-            if 0 in codes:
+    async def _subscribe(self, connection: Connection, added: Sequence[str], removed: Sequence[str]) -> None:
+        """Add filters before removing any, so that a topic which both cover loses no message."""
+        for filters in _in_packets(added):
+            codes = await connection.subscribe(filters)
+            if refused := [topic for topic, code in zip(filters, codes, strict=True) if code.is_failure]:
+                raise BrokerError(f"it refused the subscription to {refused[0]}; check its access list")
+            if any(code.value == 0 for code in codes):
                 log.warning("The broker at %s grants only QoS 0, so messages can be lost. Allow QoS 1.", self.broker)
-        for filters in _in_packets(self.outdated):
-            await client.unsubscribe(filters)
+        for filters in _in_packets(removed):
+            await connection.unsubscribe(filters)
+
+    async def change_filters(self, filters: list[str], outdated: Sequence[str]) -> None:
+        """Subscribe to other filters. If that fails, connect again, which subscribes and reports any refusal."""
+        added = [topic for topic in filters if topic not in self.filters]
+        self.filters, self.outdated = filters, outdated
+        if connection := self._connection:
+            try:
+                await self._subscribe(connection, added, outdated)
+            except BrokerError:
+                connection.close()
 
     async def publish(self, topic: str, payload: str, *, retain: bool) -> bool:
-        """Whether the broker took it."""
+        """Return whether the broker accepted the message."""
         try:
-            if session := self._session:
-                await session.client.publish(topic, payload, qos=1, retain=retain)
-                if session.refusals:
-                    raise aiomqtt.MqttError(f"the broker refused it ({session.refusals.pop()}); check its access list")
+            if self._connection:
+                await self._connection.publish(topic, payload, retain=retain)
                 return True
-        except aiomqtt.MqttError as error:
+        except BrokerError as error:
             if time.monotonic() - self._complained_at > _STEADY_SECONDS:
                 log.warning("Cannot publish on %s: %s", topic, error)
                 self._complained_at = time.monotonic()
         return False
 
     def _explain(self, error: Exception, dropped: bool, quick_drops: int) -> str:
-        if quick_drops >= _DROPS_THAT_TELL:
+        if quick_drops >= _DROPS_FOR_CLASH:
             return (
                 f"The broker at {self.broker} keeps closing the connection. Another client is probably using the "
                 f"client id {self.client_id!r}: give each service its own mqtt.client_id."
             )
         if dropped:
             return f"Lost the connection to the broker at {self.broker}. Reconnecting."
-        hint = " Check mqtt.username and the password." if isinstance(error, MqttConnectError) else ""
+        hint = " Check mqtt.username and the password." if isinstance(error, LoginRefusedError) else ""
         return f"Cannot connect to the broker at {self.broker}: {error}.{hint} Trying again."
 
     def _report(self, problem: str) -> None:

@@ -1,27 +1,23 @@
-"""The time of a station's record in a message, and whether to believe it."""
+"""Find the time of a record in a message, and refuse one that is implausible."""
 
 from datetime import UTC, datetime
 from typing import Any
-from zoneinfo import ZoneInfo
-
-import numpy as np
 
 from mastwatch.compute.model.station import Station
-from mastwatch.compute.model.timeline import ALWAYS, DAY, SECOND, to_datetime, to_instant
+from mastwatch.compute.model.timeline import ALWAYS, DAY, SECOND, to_instant
 from mastwatch.ingest.mqtt.batch import Message
 from mastwatch.ingest.mqtt.paths import Paths
 from mastwatch.ingest.mqtt.record import TIME, PayloadError, Record
+from mastwatch.ingest.record_times import NO_TIME, TimeRules
 from mastwatch.ingest.timestamps import (
     AFTER_RESET,
     FURTHEST_AHEAD,
     OTHER_RESETS,
-    SLOW,
     Stamp,
     believable,
     disbelief,
     parse_stamp,
     time_pattern,
-    without_jitter,
 )
 
 TIME_KEYS = ("time", "timestamp", "datetime", "ts")
@@ -33,8 +29,9 @@ _YEAR = 365 * DAY
 class Timing:
     def __init__(self, station: Station, paths: Paths) -> None:
         self._station, self._paths = station, paths
-        self._last: int | None = None
-        self._starts = {date_only: station.stamps_start(date_only=date_only) for date_only in (False, True)}
+        self._rules = TimeRules(station)
+        self.repair: str | None = None
+        """What was repaired in the last stamp, if anything."""
         self.has_had_field = set(station.clock.fields) <= set(TIME_KEYS)
         """Whether a record has had the configured `clock.field`. A usual name counts as that, being no misspelling."""
 
@@ -55,7 +52,7 @@ class Timing:
         return next((flat[key] for key in TIME_KEYS if key in flat), None)
 
     def end(self, value: Any, message: Message) -> int:
-        """Of the record's interval."""
+        """Return the end of the record's interval."""
         station = self._station
         if value is None:
             if message.retained:
@@ -65,21 +62,21 @@ class Timing:
             time, has_offset = _stamp(value, station)
         except ValueError as error:
             raise PayloadError("bad_time", str(error)) from None
-        starts = self._starts[not has_offset and ":" not in str(value)]
-        if starts and station.interval == DAY:
-            time += DAY
-        if not has_offset and station.clock.timezone != "UTC":
-            time = self._from_local(time, message)
-        if starts and station.interval != DAY:
-            time += station.interval
+        is_date = ":" not in str(value)
+        previous, repairs = self._rules.state.previous_utc, self._rules.repaired_midnights
+        time = self._rules.end(time, has_offset=has_offset, date_only=is_date and not has_offset, now=message.received)
+        if time == NO_TIME:
+            raise PayloadError("bad_time", f"{str(value)[:40]!r} does not exist in {station.clock.timezone}")
+        self.repair = self._rules.warnings()[0] if self._rules.repaired_midnights > repairs else None
         if abs(message.received - time) > FURTHEST_AHEAD or station.clock.earliest:
-            self._check_distant(time, message.received, is_count=has_offset and ":" not in str(value))
-        last, self._last = self._last, time
-        if station.interval >= SLOW and (last is None or not 0 < abs(time - last) < station.interval / 2):
-            return int(without_jitter(station.timeline, station.interval, np.array([time]))[0])
+            try:
+                self._check_distant(time, previous, message.received, is_count=has_offset and is_date)
+            except PayloadError:
+                self._rules.state.previous_utc = previous
+                raise
         return time
 
-    def _check_distant(self, time: int, now: int, *, is_count: bool) -> None:
+    def _check_distant(self, time: int, previous: int | None, now: int, *, is_count: bool) -> None:
         clock = self._station.clock
         if time <= AFTER_RESET.end or time not in believable(clock, now):
             raise PayloadError("implausible_time", disbelief(time, now))
@@ -88,17 +85,9 @@ class Timing:
         if is_count and time < _FIRST_UNIX_TIME:
             detail = "its time looks like an uptime. Send Unix time or none; or for a true date, set clock.earliest"
             raise PayloadError("implausible_time", detail)
-        follows_on = self._last is not None and abs(time - self._last) < _YEAR
+        follows_on = previous is not None and abs(time - previous) < _YEAR
         if not follows_on and any(time in period for period in OTHER_RESETS):
             raise PayloadError("implausible_time", f"{disbelief(time, now)}. If it is true, set clock.earliest")
-
-    def _from_local(self, wall: int, message: Message) -> int:
-        """In the hour that daylight saving repeats, the reading nearer to the record that is due."""
-        station = self._station
-        local = to_datetime(wall).replace(tzinfo=ZoneInfo(station.clock.timezone))
-        step = 0 if station.clock.stamp == "start" else station.interval
-        due = message.received if self._last is None else self._last + step
-        return min((to_instant(local.replace(fold=fold)) for fold in (0, 1)), key=lambda time: abs(time - due))
 
 
 def _stamp(value: Any, station: Station) -> Stamp:

@@ -65,9 +65,9 @@ def watch(tmp_path):
 
 def test_only_what_is_new_is_read_and_a_cut_line_waits(watch, tmp_path):
     watched, path = watch(), tmp_path / "mast.dat"
-    assert (watched.speeds(), list(watched.station.doubts)) == ([], ["watch"])
+    assert (watched.speeds(), list(watched.station.warnings)) == ([], ["watch"])
     append(path, HEADER[:30])
-    assert (watched.speeds(), watched.station.doubts) == ([], {})
+    assert (watched.speeds(), watched.station.warnings) == ([], {})
     append(path, HEADER[30:] + lines(range(1, 101)) + lines([101])[:-4])
     assert len(watched.speeds()) == 100
     append(path, lines([101])[-4:])
@@ -120,7 +120,7 @@ def test_a_file_that_cannot_be_read_is_named(watch, tmp_path):
     os.utime(tmp_path / "mast.dat", (0, 0))
     watched = watch()
     assert watched.speeds() == []
-    assert "none of the sensors' columns" in "".join(watched.station.doubts.values())
+    assert "none of the sensors' columns" in "".join(watched.station.warnings.values())
 
 
 def test_pieces_rotations_and_kills_store_each_row_once(broker, tmp_path):

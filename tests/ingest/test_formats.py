@@ -241,7 +241,7 @@ def test_at_a_terminal_answers_take_the_place_of_guesses(monkeypatch):
     ask(place, guess)
     assert (place.settings, place.doubts, guess.clock.settings["timezone"]) == ({"latitude": 47.5}, {}, "Etc/GMT-1")
     assert guess.sensors["u3"].settings == {"quantity": "wind_speed", "field": "5", "height": 3}
-    assert guess.sensors["x_6"].warnings
+    assert guess.sensors["x_6"].doubts
 
 
 @pytest.mark.parametrize("sample", sorted(INPUTS.glob("*/input.*")), ids=lambda path: path.parent.name)

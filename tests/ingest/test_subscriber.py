@@ -8,9 +8,8 @@ import aiomqtt
 import pytest
 
 from mastwatch.ingest.mqtt.broker import Broker
-from mastwatch.ingest.mqtt.connection import client_of
+from mastwatch.ingest.mqtt.connection import IN_FLIGHT, Connection
 from mastwatch.ingest.mqtt.embedded import embedded_broker
-from mastwatch.ingest.mqtt.session import IN_FLIGHT
 from mastwatch.ingest.mqtt.subscriber import Subscriber
 from tests.support.rig import Mosquitto, free_port, publish
 
@@ -48,7 +47,7 @@ def heard(batches):
 def test_a_broker_without_mqtt_5_is_spoken_to_in_3_1_1_at_any_qos():
     async def run():
         async with embedded_broker(port := free_port()) as broker, subscribed(port) as (subscriber, batches):
-            async with client_of(broker) as client:
+            async with aiomqtt.Client(broker.host, broker.port) as client:
                 for qos in (0, 1, 2):
                     await client.publish(f"a/{qos}", "1", qos)
             await until(lambda: len(heard(batches)) == 3)
@@ -94,7 +93,7 @@ def test_a_broker_with_no_limit_in_flight_is_neither_read_without_bound_nor_left
             if not waiting:
                 await asyncio.to_thread(publish, broker.port, messages)
                 await asyncio.sleep(1)
-                assert subscriber._session._inbox.qsize() < 2.5 * IN_FLIGHT
+                assert len(subscriber._connection._inbox) < 2.5 * IN_FLIGHT
             gate.set()
             await until(lambda: len(heard(batches)) >= count)
             return subscriber.connections, heard(batches)
@@ -105,8 +104,8 @@ def test_a_broker_with_no_limit_in_flight_is_neither_read_without_bound_nor_left
 
 
 def test_no_packet_has_more_than_eight_filters(broker, monkeypatch):
-    sizes, subscribe = [], aiomqtt.Client.subscribe
-    monkeypatch.setattr(aiomqtt.Client, "subscribe", lambda own, part: sizes.append(len(part)) or subscribe(own, part))
+    sizes, subscribe = [], Connection.subscribe
+    monkeypatch.setattr(Connection, "subscribe", lambda own, part: sizes.append(len(part)) or subscribe(own, part))
 
     async def run():
         async with subscribed(broker.port, [f"a/{number}" for number in range(20)]):

@@ -1,20 +1,50 @@
-"""One module for each format. Each is found by its `FORMAT`, so adding one takes no other change."""
+"""File formats: a module with a `FORMAT` for each, and those that other packages offer as entry points."""
 
 import importlib
+import logging
 import pkgutil
 from collections.abc import Collection
 from dataclasses import replace
 from functools import cache
+from importlib.metadata import EntryPoint, entry_points
 
+from mastwatch.compute.errors import MastwatchError
 from mastwatch.ingest.files.delimited import open_delimited
 from mastwatch.ingest.files.format import FileFormat, FileProbe
+from mastwatch.ingest.files.frame import open_frame
+from mastwatch.ingest.files.header_metadata import HeaderMetadata
 from mastwatch.ingest.files.sheet import Sheet
 from mastwatch.ingest.files.sources import FileSource
+
+log = logging.getLogger(__name__)
+
+_PLUGIN_GROUP = "mastwatch.formats"
 
 
 @cache
 def _formats() -> list[FileFormat]:
-    return [importlib.import_module(f"{__name__}.{module.name}").FORMAT for module in pkgutil.iter_modules(__path__)]
+    """Other packages' formats come first, so that a looser built-in one cannot take their files."""
+    own = [importlib.import_module(f"{__name__}.{module.name}").FORMAT for module in pkgutil.iter_modules(__path__)]
+    return [*filter(None, map(_load_plugin, entry_points(group=_PLUGIN_GROUP))), *own]
+
+
+def _load_plugin(entry: EntryPoint) -> FileFormat | None:
+    """Wrap a function that takes a binary file and returns a data frame, or None for a file of another format."""
+    try:
+        read = entry.load()
+    except Exception as error:  # A broken package must not stop the other formats.
+        log.warning("The file format %s cannot be loaded: %r. Upgrade or remove its package.", entry.name, error)
+        return None
+
+    def open_file(file: FileProbe) -> Sheet | None:
+        try:
+            with file.source.open() as opened:
+                frame = read(opened.stream)
+        except Exception as error:
+            raise MastwatchError(f"{file.source} cannot be read as the format {entry.name}: {error}") from error
+        return None if frame is None else replace(open_frame(frame), metadata=HeaderMetadata(entry.name))
+
+    return FileFormat(open=open_file)
 
 
 def open_sheet(source: FileSource, wanted: Collection[str] = ()) -> Sheet:

@@ -1,6 +1,5 @@
-"""Files that hold the rows of several devices or stations: choosing one's own, and refusing to mix them."""
+"""Apply the device filter to the rows of a file, and refuse a file that mixes several devices."""
 
-import json
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
@@ -8,16 +7,15 @@ import polars as pl
 
 from mastwatch.compute.errors import MastwatchError
 from mastwatch.compute.model.station import Station
-from mastwatch.ingest.device_filter import IDENTITY
+from mastwatch.ingest.device_filter import is_selected, names_a_device, select_advice
 from mastwatch.ingest.files.import_report import ImportReport
-from mastwatch.ingest.files.sheet import Block, Sheet, loose
-from mastwatch.ingest.numbers import same_value
+from mastwatch.ingest.files.sheet import Block, Sheet
 
 _MOST_SENDERS = 200
 
 
 @dataclass(frozen=True)
-class Senders:
+class DeviceRows:
     sheet: Sheet
     selected: dict[int, Sequence[object]]
     """By position, the values that the station's rows have."""
@@ -26,7 +24,7 @@ class Senders:
     """Other columns whose names say that they tell senders apart."""
 
     @classmethod
-    def of(cls, sheet: Sheet, station: Station, report: ImportReport) -> "Senders":
+    def of(cls, sheet: Sheet, station: Station, report: ImportReport) -> "DeviceRows":
         header, selected = sheet.header, dict[int, Sequence[object]]()
         for name, values in station.select.items():
             if (position := header.position(name)) is None:
@@ -37,7 +35,7 @@ class Senders:
         identities = [
             position
             for position, name in enumerate(header.names)
-            if position not in selected and (name == sheet.metadata.kind_of_row or IDENTITY.fullmatch(loose(name)))
+            if position not in selected and (name == sheet.metadata.kind_of_row or names_a_device(name))
         ]
         return cls(sheet, selected, constant, identities)
 
@@ -92,14 +90,13 @@ class Senders:
         values = [str(value).strip()[:40] for value in senders.drop_nulls().unique(maintain_order=True).head(8)]
         what = "mixed arrays" if name == self.sheet.metadata.kind_of_row else "stations or devices"
         return MastwatchError(
-            f"it holds several {what}: the column {name!r} has {', '.join(values)}. Say which is this station's, "
-            f"as with select = {{ {json.dumps(name)} = {json.dumps(values[0])} }}."
+            f"it holds several {what}: the column {name!r} has {', '.join(values)}. {select_advice(name, values[0])}"
         )
 
 
 def _is_among(cells: pl.Series, values: Sequence[object]) -> pl.Series:
     texts = cells.cast(pl.String)
-    alike = [text for text in texts.drop_nulls().unique() if any(same_value(text, value) for value in values)]
+    alike = [text for text in texts.drop_nulls().unique() if is_selected(text, values)]
     return texts.is_in(alike).fill_null(False)
 
 

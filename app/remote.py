@@ -2,6 +2,7 @@
 
 import io
 import json
+import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -13,19 +14,20 @@ import polars as pl
 import pyarrow as arrow
 
 from mastwatch.answers.reports import R
-from mastwatch.answers.state import Finding, StationState, Status
+from mastwatch.answers.state import Finding, Reloaded, StationState, Status
 from mastwatch.compute.errors import MastwatchError
 from mastwatch.compute.model.amendment import Amendment, Proposal
 from mastwatch.compute.model.columns import Table
 from mastwatch.compute.model.settings import format_duration
 from mastwatch.compute.model.timeline import ALWAYS, Period, to_text
 from mastwatch.engine.commands import Commands
-from mastwatch.engine.rebuild import Progress
+from mastwatch.engine.scheduler import Progress
 from mastwatch.storage.combining import Added, Incoming
 from mastwatch.storage.folder import DataFolder
 from mastwatch.storage.journal import Entry
 
 IDENTITY_HEADER = "Mastwatch-Folder"
+_AT_ONCE = {"wait": False}
 _VALUES_AT_ONCE = 2_000_000
 """Half of what the service takes in one request."""
 
@@ -133,7 +135,13 @@ class Remote(Commands):
         return added
 
     def refresh(self, identifier: str, progress: Progress | None = None) -> None:
+        while progress and (state := self.describe(identifier)).revision_progress is not None and not state.is_failing:
+            progress(state.revision_progress)
+            time.sleep(0.2)
         self._call("POST", f"stations/{identifier}/refresh")
+
+    def reload(self) -> Reloaded:
+        return Reloaded.model_validate_json(self._call("POST", "reload"))
 
     def reprocess(
         self, identifier: str, period: Period, scheduler: str | None = None, progress: Progress | None = None
@@ -144,7 +152,7 @@ class Remote(Commands):
 
     def write_journal(self, identifier: str, entry: Entry, subject: str, note: str = "", at: int | None = None) -> None:
         body = {"kind": entry, "subject": subject, "note": note, "time": None if at is None else to_text(at)}
-        self._call("POST", f"stations/{identifier}/journal", json=body)
+        self._call("POST", f"stations/{identifier}/journal", params=_AT_ONCE, json=body)
 
     def merge(self, identifier: str, source: Path) -> Added:
         return Added(**json.loads(self._call("POST", f"stations/{identifier}/merge", json={"path": str(source)})))
@@ -154,12 +162,12 @@ class Remote(Commands):
 
     def amend(self, identifier: str, proposals: Sequence[Proposal]) -> list[Amendment]:
         body = [one.model_dump(mode="json") for one in proposals]
-        answer = self._call("POST", f"stations/{identifier}/amendments", json=body)
+        answer = self._call("POST", f"stations/{identifier}/amendments", params=_AT_ONCE, json=body)
         return list(map(Amendment.model_validate, json.loads(answer)))
 
     def undo(self, identifier: str, amendment: str) -> Amendment:
         route = f"stations/{identifier}/amendments/{quote(amendment, safe='')}"
-        return Amendment.model_validate_json(self._call("DELETE", route))
+        return Amendment.model_validate_json(self._call("DELETE", route, params=_AT_ONCE))
 
     def copy_database(self, path: Path) -> None:
         with self._request("GET", "database") as response, path.open("wb") as file:

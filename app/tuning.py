@@ -4,9 +4,7 @@ import atexit
 import ctypes
 import gc
 import os
-import signal
 import sys
-import threading
 
 _M_ARENA_MAX = -8  # From <malloc.h>.
 
@@ -27,19 +25,3 @@ def tune_process() -> None:
     # Imports and batches of messages make objects by the thousand, and by default each 700 set off a search for cycles.
     gc.set_threshold(50_000)
     atexit.register(gc.freeze)  # The last search would free only what the exit frees anyway.
-
-
-def start_worker() -> None:
-    """It ends with its parent, also when that is killed. An interrupt at the terminal is the parent's to deal with."""
-    from multiprocessing import parent_process  # Which no other process has a use for.
-
-    def wait() -> None:
-        if parent := parent_process():
-            parent.join()
-            os._exit(0)
-
-    tune_process()
-    if hasattr(os, "nice"):
-        os.nice(10)  # The stream and the broker come first.
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    threading.Thread(target=wait, daemon=True).start()

@@ -71,7 +71,7 @@ def emission(temperature: ArrayLike) -> FloatArray:
 
 
 @quiet
-def pressure_from_sea_level(pressure: ArrayLike, *, elevation: float) -> FloatArray:
+def pressure_from_sea_level(pressure: ArrayLike, *, elevation: float | FloatArray) -> FloatArray:
     """Air pressure [hPa] at `elevation` [m], in the proportion that the standard atmosphere has."""
     return finite(as_float_array(pressure) * standard_pressure(elevation) / standard_pressure(0))
 

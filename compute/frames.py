@@ -7,8 +7,6 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from mastwatch.compute.arrays import BoolArray
-
 Values = NDArray[Any] | pl.Series
 Columns = dict[str, Values]
 
@@ -39,13 +37,3 @@ def describe(words: Callable[..., str], *codes: NDArray[Any]) -> pl.Series:
     key = np.ravel_multi_index(tuple(table), tuple(table.max(axis=1, initial=0) + 1))
     _, first, index = np.unique(key, return_index=True, return_inverse=True)
     return pl.Series([words(*table[:, row].tolist()) or None for row in first], dtype=pl.String)[index]
-
-
-def texts_where(texts: pl.Series, test: Callable[[str], bool]) -> BoolArray:
-    """Which of a column of few distinct `texts` pass the `test`, to which null is empty."""
-    passes = np.full(len(texts), test(""))
-    if texts.count():
-        rows = texts.drop_nulls().to_list()
-        verdicts = {text: test(text) for text in set(rows)}
-        passes[texts.is_not_null().to_numpy()] = [verdicts[text] for text in rows]
-    return passes

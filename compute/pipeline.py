@@ -1,16 +1,21 @@
-"""From window statistics to a station's results: the same steps for a stream, a file, a reprocess and Python."""
+"""From window statistics to results, for many stations in one call. Stream, import, reprocess and Python all use this.
 
-from collections.abc import Mapping
+Stations with the same structure form a batch, and each step runs once for the whole batch.
+"""
+
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
+import numpy as np
 import polars as pl
 
-from mastwatch.compute.aggregate.statistics import first_windows
-from mastwatch.compute.arrays import quiet
-from mastwatch.compute.drift.alerts import open_alerts
+from mastwatch.compute.aggregate.sensor_windows import SensorWindows
+from mastwatch.compute.arrays import BoolArray, quiet
+from mastwatch.compute.drift.alerts import OpenAlerts, open_alerts
 from mastwatch.compute.drift.baseline import follow_drift
-from mastwatch.compute.drift.comparisons import comparisons
-from mastwatch.compute.drift.daily import daily_evidence
+from mastwatch.compute.drift.daily import compare_daily
+from mastwatch.compute.drift.series import Drift, drift_table
 from mastwatch.compute.estimates.displacement import fit_displacement
 from mastwatch.compute.estimates.evapotranspiration import estimate_evapotranspiration
 from mastwatch.compute.estimates.fluxes import estimate_fluxes
@@ -22,154 +27,212 @@ from mastwatch.compute.estimates.roughness_record import RoughnessRecord
 from mastwatch.compute.estimates.solver import Solver
 from mastwatch.compute.estimates.wind import WindProfile, wind_profile
 from mastwatch.compute.events.drift_events import drift_events
-from mastwatch.compute.events.event import event_rows
+from mastwatch.compute.events.event import Event, without_duplicates
 from mastwatch.compute.events.fault_events import fault_events
 from mastwatch.compute.events.roughness_events import roughness_events
+from mastwatch.compute.frames import Columns, to_frame
 from mastwatch.compute.model.calendar import month_start
-from mastwatch.compute.model.columns import Table, no_rows, to_table
+from mastwatch.compute.model.columns import Table, columns
+from mastwatch.compute.model.groups import Groups, in_batches
+from mastwatch.compute.model.layout import Layout
 from mastwatch.compute.model.station import Station
-from mastwatch.compute.model.timeline import Period, instants
+from mastwatch.compute.model.timeline import Period, time_series
 from mastwatch.compute.model.variables import Quantity
-from mastwatch.compute.observed.batch import WindowBatch
+from mastwatch.compute.observed.batch import Member, WindowBatch
 from mastwatch.compute.observed.levels import observe_mast
-from mastwatch.compute.observed.model_state import ModelState, State, to_state
+from mastwatch.compute.observed.model_state import ModelState, State
 from mastwatch.compute.observed.sky import observe_sky
 from mastwatch.compute.qc.screening import screen
 
-_OF_THE_PROFILE = (Quantity.WIND_SPEED, Quantity.AIR_TEMPERATURE)
+_ROWS_PER_BATCH = 20_000
+"""With so many, the fixed cost of a batch is under a tenth, and its arrays take some 50 MiB."""
 
 
 @dataclass(frozen=True)
 class Past:
-    """All that the days from `start` on need to know of those before."""
+    """All that a station's next days need to know of the earlier ones."""
 
-    start: int
-    last_day: pl.DataFrame | None = None
-    """The windows of the last earlier day that has any."""
+    last_day: SensorWindows | None = None
+    """The windows of the last finished day."""
     state: State = field(default_factory=dict)
-    """As that day left it."""
-    drift: pl.DataFrame | None = None
+    """The model state as that day left it."""
+    drift: Drift = field(default_factory=dict)
     """The drift statistics up to that day."""
-    began: Mapping[str, int] = field(default_factory=dict)
-    """When each sensor that has had a reading by then had its first."""
 
 
 @dataclass(frozen=True)
-class Derived:
+class Record:
+    """One station's windows from the start of a day on. A day is finished by its last window, or a later one."""
+
     station: Station
-    """With what the record has shown of its sensors' service."""
-    windows: pl.DataFrame
-    days: pl.DataFrame
-    drift: pl.DataFrame
-    state: pl.DataFrame
-    """What each finished day leaves for the next."""
-    profile: WindProfile
+    windows: SensorWindows
+    past: Past = Past()
 
 
-def derive(station: Station, statistics: pl.DataFrame, past: Past, *, known_until: int) -> Derived:
-    """Everything that follows from window `statistics` that begin after `past.start`, the start of a day.
+@dataclass
+class Derived:
+    """The results of some records. Each table is a list of frames whose first column is `station`."""
 
-    Days that end by `known_until` are finished, and only those count as evidence of drift. Each era is derived with
-    the sensors that were in service in it. A day that two eras share teaches as the later one sees it.
+    records: dict[str, Record] = field(default_factory=dict)
+    """By station id: with each sensor's first reading, the faults of the windows, and the drift statistics so far."""
+    windows: list[pl.DataFrame] = field(default_factory=list)
+    """Without the sensors' own columns, which are in `records`."""
+    days: list[pl.DataFrame] = field(default_factory=list)
+    drift: list[pl.DataFrame] = field(default_factory=list)
+    model_state: list[pl.DataFrame] = field(default_factory=list)
+    profile: WindProfile | None = None
+    """The wind profile of the last batch, for the live view."""
+
+    def table(self, station_id: str, table: Table) -> pl.DataFrame:
+        """Return one station's `windows` or `days` in wide form, with integer flags."""
+        record, frames = self.records[station_id], self.windows if table is Table.WINDOWS else self.days
+        rows = pl.concat([own for frame in frames if (own := frame.filter(station=station_id)).height])
+        names = [column.name for column in columns(record.station, table)]
+        if table is Table.WINDOWS:
+            rows = rows.with_columns(record.windows.to_table(record.station, names))
+        return rows.select(names)
+
+
+class _Segment(NamedTuple):
+    """The whole days of a record that one layout touches."""
+
+    record: Record
+    layout: Layout
+    windows: SensorWindows
+    unfinished_day: int
+    """The first day that is not finished, or that the next layout shares and so finishes."""
+    next_day: int | None
+    """The next segment's first day."""
+
+
+def derive(records: Sequence[Record]) -> Derived:
+    """Derive all that follows from each station's window statistics.
+
+    If the layout changes during a day, that day's totals and learned state are computed with the later layout.
     """
-    began = {**first_windows(station, statistics), **past.began}
-    station = station.with_history(replace(station.history, began=began))
-    so_far: Derived | None = None
-    for era, then in station.eras():
-        if not (own := era.select(statistics)).height:
-            continue
-        days = station.timeline.whole_days(Period.around(instants(own)))
-        following = instants(Period(start=era.end).select(statistics))
-        finished = min(known_until, int(following[0]) - 1) if len(following) else known_until
-        before = _handed_on(past, so_far, days.start) if so_far else past
-        derived = _derive_era(then, days.select(statistics), before, known_until=finished)
-        so_far = _joined(so_far, replace(derived, station=station, windows=era.select(derived.windows)))
-    assert so_far, "There is nothing to derive from no windows."
-    return so_far
+    derived = Derived(records={record.station.id: _with_first_readings(record) for record in records})
+    waiting = [list(_segments(record)) for record in derived.records.values()]
+    while waiting := [segments for segments in waiting if segments]:
+        alike: dict[object, list[_Segment]] = {}
+        for segment in (segments.pop(0) for segments in waiting):
+            station = segment.record.station
+            finishes_a_day = station.timeline.day(segment.windows.times[0]) < segment.unfinished_day
+            alike.setdefault((station.method_settings, segment.layout.structure, finishes_a_day), []).append(segment)
+        for segments in alike.values():
+            for some in in_batches(segments, lambda segment: len(segment.windows), _ROWS_PER_BATCH):
+                _derive_batch(some, derived)
+    return derived
+
+
+def _with_first_readings(record: Record) -> Record:
+    """The faults are copied, because each segment fills in its own."""
+    station, windows = record.station, record.windows
+    span = station.timeline.whole_windows(Period.around(windows.times))
+    known = station.history.began or {}
+    earlier = {name: start for name, start in known.items() if start < span.start}
+    later = {name: start for name, start in known.items() if start >= span.end}
+    began = earlier if len(earlier) == len(station.sensors) else later | windows.first_readings(station) | earlier
+    if began != station.history.began:
+        station = station.with_history(replace(station.history, began=began))
+    return Record(station, windows.with_faults(windows.fields["fault"].copy()), record.past)
+
+
+def _segments(record: Record) -> Iterator[_Segment]:
+    timeline, times = record.station.timeline, record.windows.times
+    for layout in record.station.layouts:
+        rows = layout.period.rows(times)
+        if rows.stop > rows.start:
+            next_day = timeline.day(times[rows.stop]) if rows.stop < len(times) else None
+            windows = record.windows.within(timeline.whole_days(Period.around(times[rows])))
+            yield _Segment(
+                record, layout, windows, timeline.day(times[-1] + 1) if next_day is None else next_day, next_day
+            )
 
 
 @quiet
-def _derive_era(station: Station, statistics: pl.DataFrame, past: Past, *, known_until: int) -> Derived:
-    unfinished_day = station.timeline.day(known_until + 1)
+def _derive_batch(segments: Sequence[_Segment], derived: Derived) -> None:
+    pasts = [derived.records[segment.record.station.id].past for segment in segments]
+    raw = _stack(segments, pasts)
+    finished = raw.days < np.array([segment.unfinished_day for segment in segments])[raw.member_of_day]
+    state = ModelState(raw, [past.state for past in pasts], finished)
 
-    # What was measured
-    raw = WindowBatch.since(station, _led_in(statistics, past.last_day), past.start)
-    state = ModelState(raw.days, past.state)
-    batch = screen(raw, past.last_day, state)
+    checked = screen(raw, state)
+    drift = [past.drift for past in pasts]
+    if finished.any():
+        drift = day_step(checked, state, drift, derived)
+    alerts = open_alerts(checked, drift)
+    windows, days, derived.profile = window_step(alerts, state)
 
-    # Whether the instruments are as they were
-    table = comparisons(station)
-    drift = no_rows(station, Table.DRIFT)
-    if batch.days[0] < unfinished_day:
-        evidence = daily_evidence(batch, state, list(table.values()))
-        drift = follow_drift(station, evidence, past.drift, before_day=unfinished_day)
-    alerts = open_alerts(batch, table, drift if past.drift is None else pl.concat([past.drift, drift]))
+    in_layout, own_days = np.zeros(len(raw), dtype=bool), np.ones(len(raw.days), dtype=bool)
+    for number, (record, layout, given, _, next_day) in enumerate(segments):
+        rows, kept = raw.by_member.rows(number), layout.period.rows(given.times)
+        in_layout[rows][kept] = True
+        given.fields["fault"][:, kept] = alerts.valid.windows.fields["fault"][:, rows][:, kept]
+        past, own = replace(pasts[number], drift=drift[number]), raw.days_of_member(number)
+        if next_day is not None:
+            own_days[own] = raw.days[own] < next_day
+        if next_day is not None and finished[own].any():
+            last_day = record.station.timeline.period_of_day(raw.days[own][finished[own]][-1])
+            past = Past(record.windows.within(last_day), state.latest(number), past.drift)
+        derived.records[record.station.id] = replace(record, past=past)
+    derived.windows.append(_rows({"station": raw.station_ids[raw.member_of_window], **windows}, in_layout))
+    derived.days.append(_rows({"station": raw.station_ids[raw.member_of_day], **days}, own_days))
+    derived.model_state += state.tables()
 
-    # What follows from the sound ones
+
+def _rows(values: Columns, kept: BoolArray) -> pl.DataFrame:
+    return to_frame(values) if kept.all() else to_frame(values).filter(kept)
+
+
+def _stack(segments: Sequence[_Segment], pasts: Sequence[Past]) -> WindowBatch:
+    members = [Member(segment.record.station, segment.layout) for segment in segments]
+    parts, is_own = [], []
+    for segment, past in zip(segments, pasts, strict=True):
+        parts += [past.last_day or segment.windows[:0], segment.windows]
+        is_own += [False, True]
+    sizes = np.array([len(part) for part in parts])
+    whole = WindowBatch(members, SensorWindows.concat(parts), Groups.of_sizes(sizes.reshape(-1, 2).sum(axis=1)))
+    return whole.part(np.flatnonzero(np.repeat(is_own, sizes)))
+
+
+def day_step(batch: WindowBatch, state: ModelState, earlier: Sequence[Drift], derived: Derived) -> list[Drift]:
+    """Compare the sensors on each finished day, and return each station's drift statistics with those days added."""
+    comparisons = compare_daily(batch, state)
+    drift = [follow_drift(batch, number, comparisons, state.finished, own) for number, own in enumerate(earlier)]
+    derived.drift.append(drift_table(batch, earlier, drift))
+    return drift
+
+
+def window_step(alerts: OpenAlerts, state: ModelState) -> tuple[Columns, Columns, WindProfile]:
+    """Estimate each window from the valid sensors and from what earlier days taught. Also total each day so far."""
     batch = alerts.valid
     sky, mast = observe_sky(batch), observe_mast(batch, state)
     neutral, inverse_length = near_neutral(Solver(mast, sky))
     mast, in_hindsight = fit_displacement(mast, neutral & ~alerts.suspect, state)
     solver = Solver(mast, sky)
-    learner = Learner(batch, state, ~alerts.newly_suspect, restart=batch.changed(*station.find(*_OF_THE_PROFILE)))
+    restart = batch.changed(*batch.layout.find(Quantity.WIND_SPEED, Quantity.AIR_TEMPERATURE))
+    learner = Learner(batch, state, ~alerts.newly_suspect, restart)
     gradient = solve_gradient(solver)
     roughness = learn_roughness(mast, window_roughness(in_hindsight, inverse_length, neutral, alerts.suspect), state)
     profile = wind_profile(solver, roughness, learner)
     fluxes = estimate_fluxes(solver, roughness, profile.aloft.theory_error, learner)
-    quality = assess(sky, gradient, fluxes, alerts.suspect)
     evapotranspiration = estimate_evapotranspiration(batch, sky, profile)
-
-    windows = to_table(
-        station,
-        Table.WINDOWS,
-        batch.statistics.to_dict(),
-        batch.totals(),
-        {"alerts": alerts.names},
-        gradient.columns(),
-        roughness.columns(),
-        profile.columns(),
-        fluxes.columns(),
-        quality,
-        evapotranspiration.of_windows,
-    )
-    days = to_table(station, Table.DAYS, evapotranspiration.of_days)
-    return Derived(station, windows, days, drift, state.frame(before_day=unfinished_day), profile)
+    windows: Columns = {
+        "time": time_series(batch.times),
+        "alerts": alerts.names,
+        **gradient.columns(),
+        **roughness.columns(),
+        **profile.columns(),
+        **fluxes.columns(),
+        **assess(sky, gradient, fluxes, alerts.suspect),
+        **evapotranspiration.of_windows,
+    }
+    return windows, evapotranspiration.of_days, profile
 
 
-def _led_in(statistics: pl.DataFrame, last_day: pl.DataFrame | None) -> pl.DataFrame:
-    return statistics if last_day is None else pl.concat([last_day[statistics.columns], statistics])
-
-
-def _handed_on(past: Past, derived: Derived, start: int) -> Past:
-    """What the days from `start` on need to know, once those since `past` have been `derived`."""
-    if not derived.state.height:
-        return past
-    last = int(instants(derived.state, "date").max())
-    last_day = Period(derived.station.timeline.day_start(last), start).select(derived.windows)
-    state = to_state(derived.state.filter(pl.col("date").to_physical() == last))
-    return Past(start, last_day, state, derived.drift if past.drift is None else pl.concat([past.drift, derived.drift]))
-
-
-def _joined(earlier: Derived | None, later: Derived) -> Derived:
-    if earlier is None:
-        return later
-    return replace(
-        later,
-        windows=pl.concat([earlier.windows, later.windows]),
-        days=pl.concat([earlier.days, later.days]).unique("date", keep="last", maintain_order=True),
-        drift=pl.concat([earlier.drift, later.drift]),
-        state=pl.concat([earlier.state, later.state]),
-    )
-
-
-def find_events(derived: Derived, roughness: RoughnessRecord) -> pl.DataFrame:
-    """The events of a whole record. Roughness is tested at the end of each month."""
-    station = derived.station
-    now = int(instants(derived.windows)[-1])
-    present_month = month_start(station.timeline.day(now + 1))
-    events = [
-        *fault_events(station, derived.windows),
-        *drift_events(station, derived.drift, now=now),
-        *roughness_events(roughness, before_day=present_month),
-    ]
-    return event_rows(station, events)
+def find_events(derived: Record, roughness: RoughnessRecord) -> list[Event]:
+    """Return the events of a whole record. Roughness is tested at the end of each month."""
+    station, now = derived.station, int(derived.windows.times[-1])
+    faults, drift = fault_events(station, derived.windows), drift_events(station, derived.past.drift, now=now)
+    changes = roughness_events(roughness, before_day=month_start(station.timeline.day(now + 1)))
+    return without_duplicates([*faults, *drift, *changes])

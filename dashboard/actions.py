@@ -36,8 +36,7 @@ def actions(served: Served, found: SeriesSet, evidence: EventEvidence | None) ->
 
 def _carry_out(change: Callable[[], None], done: str) -> None:
     try:
-        with st.spinner("Revising the results"):
-            change()
+        change()
     except UnavailableError as error:
         st.html(note(str(error), "bad").markup)
         return

@@ -19,8 +19,6 @@ Ends = tuple[str | None, str | None]
 _STATIONS = TypeAdapter(list[StationState])
 _PLOTTABLE = TypeAdapter(list[Plottable])
 _AMENDMENTS = TypeAdapter(list[Amendment])
-_REVISING = httpx.Timeout(900, connect=2)
-"""An amendment can have years derived again."""
 
 
 class UnavailableError(Exception):
@@ -113,16 +111,19 @@ class Editor:
     served: Served
     token: str = field(repr=False)
 
-    def _send(self, method: str, path: str, body: object = None) -> None:
+    def _send(self, method: str, path: str, body: object = None, *, wait: bool = False) -> None:
         headers = {"Authorization": f"Bearer {self.token}".encode()}
-        self.served.services.ask(self.served.url, method, path, bytes, headers=headers, json=body, timeout=_REVISING)
+        self.served.services.ask(
+            self.served.url, method, path, bytes, headers=headers, json=body, params={"wait": wait}
+        )
 
     def try_token(self) -> None:
         self._send("GET", "rejected")
 
     def write_journal(self, kind: str, subject: str, note: str = "", time: str | None = None) -> None:
         entry = {"kind": kind, "subject": subject, "note": note, "time": time}
-        self._send("POST", f"stations/{self.served.station.id}/journal", entry)
+        is_quick = kind != "swap" and self.served.station.revision_progress is None
+        self._send("POST", f"stations/{self.served.station.id}/journal", entry, wait=is_quick)
 
     def amend(self, proposal: Mapping[str, object]) -> None:
         self._send("POST", f"stations/{self.served.station.id}/amendments", proposal)

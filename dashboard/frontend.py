@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from functools import partial
 
 import streamlit as st
@@ -93,6 +94,17 @@ def _reports(title: str, served: Served, period: Ends) -> None:
     show(PERIOD_PAGES[title](View(station, report, linked=True)), scope=f"{station.id} {period}")
 
 
+@st.fragment(run_every=1)
+def _revision(served: Served) -> None:
+    """Show how far the service has got with revising the history, and draw the page again when it is done."""
+    with suppress(UnavailableError):
+        if (done := served.afresh().station.revision_progress) is None:
+            st.rerun()
+        st.progress(
+            done, f"The results are being revised: {done:.0%} done. This page shows the earlier ones until then."
+        )
+
+
 def _over_period(title: str, draw: Callable[[Served, Ends], None], stations: Mapping[str, Served]) -> None:
     try:
         with st.container(horizontal=True):
@@ -101,6 +113,9 @@ def _over_period(title: str, draw: Callable[[Served, Ends], None], stations: Map
             has_results = station.latest_window and station.newest_sample
             period = choices.period_of(station, _USUAL_PERIOD.get(title, "all")) if has_results else None
         st.html(heading(station).markup)
+        with st.container():
+            if station.revision_progress is not None:
+                _revision(served)
         if period:
             draw(served, period)
         else:

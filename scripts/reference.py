@@ -57,7 +57,7 @@ TABLES: dict[str, type[BaseModel]] = {
     "A station's `alerts`": station.AlertSettings,
     "Each of a station's `slopes`": station.Slope,
     "Each of a station's `sensors`": sensor.Sensor,
-    "Each of a sensor's `changes`": sensor.Change,
+    "Each of a sensor's `changes`": sensor.SensorChange,
 }
 
 

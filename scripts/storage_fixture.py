@@ -47,6 +47,7 @@ def fill(folder: DataFolder) -> None:
         warm = Proposal(kind="correct", sensors=("t2",), start=to_datetime(START - DAY), offset=-0.2, reason="warm")
         iced = Proposal(kind="exclude", sensors=("u2",), start=to_datetime(START), reason="iced")
         monitor.undo(name, monitor.amend(name, [warm, iced])[1].id)
+        monitor.refresh(name)
 
 
 if __name__ == "__main__":

@@ -4,9 +4,12 @@ A file holds a UTC day of fast samples, or a month or year of slower records, fr
 midnight that begins it to the one that ends it.
 """
 
+import os
 from collections.abc import Iterator
 from contextlib import suppress
 from datetime import date
+from functools import lru_cache
+from itertools import starmap
 from pathlib import Path
 from typing import NamedTuple
 
@@ -15,6 +18,7 @@ import polars as pl
 
 from mastwatch.compute.aggregate.samples import NO_SAMPLES, merge_samples
 from mastwatch.compute.arrays import IntArray
+from mastwatch.compute.model.flags import flags_as_text, flags_from_text
 from mastwatch.compute.model.groups import Groups
 from mastwatch.compute.model.settings import format_duration, parse_duration
 from mastwatch.compute.model.timeline import ALWAYS, HOUR, MINUTE, TIME, Period, instants, to_date, to_day
@@ -38,6 +42,7 @@ def _span_starts(times: IntArray, interval: int, later: int = 0) -> IntArray:
     return np.asarray((days.astype(_span_unit(interval)) + later).astype("datetime64[us]").astype(np.int64))
 
 
+@lru_cache(maxsize=20_000)
 def span_of(instant: int, interval: int) -> Period:
     """The period of the file that holds `instant`."""
     return Period(*(int(_span_starts(np.array([instant]), interval, later)[0]) for later in (0, 1)))
@@ -54,12 +59,13 @@ def _name(file: Piece) -> Path:
     return Path(format_duration(file.interval), f"{to_date(file.span.start // ONE_DAY)}.parquet")
 
 
-def _named(path: Path) -> Piece | None:
-    """None for a stray file, such as a copy that someone has left there."""
+@lru_cache(maxsize=20_000)
+def _named(folder: str, name: str) -> Piece | None:
+    """Return None for a stray file, such as a copy that someone has left there."""
     with suppress(ValueError):
-        interval, start = parse_duration(path.parent.name), to_day(date.fromisoformat(path.stem)) * ONE_DAY
+        interval, start = parse_duration(folder), to_day(date.fromisoformat(name.removesuffix(".parquet"))) * ONE_DAY
         file = Piece(interval, span_of(start + 1, interval))
-        if _name(file).parts == path.parts[-2:]:
+        if _name(file).parts == (folder, name):
             return file
     return None
 
@@ -69,7 +75,8 @@ class Archive:
 
     def __init__(self, folder: Path, *, needs_checksum: bool = True) -> None:
         self.folder, self._needs_checksum = folder, needs_checksum
-        self.files = frozenset(filter(None, map(_named, folder.glob("*/*.parquet"))))
+        names = ((part.name, name) for part in folder.glob("*/") for name in os.listdir(part))  # noqa: PTH208
+        self.files = frozenset(filter(None, starmap(_named, names)))
         self.damage: dict[Piece, str] = {}
         """What was wrong with each file that failed when it was last read."""
 
@@ -80,12 +87,12 @@ class Archive:
     def path(self, file: Piece) -> Path:
         return self.folder / _name(file)
 
-    def read_file(self, file: Piece) -> pl.DataFrame:
-        """All its rows, or a `DamagedError`."""
+    def read_file(self, file: Piece, columns: list[str] | None = None) -> pl.DataFrame:
+        """Return all its rows, or raise a `DamagedError`."""
         if file not in self.files:
             return NO_SAMPLES
         try:
-            rows = read_verified(self.path(file), needs_checksum=self._needs_checksum)
+            rows = read_verified(self.path(file), columns, needs_checksum=self._needs_checksum)
             if rows.schema.get("time") != TIME or file.span.select(rows).height != rows.height:
                 raise DamagedError(self.path(file), "is damaged: it holds another period than its name says")
         except DamagedError as error:
@@ -129,3 +136,13 @@ class Archive:
     def forget(self, file: Piece) -> None:
         self.files -= {file}
         self.damage.pop(file, None)
+
+
+class Summaries(Archive):
+    """The files of window statistics. They spell their flags out, so that any program can read them."""
+
+    def read_file(self, file: Piece, columns: list[str] | None = None) -> pl.DataFrame:
+        return flags_from_text(super().read_file(file, columns))
+
+    def write(self, file: Piece, rows: pl.DataFrame) -> None:
+        super().write(file, flags_as_text(rows))

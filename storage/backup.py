@@ -8,6 +8,7 @@ from pathlib import Path
 
 from mastwatch.compute.errors import MastwatchError
 from mastwatch.storage.database import Database
+from mastwatch.storage.dirty import DirtyPeriods
 from mastwatch.storage.folder import DataFolder, StorageError, make_folder, sync
 from mastwatch.storage.samples import SampleStore, stations_with_files
 
@@ -83,15 +84,16 @@ def _settle(copy: DataFolder, source: DataFolder, changed: set[Path]) -> list[st
     damage = []
     with closing(Database(copy)) as database:
         database.verify()
-        for station in sorted(stations_with_files(database)):
-            samples = SampleStore(database, station)
-            samples.load()
+        dirty = DirtyPeriods(database)
+        stores = [SampleStore(database, dirty, station) for station in sorted(stations_with_files(database))]
+        SampleStore.load(database, stores)
+        for samples in stores:
             for archive in (samples.archive, samples.summaries):
                 archive.verify()
                 for file in archive.spans():
                     name = archive.path(file).relative_to(copy.root)
                     if name in changed:
-                        samples.mark_pending(file.span)
+                        samples.mark_dirty(file.span)
                     if name in changed and not archive.path(file).exists():
                         samples.inventory.drop(archive, file)
                     elif problem := archive.damage.get(file):

@@ -73,7 +73,7 @@ def add_checksum(path: Path) -> None:
         _store(path, content)
 
 
-def read_verified(path: Path, *, needs_checksum: bool = True) -> pl.DataFrame:
+def read_verified(path: Path, columns: list[str] | None = None, *, needs_checksum: bool = True) -> pl.DataFrame:
     try:
         content = path.read_bytes()
     except FileNotFoundError:
@@ -88,6 +88,6 @@ def read_verified(path: Path, *, needs_checksum: bool = True) -> pl.DataFrame:
         if content[start:end] != _checksum(content[:start], content[end:]):
             raise DamagedError(path, "is damaged: it fails its checksum")
     try:
-        return pl.read_parquet(content, parallel="none")
+        return pl.read_parquet(content, columns=columns, parallel="none")
     except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError) as error:
         raise DamagedError(path, f"is damaged: {str(error).splitlines()[0]}") from None

@@ -7,8 +7,8 @@ import secrets
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import duckdb
 import polars as pl
@@ -17,6 +17,7 @@ from mastwatch.compute.errors import MastwatchError
 from mastwatch.storage.checksum import DamagedError
 from mastwatch.storage.folder import DataFolder, StorageError, make_folder
 from mastwatch.storage.migrations import migrate, refuse_newer
+from mastwatch.storage.transaction import Transaction, literal, quoted
 
 log = logging.getLogger(__name__)
 
@@ -30,8 +31,7 @@ SETTINGS: dict[str, str | bool | int | float | list[str]] = {
     "memory_limit": f"{_AT_OPENING_MIB}MiB",
     "checkpoint_threshold": "64MiB",
 }
-_LEAST_MIB, _MIB_A_COLUMN = 192, 1
-"""DuckDB's blocks are a quarter of a MiB."""
+_LEAST_MIB, _STATIONS_A_MIB = 288, 16
 _MORE_MIB = 64
 """What the limit is raised by, each time that it proves too low."""
 
@@ -52,49 +52,6 @@ def _refusal(folder: DataFolder, error: Exception) -> MastwatchError:
             f"Cannot open the data folder {folder.root}: {error}. Mend that, or choose another with --data-dir."
         )
     return DamagedError(folder.database, f"is damaged: {str(error).splitlines()[0]}")
-
-
-def literal(path: Path) -> str:
-    """For ATTACH, which takes no parameter."""
-    return "'" + str(path).replace("'", "''") + "'"
-
-
-def quoted(identifier: str) -> str:
-    return '"' + identifier.replace('"', '""') + '"'
-
-
-def among(count: int) -> str:
-    """The condition for the rows of so many stations, whose ids are parameters."""
-    return f"station IN ({', '.join('?' * count)})"
-
-
-def by_station(rows: pl.DataFrame) -> dict[str, pl.DataFrame]:
-    """Of `rows` that are sorted by station."""
-    found, first = {}, 0
-    for run in rows["station"].rle():
-        found[run["value"]] = rows.slice(first, run["len"])
-        first += run["len"]
-    return found
-
-
-@dataclass(frozen=True)
-class Transaction:
-    """Values reach SQL only as parameters, and names only through `quoted`."""
-
-    cursor: duckdb.DuckDBPyConnection
-
-    def query(self, sql: str, *parameters: object) -> pl.DataFrame:
-        rows: pl.DataFrame = self.cursor.sql(sql, params=parameters).pl()
-        return rows
-
-    def execute(self, sql: str, *parameters: object) -> None:
-        self.cursor.execute(sql, parameters)
-
-    def insert(self, table: str, rows: pl.DataFrame) -> None:
-        if rows.height:
-            self.cursor.register("incoming", rows.to_arrow())
-            self.cursor.execute(f"INSERT INTO {quoted(table)} BY NAME SELECT * FROM incoming")
-            self.cursor.unregister("incoming")
 
 
 class Database:
@@ -165,14 +122,20 @@ class Database:
         with self.transaction() as transaction:
             return transaction.query(sql, *parameters)
 
+    def rows_by_station(self, sql: str) -> dict[str, list[tuple[Any, ...]]]:
+        """Run a query whose first column is `station`, and return each station's rows without that."""
+        found: dict[str, list[tuple[Any, ...]]] = {}
+        for row in self.query(sql).iter_rows():
+            found.setdefault(row[0], []).append(row[1:])
+        return found
+
     def _setting_limit(self) -> str:
         return f"SET GLOBAL memory_limit = '{self._memory_mib + self._spare_mib}MiB'"
 
-    def fit_memory(self) -> None:
-        """To the widest table, since a write holds blocks of every column. What is left over is only a cache."""
+    def fit_memory(self, stations: int) -> None:
+        """Limit DuckDB's memory to what so many stations need, since its cache takes all that it may."""
         with self.transaction() as transaction:
-            widest = transaction.query("SELECT max(column_count) FROM duckdb_tables()").item()
-            self._memory_mib = _LEAST_MIB + _MIB_A_COLUMN * int(widest)
+            self._memory_mib = _LEAST_MIB + stations // _STATIONS_A_MIB
             with suppress(duckdb.OutOfMemoryException):  # It cannot be lowered while so much is held.
                 transaction.execute(self._setting_limit())
 

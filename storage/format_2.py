@@ -6,9 +6,10 @@ import duckdb
 import polars as pl
 
 from mastwatch.compute.aggregate.summaries import from_windows, window_of
+from mastwatch.compute.model.flags import flags_from_text
 from mastwatch.compute.model.settings import parse_duration
 from mastwatch.compute.model.timeline import to_datetime
-from mastwatch.storage.archive import Archive, Piece, split_by_span
+from mastwatch.storage.archive import Archive, Piece, Summaries, split_by_span
 from mastwatch.storage.checksum import add_checksum
 from mastwatch.storage.folder import DataFolder
 
@@ -32,10 +33,10 @@ def upgrade_to_format_2(folder: DataFolder, connection: duckdb.DuckDBPyConnectio
         windows: pl.DataFrame = connection.sql(sql, params=[name, to_datetime(int(until))]).pl()
         settings = configured.get(name, {})
         sensors = settings.get("sensors")
-        summary = from_windows(windows, sensors if isinstance(sensors, dict) else ())
+        summary = from_windows(flags_from_text(windows), sensors if isinstance(sensors, dict) else ())
         window = window_of(summary, parse_duration(settings.get("window", "10min")))
         for span, rows in split_by_span(summary, window):
-            Archive(folder.summaries / name).write(Piece(window, span), rows)
+            Summaries(folder.summaries / name).write(Piece(window, span), rows)
     connection.execute("DELETE FROM facts WHERE name = 'discarded_until'")
 
     # With no results, the files stay unlisted, and so are derived when their station is next opened.

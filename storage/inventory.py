@@ -1,7 +1,7 @@
 """The database's list of a station's files, by which a missing one is told from one that never was."""
 
 import shutil
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -32,12 +32,12 @@ class Inventory:
     database: Database
     station: str
 
-    def compare(self, *archives: Archive) -> list[tuple[Archive, list[Piece]]]:
+    def compare(self, rows: Sequence[tuple[str, int, int]], *archives: Archive) -> list[tuple[Archive, list[Piece]]]:
         """Note the missing files as damage in their archives. Returns the files that are there and not listed."""
-        rows = self.database.query('SELECT kind, "interval", "start" FROM files WHERE station = ?', self.station).rows()
         unlisted = []
         for archive in archives:
-            listed = {Piece(step, span_of(start + 1, step)) for kind, step, start in rows if kind == _kind(archive)}
+            own_kind = _kind(archive)
+            listed = {Piece(step, span_of(start + 1, step)) for kind, step, start in rows if kind == own_kind}
             archive.damage |= dict.fromkeys(listed - archive.files, "is missing")
             if found := sorted(archive.files - listed):
                 unlisted.append((archive, found))

@@ -1,17 +1,16 @@
-"""What cannot be made again from the samples: notes, amendments, what was seen live, and refused messages."""
+"""The journal, which cannot be derived from the samples: notes, amendments and live events. Also refused messages."""
 
 import threading
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterable, Sequence
 from enum import StrEnum
+from typing import NamedTuple
 
-import numpy as np
 import polars as pl
 
-from mastwatch.compute.frames import texts_where
 from mastwatch.compute.model.amendment import Amendment
-from mastwatch.compute.model.timeline import to_datetime
-from mastwatch.storage.database import Database, Transaction
+from mastwatch.compute.model.timeline import TIME, to_datetime, to_instant
+from mastwatch.storage.database import Database
+from mastwatch.storage.transaction import Transaction
 
 REJECTIONS_KEPT = 1000
 
@@ -27,65 +26,65 @@ class Entry(StrEnum):
     UNDONE = "undone"
 
 
+class JournalRow(NamedTuple):
+    time: int
+    kind: str
+    subject: str = ""
+    note: str = ""
+
+
 class Journal:
-    """One station's entries. Every window needs them, so they are read once."""
+    """One station's entries, kept in memory and written through."""
 
     def __init__(self, database: Database, station: str) -> None:
-        self.database, self.station, self._lock = database, station, threading.Lock()
-        self._entries: pl.DataFrame | None = None
+        self._database, self._station, self._lock = database, station, threading.Lock()
+        self._rows: list[JournalRow] = []
 
-    @contextmanager
-    def _writing(self) -> Iterator[Transaction]:
-        with self._lock, self.database.transaction() as transaction:
-            self._entries = None
-            yield transaction
+    @staticmethod
+    def load(database: Database, journals: Sequence["Journal"]) -> None:
+        sql = "SELECT station, epoch_us(time), kind, subject, note FROM journal ORDER BY time, rowid"
+        rows = database.rows_by_station(sql)
+        for journal in journals:
+            journal._rows = [JournalRow(*row) for row in rows.get(journal._station, ())]
 
-    def add(self, instant: int, kind: Entry, subject: str = "", note: str = "") -> None:
-        with self._writing() as transaction:
-            transaction.execute(
-                "INSERT INTO journal VALUES (?, ?, ?, ?, ?)",
-                self.station,
-                to_datetime(instant),
-                str(kind),
-                subject,
-                note,
-            )
-
-    def read(self, *kinds: Entry) -> pl.DataFrame:
+    def add(self, *rows: JournalRow) -> None:
+        """Add all of them or none."""
+        table = pl.DataFrame(rows, {"time": pl.Int64, **dict.fromkeys(JournalRow._fields[1:], pl.String)}, orient="row")
         with self._lock:
-            if self._entries is None:
-                sql = "SELECT time, kind, subject, note FROM journal WHERE station = ? ORDER BY time, rowid"
-                self._entries = self.database.query(sql, self.station)
-            entries = self._entries
-        return entries[np.flatnonzero(texts_where(entries["kind"], kinds.__contains__))]
+            with self._database.transaction() as transaction:
+                transaction.insert("journal", table.cast({"time": TIME}).with_columns(station=pl.lit(self._station)))
+            self._rows = sorted([*self._rows, *rows], key=lambda row: row.time)
+
+    def read(self, *kinds: Entry) -> list[JournalRow]:
+        return [row for row in self._rows if row.kind in kinds]
+
+    def amendments(self) -> list[Amendment]:
+        """Return them in the order in which they were made, also those that were undone."""
+        undone = {row.subject: to_datetime(row.time) for row in reversed(self.read(Entry.UNDONE))}
+        made = (Amendment.model_validate_json(row.note) for row in self.read(Entry.AMENDED))
+        return [amendment.model_copy(update={"undone": undone.get(amendment.id)}) for amendment in made]
 
     def add_amendments(self, amendments: Iterable[Amendment]) -> None:
-        """All of them or none."""
-        rows = [(self.station, one.made, str(Entry.AMENDED), one.id, one.model_dump_json()) for one in amendments]
-        with self._writing() as transaction:
-            transaction.insert(
-                "journal", pl.DataFrame(rows, ["station", "time", "kind", "subject", "note"], orient="row")
-            )
+        self.add(
+            *(JournalRow(to_instant(new.made), Entry.AMENDED, new.id, new.model_dump_json()) for new in amendments)
+        )
 
-    def take_entries(self, other: "Journal") -> None:
+    def merge(self, other: "Journal") -> None:
         """Add the `other` journal's entries that this one lacks."""
-        theirs, own = other.read(*Entry), self.read(*Entry)
         # A correction that was made in both folders counts once.
-        effects = {one.effect for one in amendments_in(own) if not one.undone}
-        twins = [one.id for one in amendments_in(theirs) if not one.undone and one.effect in effects]
-        theirs = theirs.filter((pl.col("kind") != Entry.AMENDED) | ~pl.col("subject").is_in(twins))
+        effects = {amendment.effect for amendment in self.amendments() if not amendment.undone}
+        doubles = {theirs.id for theirs in other.amendments() if not theirs.undone and theirs.effect in effects}
         # An event that was open there is the other service's to clear, and that one has stopped watching.
-        open_there = (pl.col("kind") == Entry.RAISED) & ~(pl.col("kind") == Entry.CLEARED).cum_max(reverse=True)
-        new = theirs.filter(~open_there.over("subject")).join(own, on=own.columns, how="anti", maintain_order="left")
-        with self._writing() as transaction:
-            transaction.insert("journal", new.with_columns(station=pl.lit(self.station)))
-
-
-def amendments_in(entries: pl.DataFrame) -> list[Amendment]:
-    """In the order in which they were made, also those that were undone."""
-    undone = dict(entries.filter(kind=Entry.UNDONE).select("subject", "time").reverse().iter_rows())
-    made = map(Amendment.model_validate_json, entries.filter(kind=Entry.AMENDED)["note"])
-    return [one.model_copy(update={"undone": undone.get(one.id)}) for one in made]
+        cleared, own = {row.subject: row.time for row in other.read(Entry.CLEARED)}, set(self._rows)
+        self.add(
+            *(
+                row
+                for row in other._rows
+                if row not in own
+                and not (row.kind == Entry.AMENDED and row.subject in doubles)
+                and not (row.kind == Entry.RAISED and row.time > cleared.get(row.subject, row.time - 1))
+            )
+        )
 
 
 def keep_rejections(transaction: Transaction, rows: Sequence[tuple[object, ...]]) -> None:

@@ -7,11 +7,12 @@ import duckdb
 from mastwatch.compute.errors import MastwatchError
 from mastwatch.storage.folder import DataFolder
 from mastwatch.storage.format_2 import upgrade_to_format_2
+from mastwatch.storage.format_3 import upgrade_to_format_3
 
 log = logging.getLogger(__name__)
 
 # No table has a key or an index: with rows that are rewritten often, those make a DuckDB file grow
-# without bound. `windows` and `days` gain their columns from the stations that are configured.
+# without bound. The tables of results get their columns from `schema.py`.
 STEPS = [
     """
     CREATE TABLE recent (station VARCHAR, "interval" BIGINT, time TIMESTAMPTZ, channel VARCHAR, value DOUBLE);
@@ -31,8 +32,17 @@ STEPS = [
     CREATE TABLE files (station VARCHAR, kind VARCHAR, "interval" BIGINT, "start" BIGINT);
     CREATE TABLE provisional (station VARCHAR, "interval" BIGINT, time TIMESTAMPTZ, channel VARCHAR, value DOUBLE);
     """,
+    """
+    CREATE TABLE dirty AS SELECT *, 0::TINYINT AS stage FROM pending;
+    DROP TABLE pending;
+    ALTER TABLE memory RENAME TO model_state;
+    CREATE TABLE sensor_windows (
+        station VARCHAR, time TIMESTAMPTZ, sensor VARCHAR, mean DOUBLE, std DOUBLE, "min" DOUBLE, "max" DOUBLE,
+        gust DOUBLE, "count" INTEGER, "check" SMALLINT, fault TINYINT
+    );
+    """,
 ]
-_UPGRADES = {2: upgrade_to_format_2}
+_UPGRADES = {2: upgrade_to_format_2, 3: upgrade_to_format_3}
 """What follows a step's SQL. Its changes to files can be made twice, and leave them readable in the older format."""
 
 

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from mastwatch.compute.aggregate.checks import Flag
 from mastwatch.compute.arrays import IntArray
 from mastwatch.compute.errors import MastwatchError, needs_extra
 from mastwatch.compute.model.columns import Column, Table, columns
+from mastwatch.compute.model.flags import Flag
 from mastwatch.compute.model.station import Station
 from mastwatch.compute.model.timeline import HOUR, SECOND, instants
 

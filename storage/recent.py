@@ -1,87 +1,63 @@
-"""The table `recent`, whose every query scans the samples of all stations, and so is best made for many at once."""
+"""The table `recent`, which holds the samples that are not yet in the archive.
 
-from collections.abc import Collection
-from dataclasses import dataclass
+Every query scans the samples of all stations, so it is best made for many stations at once.
+"""
+
+from collections.abc import Mapping
 
 import numpy as np
-import polars as pl
 
-from mastwatch.compute.aggregate.samples import NO_SAMPLES
-from mastwatch.compute.arrays import union
-from mastwatch.compute.frames import to_frame
-from mastwatch.compute.model.groups import Groups
-from mastwatch.compute.model.timeline import DAY, Period, instants, time_series, to_datetime
+from mastwatch.compute.aggregate.samples import Samples
+from mastwatch.compute.arrays import FloatArray, IntArray, union
+from mastwatch.compute.model.timeline import DAY, Period, to_datetime
 from mastwatch.storage.archive import Piece
-from mastwatch.storage.database import Database, Transaction, among
+from mastwatch.storage.database import Database
+from mastwatch.storage.transaction import Transaction
 
-_WITHIN = "time > ? AND time <= ?"
-
-
-@dataclass(frozen=True)
-class Recent:
-    """All of one station's recent samples within a `period`."""
-
-    period: Period
-    by_interval: dict[int, pl.DataFrame]
-
-    def has(self, period: Period) -> bool:
-        return period & self.period == period
-
-    def samples(self, period: Period, interval: int) -> pl.DataFrame:
-        return period.select(self.by_interval.get(interval, NO_SAMPLES))
-
-    def spans(self, period: Period) -> list[Piece]:
-        """The interval and extent of each UTC day's samples."""
-        found = []
-        for interval in self.by_interval:
-            times = instants(self.samples(period, interval))
-            days = np.split(times, Groups.of((times - 1) // DAY).edges[1:-1])
-            found += [Piece(interval, Period.around(day)) for day in days if len(day)]
-        return sorted(found)
+Recent = dict[int, Samples]
+"""One station's samples, by their interval."""
+_WITHIN = "station = ? AND time > ? AND time <= ?"
 
 
-def read_recent(transaction: Transaction, stations: Collection[str], period: Period) -> dict[str, Recent]:
-    sql = f"SELECT * FROM recent WHERE {among(len(stations))} AND {_WITHIN}"
-    rows = transaction.query(sql, *stations, to_datetime(period.start), to_datetime(period.end))
-    by_channel = rows.group_by("station", "interval", "channel", maintain_order=True)
-    readings = by_channel.agg(pl.col("time").to_physical(), "value")
-    channels: dict[tuple[str, int], dict[str, tuple[pl.Series, pl.Series]]] = {}
-    for station, interval, channel, times, values in zip(*readings.get_columns(), strict=True):
-        channels.setdefault((station, interval), {})[channel] = times, values
-    found = {station: Recent(period, {}) for station in stations}
-    for (station, interval), own in channels.items():
-        found[station].by_interval[interval] = _side_by_side(own)
-    return found
+def read_recent(transaction: Transaction, periods: Mapping[str, Period]) -> dict[str, Recent]:
+    """Return each station's samples within its period."""
+    rows = transaction.select("recent", '"interval", channel, epoch_us(time) AS time, value', periods)
+    groups = rows.group_by("member", "interval", "channel").agg("time", "value").sort("member", "interval", "channel")
+    times, values = (groups[name].explode().to_numpy() for name in ("time", "value"))
+    stops = groups["time"].list.len().cum_sum().to_list()
+    channels: dict[tuple[int, int], dict[str, tuple[IntArray, FloatArray]]] = {}
+    for (member, interval, channel), first, stop in zip(groups[:, :3].iter_rows(), [0, *stops], stops, strict=False):
+        channels.setdefault((member, interval), {})[channel] = times[first:stop], values[first:stop]
+    found: list[Recent] = [{} for _ in periods]
+    for (member, interval), own in channels.items():
+        found[member][interval] = _side_by_side(own)
+    return dict(zip(periods, found, strict=True))
 
 
-def _side_by_side(channels: dict[str, tuple[pl.Series, pl.Series]]) -> pl.DataFrame:
-    """A row for each time. Of a repeated reading, the first counts."""
-    every = union(*(times.to_numpy() for times, _ in channels.values()))
-    columns = {}
+def _side_by_side(channels: dict[str, tuple[IntArray, FloatArray]]) -> Samples:
+    """Give the channels one axis of times. Of a repeated reading, the first counts."""
+    (shared, _), *others = channels.values()
+    if (shared[1:] > shared[:-1]).all() and all(np.array_equal(times, shared) for times, _ in others):
+        return Samples(shared, {channel: values for channel, (_, values) in channels.items()})
+    shared = union(*(times for times, _ in channels.values()))
+    columns = {channel: np.full(len(shared), np.nan) for channel in channels}
     for channel, (times, values) in channels.items():
-        distinct, first = np.unique(times.to_numpy(), return_index=True)
-        column = np.full(len(every), np.nan)
-        column[np.searchsorted(every, distinct)] = values.to_numpy()[first]
-        columns[channel] = pl.Series(column, nan_to_null=True)
-    return to_frame({"time": time_series(every), **columns})
+        distinct, first = np.unique(times, return_index=True)
+        columns[channel][np.searchsorted(shared, distinct)] = values[first]
+    return Samples(shared, columns)
 
 
-def recent_spans(database: Database, stations: Collection[str], period: Period) -> dict[str, list[Piece]]:
-    """As `Recent.spans`, without reading the samples."""
+def recent_spans(database: Database, station: str, period: Period) -> list[Piece]:
+    """Return the interval and extent of each UTC day's samples, without reading them."""
     rows = database.query(
-        f"""SELECT station, "interval", epoch_us(min(time)) - 1, epoch_us(max(time)) FROM recent
-        WHERE {among(len(stations))} AND {_WITHIN} GROUP BY station, "interval", (epoch_us(time) - 1) // {DAY}""",
-        *stations,
-        to_datetime(period.start),
-        to_datetime(period.end),
+        f"""SELECT "interval", epoch_us(min(time)) - 1, epoch_us(max(time)) FROM recent
+        WHERE {_WITHIN} GROUP BY "interval", (epoch_us(time) - 1) // {DAY}""",
+        *(station, to_datetime(period.start), to_datetime(period.end)),
     )
-    found: dict[str, list[Piece]] = {station: [] for station in stations}
-    for station, interval, start, end in sorted(rows.rows()):
-        found[station].append(Piece(interval, Period(start, end)))
-    return found
+    return [Piece(interval, Period(start, end)) for interval, start, end in sorted(rows.rows())]
 
 
 def delete_recent(transaction: Transaction, station: str, piece: Piece) -> None:
-    """Those of its rows that the transaction sees."""
-    sql = f'DELETE FROM recent WHERE station = ? AND "interval" = ? AND {_WITHIN}'
-    transaction.execute(sql, station, piece.interval, to_datetime(piece.span.start), to_datetime(piece.span.end))
+    """Delete those of a piece's rows that the transaction sees."""
+    sql = f'DELETE FROM recent WHERE {_WITHIN} AND "interval" = ?'
+    transaction.execute(sql, station, to_datetime(piece.span.start), to_datetime(piece.span.end), piece.interval)

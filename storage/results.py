@@ -1,201 +1,264 @@
-"""What is derived from the samples, and can be made again from them."""
+"""The tables of results, which can all be derived again from the samples. Each function serves many stations."""
 
-import threading
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, fields
+from itertools import pairwise
 
 import numpy as np
 import polars as pl
 
-from mastwatch.compute.aggregate.checks import INCOMPLETE, Flag
-from mastwatch.compute.aggregate.statistics import first_windows
-from mastwatch.compute.aggregate.summaries import from_windows
-from mastwatch.compute.model.amendment import Amendment
-from mastwatch.compute.model.columns import Table, column_key, no_rows, schema
+from mastwatch.compute.aggregate.sensor_windows import ABSENT, SensorWindows, fields_behind
+from mastwatch.compute.aggregate.summaries import with_readings
+from mastwatch.compute.arrays import FloatArray, IntArray
+from mastwatch.compute.drift.series import Drift, DriftSeries
+from mastwatch.compute.events.event import Event
+from mastwatch.compute.frames import to_frame
+from mastwatch.compute.model.amendment import Proposal
+from mastwatch.compute.model.columns import Table, schema, sensor_columns, storage_key
+from mastwatch.compute.model.groups import Groups
 from mastwatch.compute.model.station import Station
-from mastwatch.compute.model.timeline import ALWAYS, TIME, Period, instants, to_datetime
-from mastwatch.compute.observed.model_state import NO_MEMORY, State, to_state
-from mastwatch.storage.changes import KEYS, MEMORY
-from mastwatch.storage.database import Database, among, quoted
-from mastwatch.storage.held import Bounds, Held, Rows, select
+from mastwatch.compute.model.timeline import ALWAYS, DAY, NEVER, TIME, Period, instants, time_series
+from mastwatch.compute.observed.model_state import State
+from mastwatch.storage.database import Database
+from mastwatch.storage.schema import PROPOSAL_TYPE, STORED_COLUMNS
+from mastwatch.storage.transaction import Transaction, literal, quoted
 
-_SQL_TYPES = {
-    pl.Float64(): "DOUBLE",
-    pl.Int64(): "BIGINT",
-    pl.String(): "VARCHAR",
-    pl.Boolean(): "BOOLEAN",
-    pl.Date(): "DATE",
-    TIME: "TIMESTAMPTZ",
-}
-_ROWS_AT_ONCE = 20_000
-_FIRST, _LAST = "(first)", "(last)"
+MODEL_STATE, SENSOR_WINDOWS = "model_state", "sensor_windows"
+ALL_DAYS = Period(ALWAYS.start // DAY, ALWAYS.end // DAY)
+"""A period of a table whose key is a date is in days, not in instants."""
+_EVENT_TIMES = ("started", "raised", "cleared", "acknowledged")
 
 
-def add_columns(database: Database, stations: Iterable[Station]) -> None:
-    """Give the tables every column that these stations fill. None is ever taken away."""
-    stations = list(stations)
+def add_columns(database: Database) -> None:
+    """Give the tables any columns that this version has added. None is ever taken away."""
     with database.transaction() as transaction:
-        for table in (Table.WINDOWS, Table.DAYS, Table.DRIFT, Table.EVENTS):
-            present = {column_key(name) for name in transaction.query(f"SELECT * FROM {table} LIMIT 0").columns}
-            for name, dtype in {
-                name: dtype for station in stations for name, dtype in schema(station, table).items()
-            }.items():
-                if column_key(name) not in present:
-                    transaction.execute(f"ALTER TABLE {table} ADD COLUMN {quoted(name)} {_SQL_TYPES[dtype]}")
-                    present.add(column_key(name))
+        present = set(transaction.query("SELECT table_name, column_name FROM duckdb_columns()").iter_rows())
+        for table, columns in STORED_COLUMNS.items():
+            for name in (name for name in columns if (table, name) not in present):
+                transaction.execute(f"ALTER TABLE {table} ADD COLUMN {quoted(name)} {columns[name]}")
 
 
-class ResultStore:
-    """One station's rows. Only one thread at a time may change them."""
+@dataclass(frozen=True)
+class Extent:
+    """A summary of a station's stored results. Measuring it scans the tables, so it is kept in memory."""
 
-    def __init__(self, database: Database, station: Station) -> None:
-        self._database, self.station = database, station
-        # Finding the extent, and when each sensor began, scans every station's windows. So they are kept up.
-        self._extent: Period | None = None
-        self._measuring = threading.Lock()
-        self.rows = Rows(database, station.id)
+    period: Period = NEVER
+    """From the first window to the last; empty if there is none."""
+    began: Mapping[str, int] = field(default_factory=dict)
+    last_alert_day: int = ALL_DAYS.start
+    """No drift statistic is in alert after this day."""
 
-    def adopt(self, station: Station, amendments: Iterable[Amendment]) -> None:
-        """Go on with this `station`, which has the same sensors, and with these `amendments` in force."""
-        with self._measuring:
-            self.station = station.with_history(replace(self.station.history, amendments=tuple(amendments)))
 
-    def _bounds(self, table: str, period: Period) -> Bounds:
-        if KEYS[table] == "date":
-            timeline = self.station.timeline
-            return timeline.day(period.start + 1) - 1, timeline.day(period.end)
-        return period.start, period.end
+def measure_extents(transaction: Transaction, stations: Sequence[Station]) -> list[Extent]:
+    always, all_days = ({station.id: period for station in stations} for period in (ALWAYS, ALL_DAYS))
+    ends = transaction.select(Table.WINDOWS, "epoch_us(min(time)), epoch_us(max(time))", always, "GROUP BY ALL")
+    firsts = transaction.select(SENSOR_WINDOWS, "sensor, epoch_us(min(time))", always, 'AND "count" > 0 GROUP BY ALL')
+    alerts = transaction.select(
+        Table.DRIFT, "max(date) - DATE '1970-01-01'", all_days, "AND state = 'alert' GROUP BY ALL"
+    )
+    periods = {member: Period(first - 1, last) for member, first, last in ends.iter_rows()}
+    first_ends, last_alerts = {(member, key): end for member, key, end in firsts.iter_rows()}, dict(alerts.iter_rows())
+    extents = []
+    for member, station in enumerate(stations):
+        whole = station.timeline.whole_windows
+        began = {
+            name: whole(Period(end - 1, end)).start
+            for name in station.sensors
+            if (end := first_ends.get((member, storage_key(name)))) is not None
+        }
+        extents.append(
+            Extent(whole(periods[member]), began, last_alerts.get(member, ALL_DAYS.start))
+            if member in periods
+            else Extent()
+        )
+    return extents
 
-    def _no_rows(self, table: str) -> pl.DataFrame:
-        return NO_MEMORY if table == MEMORY else no_rows(self.station, Table(table))
 
-    def _with_later_sensors(self, windows: pl.DataFrame) -> pl.DataFrame:
-        """A sensor that was added to the configuration after a window was stored is missing from it."""
-        present = set(windows.columns)
-        for sensor in self.station.sensors:
-            for part, value in (("check", INCOMPLETE), ("flag", int(Flag.MISSING)), ("count", 0)):
-                name, telling = f"{sensor}_{part}", f"{sensor}_{'flag' if part == 'flag' else 'count'}"
-                if {name, telling} <= present and windows[telling].has_nulls():
-                    windows = windows.with_columns(
-                        pl.when(pl.col(telling).is_null()).then(pl.lit(value)).otherwise(name).alias(name)
-                    )
-        return windows
+def last_keys(
+    transaction: Transaction, table: str, periods: Mapping[str, Period], *, usually_within: int
+) -> dict[str, int]:
+    """Return each station's last time or day in its period, if it has one. The period's end is searched first."""
+    found: dict[str, int] = {}
+    near = {name: period & Period(period.end - usually_within, period.end) for name, period in periods.items()}
+    for searched in (near, {name: period for name, period in periods.items() if period != near[name]}):
+        if missing := {name: period for name, period in searched.items() if period and name not in found}:
+            rows = transaction.select(table, f"max({transaction.key_of(table)}) AS last", missing, "GROUP BY ALL")
+            found |= zip(pl.Series(list(missing))[rows["member"]], instants(rows, "last").tolist(), strict=True)
+    return found
+
+
+def read_rows(
+    transaction: Transaction, table: Table, names: Iterable[str], periods: Mapping[str, Period]
+) -> pl.DataFrame:
+    """Return these columns of a table, in order of `member`, which is a station's position in `periods`, and time."""
+    key, names = transaction.key_of(table), list(names)
+    extra = [name for name in names if name not in STORED_COLUMNS[table]]
+    fixed = [name for name in dict.fromkeys((key, *names)) if name not in extra]
+    # DuckDB would take names that differ in case for one, so the columns are named afterwards.
+    listed = [
+        *map(quoted, fixed),
+        *(f"extra[{literal(storage_key(name))}] AS extra_{number}" for number, name in enumerate(extra)),
+    ]
+    rows = transaction.select(table, ", ".join(listed), periods)
+    rows.columns = ["member", *fixed, *extra]
+    order = ["member", key, *(["statistic"] if "statistic" in fixed else [])]
+    return rows if len(periods) == 1 and len(order) == 2 and rows[key].is_sorted() else rows.sort(order)
+
+
+def read_sensor_windows(
+    transaction: Transaction,
+    stations: Sequence[Station],
+    rows: pl.DataFrame,
+    names: Collection[str] = ABSENT,
+    only: Collection[int] | None = None,
+) -> list[SensorWindows]:
+    """Return the fields with these `names` for each station's `rows` of `read_rows`, of all or `only` some slots."""
+    members, times = rows["member"].to_numpy(), instants(rows)
+    edges = np.searchsorted(members, np.arange(len(stations) + 1)).tolist()
+    found = SensorWindows.blank(times, max(len(station.sensors) for station in stations), list(names))
+    if len(times) and names:
+        periods = {
+            station.id: Period(int(times[first]) - 1, int(times[stop - 1]))
+            if stop > first
+            else Period(int(times[0]), int(times[0]))
+            for station, (first, stop) in zip(stations, pairwise(edges), strict=True)
+        }
+        slots = [
+            (station.id, storage_key(name), slot)
+            for station in stations
+            for slot, name in enumerate(station.sensors)
+            if only is None or slot in only
+        ]
+        listed = ", ".join(["slot", "time", *map(quoted, names)])
+        stored = transaction.select(
+            SENSOR_WINDOWS, listed, periods, slots=pl.DataFrame(slots, ["station", "sensor", "slot"], orient="row")
+        )
+        stride = int(times.max() - times.min()) + 1
+        keys, wanted = members * stride + times, stored["member"].to_numpy() * stride + instants(stored)
+        row = np.searchsorted(keys, wanted)
+        has_window = keys[row] == wanted
+        stored = stored if has_window.all() else stored.filter(has_window)
+        cell = stored["slot"].to_numpy() * len(times) + row[has_window]
+        for name in names:
+            found.fields[name].ravel()[cell] = stored[name].to_numpy()
+    return [
+        SensorWindows(
+            times[first:stop],
+            {name: values[: len(station.sensors), first:stop] for name, values in found.fields.items()},
+        )
+        for station, (first, stop) in zip(stations, pairwise(edges), strict=True)
+    ]
+
+
+def read_states(transaction: Transaction, days: Mapping[str, int]) -> dict[str, State]:
+    """Return each station's model state as its day left it."""
+    rows = transaction.select(MODEL_STATE, "name, state", {name: Period(day - 1, day) for name, day in days.items()})
+    values, stops = rows["state"].explode().to_numpy(), rows["state"].list.len().cum_sum().to_list()
+    states: list[dict[str, FloatArray]] = [{} for _ in days]
+    for (member, name), first, stop in zip(rows[:, :2].iter_rows(), [0, *stops], stops, strict=False):
+        states[member][name] = values[first:stop]
+    return dict(zip(days, states, strict=True))
+
+
+def read_drift(transaction: Transaction, days: Mapping[str, Period]) -> dict[str, Drift]:
+    rows = transaction.select(Table.DRIFT, "drift.* EXCLUDE (station, unit)", days).sort("member", "statistic", "date")
+    every, runs = (
+        DriftSeries.from_table(rows),
+        Groups.of(rows.select(pl.struct("member", "statistic").rle_id()).to_series().to_numpy()),
+    )
+    found: list[dict[str, DriftSeries]] = [{} for _ in days]
+    for run, (member, name) in enumerate(rows[runs.edges[:-1]].select("member", "statistic").iter_rows()):
+        found[member][name] = every[runs.rows(run)]
+    return dict(zip(days, found, strict=True))
+
+
+def read_events(
+    transaction: Transaction, stations: Collection[str], *, only_open: bool = False
+) -> dict[str, list[Event]]:
+    rows = transaction.select(
+        Table.EVENTS, "events.*", dict.fromkeys(stations, ALWAYS), "AND cleared IS NULL" * only_open
+    )
+    found: list[list[Event]] = [[] for _ in stations]
+    for row in rows.sort("raised", "id").with_columns(pl.col(_EVENT_TIMES).to_physical()).iter_rows(named=True):
+        row |= {name: tuple(row[name] or ()) for name in ("sensors", "evidence")}
+        if proposal := row["proposal"]:  # Format 2 could store one that validation refuses.
+            row["proposal"] = Proposal.model_construct(**proposal | {"sensors": tuple(proposal["sensors"])})
+        found[row["member"]].append(Event(**{part.name: row[part.name] for part in fields(Event)}))
+    return dict(zip(stations, found, strict=True))
+
+
+def write_events(transaction: Transaction, events: Mapping[str, Sequence[Event]]) -> None:
+    """Replace all the events of these stations."""
+    transaction.delete(Table.EVENTS, dict.fromkeys(events, ALWAYS))
+    rows = [
+        {**vars(event), "station": station, "proposal": event.proposal and event.proposal.model_dump_json()}
+        for station, own in events.items()
+        for event in own
+    ]
+    if rows:
+        table = pl.DataFrame(rows, infer_schema_length=None, strict=False).with_columns(
+            pl.col(_EVENT_TIMES).cast(pl.Int64).cast(TIME)
+        )
+        transaction.insert(
+            Table.EVENTS, table.fill_nan(None), f"* REPLACE (proposal::JSON::{PROPOSAL_TYPE} AS proposal)"
+        )
+
+
+def insert_rows(transaction: Transaction, table: Table, rows: pl.DataFrame) -> None:
+    """Insert rows of `windows` or `days`, with the columns that are not every station's in `extra`."""
+    extra = [name for name in rows.columns if name != "station" and name not in STORED_COLUMNS[table]]
+    listed = f"* EXCLUDE ({', '.join(map(quoted, extra))})" if extra else "*"
+    entries = ", ".join(f"{literal(storage_key(name))}: {quoted(name)}" for name in extra)
+    transaction.insert(table, rows, f"{listed}, MAP {{{entries}}} AS extra")
+
+
+def insert_sensor_windows(transaction: Transaction, windows: Sequence[tuple[Station, SensorWindows]]) -> None:
+    labels = [(station.id, storage_key(name)) for station, _ in windows for name in station.sensors]
+    sizes = [len(own) for station, own in windows for _ in station.sensors]
+    if sum(sizes):
+        times: IntArray = np.concatenate([own.times for station, own in windows for _ in station.sensors])
+        values = {name: np.concatenate([own.fields[name].ravel() for _, own in windows]) for name in ABSENT}
+        keys = pl.DataFrame(labels, ["station", "sensor"], orient="row")[np.repeat(np.arange(len(sizes)), sizes)]
+        transaction.insert(SENSOR_WINDOWS, keys.hstack(to_frame({"time": time_series(times), **values})))
+
+
+@dataclass(frozen=True)
+class ResultReader:
+    """Reads one station's results as wide tables, with integer flags and lists."""
+
+    database: Database
+    station: Station
 
     def read(self, table: Table, period: Period = ALWAYS, names: Sequence[str] | None = None) -> pl.DataFrame:
-        empty = no_rows(self.station, table)
-        rows = self.rows.select(table, self._bounds(table, period), empty[list(names)] if names else empty)
-        return self._with_later_sensors(rows) if table is Table.WINDOWS else rows
+        station, names = self.station, list(names or schema(self.station, table))
+        with self.database.transaction() as transaction:
+            if table is not Table.WINDOWS:
+                return read_rows(transaction, table, names, {station.id: station.timeline.days_in(period)})[names]
+            of_sensors = {name: place for name in names if (place := sensor_columns(station).get(name))}
+            rows = read_rows(
+                transaction, table, (name for name in names if name not in of_sensors), {station.id: period}
+            )
+            needed = {field for _, statistic in of_sensors.values() for field in fields_behind(statistic)}
+            (windows,) = read_sensor_windows(
+                transaction, [station], rows, needed, {slot for slot, _ in of_sensors.values()}
+            )
+        return rows.with_columns(windows.to_table(station, names))[names]
 
-    def windows(self, period: Period, names: Sequence[str] | None = None) -> Iterator[pl.DataFrame]:
-        """The windows of `period`, a few months at a time."""
-        period &= self.extent()
-        step = _ROWS_AT_ONCE * self.station.window
-        for start in range(period.start, period.end, step):
-            yield self.read(Table.WINDOWS, Period(start, start + step) & period, names)
-
-    def extent(self) -> Period:
-        """The period from the first window to the last; empty if there is none."""
-        with self._measuring:
-            if self._extent is None:
-                self._extent = self._measured(_ends(self._database, [self.station]).get(self.station.id, {}))
-            return self._extent
-
-    def _measured(self, ends: Mapping[str, int | None]) -> Period:
-        timeline, first, last = self.station.timeline, ends.get(_FIRST), ends.get(_LAST)
-        began = {name: end for name in self.station.sensors if (end := ends.get(column_key(name).decode())) is not None}
-        starts = timeline.window_starts(np.array(list(began.values()), dtype=np.int64))
-        self._note_began(dict(zip(began, starts.tolist(), strict=True)))
-        return Period(0, 0) if first is None or last is None else timeline.whole_windows(Period(first - 1, last))
-
-    def _note_began(self, began: Mapping[str, int]) -> None:
-        if began != self.station.history.began:
-            self.station = self.station.with_history(replace(self.station.history, began=began))
-
-    def _keep_up(self, old: Period, period: Period, windows: pl.DataFrame) -> Period | None:
-        """The extent, now that `period` has these `windows`. None if it has to be measured again."""
-        began, found = self.station.history.began or {}, first_windows(self.station, windows)
-        if any(period.start <= start < period.end and name not in found for name, start in began.items()):
-            return None
-        self._note_began({**began, **found, **{name: start for name, start in began.items() if start < period.start}})
-        new = self.station.timeline.whole_windows(Period.around(instants(windows)))
-        start = old.start if old and old.start < period.start else new.start
-        return Period(start, old.end if old and old.end > period.end else new.end)
-
-    def last_window(self, until: int) -> Period | None:
-        """The latest that ends by then."""
-        end: int | None = extent.end if (extent := self.extent()) else None
-        if end is not None and end > until:
-            end = self.rows.last_key(Table.WINDOWS, (ALWAYS.start, until))
-        return None if end is None else self.station.timeline.whole_windows(Period(end - 1, end))
+    def events(self) -> list[Event]:
+        with self.database.transaction() as transaction:
+            return read_events(transaction, [self.station.id])[self.station.id]
 
     def summary(self, period: Period) -> pl.DataFrame:
-        """The stored statistics of every sensor, also of one that is no longer configured."""
-        sql = "SELECT * FROM windows WHERE station = ? AND time > ? AND time <= ? ORDER BY time"
-        windows = self._database.query(sql, self.station.id, to_datetime(period.start), to_datetime(period.end))
-        return from_windows(windows, (name for sensor in self.station.sensors.values() for name in sensor.ids))
-
-    def last_memory(self, before_day: int) -> tuple[int | None, State]:
-        """The latest finished day before this one, and what had been learned by its end."""
-        day = self.rows.last_key(MEMORY, (self._bounds(MEMORY, ALWAYS)[0], before_day - 1))
-        return day, {} if day is None else to_state(self.rows.select(MEMORY, (day - 1, day), NO_MEMORY))
-
-    def replace(self, period: Period, derived: Mapping[str, pl.DataFrame] | None) -> None:
-        """Make these the results of `period`, which is whole days, all at once."""
-        tables = (Table.WINDOWS, Table.DAYS, Table.DRIFT, MEMORY)
-        self._replace(period, derived or {table: self._no_rows(table) for table in tables})
-        with self._measuring:
-            old, self._extent = self._extent, None
-            if old is not None and derived:
-                self._extent = self._keep_up(old, period, derived[Table.WINDOWS])
-            elif old is not None and not old & period:
-                self._extent = old
-            if self._extent is None:
-                self.rows.write_held()  # Or they would be left out when it is measured.
-
-    def replace_events(self, events: pl.DataFrame) -> None:
-        self._replace(ALWAYS, {Table.EVENTS: events})
-
-    def _replace(self, period: Period, tables: Mapping[str, pl.DataFrame]) -> None:
-        self.rows.replace(tables, {table: self._bounds(table, period) for table in tables})
-
-    # Work for many stations at once
-
-    @staticmethod
-    def hold(stores: Sequence["ResultStore"], since: Mapping[str, int]) -> None:
-        """From now on, keep the rows of each table `since` an instant in memory, with the changes to them."""
-        database, by_id = stores[0]._database, {store.station.id: store for store in stores}
-        if unmeasured := [store for store in stores if store._extent is None]:
-            ends = _ends(database, [store.station for store in unmeasured])
-            for store in unmeasured:
-                with store._measuring:
-                    store._extent = store._measured(ends.get(store.station.id, {}))
-        held: dict[str, dict[str, Held]] = {name: {} for name in by_id}
-        for table, start in since.items():
-            bounds = min(store._bounds(table, Period(start=start)) for store in stores)
-            empty = {name: store._no_rows(table) for name, store in by_id.items()}
-            for name, rows in select(database, table, (bounds[0], bounds[1] + 1), empty).items():
-                store = by_id[name]
-                is_whole = not store.extent() or store.extent().start >= start
-                floor = store._bounds(table, ALWAYS)[0] if is_whole else bounds[0]
-                held[name][table] = Held(table, floor, rows)
-        for name, store in by_id.items():
-            store.rows.held = held[name]
-
-    def let_go(self, *, written: bool) -> None:
-        """Unless the changes that were held have been `written`, they are forgotten."""
-        with self._measuring:
-            self.rows.held = {}
-            if not written:
-                self._extent = None
-
-
-def _ends(database: Database, stations: Sequence[Station]) -> dict[str, dict[str, int | None]]:
-    """By station, the ends of its first and last window, and of the first with each sensor."""
-    sensors = {column_key(name).decode() for station in stations for name in station.sensors}
-    firsts = "".join(
-        f", epoch_us(min(time) FILTER ({quoted(f'{name}_count')} > 0)) AS {quoted(name)}" for name in sensors
-    )
-    outermost = f"epoch_us(min(time)) AS {quoted(_FIRST)}, epoch_us(max(time)) AS {quoted(_LAST)}"
-    sql = f"SELECT station, {outermost}{firsts} FROM windows WHERE {among(len(stations))} GROUP BY station"
-    rows = database.query(sql, *(station.id for station in stations))
-    return {row.pop("station"): row for row in rows.iter_rows(named=True)}
+        """Return the stored statistics of every sensor, also of one that is no longer configured."""
+        spelling = {storage_key(name): name for sensor in self.station.sensors.values() for name in sensor.ids}
+        with self.database.transaction() as transaction:
+            rows = transaction.select(
+                SENSOR_WINDOWS, "sensor_windows.* EXCLUDE (station, fault)", {self.station.id: period}
+            )
+        rows, summary = rows.cast({"count": pl.Int64, "check": pl.Int64}), rows.select("time").unique().sort("time")
+        for (key,), own in rows.drop("member").partition_by("sensor", as_dict=True, include_key=False).items():
+            prefix = f"{spelling.get(key, key)}_"
+            summary = summary.join(
+                own.select("time", pl.exclude("time").name.prefix(prefix)), "time", "left", maintain_order="left"
+            )
+        return with_readings(summary)

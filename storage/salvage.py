@@ -6,15 +6,18 @@ from pathlib import Path
 import duckdb
 
 from mastwatch.compute.model.timeline import ALWAYS
-from mastwatch.storage.database import SETTINGS, literal, quoted
+from mastwatch.storage.database import SETTINGS
 from mastwatch.storage.folder import DataFolder, replacing
 from mastwatch.storage.migrations import STEPS
+from mastwatch.storage.transaction import literal, quoted
 
 _BEYOND_REBUILDING = {
     "journal": "the amendments and the log of maintenance",
     "recent": "the samples that were not yet archived",
 }
 """What is lost with each of these tables."""
+_RESULTS = {"windows", "sensor_windows", "days", "memory", "model_state", "drift", "events", "dirty"}
+"""Of any storage format. Without one of them, everything is derived again."""
 
 
 def _log_of(database: Path) -> Path:
@@ -51,14 +54,14 @@ def replace_database(folder: DataFolder) -> str:
 def _copy_tables(connection: duckdb.DuckDBPyConnection, version: int) -> list[str]:
     """Returns those that could be read. The others are left empty, and results are then all to be derived again."""
     connection.execute("".join(STEPS[:version]))
-    copied = []
-    for (table,) in connection.execute("SHOW TABLES").fetchall():
+    copied, tables = [], [table for (table,) in connection.execute("SHOW TABLES").fetchall()]
+    for table in tables:
         with suppress(duckdb.Error):
             connection.execute(f"CREATE OR REPLACE TABLE {quoted(table)} AS FROM damaged.main.{quoted(table)}")
             copied.append(table)
-    if not {"windows", "days", "memory", "drift", "events"} <= set(copied):
-        connection.execute(
-            "INSERT INTO pending SELECT DISTINCT station, uuid(), ?, ? FROM facts", [ALWAYS.start, ALWAYS.end]
-        )
+    if _RESULTS.intersection(tables) - set(copied):
+        marks = "SELECT DISTINCT station, uuid(), ?, ?" + (", 0" if "dirty" in tables else "")
+        into = "dirty" if "dirty" in tables else "pending"
+        connection.execute(f"INSERT INTO {into} {marks} FROM facts", [ALWAYS.start, ALWAYS.end])
     connection.execute(f"CREATE TABLE format AS SELECT {version} AS version")
     return copied

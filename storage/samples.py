@@ -1,24 +1,23 @@
 """All that was measured: recent samples in DuckDB, where a commit is quick, and the rest in files."""
 
-import copy
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from typing import Self
 
 import polars as pl
 
 from mastwatch.answers.state import DamagedFile
-from mastwatch.compute.aggregate.samples import merge_samples
+from mastwatch.compute.aggregate.samples import NO_SAMPLES, merge_samples
 from mastwatch.compute.aggregate.summaries import best_of
 from mastwatch.compute.model.timeline import ALWAYS, Period, instants, merge_periods, to_datetime, to_text
-from mastwatch.storage.archive import Archive, Piece, span_of, split_by_span
+from mastwatch.storage.archive import Archive, Piece, Summaries, span_of, split_by_span
 from mastwatch.storage.checksum import DamagedError, write_with_checksum
 from mastwatch.storage.combining import Added, Incoming, Provisional, combine
-from mastwatch.storage.database import Database, Transaction
+from mastwatch.storage.database import Database
+from mastwatch.storage.dirty import DirtyPeriods, Mark
 from mastwatch.storage.inventory import Inventory, writing
-from mastwatch.storage.pending import mark
 from mastwatch.storage.recent import Recent, delete_recent, read_recent, recent_spans
+from mastwatch.storage.transaction import Transaction
 
 _WITHIN = 'station = ? AND "interval" = ? AND time > ? AND time <= ?'
 
@@ -26,23 +25,25 @@ _WITHIN = 'station = ? AND "interval" = ? AND time > ? AND time <= ?'
 class SampleStore:
     """One station's samples, and the summaries of those that are gone. Only one thread at a time may change its files.
 
-    Every change to them first leaves a mark in `pending`, which stays until the results that
-    depend on it have been stored. So a crash at any point costs only some repeated work.
+    Every change to them first marks its period dirty.
     """
 
-    def __init__(self, database: Database, station: str, archive: Archive | None = None) -> None:
-        self._database, self._station = database, station
+    def __init__(self, database: Database, dirty: DirtyPeriods, station: str, archive: Archive | None = None) -> None:
+        self._database, self._dirty, self._station = database, dirty, station
         self.archive = archive or Archive(database.folder.archive / station)
-        self.summaries = Archive(database.folder.summaries / station)
+        self.summaries = Summaries(database.folder.summaries / station)
         self.inventory = Inventory(database, station)
         self._newest_archived: int | None = None
-        self._at_hand: Recent | None = None
 
-    def load(self) -> None:
+    @staticmethod
+    def load(database: Database, stores: Sequence["SampleStore"], *, read_only: bool = False) -> None:
         """Notice the files that are missing, and take in those that someone has put back."""
-        for archive, unlisted in self.inventory.compare(self.archive, self.summaries):
-            self.mark_pending(*merge_periods(file.span for file in unlisted))
-            self.inventory.add(archive, unlisted)
+        listed = database.rows_by_station('SELECT station, kind, "interval", "start" FROM files')
+        for store in stores:
+            unlisted = store.inventory.compare(listed.get(store._station, []), store.archive, store.summaries)
+            for archive, files in () if read_only else unlisted:
+                store.mark_dirty(*merge_periods(file.span for file in files))
+                store.inventory.add(archive, files)
 
     def damage(self) -> list[DamagedFile]:
         """As far as reading the files has shown it."""
@@ -62,28 +63,22 @@ class SampleStore:
     def _within(self, period: Period, interval: int) -> tuple[object, ...]:
         return self._station, interval, to_datetime(period.start), to_datetime(period.end)
 
-    def having(self, recent: Recent) -> Self:
-        """For reading, with these `recent` samples taken as they were."""
-        store = copy.copy(self)
-        store._at_hand = recent
-        return store
-
-    def _recent(self, transaction: Transaction, period: Period) -> Recent:
-        return read_recent(transaction, [self._station], period)[self._station]
+    def _recent(self, transaction: Transaction, period: Period, interval: int) -> pl.DataFrame:
+        samples = read_recent(transaction, {self._station: period})[self._station].get(interval)
+        return NO_SAMPLES if samples is None else samples.to_frame()
 
     def read(self, period: Period, interval: int) -> pl.DataFrame:
         # Recent rows are read first, so that none can slip into the archive unseen.
-        recent = self._at_hand
-        if not (recent and recent.has(period)):
-            with self._database.transaction() as transaction:
-                recent = self._recent(transaction, period)
-        return merge_samples(self.archive.read(period, interval), recent.samples(period, interval))
+        with self._database.transaction() as transaction:
+            recent = self._recent(transaction, period, interval)
+        return (
+            merge_samples(self.archive.read(period, interval), recent)
+            if period.start < self.newest_archived() or self.archive.damage
+            else recent
+        )
 
     def recent_spans(self, period: Period = ALWAYS) -> list[Piece]:
-        """The interval and extent of each UTC day's recent samples within `period`."""
-        if self._at_hand and self._at_hand.has(period):
-            return self._at_hand.spans(period)
-        return recent_spans(self._database, [self._station], period)[self._station]
+        return recent_spans(self._database, self._station, period)
 
     def spans(self, period: Period = ALWAYS) -> list[Piece]:
         """Pieces, each small enough to read at once, that between them hold all the samples."""
@@ -93,9 +88,13 @@ class SampleStore:
     def newest_archived(self) -> int:
         """No sample in the archive is newer. With none, it is the start of time."""
         if self._newest_archived is None:
-            last_files = dict(self.archive.spans())
-            ends = (instants(self.archive.read(span, interval))[-1:] for interval, span in last_files.items())
-            self._newest_archived = max((int(end[0]) for end in ends if len(end)), default=ALWAYS.start)
+            ends = [ALWAYS.start]
+            for interval, span in dict(self.archive.spans()).items():
+                try:
+                    ends += instants(self.archive.read_file(Piece(interval, span), ["time"]))[-1:].tolist()
+                except DamagedError:
+                    ends.append(span.start)
+            self._newest_archived = max(ends)
         return self._newest_archived
 
     def channels(self) -> set[str]:
@@ -118,8 +117,8 @@ class SampleStore:
             file = Piece(interval, span)
             part = replace(incoming, samples=samples, unfinished=incoming.unfinished if whole.end in span else ())
             with self._database.deleting_samples, self._database.transaction() as transaction:
-                recent = self._recent(transaction, span)
-                present = merge_samples(self.archive.read_file(file), recent.samples(span, interval))
+                recent = self._recent(transaction, span, interval)
+                present = merge_samples(self.archive.read_file(file), recent)
                 combined = combine(present, part, names, provisional)
                 added += combined.added
                 if dry_run or combined.content is None:
@@ -128,10 +127,9 @@ class SampleStore:
                     with writing():
                         place = self._database.folder.place_aside(self.archive.path(file), "replaced")
                         write_with_checksum(place, combined.ousted)
-                absorbed = [period for its, period in recent.spans(span) if its == interval]
-                self.mark_pending(*merge_periods([span & whole, *absorbed]))
+                self.mark_dirty(span & whole)
                 self._write(file, combined.content)
-                if absorbed:
+                if recent.height:
                     delete_recent(transaction, self._station, file)
         return added
 
@@ -147,20 +145,14 @@ class SampleStore:
                     row = self._station, incoming.interval, to_datetime(time), channel, last[channel]
                     transaction.execute("INSERT INTO provisional VALUES (?, ?, ?, ?, ?)", *row)
 
-    def archive_recent(self, until: int) -> list[Piece]:
-        """As `absorb`, for the recent samples up to `until`, and for whoever derives them later."""
-        with self._database.transaction() as transaction:
-            recent = self._recent(transaction, Period(end=until))
-        self.mark_pending(*(span for _, span in recent.spans(ALWAYS)))
-        return list(self.absorb(recent))
-
     def absorb(self, recent: Recent) -> Iterator[Piece]:
-        """Copy `recent` samples into the files, and give what was copied. Those of a damaged file wait for repair."""
-        for interval, period in recent.spans(ALWAYS):
-            file = Piece(interval, span_of(period.end, interval))
-            with suppress(DamagedError):
-                self._write(file, merge_samples(self.archive.read_file(file), recent.samples(period, interval)))
-                yield Piece(interval, period)
+        """Copy `recent` samples into the files, and yield what was copied. Those of a damaged file wait for repair."""
+        for interval, samples in recent.items():
+            for span, rows in split_by_span(samples.to_frame(), interval):
+                file = Piece(interval, span)
+                with suppress(DamagedError):
+                    self._write(file, merge_samples(self.archive.read_file(file), rows))
+                    yield file
 
     def _write(self, file: Piece, content: pl.DataFrame) -> None:
         self._newest_archived = max([self.newest_archived(), *instants(content)[-1:].tolist()])
@@ -174,8 +166,8 @@ class SampleStore:
             if not content.equals(kept):
                 self.inventory.write(self.summaries, file, content)
 
-    def mark_pending(self, *periods: Period) -> None:
-        mark(self._database, {self._station: periods})
+    def mark_dirty(self, *periods: Period) -> None:
+        self._dirty.add([Mark(self._station, period) for period in periods])
 
 
 def stations_with_files(database: Database) -> set[str]:

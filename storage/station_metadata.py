@@ -1,8 +1,9 @@
 """The few things that are remembered about a station beside its tables."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
+import polars as pl
 from pydantic import TypeAdapter
 
 from mastwatch.answers.rows import EventRow
@@ -12,8 +13,10 @@ from mastwatch.storage.database import Database
 
 SentEvents = dict[str, EventRow]
 """The open events that a channel has been told of, each under a key for its fault."""
-_TOLD = TypeAdapter(SentEvents)
-_TOLD_PREFIX = "told "
+_SENT_EVENTS = TypeAdapter(SentEvents)
+STREAMS = {"streams": "yes"}
+"""The value to save for a station that has been heard live."""
+_SENT_PREFIX = "told "
 _SENSORS = TypeAdapter(dict[str, Sensor])
 
 
@@ -23,18 +26,34 @@ class StationMetadata:
     def __init__(self, database: Database, station: str) -> None:
         self._database, self._station = database, station
         self._values: dict[str, str] = {}
-        self._sensors_noted: Mapping[str, Sensor] | None = None
+        self._settings_noted: Station | None = None
 
-    def load(self) -> None:
-        rows = self._database.query("SELECT name, value FROM facts WHERE station = ?", self._station)
-        self._values = dict(rows.iter_rows())
+    @staticmethod
+    def load(database: Database, stations: Sequence["StationMetadata"]) -> None:
+        rows = database.rows_by_station("SELECT station, name, value FROM facts")
+        for metadata in stations:
+            metadata._values = dict(rows.get(metadata._station, []))
+
+    @staticmethod
+    def save(database: Database, changes: Mapping["StationMetadata", Mapping[str, str]]) -> None:
+        """Store many stations' new values in one transaction."""
+        rows = [
+            (metadata._station, name, value)
+            for metadata, values in changes.items()
+            for name, value in values.items()
+            if metadata._values.get(name) != value
+        ]
+        if rows:
+            table = pl.DataFrame(rows, ["station", "name", "value"], orient="row")
+            with database.transaction() as transaction:
+                transaction.cursor.register("changed", table.to_arrow())
+                transaction.execute("DELETE FROM facts WHERE (station, name) IN (SELECT station, name FROM changed)")
+                transaction.insert("facts", table)
+        for metadata, values in changes.items():
+            metadata._values |= values
 
     def _set(self, name: str, value: str) -> None:
-        if self._values.get(name) != value:
-            with self._database.transaction() as transaction:
-                transaction.execute("DELETE FROM facts WHERE station = ? AND name = ?", self._station, name)
-                transaction.execute("INSERT INTO facts VALUES (?, ?, ?)", self._station, name, value)
-            self._values[name] = value
+        self.save(self._database, {self: {name: value}})
 
     @property
     def derived_with(self) -> str | None:
@@ -46,27 +65,28 @@ class StationMetadata:
         """Those settings themselves."""
         return Station.model_validate_json(self._values["configured"]) if "configured" in self._values else None
 
-    def note_derived_with(self, station: Station) -> None:
-        self._set("configured", json.dumps(station.settings))
-        self._set("settings", station.fingerprint)
+    def settings_values(self, station: Station, *, is_reprocessed: bool = False) -> dict[str, str]:
+        """Return the values to save before deriving with these settings, or after deriving everything with them."""
+        values = {}
+        if is_reprocessed or self.derived_with is None:
+            values = {"configured": json.dumps(station.settings), "settings": station.fingerprint}
+        if station is not self._settings_noted:
+            values["sensors"] = _SENSORS.dump_json({**self.sensors, **station.sensors}, exclude_unset=True).decode()
+            self._settings_noted = station if values["sensors"] == self._values.get("sensors") else None
+        return values
 
     @property
     def sensors(self) -> dict[str, Sensor]:
         """Every sensor that the station has had, as it was last configured."""
         return _SENSORS.validate_json(self._values.get("sensors", "{}"))
 
-    def note_sensors(self, sensors: Mapping[str, Sensor]) -> None:
-        if sensors is not self._sensors_noted:
-            self._set("sensors", _SENSORS.dump_json({**self.sensors, **sensors}, exclude_unset=True).decode())
-            self._sensors_noted = sensors
+    def merge_sensors(self, other: "StationMetadata") -> None:
+        self._set("sensors", _SENSORS.dump_json({**other.sensors, **self.sensors}, exclude_unset=True).decode())
 
     @property
     def streams(self) -> bool:
         """Whether it has ever been heard live, over MQTT or through a watched file."""
         return "streams" in self._values
-
-    def note_streaming(self) -> None:
-        self._set("streams", "yes")
 
     @property
     def bookmarks(self) -> str:
@@ -78,13 +98,13 @@ class StationMetadata:
             self._set("bookmarks", bookmarks)
 
     def sent_notifications(self, channel: str) -> SentEvents:
-        return _TOLD.validate_json(self._values.get(_TOLD_PREFIX + channel, "{}"))
+        return _SENT_EVENTS.validate_json(self._values.get(_SENT_PREFIX + channel, "{}"))
 
     def save_sent_notifications(self, channel: str, sent_notifications: SentEvents) -> None:
-        self._set(_TOLD_PREFIX + channel, _TOLD.dump_json(sent_notifications).decode())
+        self._set(_SENT_PREFIX + channel, _SENT_EVENTS.dump_json(sent_notifications).decode())
 
     def merge_sent_notifications(self, other: "StationMetadata") -> None:
         """What only the `other` folder's channels have been told, so that no alert is sent again."""
         for name, value in other._values.items():
-            if name.startswith(_TOLD_PREFIX) and name not in self._values:
+            if name.startswith(_SENT_PREFIX) and name not in self._values:
                 self._set(name, value)

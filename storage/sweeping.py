@@ -12,7 +12,8 @@ import polars as pl
 
 from mastwatch.compute.model.timeline import ALWAYS, DAY, MINUTE, Period, to_datetime
 from mastwatch.storage.archive import Piece
-from mastwatch.storage.database import Database, Transaction
+from mastwatch.storage.database import Database
+from mastwatch.storage.transaction import Transaction
 
 _SLOT = 5 * MINUTE
 _READINGS_AT_ONCE = 4_000_000
@@ -45,9 +46,13 @@ class Tally:
         return dict(self.slots.group_by("station").agg(pl.sum("readings")).sort("station").iter_rows())
 
     def sweep(self, copied: Iterable[tuple[str, Piece]]) -> None:
-        """Delete what was counted in the UTC day of each `copied` piece. A slot that has changed since stays whole."""
+        """Delete what was counted in each `copied` file. A slot that has changed since stays whole."""
         days = pl.DataFrame(
-            [(station, interval, (span.end - 1) // DAY) for station, (interval, span) in copied],
+            [
+                (station, interval, day)
+                for station, (interval, span) in copied
+                for day in range(span.start // DAY, (span.end - 1) // DAY + 1)
+            ],
             {"station": pl.String, "interval": pl.Int64, "day": pl.Int64},
             orient="row",
         )

@@ -15,6 +15,7 @@ class SensorState(Answer):
     id: str
     quantity: Quantity
     height: float | None
+    depth: float | None = None
     role: Literal["profile", "check"]
     in_service: bool = True
     """Whether the present lies between its `since` and `until`."""
@@ -51,6 +52,10 @@ class StationState(Answer):
     fingerprint: str
     """Of the settings that the service has for it."""
     needs_reprocess: bool
+    is_failing: bool = False
+    """Whether its results cannot be updated. A notice says why."""
+    revision_progress: float | None = None
+    """The share done, from 0 to 1, while its history is being derived again. Otherwise null."""
     damaged_files: list[DamagedFile] = Field(default_factory=list)
     """Those that have failed when they were read. `mastwatch check` reads them all."""
     notices: list[str]
@@ -146,9 +151,31 @@ class ServiceHealth(Liveness):
     """When the broker was last found to have lost the session, and with it any messages that were waiting."""
 
 
+class ConfigurationState(Answer):
+    """The configuration that a service uses."""
+
+    path: str
+    differs: bool
+    """Whether the file on disk, or one that it includes, has changed since it was loaded."""
+    needs_restart: list[str]
+    """The changed settings that a reload cannot apply."""
+    refused: str | None
+    """Why the last reload was refused, if it was."""
+
+
+class Reloaded(Answer):
+    """The stations that a reload has added, changed and removed."""
+
+    added: list[str]
+    changed: list[str]
+    removed: list[str]
+    needs_restart: list[str]
+
+
 class Status(Answer):
     version: str
     data_dir: str
     service: ServiceHealth | None
+    configuration: ConfigurationState | None = None
     stations: list[StationState]
     rejected: list[Rejected]

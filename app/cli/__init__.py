@@ -15,6 +15,7 @@ COMMANDS = {
     "demo": ("demo", "Run the whole monitor on two simulated masts."),
     "init": ("init", "Write a configuration, guessing the sensors from a logger file."),
     "run": ("operate", "Run the service and the dashboard."),
+    "reload": ("operate", "Have the running service load its configuration again."),
     "import": ("load", "Load logger files."),
     "replay": ("load", "Publish logger files over MQTT."),
     "export": ("export", "Write a table as CSV, JSON Lines, Parquet or NetCDF."),

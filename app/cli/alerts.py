@@ -64,6 +64,7 @@ def acknowledge(
     """Acknowledge an alert. It stays open until the fault is over, but no longer counts in the metrics."""
     with options.selected(config, data_dir, station) as selection:
         selection.data.write_journal(selection.station.id, Entry.ACKNOWLEDGED, event, note)
+        selection.wait_for_results()
     say(f"Acknowledged {event}.")
 
 
@@ -85,6 +86,7 @@ def log_work(
         selection.data.write_journal(
             selection.station.id, Entry.SWAP if swap else Entry.MAINTENANCE, sensor, note, moment
         )
+        selection.wait_for_results()
     say(f"Logged. The baselines of {sensor} start again." if swap else "Logged.")
 
 

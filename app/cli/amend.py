@@ -48,13 +48,15 @@ def _say_amendments(amendments: Sequence[Amendment]) -> None:
     say_table(rows, {heading: heading for heading in rows[0]})
 
 
-def _make(selection: options.Selection, proposals: Sequence[Proposal], as_json: bool) -> None:
+def _make(selection: options.Selection, proposals: Sequence[Proposal], as_json: bool, no_wait: bool) -> None:
     made = selection.data.amend(selection.station.id, proposals)
+    if not no_wait:
+        selection.wait_for_results()
     if as_json:
         return say_json(made)
     if made:
         _say_amendments(made)
-        say("The results are revised. `mastwatch amendments undo ID` takes one back.")
+        say(f"The results {'will be' if no_wait else 'are'} revised. `mastwatch amendments undo ID` takes one back.")
     if repeated := len(proposals) - len(made):
         say(f"In force already, and not made again: {counted(repeated, 'amendment')}.")
     return None
@@ -72,6 +74,7 @@ def exclude_command(
     data_dir: options.DataDir = None,
     station: options.StationId = None,
     as_json: options.AsJson = False,
+    no_wait: options.NoWait = False,
 ) -> None:
     """The samples stay as they are."""
     with options.selected(config, data_dir, station) as selection:
@@ -81,7 +84,7 @@ def exclude_command(
             proposals = [_proposal(selection, start, end, kind="exclude", sensors=sensors, reason=reason)]
         else:
             raise MastwatchError("Name the sensors, --from and --reason; or else a --file of exclusions.")
-        _make(selection, proposals, as_json)
+        _make(selection, proposals, as_json, no_wait)
 
 
 def correct_command(
@@ -95,11 +98,12 @@ def correct_command(
     data_dir: options.DataDir = None,
     station: options.StationId = None,
     as_json: options.AsJson = False,
+    no_wait: options.NoWait = False,
 ) -> None:
     """A thermometer that reads 0.5 K warm needs --offset -0.5. The samples stay as they are."""
     with options.selected(config, data_dir, station) as selection:
         given = {"kind": "correct", "sensors": [sensor], "scale": scale, "offset": offset, "reason": reason}
-        _make(selection, [_proposal(selection, start, end, **given)], as_json)
+        _make(selection, [_proposal(selection, start, end, **given)], as_json, no_wait)
 
 
 amendments_command = typer.Typer()
@@ -134,9 +138,12 @@ def undo(
     config: options.ConfigFile = None,
     data_dir: options.DataDir = None,
     station: options.StationId = None,
+    no_wait: options.NoWait = False,
 ) -> None:
     """Take an amendment back, and revise the results."""
     outer_config, outer_data_dir, outer_station = context.obj
     with options.selected(config or outer_config, data_dir or outer_data_dir, station or outer_station) as selection:
         undone = selection.data.undo(selection.station.id, amendment)
+        if not no_wait:
+            selection.wait_for_results()
     say(f"Undid {undone.id}. The readings of {', '.join(undone.sensors)} are no longer {undone.in_words}.")

@@ -22,7 +22,7 @@ from mastwatch.compute.errors import MastwatchError
 from mastwatch.compute.model.timeline import DAY, HOUR, SECOND, Period
 from mastwatch.config.model import Config
 from mastwatch.engine.monitor import Monitor, now
-from mastwatch.engine.rebuild import Progress
+from mastwatch.engine.scheduler import Progress
 from mastwatch.ingest.faults import SimulatedFault
 from mastwatch.ingest.mqtt.broker import Broker
 from mastwatch.ingest.mqtt.publisher import to_message

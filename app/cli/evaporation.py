@@ -82,7 +82,7 @@ def et0_command(
         rows, columns = rows.with_columns(et0_level=level["et0"]), columns | {"et0_level": "Level ground [mm]|.2f"}
     elif not fine:
         columns |= {f"et0_{name}": f"{name}|.2f" for name in selection.station.slopes}
-        if selection.station.find(Quantity.PRECIPITATION):
+        if selection.station.layout.find(Quantity.PRECIPITATION):
             columns |= {"precipitation": "Precipitation|.1f", "water_balance": "Balance|+.1f"}
     rows = rows.select(*columns, "et0_basis")
     if as_json:

@@ -1,5 +1,6 @@
 """Commands that run the service and look after its data."""
 
+from contextlib import closing
 from pathlib import Path
 from typing import Annotated
 
@@ -7,9 +8,9 @@ import typer
 
 from mastwatch.cli import options
 from mastwatch.cli.output import progress_bar, remark, say, say_json
-from mastwatch.client import check_folder, connect, looked_after
+from mastwatch.client import check_folder, connect, looked_after, running_service
 from mastwatch.compute.errors import MastwatchError
-from mastwatch.config.file import load
+from mastwatch.config.file import DEFAULT_FILE, folder_despite_errors, load
 from mastwatch.engine.periods import parse_period
 from mastwatch.service.shards import Shard
 from mastwatch.storage.backup import back_up
@@ -31,13 +32,32 @@ def run_command(
     """With no broker in the configuration or --mqtt, it starts one on loopback. Ctrl-C stops everything."""
     from mastwatch.service.run import Plan, serve
 
-    settings, folder = load(config, data_dir)
-    stations, broker, share = settings.some(station), settings.mqtt.broker(mqtt), Shard.parse(shard or "1/1")
-    if shard and not broker:
-        raise MastwatchError("--shard needs a broker that the shards share. Name it with --mqtt.")
-    stations = [one for one in stations if share.holds(one.id)]
-    settings = options.with_ports(settings, http=port, dashboard=dashboard_port, mqtt=mqtt_port)
-    serve(Plan(settings, folder, stations, broker, dashboard=not no_dashboard, shard=share.number if shard else None))
+    file = config or (DEFAULT_FILE if DEFAULT_FILE.exists() else None)
+
+    def read_plan() -> Plan:
+        settings, folder = load(file, data_dir)
+        broker, share = settings.mqtt.broker(mqtt), Shard.parse(shard or "1/1")
+        if shard and not broker:
+            raise MastwatchError("--shard needs a broker that the shards share. Name it with --mqtt.")
+        stations = [chosen for chosen in settings.some(station) if share.holds(chosen.id)]
+        settings = options.with_ports(settings, http=port, dashboard=dashboard_port, mqtt=mqtt_port)
+        number, path = share.number if shard else None, file and file.absolute()
+        return Plan(settings, folder, stations, broker, not no_dashboard, shard=number, file=path, read_again=read_plan)
+
+    serve(read_plan())
+
+
+def reload_command(config: options.ConfigFile = None, data_dir: options.DataDir = None) -> None:
+    """SIGHUP does the same. No message is lost, and a file with a mistake in it changes nothing."""
+    folder = folder_despite_errors(config, data_dir)
+    if not (service := running_service(folder)):
+        raise MastwatchError(f"No service is running on {folder.root}. Start one with `mastwatch run`.")
+    with closing(service):
+        reloaded = service.reload()
+    lists = {"Added": reloaded.added, "Changed": reloaded.changed, "Removed": reloaded.removed}
+    say(" ".join(["Reloaded.", *(f"{verb}: {', '.join(names)}." for verb, names in lists.items() if names)]))
+    for name in reloaded.needs_restart:
+        remark(f"Warning: the change to {name} takes effect only after a restart.")
 
 
 def reprocess_command(

@@ -10,7 +10,7 @@ import polars as pl
 import typer
 
 from mastwatch.answers.reports import R
-from mastwatch.cli.output import remark
+from mastwatch.cli.output import progress_bar, remark
 from mastwatch.client import connect
 from mastwatch.compute.errors import MastwatchError
 from mastwatch.compute.model.columns import Table
@@ -44,6 +44,10 @@ DashboardPort = Annotated[
 MqttPort = Annotated[
     int | None, typer.Option("--mqtt-port", min=0, max=65535, help="The port of the embedded broker. By default 1883.")
 ]
+NoWait = Annotated[
+    bool,
+    typer.Option("--no-wait", help="Leave the results to be revised in the background. `status` shows the progress."),
+]
 NoDashboard = Annotated[bool, typer.Option("--no-dashboard", help="Leave the dashboard out.")]
 
 
@@ -72,6 +76,13 @@ class Selection:
             [empty, *self.data.table(self.station.id, table, self.period if period is None else period, names)]
         )
 
+    def wait_for_results(self) -> None:
+        """Show the progress of a revision that has one."""
+        if self.data.describe(self.station.id).revision_progress is None:
+            return self.data.refresh(self.station.id)
+        with progress_bar("Revising") as progress:
+            return self.data.refresh(self.station.id, progress)
+
     def report(self, kind: type[R]) -> R:
         return self.data.report(self.station.id, kind, self.period)
 
@@ -97,5 +108,6 @@ def warn_of_notices(data: Commands, station: Station) -> None:
 def require_same_settings(data: Commands, station: Station) -> None:
     if data.describe(station.id).fingerprint != station.fingerprint:
         raise MastwatchError(
-            f"The running service has other settings for {station.id} than this configuration. Restart it first."
+            f"The running service has other settings for {station.id} than this configuration. "
+            "Run `mastwatch reload` first."
         )

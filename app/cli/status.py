@@ -2,12 +2,13 @@
 
 from mastwatch.answers.state import StationState, Status
 from mastwatch.cli import options
-from mastwatch.cli.output import say, say_json
-from mastwatch.client import connect
+from mastwatch.cli.output import remark, say, say_json
+from mastwatch.client import connect, running_service
+from mastwatch.compute.errors import MastwatchError
 from mastwatch.compute.model.columns import Table
 from mastwatch.compute.model.timeline import SECOND, Period
 from mastwatch.compute.text import format_value
-from mastwatch.config.file import load
+from mastwatch.config.file import folder_despite_errors, load
 from mastwatch.engine.commands import Commands
 from mastwatch.ingest.timestamps import parse_stamp
 
@@ -20,8 +21,16 @@ def status_command(
     station: options.StationId = None,
     as_json: options.AsJson = False,
 ) -> None:
-    settings, folder = load(config, data_dir)
-    with connect(folder, settings.some(station)) as data:
+    try:
+        settings, folder = load(config, data_dir)
+        wanted = settings.some(station)
+    except MastwatchError as error:  # A service goes on with the configuration that it has.
+        if not (service := running_service(folder := folder_despite_errors(config, data_dir))):
+            raise
+        service.close()
+        remark(f"Warning: {error}")
+        wanted = ()
+    with connect(folder, wanted) as data:
         status = data.status()
         stations = [one for one in status.stations if station in (None, one.id)]
         few = len(stations) <= _MOST_WITH_READINGS
@@ -47,6 +56,12 @@ def _say_service(status: Status) -> None:
     for problem in (status.service.broker, status.service.storage):
         if problem != "ok":
             say(f"  Problem: {problem}")
+    if (used := status.configuration) and used.differs:
+        say(f"  Note: {used.path} on disk differs from the configuration in use. Run `mastwatch reload`.")
+    if used and used.refused:
+        say(f"  Problem: The last reload was refused. {used.refused}")
+    for name in used.needs_restart if used else ():
+        say(f"  Note: The change to {name} takes effect only after a restart.")
     if lost := status.service.session_lost:
         say(f"  Problem: At {lost[:19]}Z the broker had lost the session. Messages from before may have been lost.")
 
@@ -80,6 +95,8 @@ def _say_station(station: StationState, readings: dict[str, float | None]) -> No
     if day := station.latest_day:
         depth = format_value(day.number("et0_running"), ".2f")
         say(f"  ET0            {depth} mm on {day.date} ({day.text('et0_basis')})")
+    if station.revision_progress is not None:
+        say(f"  Revising       {station.revision_progress:.0%} done")
     for event in station.open_events:
         say(f"  Alert {event.id} {event.message}{' (acknowledged)' if event.acknowledged else ''}")
     for notice in station.notices:

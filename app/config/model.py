@@ -7,11 +7,11 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated, Self
 
-from pydantic import AfterValidator, Field, SecretStr, ValidationInfo, field_validator, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, SecretStr, ValidationInfo, field_validator, model_validator
 
 from mastwatch.compute.errors import MastwatchError
 from mastwatch.compute.model.columns import clashing_column
-from mastwatch.compute.model.settings import Duration, Settings, suggestion
+from mastwatch.compute.model.settings import Duration, Settings, listed, suggestion
 from mastwatch.compute.model.station import Station
 from mastwatch.ingest.mqtt.broker import DEFAULT_PORT, Broker
 
@@ -139,6 +139,10 @@ class Config(Settings):
     """The API."""
     dashboard: Dashboard = Dashboard()
     """The dashboard."""
+    include: Annotated[tuple[str, ...], BeforeValidator(listed)] = ()
+    """Files with further stations and templates, such as `"stations/*.toml"`. Their paths count from this file's."""
+    template: dict[str, dict[str, object]] = Field(default_factory=dict)
+    """Settings that stations share, by name. A station takes them with `template = "name"`, and may override any."""
     station: tuple[Station, ...] = Field(min_length=1)
     """One table for each station."""
 

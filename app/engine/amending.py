@@ -9,21 +9,20 @@ from mastwatch.compute.model.settings import suggestion
 from mastwatch.compute.model.station import Station
 from mastwatch.compute.model.timeline import Period, merge_periods, to_datetime, to_instant
 from mastwatch.engine.station import StationMonitor
-from mastwatch.storage.journal import Entry
+from mastwatch.storage.journal import Entry, JournalRow
 
 
 @contextmanager
-def amending(monitor: StationMonitor, periods: Iterable[Period], now: int) -> Iterator[None]:
+def amending(monitor: StationMonitor, periods: Iterable[Period]) -> Iterator[None]:
     """The block changes the journal's amendments of these `periods`."""
     periods = merge_periods(periods)
     # What is left of a damaged file is its stored statistics, and those have the present amendments in them.
     for archive in (monitor.samples.archive, monitor.samples.summaries):
         for file in sorted({file for period in periods for file in archive.spans(period)}):
             archive.read_file(file)
-    monitor.revise(periods, now)
+    monitor.revise(periods)
     yield
-    monitor.read_journal()
-    monitor.refresh(now)
+    monitor.apply_history()
 
 
 def _with_present_ids(station: Station, proposal: Proposal) -> Proposal:
@@ -37,7 +36,7 @@ def _with_present_ids(station: Station, proposal: Proposal) -> Proposal:
 
 def amend(monitor: StationMonitor, proposals: Sequence[Proposal], now: int) -> list[Amendment]:
     """Returns those that were made. One that is in force already is not, so a correction is never applied twice."""
-    with monitor.changing(now):
+    with monitor.lock:
         station, made = monitor.station, dict[object, Amendment]()
         in_force = {
             _with_present_ids(station, one).effect
@@ -45,23 +44,23 @@ def amend(monitor: StationMonitor, proposals: Sequence[Proposal], now: int) -> l
             if all(map(station.sensor, one.sensors))
         }
         # Corrections are applied in the order in which they were made, even if the clock has been set back.
-        moment = to_datetime(max([now, *(to_instant(one.made) + 1 for one in monitor.amendments)]))
+        moment = to_datetime(max([now, *(to_instant(one.made) + 1 for one in monitor.journal.amendments())]))
         for proposal in [_with_present_ids(station, one) for one in proposals]:
             if proposal.effect not in in_force:
                 made.setdefault(proposal.effect, proposal.made_at(moment))
-        with amending(monitor, (one.period for one in made.values()), now):
+        with amending(monitor, (one.period for one in made.values())):
             monitor.journal.add_amendments(made.values())
         return list(made.values())
 
 
 def undo(monitor: StationMonitor, identifier: str, now: int) -> Amendment:
-    with monitor.changing(now):
-        if not (amendment := next((one for one in monitor.amendments if one.id == identifier), None)):
+    with monitor.lock:
+        if not (amendment := next((one for one in monitor.journal.amendments() if one.id == identifier), None)):
             raise MastwatchError(
                 f"{monitor.station.id} has no amendment {identifier[:64]!r}. `mastwatch amendments` lists them."
             )
         if amendment.undone:
             raise MastwatchError(f"The amendment {identifier} has been undone already.")
-        with amending(monitor, [amendment.period], now):
-            monitor.journal.add(now, Entry.UNDONE, identifier)
+        with amending(monitor, [amendment.period]):
+            monitor.journal.add(JournalRow(now, Entry.UNDONE, identifier))
         return amendment.model_copy(update={"undone": to_datetime(now)})

@@ -8,12 +8,13 @@ import polars as pl
 from mastwatch.answers.state import Finding
 from mastwatch.compute.aggregate.amendments import uncorrected
 from mastwatch.compute.aggregate.samples import NO_SAMPLES
-from mastwatch.compute.aggregate.summaries import as_statistics, best_of, window_of, with_readings
+from mastwatch.compute.aggregate.summaries import as_statistics, window_of, with_readings
 from mastwatch.compute.arrays import IntArray, union
 from mastwatch.compute.model.columns import Table, statistics_names
 from mastwatch.compute.model.timeline import ALWAYS, Period, in_any, instants, merge_periods, to_text
 from mastwatch.compute.text import counted
-from mastwatch.engine.rebuild import Rebuild, chunks_of
+from mastwatch.engine.aggregation import aggregate_periods, summary_pieces
+from mastwatch.engine.scheduler import WINDOWS_PER_STATION, Scheduler
 from mastwatch.engine.station import StationMonitor
 from mastwatch.storage.samples import SampleStore
 
@@ -24,16 +25,16 @@ def check_files(station: str, samples: SampleStore) -> list[Finding]:
     return [Finding(station=station, subject=file.path, problem=file.problem) for file in samples.damage()]
 
 
-def check(monitor: StationMonitor, now: int, *, repair: bool) -> list[Finding]:
-    with monitor.changing(now):
-        findings = check_files(monitor.station.id, monitor.samples)
+def check(monitor: StationMonitor, scheduler: Scheduler, now: int, *, repair: bool) -> list[Finding]:
+    with monitor.lock:
+        findings = check_files(monitor.id, monitor.samples)
         if repair:
-            findings = list(_set_damage_aside(monitor, now))
-        monitor.refresh(now)
+            findings = list(_set_damage_aside(monitor))
+        scheduler.finish(monitor)
         # Under other settings the statistics are meant to differ, and a notice says so.
         if not monitor.needs_reprocess:
             findings += _check_results(monitor, now, repair=repair)
-        monitor.refresh(now)
+        scheduler.finish(monitor)
         return findings
 
 
@@ -48,7 +49,7 @@ def _keep(monitor: StationMonitor, summary: pl.DataFrame) -> None:
     monitor.samples.add_summary(summary, window, wins_ties=False)
 
 
-def _set_damage_aside(monitor: StationMonitor, now: int) -> Iterator[Finding]:
+def _set_damage_aside(monitor: StationMonitor) -> Iterator[Finding]:
     samples = monitor.samples
     for archive in (samples.summaries, samples.archive):
         for file, problem in sorted(archive.damage.items()):
@@ -60,7 +61,7 @@ def _set_damage_aside(monitor: StationMonitor, now: int) -> Iterator[Finding]:
             else:
                 _keep(monitor, summary)
                 samples.inventory.write(archive, file, NO_SAMPLES)
-            monitor.revise([file.span], now)
+            monitor.revise([file.span])
             remedy = f"The statistics of {counted(summary.height, 'window')} were kept in its place."
             if place:
                 remedy = f"It is now {place}. {remedy}"
@@ -81,23 +82,24 @@ def _differing(stored: pl.DataFrame, measured: pl.DataFrame) -> IntArray:
 
 def _check_results(monitor: StationMonitor, now: int, *, repair: bool) -> list[Finding]:
     station, results, timeline = monitor.station, monitor.results, monitor.station.timeline
-    rebuild, wrong = Rebuild(monitor.samples, results), list[int]()
-    spans = [piece.span for piece in (*rebuild.pieces([ALWAYS]), *rebuild.summary_pieces([ALWAYS]))]
-    whole = merge_periods(timeline.whole_days(span) for span in (*spans, results.extent()) if span)
-    for chunk in (chunk for period in whole for chunk in chunks_of(station, period)):
+    spans = [span for _, span in (*monitor.samples.spans(), *summary_pieces(monitor, [ALWAYS]))]
+    whole, wrong = (
+        merge_periods(timeline.whole_days(span) for span in (*spans, monitor.extent.period) if span),
+        list[int](),
+    )
+    for chunk in (chunk for period in whole for chunk in station.timeline.chunks(period, WINDOWS_PER_STATION)):
         stored = results.read(Table.WINDOWS, chunk, statistics_names(station))
-        frames = rebuild.measured(rebuild.pieces([chunk]), [chunk])
-        measured = best_of(stored.clear(), *(frame.select(stored.columns) for frame in frames if frame.height))
+        measured = aggregate_periods(monitor.database, {monitor: [chunk]})[monitor].to_table(station, stored.columns)
         days = instants(results.read(Table.DAYS, chunk, ["date"]), "date")
         dayless = instants(stored)[~np.isin(timeline.days(instants(stored)), days)]
         ends = union(_differing(stored, measured), dayless)
         # Windows that are not over, or whose samples came while we looked, are not derived yet.
-        waiting = [timeline.whole_windows(period) for period in monitor.arrivals.waiting]
+        waiting = [timeline.whole_windows(mark.period) for mark in monitor.dirty.of(monitor.id)]
         ends = ends[~in_any([*waiting, Period(start=timeline.last_window_end(now))], ends)]
         wrong += ends.tolist()
         if repair and len(ends):
             _keep_the_better(monitor, chunk, stored, measured)
-            monitor.revise([Period.around(ends)], now)
+            monitor.revise([Period.around(ends)])
     if not wrong:
         return []
     problem = (

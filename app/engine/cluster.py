@@ -3,15 +3,14 @@
 import os
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
-from contextlib import closing, contextmanager
+from contextlib import contextmanager
 from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 from mastwatch import __version__
 from mastwatch.compute.errors import MastwatchError, needs_extra
-from mastwatch.engine.mapping import Mapper, Summarised, Summariser
-from mastwatch.engine.workers import Workers
+from mastwatch.engine.aggregation import Aggregated, Mapper, map_locally
 from mastwatch.storage.archive import Piece
 
 _PATIENCE_SECONDS = 10
@@ -54,8 +53,7 @@ def _installed_version() -> Callable[[], str | None]:
 @contextmanager
 def shared_out(scheduler: str | None, data_folder: Path) -> Iterator[Mapper]:
     if scheduler is None:
-        with closing(Workers()) as workers:
-            yield workers.map
+        yield map_locally
         return
     with needs_extra("dask", "A scheduler"):
         import distributed
@@ -66,7 +64,7 @@ def shared_out(scheduler: str | None, data_folder: Path) -> Iterator[Mapper]:
             f"Cannot reach the Dask scheduler at {scheduler}: {error}. Start one with `dask scheduler`."
         ) from None
 
-    def on_workers(function: Summariser, pieces: Sequence[Piece]) -> list[Summarised]:
+    def on_workers(function: Callable[[Piece], Aggregated], pieces: Sequence[Piece]) -> list[Aggregated]:
         try:
             client.wait_for_workers(1, timeout=_PATIENCE_SECONDS)
             _require_same_version(client)

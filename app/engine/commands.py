@@ -11,7 +11,7 @@ from mastwatch.answers.state import Finding, StationState, Status
 from mastwatch.compute.model.amendment import Amendment, Proposal
 from mastwatch.compute.model.columns import Table
 from mastwatch.compute.model.timeline import Period
-from mastwatch.engine.rebuild import Progress
+from mastwatch.engine.scheduler import Progress
 from mastwatch.storage.combining import Added, Incoming
 from mastwatch.storage.journal import Entry
 
@@ -34,7 +34,8 @@ class Commands(Protocol):
 
     def add_samples(self, identifier: str, incoming: Incoming, *, dry_run: bool = False) -> Added: ...
 
-    def refresh(self, identifier: str, progress: Progress | None = None) -> None: ...
+    def refresh(self, identifier: str, progress: Progress | None = None) -> None:
+        """Wait until all that is due has been derived. Imports, amendments and the journal only mark it dirty."""
 
     def reprocess(
         self, identifier: str, period: Period, scheduler: str | None = None, progress: Progress | None = None

@@ -42,20 +42,23 @@ def describe(monitor: StationMonitor, now: int) -> StationState:
             SensorState(
                 id=one.id,
                 quantity=one.quantity,
-                height=one.as_of(newest or now).height,
+                height=one.height,
+                depth=one.depth,
                 role=one.role,
                 in_service=now in one.dates,
             )
-            for one in station.sensors.values()
+            for one in station.layout_at(newest or now).sensors
         ],
         newest_sample=None if newest is None else to_text(newest),
         age_seconds=None if newest is None else (now - newest) / SECOND,
         updated=to_text(to_instant(latest.made)),
-        first_window=None if latest.first_window is None else to_text(latest.first_window),
+        first_window=to_text(stored.start + station.window) if (stored := monitor.extent.period) else None,
         latest_window=latest.window,
         latest_day=latest.day,
         open_events=latest.open_events,
-        fingerprint=monitor.fingerprint,
+        fingerprint=monitor.configured.fingerprint,
+        is_failing=bool(monitor.failure),
+        revision_progress=monitor.progress(now),
         needs_reprocess=monitor.needs_reprocess,
         damaged_files=monitor.samples.damage(),
         notices=list(_notices(monitor)),

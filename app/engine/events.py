@@ -1,117 +1,161 @@
-"""Keeps a station's `events` table in line with its results and its journal."""
+"""Revise the stations' events after their results or journals have changed."""
 
 import json
 from collections.abc import Iterator, Mapping
-from dataclasses import asdict, fields, replace
-from datetime import datetime
-from itertools import compress, product
-from typing import Any
+from dataclasses import replace
+from itertools import product
 
-import numpy as np
-import polars as pl
-
+from mastwatch.compute.aggregate.sensor_windows import SensorWindows
+from mastwatch.compute.drift.series import Drift
 from mastwatch.compute.estimates.roughness_record import RoughnessRecord, roughness_inputs
 from mastwatch.compute.events.drift_events import ONSET_REACH_DAYS, drift_events
-from mastwatch.compute.events.episodes import fault_inputs
-from mastwatch.compute.events.event import RELAPSE, ROUGHNESS_KINDS, Event, Severity, event_rows, join_alike
+from mastwatch.compute.events.episodes import may_hold_episodes
+from mastwatch.compute.events.event import RELAPSE, ROUGHNESS_KINDS, Event, Severity, join_alike, without_duplicates
 from mastwatch.compute.events.fault_events import fault_events
 from mastwatch.compute.events.roughness_events import roughness_events
 from mastwatch.compute.model.calendar import month_start
 from mastwatch.compute.model.columns import Table
 from mastwatch.compute.model.station import Station
-from mastwatch.compute.model.timeline import ALWAYS, DAY, HOUR, Period, to_instant
-from mastwatch.compute.pipeline import Past
-from mastwatch.storage.journal import Entry, Journal
-from mastwatch.storage.results import ResultStore
+from mastwatch.compute.model.timeline import ALWAYS, DAY, HOUR, Period
+from mastwatch.engine.station import StationMonitor
+from mastwatch.engine.step import Step
+from mastwatch.storage import results
+from mastwatch.storage.journal import Entry, Journal, JournalRow
+from mastwatch.storage.transaction import Transaction
+
+_LIVE_FIELDS = ("kind", "started", "raised", "cleared", "message", "magnitude", "unit")
+"""The fields of a live event in the journal."""
 
 
-def update_events(results: ResultStore, journal: Journal, past: Past | None) -> pl.DataFrame:
-    """Work out again the events that results from `past.start` on can have changed; with none, the open ones."""
-    stored, now = results.read(Table.EVENTS), results.extent().end
-    start = past.start if past else now
-    events = list(map(_stored_event, stored.iter_rows(named=True)))
-    # An earlier release told events apart in another way. Its own stand until their days are derived again.
-    is_over = [event.cleared is not None and event.cleared <= start for event in events]
-    is_earlier = stored["severity"].is_null().to_numpy() & np.array(is_over, dtype=bool)
-    earlier, events = stored[np.flatnonzero(is_earlier)], list(compress(events, ~is_earlier))
-    roughness = [event for event in events if event.kind in ROUGHNESS_KINDS]
-    faults = [event for event in events if event.kind not in ROUGHNESS_KINDS]
-    live = [event.debounce(now) for event in join_alike(live_events(journal), sum)]
-    events = [
-        *_revised(results, faults, start),
-        *(_revised_roughness(results, roughness, past) if past else roughness),
-    ]
-
-    table = event_rows(results.station, [*events, *live])
-    if earlier.height:
-        is_told = (pl.col("cleared") <= earlier["cleared"].max()).fill_null(False)
-        table = pl.concat([earlier, table.filter(~is_told)]).sort("raised", "id")
-    if (entries := journal.read(Entry.ACKNOWLEDGED)).height:
-        renamed = {former: event.id for event in events for former in _former_ids(results.station, event)}
-        acknowledged = entries.select(id=pl.col("subject").replace(renamed), acknowledged="time")
-        table = table.update(acknowledged.unique("id", keep="first"), on="id")
-    if not table.equals(stored):
-        results.replace_events(table)
-    return table
+def crosses_a_month(monitor: StationMonitor, origin: int) -> bool:
+    """Return whether a month has ended since `origin`. Breaks in roughness are tested for only then."""
+    first, last = monitor.station.days_of((origin, monitor.extent.period.end))
+    return first != last and month_start(first) != month_start(last)
 
 
-def _stored_event(row: Mapping[str, Any]) -> Event:
-    """An event of format 1 has no severity and no count, and is taken as a single visit."""
-    values = {field.name: row[field.name] for field in fields(Event)}
-    values |= {name: to_instant(value) for name, value in values.items() if isinstance(value, datetime)}
-    return replace(Event(**values), severity=row["severity"] or Severity.VISIT, count=row["count"] or 1)
+def is_quiet(monitor: StationMonitor, origin: int, step: Step) -> bool:
+    """Return whether the step shows that no event can have changed since `origin`, so that nothing need be read."""
+    stored, record = step.stored.get(monitor), step.derived.records.get(monitor.id)
+    if not stored or not record or stored.days.start != origin or crosses_a_month(monitor, origin):
+        return False
+    since = origin - DAY
+    if monitor.latest.last_event_end + RELAPSE >= since or monitor.extent.last_alert_day >= _first_drift_day(
+        monitor, since
+    ):
+        return False
+    return not may_hold_episodes(
+        record.station, SensorWindows.concat([stored.past.last_day or record.windows[:0], record.windows])
+    )
 
 
-def _former_ids(station: Station, event: Event) -> Iterator[str]:
-    """The ids that the event had before its sensors were renamed. It got its own from them all, or from the first."""
-    names = [sensor.ids if (sensor := station.sensors.get(name)) else (name,) for name in event.sensors.split()]
-    for former in (*list(product(*names))[1:], *((name,) for ids in names for name in ids[1:])):
-        yield replace(event, sensors=" ".join(former), id="").id
+def _first_drift_day(monitor: StationMonitor, since: int) -> int:
+    return monitor.station.timeline.day(since - (ONSET_REACH_DAYS + 1) * DAY + 1)
 
 
-def _revised(results: ResultStore, events: list[Event], start: int) -> list[Event]:
-    """Events stand if they were over for good by the `start`, and no later one reaches back to them."""
-    since = start - DAY
-    for event in sorted(events, key=lambda one: one.cleared or ALWAYS.end, reverse=True):
+def revise_events(transaction: Transaction, origins: Mapping[StationMonitor, int]) -> dict[str, list[Event]]:
+    """Work out again the events that results from each station's origin on can have changed. Return those that did."""
+    if not origins:
+        return {}
+    stored = results.read_events(transaction, [monitor.id for monitor in origins])
+    since = {monitor: _first_revised(stored[monitor.id], origin) for monitor, origin in origins.items()}
+    # A gap is seen from the last window before it, however long ago that was.
+    earlier = {monitor.id: monitor.extent.period & Period(end=start - DAY) for monitor, start in since.items()}
+    lead_in = results.last_keys(transaction, Table.WINDOWS, earlier, usually_within=DAY)
+    periods = {monitor.id: Period(lead_in.get(monitor.id, monitor.extent.period.start + 1) - 1) for monitor in since}
+    rows = results.read_rows(transaction, Table.WINDOWS, [], periods)
+    windows = results.read_sensor_windows(
+        transaction, [monitor.station for monitor in since], rows, ("count", "check", "fault")
+    )
+    drift_days = {
+        monitor.id: Period(first - 1, results.ALL_DAYS.end)
+        for monitor, start in since.items()
+        if monitor.extent.last_alert_day >= (first := _first_drift_day(monitor, start))
+    }
+    drift = results.read_drift(transaction, drift_days)
+    revised = {
+        monitor.id: _revised(
+            monitor, stored[monitor.id], origins[monitor], since[monitor], own, drift.get(monitor.id, {})
+        )
+        for monitor, own in zip(origins, windows, strict=True)
+    }
+    return {name: events for name, events in revised.items() if events != stored[name]}
+
+
+def _is_from_first_release(event: Event, origin: int) -> bool:
+    """Release 0.1.0 told events apart in another way. Its own stand until their days are derived again."""
+    return event.severity is None and event.cleared is not None and event.cleared <= origin
+
+
+def _first_revised(events: list[Event], origin: int) -> int:
+    """Events stand if they were over for good by the `origin`, and no later one reaches back to them."""
+    since = origin - DAY
+    faults = (
+        event for event in events if event.kind not in ROUGHNESS_KINDS and not _is_from_first_release(event, origin)
+    )
+    for event in sorted(faults, key=lambda event: event.cleared or ALWAYS.end, reverse=True):
         if event.cleared is None or event.cleared + RELAPSE >= since:
             since = min(since, event.started)
+    return since
 
+
+def _revised(
+    monitor: StationMonitor, stored: list[Event], origin: int, since: int, windows: SensorWindows, drift: Drift
+) -> list[Event]:
     def stands(event: Event) -> bool:
         return event.cleared is not None and event.cleared + RELAPSE < since
 
-    station = results.station
-    # A gap is seen from the last window before it, however long ago that was.
-    lead_in = results.last_window(since - DAY)
-    windows = results.read(
-        Table.WINDOWS, Period(start=lead_in.start if lead_in else ALWAYS.start), fault_inputs(station)
+    station, now = monitor.station, monitor.extent.period.end
+    oldest = [event for event in stored if _is_from_first_release(event, origin)]
+    stored = [
+        replace(event, severity=event.severity or Severity.VISIT, count=event.count or 1)
+        for event in stored
+        if not _is_from_first_release(event, origin)
+    ]
+    events = [event for event in stored if event.kind not in ROUGHNESS_KINDS and stands(event)]
+    events += [
+        event
+        for event in (*fault_events(station, windows), *drift_events(station, drift, now=now))
+        if not stands(event)
+    ]
+    if crosses_a_month(monitor, origin):
+        record = RoughnessRecord.of(station, monitor.results.read(Table.WINDOWS, ALWAYS, roughness_inputs(station)))
+        events += roughness_events(record, before_day=month_start(station.timeline.day(now + 1)))
+    else:
+        events += [event for event in stored if event.kind in ROUGHNESS_KINDS]
+    renamed = {former: event.id for event in events for former in _former_ids(station, event)}
+    events = without_duplicates(
+        [*events, *(event.debounce(now) for event in join_alike(live_events(monitor.journal), sum))]
     )
-    drift = results.read(Table.DRIFT, Period(start=since - (ONSET_REACH_DAYS + 1) * DAY))
-    found = [*fault_events(station, windows), *drift_events(station, drift, now=results.extent().end)]
-    return [*filter(stands, events), *(event for event in found if not stands(event))]
+    if oldest:
+        covered_until = max(event.cleared or 0 for event in oldest)
+        later = [event for event in events if event.cleared is None or event.cleared > covered_until]
+        events = sorted([*oldest, *later], key=lambda event: (event.raised, event.id))
+    acknowledged = {
+        renamed.get(row.subject, row.subject): row.time for row in reversed(monitor.journal.read(Entry.ACKNOWLEDGED))
+    }
+    return [replace(event, acknowledged=acknowledged.get(event.id, event.acknowledged)) for event in events]
 
 
-def _revised_roughness(results: ResultStore, events: list[Event], past: Past) -> list[Event]:
-    """Breaks are tested for at the end of each month, so they stand until another has ended."""
-    station = results.station
-    first_month = month_start(station.timeline.day(past.start + 1))
-    last_month = month_start(station.timeline.day(results.extent().end + 1))
-    if first_month == last_month:
-        return events
-    record = RoughnessRecord.of(station, results.read(Table.WINDOWS, ALWAYS, roughness_inputs(station)))
-    return list(roughness_events(record, before_day=last_month))
+def _former_ids(station: Station, event: Event) -> Iterator[str]:
+    """Yield the ids that the event had before its sensors were renamed. They came from all, or from the first."""
+    names = [sensor.ids if (sensor := station.sensors.get(name)) else (name,) for name in event.sensors]
+    for former in (*list(product(*names))[1:], *((name,) for ids in names for name in ids[1:])):
+        yield replace(event, sensors=former, id="").id
 
 
-def note_raised(journal: Journal, event: Event) -> None:
-    journal.add(event.raised, Entry.RAISED, event.kind, json.dumps(asdict(event)))
+def raised_entry(event: Event) -> JournalRow:
+    return JournalRow(
+        event.raised, Entry.RAISED, event.kind, json.dumps({name: getattr(event, name) for name in _LIVE_FIELDS})
+    )
 
 
 def live_events(journal: Journal) -> Iterator[Event]:
-    """The events that only the running service could see."""
+    """Yield the events that only the running service could see."""
     raised = dict[str, Event]()
-    for moment, entry, kind, note in journal.read(Entry.RAISED, Entry.CLEARED).iter_rows():
-        time = to_instant(moment)
+    for time, entry, kind, note in journal.read(Entry.RAISED, Entry.CLEARED):
         if entry == Entry.RAISED:
-            raised.setdefault(kind, Event(**json.loads(note)))
+            fields = json.loads(note)
+            raised.setdefault(kind, Event(sensors=(), **{name: fields[name] for name in _LIVE_FIELDS}))
         elif kind in raised:
             event = raised.pop(kind)
             yield replace(event, cleared=time, total=(time - event.started) / HOUR)

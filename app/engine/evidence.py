@@ -1,11 +1,9 @@
 """Gathers what shows an event: its sensors and their witnesses, its period and the comparisons that failed."""
 
-import polars as pl
-
 from mastwatch.answers.rows import EventRow
 from mastwatch.answers.series import EventEvidence, Relation
 from mastwatch.compute.drift.comparisons import Comparison, comparisons
-from mastwatch.compute.events.event import ROUGHNESS_KINDS, proposal_in
+from mastwatch.compute.events.event import ROUGHNESS_KINDS, Event, event_table
 from mastwatch.compute.model.columns import Table
 from mastwatch.compute.model.sensor import Sensor
 from mastwatch.compute.model.station import Station
@@ -22,38 +20,36 @@ _OF_GAIN = (Quantity.WIND_SPEED, Quantity.SOLAR_RADIATION)
 
 
 def evidence(monitor: StationMonitor, identifier: str) -> EventEvidence | None:
-    rows = monitor.results.read(Table.EVENTS).filter(id=identifier)
-    if not rows.height:
+    if not (event := next((event for event in monitor.results.events() if event.id == identifier), None)):
         return None
-    event = EventRow.rows(rows)[0]
-    started, raised, cleared = rows.select(pl.col("started", "raised", "cleared").to_physical()).row(0)
-    station, extent = monitor.station.at(raised), monitor.results.extent()
+    started, raised, cleared = event.started, event.raised, event.cleared
+    station, extent = monitor.station, monitor.extent.period
     lead = max(_LEAD * (raised - started), DAY, 10 * station.window)
     period = Period(started - lead, max(extent.end, raised) if cleared is None else cleared + lead)
 
-    table = comparisons(station)
-    failed = [table[name] for name in (event.evidence or "").split("; ") if name in table]
+    table = comparisons(station.layout_at(raised))
+    failed = [table[name] for name in event.evidence if name in table]
     sensors = _sensors(monitor.station, event, failed)
     results = ["roughness_length"] if event.kind in ROUGHNESS_KINDS else ["friction_velocity", "sensible_heat_flux"]
     drift = monitor.results.read(Table.DRIFT, period)
     return EventEvidence(
-        event=event,
+        event=EventRow.rows(event_table(station.id, [event]))[0],
         start=to_text(period.start),
         end=to_text(period.end),
         names=[*(sensor.id for sensor in sensors), *results],
         relation=_relation(sensors),
         statistics=[drift_series(comparison, drift) for comparison in failed],
-        proposal=proposal_in(event.command) if event.command else None,
+        proposal=event.proposal,
     )
 
 
-def _sensors(station: Station, event: EventRow, failed: list[Comparison]) -> list[Sensor]:
+def _sensors(station: Station, event: Event, failed: list[Comparison]) -> list[Sensor]:
     """The blamed, and then their witnesses, the nearest first."""
-    blamed = [sensor for name in event.sensors.split() if (sensor := station.sensor(name))]
+    blamed = [sensor for name in event.sensors if (sensor := station.sensor(name))]
     if not blamed:
-        return station.find(Quantity.WIND_SPEED)[-1:]
+        return station.layout.find(Quantity.WIND_SPEED)[-1:]
     first = blamed[0]
-    alike = sorted(station.all_of(first.quantity), key=lambda one: abs((one.height or 0) - (first.height or 0)))
+    alike = sorted(station.layout.all_of(first.quantity), key=lambda sensor: abs(sensor.position - first.position))
     nearest = [one for one in alike if one.id != first.id][:1]
     spoke = [station.sensors[name] for comparison in failed for name in comparison.ids]
     return list({one.id: one for one in (*blamed, *nearest, *spoke)}.values())[:_MOST_SENSORS]

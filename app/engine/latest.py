@@ -1,44 +1,84 @@
-"""A station's newest results, kept at hand for the metrics, the notifications and the list of stations."""
+"""Each station's newest results, kept in memory for the metrics, the notifications and the list of stations."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
-from typing import Self
+from typing import Any
 
-import polars as pl
-
+from mastwatch.answers.plain import plain
 from mastwatch.answers.rows import DayRow, EventRow, WindowRow
-from mastwatch.compute.aggregate.checks import Flag
-from mastwatch.compute.aggregate.samples import unit_advice
-from mastwatch.compute.model.columns import Table
-from mastwatch.compute.model.sensor import Sensor
-from mastwatch.compute.model.variables import Quantity
-from mastwatch.storage.results import ResultStore
-from mastwatch.storage.samples import SampleStore
+from mastwatch.compute.aggregate.sensor_windows import SensorWindows
+from mastwatch.compute.events.event import event_table
+from mastwatch.compute.model.columns import Table, columns, sensor_columns
+from mastwatch.compute.model.flags import flags_as_text
+from mastwatch.compute.model.station import Station
+from mastwatch.compute.model.timeline import ALWAYS, Period
+from mastwatch.storage.results import last_keys, read_events, read_rows, read_sensor_windows
+from mastwatch.storage.transaction import Transaction
 
 
 @dataclass(frozen=True)
 class Latest:
-    open_events: list[EventRow] = field(default_factory=list)
     window: WindowRow | None = None
     day: DayRow | None = None
+    open_events: list[EventRow] = field(default_factory=list)
+    last_event_end: int = ALWAYS.start
+    """When its last event cleared; the end of time while one is open."""
     advice: list[str] = field(default_factory=list)
-    first_window: int | None = None
     made: datetime = field(default_factory=lambda: datetime.now(UTC))
 
-    @classmethod
-    def read(cls, results: ResultStore, samples: SampleStore, events: pl.DataFrame, now: int) -> Self:
-        """The window is the latest that has begun."""
-        station, open_events = results.station, EventRow.rows(events[events["cleared"].is_null().arg_true()])
-        extent, last, advice = results.extent(), results.last_window(now + station.window), {}
-        if not last:
-            return cls(open_events, first_window=extent.start + station.window if extent else None)
-        window = WindowRow.first(results.read(Table.WINDOWS, last))
-        day = DayRow.first(results.read(Table.DAYS, last))
-        if window and any(_looks_miscalibrated(sensor, window) for sensor in station.sensors.values()):
-            advice = unit_advice(station, samples.read(last, station.interval), station.interval)
-        return cls(open_events, window, day, list(advice.values()), extent.start + station.window)
+
+def read_latest(
+    transaction: Transaction, stations: Sequence[Station], extents: Sequence[Period], now: int
+) -> list[Latest]:
+    """The window is the latest that has begun."""
+    begun = {
+        station.id: extent & Period(end=now + station.window) for station, extent in zip(stations, extents, strict=True)
+    }
+    ends = last_keys(transaction, Table.WINDOWS, begun, usually_within=1)
+    with_windows = [station for station in stations if station.id in ends]
+    windows = _last_rows(transaction, Table.WINDOWS, with_windows, [ends[station.id] for station in with_windows])
+    days = _last_rows(
+        transaction, Table.DAYS, with_windows, [station.timeline.day(ends[station.id]) for station in with_windows]
+    )
+    open_events = read_events(transaction, begun, only_open=True)
+    cleared = transaction.select(
+        Table.EVENTS, "epoch_us(max(cleared))", dict.fromkeys(begun, ALWAYS), "AND cleared IS NOT NULL GROUP BY ALL"
+    )
+    last_cleared = dict(cleared.iter_rows())
+    return [
+        Latest(
+            WindowRow.model_validate(windows[name]) if name in windows else None,
+            DayRow.model_validate(days[name]) if name in days else None,
+            EventRow.rows(event_table(name, events)) if events else [],
+            ALWAYS.end if events else last_cleared.get(member, ALWAYS.start),
+        )
+        for member, (name, events) in enumerate(open_events.items())
+    ]
 
 
-def _looks_miscalibrated(sensor: Sensor, window: WindowRow) -> bool:
-    dry = sensor.quantity is Quantity.RELATIVE_HUMIDITY and (window.number(f"{sensor.id}_mean") or 100) < 2
-    return dry or window.number(f"{sensor.id}_flag") == Flag.BAD
+def _last_rows(
+    transaction: Transaction, table: Table, stations: list[Station], keys: list[int]
+) -> dict[str, dict[str, Any]]:
+    """Return each station's row with this key as it is exported. Alike stations are converted together."""
+    if not stations:
+        return {}
+    alike: dict[tuple[str, ...], list[int]] = {}
+    for member, station in enumerate(stations):
+        alike.setdefault(tuple(column.name for column in columns(station, table)), []).append(member)
+    of_sensors = {name for members in alike.values() for name in sensor_columns(stations[members[0]])}
+    stored = {name for names in alike for name in names} - (of_sensors if table is Table.WINDOWS else set())
+    periods = {station.id: Period(key - 1, key) for station, key in zip(stations, keys, strict=True)}
+    rows, found = read_rows(transaction, table, stored, periods), dict[str, dict[str, Any]]()
+    sensors = read_sensor_windows(transaction, stations, rows) if table is Table.WINDOWS else []
+    for names, members in alike.items():
+        own = rows.filter(rows["member"].is_in(members))
+        if sensors:
+            own = own.with_columns(
+                SensorWindows.concat([sensors[member] for member in members]).to_table(stations[members[0]], names)
+            )
+        found |= {
+            stations[member].id: row
+            for member, row in zip(own["member"], plain(flags_as_text(own[list(names)])), strict=True)
+        }
+    return found

@@ -7,17 +7,21 @@ import polars as pl
 
 from mastwatch.answers.rows import RoughnessRow, WindowRow
 from mastwatch.answers.state import ProfilePoint, Rolling, TemperaturePoint, WindSample
-from mastwatch.compute.aggregate.samples import standard_samples
-from mastwatch.compute.aggregate.statistics import window_statistics
+from mastwatch.compute.aggregate.samples import Samples, standard_samples
+from mastwatch.compute.aggregate.sensor_windows import SensorWindows
+from mastwatch.compute.aggregate.statistics import SampleSeries, aggregate
 from mastwatch.compute.estimates.temperature import fitted_temperatures
+from mastwatch.compute.estimates.wind import WindProfile
 from mastwatch.compute.frames import to_frame
-from mastwatch.compute.model.columns import Table, statistics_names
+from mastwatch.compute.model.columns import Table
+from mastwatch.compute.model.flags import flags_as_text
 from mastwatch.compute.model.timeline import DAY, Period
 from mastwatch.compute.model.variables import Quantity
-from mastwatch.compute.pipeline import Derived, derive
+from mastwatch.compute.observed.levels import MastProfiles
+from mastwatch.compute.pipeline import Record, derive
 from mastwatch.compute.scores import NORMAL_90
-from mastwatch.engine.rebuild import recall
 from mastwatch.engine.station import StationMonitor
+from mastwatch.engine.step import recall
 from mastwatch.engine.tables import roughness_record
 
 _PROFILE_HEIGHTS = np.geomspace(1, 100, 17)
@@ -54,33 +58,34 @@ class LiveView:
         if samples is None:
             return empty
 
-        past = recall(monitor.results, station.timeline.day(end))
-        earlier = monitor.results.read(Table.WINDOWS, Period(past.start, period.start), statistics_names(station))
-        rolling = window_statistics(station, samples, interval, end=end).select(earlier.columns)
-        derived = derive(station, pl.concat([earlier, rolling]), past, known_until=past.start)
+        stored = recall(monitor.database, {monitor: Period(end - 1, end)})[monitor]
+        (rolling,) = aggregate([SampleSeries(station, Samples.of(samples), interval, end)])
+        windows = SensorWindows.concat([stored.windows.within(Period(end=period.start)), rolling])
+        derived = derive([Record(station, windows, stored.past)])
+        window, profile = flags_as_text(derived.table(station.id, Table.WINDOWS).tail(1)), derived.profile
+        assert profile
         wind = [sensor.id for sensor in station.sensors.values() if sensor.quantity is Quantity.WIND_SPEED]
         return Rolling(
-            window=WindowRow.rows(derived.windows.tail(1))[0],
-            profile=ProfilePoint.rows(self._profile(derived)),
-            temperature_profile=TemperaturePoint.rows(self._temperature_profile(derived)),
+            window=WindowRow.rows(window)[0],
+            profile=ProfilePoint.rows(self._profile(profile)),
+            temperature_profile=TemperaturePoint.rows(self._temperature_profile(profile.mast, window)),
             samples=WindSample.rows(standard_samples(station, samples, interval).select("time", *wind)),
             roughness=self._recent_roughness(end),
             today=monitor.latest.day,
         )
 
-    def _profile(self, derived: Derived) -> pl.DataFrame:
-        mast = derived.profile.mast
+    def _profile(self, profile: WindProfile) -> pl.DataFrame:
+        mast = profile.mast
         shift = float(mast.displacement[-1])
         evenly, levels = shift + _PROFILE_HEIGHTS * (1 - shift / 100), shift + mast.wind.heights[:, -1]
         heights = np.unique(np.round([*evenly, *levels[~np.isnan(levels)], *self._monitor.station.estimate_heights], 2))
-        speed, error = np.array([[values[-1] for values in derived.profile.at(height)] for height in heights]).T
+        speed, error = np.array([[values[-1] for values in profile.at(height)] for height in heights]).T
         return to_frame({"height": heights, "speed": speed, "uncertainty": NORMAL_90 * error}).drop_nulls("speed")
 
-    def _temperature_profile(self, derived: Derived) -> pl.DataFrame:
-        mast = derived.profile.mast
+    def _temperature_profile(self, mast: MastProfiles, window: pl.DataFrame) -> pl.DataFrame:
         available = mast.temperature.available[:, -1]
         levels, readings = mast.temperature.heights[available, -1], mast.temperature.values[available, -1]
-        scale, length = derived.windows.select("temperature_scale", "obukhov_length").row(-1)
+        scale, length = window.select("temperature_scale", "obukhov_length").row(-1)
         if scale is None or not len(levels):
             return pl.DataFrame()
         heights = np.geomspace(levels.min() / _BEYOND_THE_LEVELS, levels.max() * _BEYOND_THE_LEVELS, 20)

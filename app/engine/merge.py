@@ -13,8 +13,9 @@ from mastwatch.engine.station import StationMonitor
 from mastwatch.storage.archive import Archive
 from mastwatch.storage.combining import Added, Incoming
 from mastwatch.storage.database import Database, FolderInUseError
+from mastwatch.storage.dirty import DirtyPeriods
 from mastwatch.storage.folder import DataFolder
-from mastwatch.storage.journal import Entry, Journal, amendments_in
+from mastwatch.storage.journal import Entry, Journal
 from mastwatch.storage.migrations import STEPS
 from mastwatch.storage.samples import SampleStore
 from mastwatch.storage.station_metadata import StationMetadata
@@ -49,15 +50,19 @@ def merge(path: Path, target: DataFolder, monitor: StationMonitor, now: int) -> 
             "A service that is running here must be able to read it."
         )
     try:
-        with _in_present_format(source, target.root) as database, monitor.changing(now):
+        with _in_present_format(source, target.root) as database, monitor.lock:
             archive = Archive(source.archive / name, needs_checksum=source.stated_format >= 2)
-            samples, metadata = SampleStore(database, name, archive), StationMetadata(database, name)
-            samples.inventory.compare(samples.archive, samples.summaries)
-            metadata.load()
-            monitor.metadata.note_sensors({**metadata.sensors, **monitor.metadata.sensors})
-            monitor.read_journal()
+            samples, metadata = (
+                SampleStore(database, DirtyPeriods(database), name, archive),
+                StationMetadata(database, name),
+            )
+            SampleStore.load(database, [samples], read_only=True)
+            StationMetadata.load(database, [metadata])
+            Journal.load(database, [journal := Journal(database, name)])
+            monitor.metadata.merge_sensors(metadata)
+            monitor.apply_history()
             added = _take_samples(samples, monitor, now)
-            _take_journal(Journal(database, name), monitor, now)
+            _take_journal(journal, monitor)
             monitor.metadata.merge_sent_notifications(metadata)
     except FolderInUseError:
         raise MastwatchError(f"{path} is in use. Copy it with `mastwatch backup`, and merge the copy.") from None
@@ -72,15 +77,14 @@ def _take_samples(samples: SampleStore, monitor: StationMonitor, now: int) -> Ad
         if (frame := samples.read(span, interval)).height:
             added += monitor.add_samples(Incoming(frame, interval), now)
     for window, span in samples.summaries.spans():
-        monitor.revise([span], now)
+        monitor.revise([span])
         monitor.samples.add_summary(samples.summaries.read(span, window), window, wins_ties=False)
     return added
 
 
-def _take_journal(journal: Journal, monitor: StationMonitor, now: int) -> None:
-    amendments = [one for one in amendments_in(journal.read(*Entry)) if one not in monitor.amendments]
-    swaps = [Period(start=time) for time in journal.read(Entry.SWAP)["time"].to_physical()]
-    with amending(monitor, (one.period for one in amendments), now):
-        monitor.revise(swaps, now)
-        monitor.journal.take_entries(journal)
-    monitor.update_events()
+def _take_journal(journal: Journal, monitor: StationMonitor) -> None:
+    own = monitor.journal.amendments()
+    with amending(monitor, (amendment.period for amendment in journal.amendments() if amendment not in own)):
+        monitor.revise(Period(start=swap.time) for swap in journal.read(Entry.SWAP))
+        monitor.revise_events()
+        monitor.journal.merge(journal)

@@ -13,9 +13,9 @@ from mastwatch.compute.evaporation.coefficients import Formula
 from mastwatch.compute.events import roughness_breaks, trends
 from mastwatch.compute.frames import to_frame
 from mastwatch.compute.model.calendar import CalendarUnit
-from mastwatch.compute.model.columns import Table
+from mastwatch.compute.model.columns import Table, schema
 from mastwatch.compute.model.station import Station
-from mastwatch.compute.model.timeline import Period, to_date
+from mastwatch.compute.model.timeline import Period, to_date, to_text
 from mastwatch.compute.observed.batch import WindowBatch
 from mastwatch.compute.observed.sky import coefficients
 from mastwatch.compute.reports import climate, evaporation, verification
@@ -52,7 +52,7 @@ def _stability(monitor: StationMonitor, period: Period) -> reports.StabilityRepo
 def _verify(monitor: StationMonitor, period: Period) -> reports.VerifyReport:
     station = monitor.station
     windows = _windows(monitor, period, *verification.verification_inputs(station))
-    scores, batch = verification.wind_scores(station, windows), WindowBatch(station, windows)
+    scores, batch = verification.wind_scores(station, windows), WindowBatch.of_record(station, windows)
     pairs = {}
     for sensor in verification.witnesses(station):
         both = to_frame(
@@ -118,9 +118,9 @@ def _changes(monitor: StationMonitor, period: Period) -> reports.ChangesReport:
 
 
 def _evaporation(monitor: StationMonitor, period: Period) -> reports.EvaporationReport:
-    estimated = pl.col("et0_basis").str.contains("(solar|humidity): (sunshine|cloud|temperature)|wind: (profile|fao56)")
     year_total = pl.col("et0").fill_null(0).cum_sum().over(pl.col("date").dt.year())
-    days = _table(monitor, Table.DAYS, period).with_columns(estimated=estimated, year_total=year_total)
+    days = monitor.results.read(Table.DAYS, period, [*schema(monitor.station, Table.DAYS), "et0_is_estimated"])
+    days = days.with_columns(estimated="et0_is_estimated", year_total=year_total)
     shown = (*reports.EvaporationDay.model_fields, *(f"et0_{name}" for name in monitor.station.slopes))
     return reports.EvaporationReport(
         days=reports.EvaporationDay.rows(days.select(shown)),
@@ -162,7 +162,7 @@ def drift_series(comparison: Comparison, drift: pl.DataFrame) -> reports.DriftSe
     return reports.DriftSeries(
         name=comparison.name,
         title=comparison.title,
-        unit=comparison.statistic.unit,
+        unit=comparison.check.unit,
         days=reports.DriftDay.rows(climate.thin_days(drift.filter(statistic=comparison.name), "level")),
     )
 
@@ -170,12 +170,16 @@ def drift_series(comparison: Comparison, drift: pl.DataFrame) -> reports.DriftSe
 def _health(monitor: StationMonitor, period: Period) -> reports.HealthReport:
     names = (f"{sensor}_{part}" for sensor in monitor.station.sensors for part in ("flag", "check", "fault"))
     drift = _table(monitor, Table.DRIFT, period)
-    statistics = [drift_series(one, drift) for one in comparisons(monitor.station.at(period.end)).values()]
+    table = comparisons(monitor.station.layout_at(period.end)) if monitor.station.has_steady_windows else {}
+    statistics = [drift_series(comparison, drift) for comparison in table.values()]
     return reports.HealthReport(
         sensors=reports.Completeness.rows(climate.completeness(monitor.station, _windows(monitor, period, *names))),
         statistics=statistics,
         events=EventRow.rows(_table(monitor, Table.EVENTS, period)),
-        maintenance=reports.Work.rows(monitor.journal.read(Entry.MAINTENANCE, Entry.SWAP)),
+        maintenance=[
+            reports.Work.model_validate(row._asdict() | {"time": to_text(row.time)})
+            for row in monitor.journal.read(Entry.MAINTENANCE, Entry.SWAP)
+        ],
         amendments=[one for one in monitor.station.history.amendments if one.period & period],
     )
 

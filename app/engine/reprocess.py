@@ -1,27 +1,25 @@
 """Derives a station's history again under its present settings, and says what those cannot reach."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 from mastwatch.compute.aggregate.summaries import sensor_ids
 from mastwatch.compute.errors import MastwatchError
 from mastwatch.compute.model.config_changes import beyond_reprocessing
 from mastwatch.compute.model.settings import format_duration
 from mastwatch.compute.model.timeline import ALWAYS, Period, instants, to_text
-from mastwatch.engine.mapping import Mapper
-from mastwatch.engine.rebuild import Progress
 from mastwatch.engine.station import StationMonitor
+from mastwatch.storage.station_metadata import StationMetadata
 
 
-def reprocess(
-    monitor: StationMonitor, period: Period, now: int, mapper: Mapper, progress: Progress | None = None
-) -> list[str]:
-    with monitor.changing(now):
+def reprocess(monitor: StationMonitor, period: Period, derive: Callable[[], None]) -> list[str]:
+    with monitor.lock:
         before, reachable = monitor.metadata.configured, _reachable(monitor, period)
-        monitor.revise([period], now)
-        monitor.refresh(now, mapper=mapper, progress=progress)
-        extent = monitor.results.extent() & reachable
+        monitor.revise([period])
+        derive()
+        extent = monitor.extent.period & reachable
         if period & extent == extent or not extent:
-            monitor.metadata.note_derived_with(monitor.configured)
+            values = monitor.metadata.settings_values(monitor.configured, is_reprocessed=True)
+            StationMetadata.save(monitor.database, {monitor.metadata: values})
         has_summaries = bool(monitor.samples.summaries.files)
         missed = beyond_reprocessing(before, monitor.station, has_summaries=has_summaries) if before else ()
         return [*missed, *_unread(monitor)]

@@ -19,9 +19,10 @@ from mastwatch.answers.series import (
     SeriesSet,
 )
 from mastwatch.compute.aggregate.amendments import corrected
-from mastwatch.compute.aggregate.checks import Flag
 from mastwatch.compute.errors import MastwatchError
+from mastwatch.compute.events.event import event_table
 from mastwatch.compute.model.columns import Table, columns
+from mastwatch.compute.model.flags import Flag, flags_as_text
 from mastwatch.compute.model.sensor import Part, Sensor
 from mastwatch.compute.model.settings import suggestion
 from mastwatch.compute.model.station import Station
@@ -31,7 +32,7 @@ from mastwatch.compute.observed.batch import WindowBatch
 from mastwatch.compute.reports import relation
 from mastwatch.compute.reports.climate import thin
 from mastwatch.engine.station import StationMonitor
-from mastwatch.engine.tables import read_table
+from mastwatch.engine.tables import events_in, read_table
 
 _MOST_SAMPLES = 100_000
 """A little over a day at 1 Hz, which is read in a tenth of a second."""
@@ -60,7 +61,7 @@ def series_set(monitor: StationMonitor, names: Sequence[str], period: Period, ho
 
     wanted = ["time", *(_window_column(station, name) for name in names)]
     wanted += [f"{sensor.id}_{part}" for sensor in sensors for part in ("flag", "fault", "check")]
-    vanes = station.all_of(Quantity.WIND_DIRECTION) if how else []
+    vanes = station.layout.all_of(Quantity.WIND_DIRECTION) if how else []
     wanted += [f"{vane.id}_{part}" for vane in vanes for part in ("mean", "fault")]
     # With a window to spare on either side, so that lines run to the edges.
     reach = period.widened(station.window, station.window)
@@ -80,20 +81,20 @@ def series_set(monitor: StationMonitor, names: Sequence[str], period: Period, ho
             flagged=_flagged(station, windows, name) if name in station.sensors else [],
         )
 
-    events = EventRow.rows(next(read_table(monitor, Table.EVENTS, period)))
+    events = [event for event in events_in(monitor, period) if not event.sensors or set(event.sensors) & set(names)]
     return SeriesSet(
         start=to_text(period.start),
         end=to_text(period.end),
         series=[series(name) for name in names],
         compared=_compared(station, windows, known[names[0]], known[names[1]], how, period) if how else None,
-        events=[one for one in events if not one.sensors or set(one.sensors.split()) & set(names)],
+        events=EventRow.rows(event_table(station.id, events)),
         amendments=[one for one in station.history.amendments if one.period & period],
     )
 
 
 def _within_record(monitor: StationMonitor, period: Period) -> Period:
     """Or as it is, if it lies outside."""
-    extent = monitor.results.extent()
+    extent = monitor.extent.period
     return period & Period(extent.start, max(extent.end, monitor.arrivals.newest or extent.end)) or period
 
 
@@ -121,7 +122,7 @@ def _flagged(station: Station, windows: pl.DataFrame, sensor: str) -> list[Flagg
     """Of many, an even choice of each kind."""
     found = []
     for flag, usual in ((Flag.BAD, "too few sound samples"), (Flag.SUSPECT, "some samples left out")):
-        rows = windows.filter(pl.col(f"{sensor}_flag") == flag).select(
+        rows = flags_as_text(windows.filter(pl.col(f"{sensor}_flag") == flag)).select(
             "time",
             value=_window_column(station, sensor),
             is_bad=flag is Flag.BAD,
@@ -147,5 +148,7 @@ def _compared(
         unit="K" if unit == "degC" else unit,
         step_seconds=step / SECOND,
         through_time=QuartilesAt.rows(relation.through_time(instants(windows), values, step)),
-        by_direction=QuartilesFrom.rows(relation.by_direction(WindowBatch(station, windows).direction, values)),
+        by_direction=QuartilesFrom.rows(
+            relation.by_direction(WindowBatch.of_record(station, windows).direction, values)
+        ),
     )

@@ -1,16 +1,17 @@
 """Commits batches of messages. A reading that cannot join the record is set aside, with its reason."""
 
-import threading
 from collections.abc import Mapping
 
 import polars as pl
 
 from mastwatch.compute.aggregate.samples import under_present_names
-from mastwatch.compute.model.timeline import ALWAYS, DAY, TIME, Period, instants, to_datetime, to_text
+from mastwatch.compute.model.timeline import DAY, HOUR, TIME, Period, Timeline, instants, to_datetime, to_text
+from mastwatch.engine.registry import StationRegistry
 from mastwatch.engine.station import StationMonitor
 from mastwatch.ingest.mqtt.batch import Batch
 from mastwatch.ingest.timestamps import disbelief
 from mastwatch.storage.database import Database
+from mastwatch.storage.dirty import DirtyPeriods, Mark
 from mastwatch.storage.journal import keep_rejections
 
 _KEY = ["station", "interval", "time", "channel"]
@@ -20,31 +21,32 @@ _ESTABLISHED = 30 * DAY
 
 
 class Stream:
-    def __init__(self, database: Database, stations: Mapping[str, StationMonitor]) -> None:
-        self._database, self._stations = database, stations
-        self.busy = threading.RLock()
-        """Held for all the work on a batch."""
-        self._newest: dict[str, int] | None = None
-        """Each station's newest stamp among the recent samples. Only a reading up to then can repeat one of those."""
+    def __init__(self, database: Database, dirty: DirtyPeriods, registry: StationRegistry) -> None:
+        self._database, self._dirty, self._registry = database, dirty, registry
+
+    @property
+    def _stations(self) -> Mapping[str, StationMonitor]:
+        return self._registry.stations
 
     def accept(self, batch: Batch) -> None:
-        """Once this returns the messages are on disk, and may be acknowledged."""
-        with self.busy:
-            readings = self._unseen(self._without_strays(batch.readings(), batch), batch)
-            with self._database.transaction() as transaction:
+        """Store a batch with the marks for its windows. Once this returns, the messages may be acknowledged."""
+        with self._dirty.lock:
+            readings, stations = self._unseen(self._without_strays(batch.readings(), batch), batch), self._stations
+            marks = []
+            for name, reception in batch.reception.items():
+                # The samples of another shard's station are kept for a merge.
+                timeline = stations[name].station.timeline if name in stations else Timeline(HOUR, "UTC")
+                marks += [Mark(name, timeline.whole_windows(period)) for period in reception.periods]
+            with self._dirty.changing(marks) as transaction:
                 transaction.insert("recent", readings.drop("message"))
                 if batch.rejections:
                     keep_rejections(transaction, batch.rejections)
-            for identifier, reception in batch.reception.items():
-                if identifier in self._stations:
-                    self._stations[identifier].arrivals.note(reception.periods, reception.received)
-        for (identifier, subject), words in batch.notices.items():
-            self._stations[identifier].set_warning(subject, words)
-
-    def settle(self) -> None:
-        """Returns when each sample that was stored before the call is among its station's arrivals."""
-        with self.busy:
-            pass
+            for name, reception in batch.reception.items():
+                for _, last in reception.days.values() if name in stations else ():
+                    stations[name].arrivals.note(last, reception.received)
+        for (name, subject), words in batch.notices.items():
+            if name in stations:
+                stations[name].set_warning(subject, words)
 
     def _without_strays(self, readings: pl.DataFrame, batch: Batch) -> pl.DataFrame:
         """A stamp years before a record began would have all of it derived again, and is hardly ever true."""
@@ -52,7 +54,7 @@ class Stream:
             monitor = self._stations.get(name)
             if not monitor or reception.first > reception.received - _YEAR or monitor.station.clock.earliest:
                 continue
-            extent = monitor.results.extent()
+            extent = monitor.extent.period
             if extent.end - extent.start < _ESTABLISHED:
                 continue
             time = pl.col("time")
@@ -88,31 +90,23 @@ class Stream:
 
     def _stored(self, batch: Batch) -> pl.DataFrame:
         """The stored readings that the batch could repeat. A timely stream has none, and costs no query."""
-        if self._newest is None:
-            rows = self._database.query("SELECT station, epoch_us(max(time)) FROM recent GROUP BY station")
-            self._newest = dict(rows.iter_rows())
-        late: dict[str, Period] = {}
-        for name, reception in batch.reception.items():
-            newest = self._newest.get(name, ALWAYS.start)
-            if reception.first <= newest:
-                late[name] = Period(reception.first - 1, reception.last)
-            self._newest[name] = max(newest, reception.last)
+        stations = self._stations
+        late = {
+            name: Period(reception.first - 1, reception.last)
+            for name, reception in batch.reception.items()
+            if reception.days and (name not in stations or reception.first <= stations[name].arrivals.furthest)
+        }
         frames = [pl.DataFrame(schema=dict(zip(_KEY, (pl.String, pl.Int64, TIME, pl.String), strict=True)))]
         if late:
             frames.append(self._recent(late))  # Before the archive, so that none can slip into it unseen.
-        for name, reception in batch.reception.items():
-            if (monitor := self._stations.get(name)) and reception.first <= monitor.samples.newest_archived():
-                frames += _archived(monitor, reception.periods)
+        for name in late.keys() & stations.keys():
+            frames += _archived(stations[name], batch.reception[name].periods)
         return pl.concat([frames[0], *(frame for frame in frames if frame.height)], how="diagonal")
 
     def _recent(self, late: Mapping[str, Period]) -> pl.DataFrame:
         """Under their channels' present names."""
-        rows = self._database.query(
-            "SELECT * FROM recent WHERE time > ? AND time <= ? AND station IN (SELECT unnest(?))",
-            to_datetime(min(period.start for period in late.values())),
-            to_datetime(max(period.end for period in late.values())),
-            list(late),
-        )
+        with self._database.transaction() as transaction:
+            rows = transaction.select("recent", "recent.*", late).drop("member")
         renames = [
             (name, former, channel)
             for name in late.keys() & self._stations.keys()

@@ -9,12 +9,16 @@ import polars as pl
 from mastwatch.compute.aggregate.samples import merge_samples, standard_samples, under_present_names
 from mastwatch.compute.errors import MastwatchError
 from mastwatch.compute.estimates.roughness_record import RoughnessRecord, roughness_inputs
+from mastwatch.compute.events.event import Event, event_table
 from mastwatch.compute.model.columns import Table, schema
+from mastwatch.compute.model.flags import flags_as_text
 from mastwatch.compute.model.settings import suggestion
 from mastwatch.compute.model.station import Station
-from mastwatch.compute.model.timeline import DAY, HOUR, TIME, Period, merge_periods
+from mastwatch.compute.model.timeline import ALWAYS, DAY, HOUR, TIME, Period, merge_periods
 from mastwatch.compute.reports.evaporation import HOUR_INPUTS, hour_totals, period_totals
 from mastwatch.engine.station import StationMonitor
+
+_WINDOWS_AT_ONCE = 20_000
 
 
 def table_schema(station: Station, table: Table, names: Sequence[str] | None = None, *, raw: bool = False) -> pl.Schema:
@@ -44,6 +48,11 @@ def read_table(
         yield pl.concat([pl.DataFrame(schema=wanted), frame], how="diagonal").select(wanted.names())
 
 
+def events_in(monitor: StationMonitor, period: Period) -> list[Event]:
+    events = monitor.results.events()
+    return [event for event in events if event.started <= period.end and (event.cleared or ALWAYS.end) > period.start]
+
+
 def roughness_record(monitor: StationMonitor, period: Period) -> RoughnessRecord:
     return _roughness_record(monitor, period, monitor.latest.made)
 
@@ -63,9 +72,10 @@ def _frames(
         case Table.SAMPLES:
             yield from _samples(monitor, period, raw)
         case Table.WINDOWS:
-            yield from results.windows(period, names)
+            for chunk in station.timeline.chunks(period & monitor.extent.period, _WINDOWS_AT_ONCE):
+                yield flags_as_text(results.read(table, chunk & period, names or ["time"]))
         case Table.HOURS:
-            if extent := period & results.extent():
+            if extent := period & monitor.extent.period:
                 windows = results.read(Table.WINDOWS, station.timeline_of(HOUR).whole_windows(extent), HOUR_INPUTS)
                 yield period.select(hour_totals(station, windows))
         case Table.DEKADS | Table.MONTHS:
@@ -77,8 +87,9 @@ def _frames(
         case Table.ROUGHNESS:
             yield roughness_record(monitor, period).whole_table()
         case Table.EVENTS:
-            cleared, started = (pl.col(name).to_physical() for name in ("cleared", "started"))
-            yield results.read(table).filter(cleared.is_null() | (cleared > period.start), started <= period.end)
+            yield event_table(station.id, events_in(monitor, period))
+        case Table.DRIFT:
+            yield results.read(table, period).with_columns(pl.col("blamed").list.join(" "))
         case _:
             yield results.read(table, period)
 

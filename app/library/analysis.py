@@ -7,13 +7,16 @@ from pathlib import Path
 
 import polars as pl
 
-from mastwatch.compute.aggregate.samples import merge_samples
-from mastwatch.compute.aggregate.statistics import window_statistics
+from mastwatch.compute.aggregate.samples import Samples, merge_samples
+from mastwatch.compute.aggregate.statistics import SampleSeries, aggregate
 from mastwatch.compute.errors import MastwatchError
 from mastwatch.compute.estimates.roughness_record import RoughnessRecord
+from mastwatch.compute.events.event import event_table
+from mastwatch.compute.model.columns import Table
+from mastwatch.compute.model.flags import flags_as_text
 from mastwatch.compute.model.station import Station
-from mastwatch.compute.model.timeline import ALWAYS, DAY, instants
-from mastwatch.compute.pipeline import Past, derive, find_events
+from mastwatch.compute.model.timeline import DAY
+from mastwatch.compute.pipeline import Record, derive, find_events
 from mastwatch.config.file import read_config
 from mastwatch.engine.monitor import now
 from mastwatch.ingest.files.frame import Frame, open_frame
@@ -55,18 +58,19 @@ def analyse(record: FilePath | Sequence[FilePath] | Frame, station: Station) -> 
     samples = merge_samples(*_read(record, station, reports))
     if not samples.height:
         raise MastwatchError("The record has no reading of any of the station's sensors.")
-    statistics = window_statistics(station, samples, station.interval)
-    derived = derive(station, statistics, Past(ALWAYS.start), known_until=int(instants(statistics)[-1]))
-    roughness = RoughnessRecord.of(derived.station, derived.windows)
+    (statistics,) = aggregate([SampleSeries(station, Samples.of(samples), station.interval)])
+    derived = derive([Record(station, statistics)])
+    windows = derived.table(station.id, Table.WINDOWS)
+    roughness = RoughnessRecord.of(derived.records[station.id].station, windows)
 
     def exported(table: pl.DataFrame) -> pl.DataFrame:
         return table.with_columns(station=pl.lit(station.id)).select("station", *table.columns)
 
     return Results(
-        windows=exported(derived.windows),
-        days=exported(derived.days),
+        windows=exported(flags_as_text(windows)),
+        days=exported(derived.table(station.id, Table.DAYS)),
         roughness=exported(roughness.whole_table()),
-        events=exported(find_events(derived, roughness)),
+        events=exported(event_table(station.id, find_events(derived.records[station.id], roughness))),
         problems=tuple(remark for report in reports for remark in report.remarks()),
     )
 

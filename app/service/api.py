@@ -26,12 +26,12 @@ from mastwatch.engine.series import plottable, series_set
 from mastwatch.engine.tables import table_schema
 from mastwatch.remote import IDENTITY_HEADER
 from mastwatch.service.access import Access
-from mastwatch.service.write_routes import End, Health, Start, changing_routes
+from mastwatch.service.write_routes import Control, End, Start, write_routes
 from mastwatch.storage.export import MEDIA_TYPES, ExportFormat, encode
 from mastwatch.storage.folder import StorageError
 
 
-def create_api(monitor: Monitor, access: Access, health: Health, scrape: Callable[[], bytes]) -> FastAPI:
+def create_api(monitor: Monitor, access: Access, service: Control, scrape: Callable[[], bytes]) -> FastAPI:
     # The interactive pages would load scripts from the internet.
     api = FastAPI(title="Mastwatch", version=__version__, docs_url=None, redoc_url=None)
     identity = monitor.folder.identity()
@@ -39,7 +39,7 @@ def create_api(monitor: Monitor, access: Access, health: Health, scrape: Callabl
     @api.get("/healthz", response_model=ServiceHealth | Liveness, responses={503: {"model": ServiceHealth | Liveness}})
     async def healthz(request: Request) -> Response:
         """200 while subscribed and able to write, else 503 with the reasons."""
-        state = health()
+        state = service.health()
         shown = state if access.may_read(request) else Liveness(status=state.status)
         return JSONResponse(
             shown.model_dump(mode="json"), 200 if state.status == "ok" else 503, {IDENTITY_HEADER: identity}
@@ -51,7 +51,7 @@ def create_api(monitor: Monitor, access: Access, health: Health, scrape: Callabl
         return Response(scrape(), media_type=CONTENT_TYPE_PLAIN_0_0_4)
 
     # The routes with fixed names come first, or they would be taken for tables.
-    api.include_router(changing_routes(monitor, health), prefix="/api/v1", dependencies=[Depends(access.writer)])
+    api.include_router(write_routes(monitor, service), prefix="/api/v1", dependencies=[Depends(access.writer)])
     api.include_router(_reading(monitor), prefix="/api/v1", dependencies=[Depends(access.reader)])
     for kind, code in ((UnknownError, 404), (MastwatchError, 400), (StorageError, 503)):
         api.add_exception_handler(kind, _refusal(code))
@@ -78,7 +78,7 @@ def _reading(monitor: Monitor) -> APIRouter:
     @router.get("/stations")
     def stations() -> list[StationState]:
         """Every station, with its latest window and its open events."""
-        return [monitor.describe(identifier) for identifier in monitor.stations]
+        return monitor.describe_all()
 
     @router.get("/stations/{id}")
     def station(id: str) -> StationState:

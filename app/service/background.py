@@ -9,24 +9,27 @@ from functools import partial
 from typing import Any
 
 from mastwatch.answers.rows import Row
+from mastwatch.compute.model.station import Station
 from mastwatch.compute.model.timeline import DAY
 from mastwatch.config.model import Config
 from mastwatch.engine.monitor import Monitor, now
-from mastwatch.engine.workers import Workers
+from mastwatch.engine.scheduler import Queue, isolated
+from mastwatch.engine.station import StationMonitor
 from mastwatch.ingest.mqtt.subscriber import Subscriber
 from mastwatch.service.intake import Intake
-from mastwatch.service.live_alerts import Watch
+from mastwatch.service.live_alerts import LiveAlerts
 from mastwatch.service.notify import Channel
 from mastwatch.service.rolling import RollingWindows
-from mastwatch.service.watched_files import Files
+from mastwatch.service.watched_files import WatchedFiles
 from mastwatch.storage.folder import StorageError
+from mastwatch.storage.station_metadata import STREAMS, StationMetadata
 
 log = logging.getLogger(__name__)
 
 _CURRENT = 2 * DAY
 """A station whose samples are older, and that is not streaming, is an archive: its events are not news."""
-_LOOKED_AT_A_SECOND = 1000
-"""Stations. Asking so many whether they have work takes about a hundredth of a core."""
+_STATIONS_POLLED_A_SECOND = 4000
+"""Asking so many whether they have work takes about a hundredth of a core."""
 
 
 async def _every(seconds: float, work: Callable[[], Awaitable[None]]) -> None:
@@ -39,79 +42,105 @@ async def _every(seconds: float, work: Callable[[], Awaitable[None]]) -> None:
 
 
 @dataclass
-class Upkeep:
+class BackgroundWork:
     monitor: Monitor
     intake: Intake
     subscriber: Subscriber
     channels: Sequence[Channel]
     rolling: RollingWindows
-    workers: Workers
     config: Config
+    results_topic: str | None
     stopping: asyncio.Event
-    _watches: dict[str, Watch] = field(default_factory=dict)
+    _alerts: dict[str, LiveAlerts] = field(default_factory=dict)
+    _followed: dict[str, tuple[Station, WatchedFiles]] = field(default_factory=dict)
+    """By station id, each with the settings that it was made for."""
+    _rolling: list[StationMonitor] = field(default_factory=list)
+    _notifying: dict[str, asyncio.Task[None]] = field(default_factory=dict)
     _started: int = field(default_factory=now)
     _listening_since: int = field(default_factory=now)
     _published: dict[str, Row] = field(default_factory=dict)
     """By topic."""
 
+    def adopt(self, config: Config) -> None:
+        """Go on with this configuration, and with the monitor's present stations."""
+        self.config, stations, followed = config, self.monitor.stations.values(), {}
+        self._rolling = [station for station in stations if station.configured.rolling_every]
+        for station in (station for station in stations if station.configured.watch):
+            known = self._followed.get(station.id)
+            is_current = known and known[0] is station.configured
+            followed[station.id] = (
+                known
+                if known and is_current
+                else (station.configured, WatchedFiles(self.monitor, station, self.intake, self.stopping.is_set))
+            )
+        self._followed = followed
+        if outdated := [station.id for station in stations if station.needs_reprocess]:
+            log.warning(
+                "The settings of %s have changed since its history was derived. Run `mastwatch reprocess`.",
+                ", ".join(outdated),
+            )
+
     def loops(self) -> list[Coroutine[Any, Any, None]]:
-        watching = (station for station in self.monitor.stations.values() if station.station.watch)
-        followed = [Files(self.monitor, station, self.intake, self.stopping.is_set) for station in watching]
-        rolls = any(station.station.rolling_every for station in self.monitor.stations.values())
-        pause = max(0.5, len(self.monitor.stations) / _LOOKED_AT_A_SECOND)
+        pause = max(0.25, len(self.monitor.stations) / _STATIONS_POLLED_A_SECOND)
         return [
-            _every(pause, partial(asyncio.to_thread, self._derive, far_back=False)),
-            _every(pause, partial(asyncio.to_thread, self._derive, far_back=True)),
-            _every(2 * pause, partial(asyncio.to_thread, self._watch)),
+            _every(pause, partial(asyncio.to_thread, self._derive, Queue.LIVE)),
+            _every(2 * pause, partial(asyncio.to_thread, self._derive, Queue.BACKFILL)),
+            _every(4 * pause, partial(asyncio.to_thread, self._check_arrivals)),
             _every(10, partial(asyncio.to_thread, self._tidy)),
-            *([_every(1, partial(asyncio.to_thread, self._follow, followed))] if followed else []),
-            *([_every(0.2, partial(asyncio.to_thread, self.rolling.update))] if rolls else []),
-            *(_every(1, partial(self._notify, channel)) for channel in self.channels),
-            *([_every(0.5, self._publish)] if self.config.mqtt.results_topic else []),
+            _every(1, self._follow),
+            _every(0.2, self._roll),
+            _every(1, self._notify),
+            *([_every(0.5, self._publish)] if self.results_topic else []),
         ]
 
-    def _derive(self, *, far_back: bool) -> None:
-        """Late samples can have years derived again, so their stations wait in a line of their own."""
-        instant = now()
-        due = (one for one in self.monitor.stations.values() if one.has_work(instant) and not one.arrivals.catching_up)
-        line = [one for one in due if one.arrivals.reaches_far_back == far_back]
-        for stations in ([one] for one in line) if far_back else [line]:
-            self.monitor.refresh_due(stations, self.workers, stopping=self.stopping.is_set)
+    def _derive(self, queue: Queue) -> None:
+        while self.monitor.scheduler.run(self.monitor.stations.values(), queue, stopping=self.stopping.is_set):
+            pass
 
-    def _watch(self) -> None:
+    def _check_arrivals(self) -> None:
         if self.subscriber.problem:  # Then the silence is the broker's.
             self._listening_since = now()
-        for identifier, station in self.monitor.stations.items():
-            if station.loaded and (station.station.watch or not self.subscriber.problem):
-                if identifier not in self._watches and station.needs_reprocess:
-                    log.warning(
-                        "The settings of %s have changed since its history was derived. Run `mastwatch reprocess`.",
-                        identifier,
-                    )
-                with self.monitor.isolated(station):
-                    watch = self._watches.setdefault(identifier, Watch(station))
+        stations, received = self.monitor.stations, self.intake.reception
+        first_heard = (
+            station for name, station in stations.items() if name in received and not station.metadata.streams
+        )
+        StationMetadata.save(self.monitor.database, {station.metadata: STREAMS for station in first_heard})
+        for name, station in stations.items():
+            if station.station.watch or not self.subscriber.problem:
+                with isolated(station):
+                    alerts = self._alerts.get(name) or self._alerts.setdefault(name, LiveAlerts(station))
                     since = self._started if station.station.watch else self._listening_since
-                    watch.check(self.intake.reception.get(identifier), now(), listening_since=since)
+                    alerts.check(received.get(name), now(), listening_since=since)
 
-    def _follow(self, followed: list[Files]) -> None:
-        for files in followed:
-            with self.monitor.isolated(files.station):
-                files.poll()
+    async def _follow(self) -> None:
+        for _, files in self._followed.values():
+            with isolated(files.station):
+                await asyncio.to_thread(files.poll)
+
+    async def _roll(self) -> None:
+        if self._rolling or self.rolling.windows:
+            await asyncio.to_thread(self.rolling.update, self._rolling)
 
     def _tidy(self) -> None:
-        if all(one.loaded or one.failure for one in self.monitor.stations.values()):
-            self.monitor.tidy(self.config.keep_samples, stopping=self.stopping.is_set)
+        self.monitor.tidy(self.config.keep_samples, stopping=self.stopping.is_set)
 
-    async def _notify(self, channel: Channel) -> None:
+    async def _notify(self) -> None:
+        """Each channel has a task of its own, so that a slow one holds up no other."""
+        for key in [key for key, task in self._notifying.items() if task.done()]:
+            self._notifying.pop(key).result()
+        for channel in (channel for channel in self.channels if channel.key not in self._notifying):
+            self._notifying[channel.key] = asyncio.create_task(self._catch_up(channel))
+
+    async def _catch_up(self, channel: Channel) -> None:
         for station in self.monitor.stations.values():
-            if station.loaded and (station.metadata.streams or now() - (station.arrivals.newest or 0) < _CURRENT):
+            if station.metadata.streams or now() - (station.arrivals.newest or 0) < _CURRENT:
                 await channel.catch_up(station)
 
     async def _publish(self) -> None:
         for identifier, station in self.monitor.stations.items():
             latest, rolling = station.latest, self.rolling.windows.get(identifier)
             for name, row in (("window", latest.window), ("day", latest.day), ("rolling", rolling)):
-                topic = f"{self.config.mqtt.results_topic}/{identifier}/{name}"
+                topic = f"{self.results_topic}/{identifier}/{name}"
                 if row and self._published.get(topic) is not row:
                     payload = json.dumps({"station": identifier, **dict(row)})
                     if await self.subscriber.publish(topic, payload, retain=True):

@@ -22,8 +22,8 @@ _QUIET_SECONDS = 60
 
 class Intake:
     def __init__(self, monitor: Monitor, decoder: Decoder) -> None:
-        self._monitor, self._decoder = monitor, decoder
-        self.accepted = Counter(dict.fromkeys(monitor.stations, 0))
+        self._monitor, self.decoder = monitor, decoder
+        self.accepted = Counter[str]()
         self.rejected = Counter(dict.fromkeys(REASONS, 0))
         self.unselected = 0
         self.reception: dict[str, Reception] = {}
@@ -39,10 +39,9 @@ class Intake:
         self._logged: dict[str, float] = {}
 
     def _store(self, messages: list[Message]) -> Batch:
-        with self._monitor.stream.busy:
-            batch = self._decoder.decode(messages)
-            with self.commit_seconds.time():
-                self._monitor.accept(batch)
+        batch = self.decoder.decode(messages)
+        with self.commit_seconds.time():
+            self._monitor.accept(batch)
         return batch
 
     async def receive(self, messages: list[Message]) -> None:

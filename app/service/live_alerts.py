@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from mastwatch.compute.events.event import Event
 from mastwatch.compute.model.settings import format_duration
 from mastwatch.compute.model.timeline import MINUTE, SECOND
-from mastwatch.engine.events import live_events, note_raised
+from mastwatch.engine.events import live_events, raised_entry
 from mastwatch.engine.station import StationMonitor
 from mastwatch.ingest.mqtt.batch import Reception
-from mastwatch.storage.journal import Entry
+from mastwatch.storage.journal import Entry, JournalRow
 
 _CLOCK_LIMIT = 2 * MINUTE
 _STEADY_WITHIN, _STEADY_FOR = 30 * SECOND, 3 * MINUTE
@@ -16,7 +16,7 @@ _STEADY_WITHIN, _STEADY_FOR = 30 * SECOND, 3 * MINUTE
 
 
 @dataclass
-class Watch:
+class LiveAlerts:
     monitor: StationMonitor
     _open: set[str] | None = None
     _offset: tuple[int, int] | None = None
@@ -24,15 +24,13 @@ class Watch:
 
     def check(self, reception: Reception | None, now: int, *, listening_since: int) -> None:
         monitor, station = self.monitor, self.monitor.station
-        if reception:
-            monitor.metadata.note_streaming()
         if not monitor.metadata.streams:
             return
         limit = station.alerts.silent_after or max(5 * MINUTE, 3 * station.interval)
         last = reception.received if reception else min(monitor.arrivals.newest or now, now)
         if now - max(last, listening_since) > limit:
             message = f"No message for {format_duration(limit)} or more. Check the logger, its power and its link."
-            self._raise(Event("silent", "", last, now, None, message))
+            self._raise(Event("silent", (), last, now, None, message))
         elif reception and now - last <= limit:
             self._clear("silent", now)
         if reception and reception.ahead is not None:
@@ -50,7 +48,7 @@ class Watch:
                 f"Stamps are steadily {abs(minutes):.0f} min {'ahead of' if minutes > 0 else 'behind'} their arrival. "
                 "Check the logger's clock, this machine's, and clock.timezone in the configuration."
             )
-            self._raise(Event("clock", "", since, now, None, message, magnitude=round(minutes, 1), unit="min"))
+            self._raise(Event("clock", (), since, now, None, message, magnitude=round(minutes, 1), unit="min"))
 
     def _open_kinds(self) -> set[str]:
         if self._open is None:
@@ -59,12 +57,12 @@ class Watch:
 
     def _raise(self, event: Event) -> None:
         if event.kind not in self._open_kinds():
-            note_raised(self.monitor.journal, event)
+            self.monitor.journal.add(raised_entry(event))
             self._open_kinds().add(event.kind)
-            self.monitor.update_events()
+            self.monitor.revise_events()
 
     def _clear(self, kind: str, now: int) -> None:
         if kind in self._open_kinds():
-            self.monitor.journal.add(now, Entry.CLEARED, kind)
+            self.monitor.journal.add(JournalRow(now, Entry.CLEARED, kind))
             self._open_kinds().remove(kind)
-            self.monitor.update_events()
+            self.monitor.revise_events()

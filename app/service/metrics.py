@@ -156,7 +156,12 @@ class Metrics(Collector):
         yield from self._process.collect()
         failures = {channel.label: channel.failures for channel in self.channels}
         for name, description, label, counts in (
-            ("messages_accepted", "Messages whose samples were committed.", "station", dict(self.intake.accepted)),
+            (
+                "messages_accepted",
+                "Messages whose samples were committed.",
+                "station",
+                dict.fromkeys(self.monitor.stations, 0) | dict(self.intake.accepted),
+            ),
             ("messages_rejected", "Messages set aside, whole or in part.", "reason", dict(self.intake.rejected)),
             ("records_passed_over", "Records that were another device's.", "by", {"select": self.intake.unselected}),
             ("notification_failures", "Attempts to notify that failed.", "channel", failures),

@@ -2,11 +2,14 @@
 
 import math
 import time
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from mastwatch.answers.rows import WindowRow
 from mastwatch.compute.model.timeline import SECOND
 from mastwatch.engine.monitor import Monitor
+from mastwatch.engine.scheduler import isolated
+from mastwatch.engine.station import StationMonitor
 
 _SCRAPES_WITHIN = 600
 """Seconds. Prometheus itself takes a series for gone after half of this."""
@@ -24,14 +27,15 @@ class RollingWindows:
     def note_scrape(self) -> None:
         self._scraped = time.monotonic()
 
-    def update(self) -> None:
+    def update(self, stations: Sequence[StationMonitor]) -> None:
         if not (self.is_published or time.monotonic() - self._scraped < _SCRAPES_WITHIN):
             self.windows = {}
             return
-        for identifier, station in self.monitor.stations.items():
-            every = station.station.rolling_every
+        self.windows = {station.id: self.windows[station.id] for station in stations if station.id in self.windows}
+        for station in stations:
+            identifier, every = station.id, station.station.rolling_every
             if every and time.monotonic() >= self._due.get(identifier, -math.inf):
                 self._due[identifier] = time.monotonic() + every / SECOND
-                with self.monitor.isolated(station):
+                with isolated(station):
                     if window := self.monitor.live(identifier).window:
                         self.windows[identifier] = window

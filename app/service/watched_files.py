@@ -48,7 +48,7 @@ _STORED = TypeAdapter(dict[str, _Known])
 
 
 @dataclass
-class Files:
+class WatchedFiles:
     monitor: Monitor
     station: StationMonitor
     intake: Intake
@@ -56,7 +56,6 @@ class Files:
     _known: dict[str, _Known] | None = None
 
     def poll(self) -> None:
-        self.station.load(now())
         if self._known is None:
             self._known = _STORED.validate_json(self.station.metadata.bookmarks)
         earlier, paths = self._known, self._paths()

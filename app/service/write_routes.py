@@ -1,11 +1,11 @@
 """The routes of the HTTP API that need the data folder's token."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import asdict
 from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Annotated, Any, BinaryIO, Literal
+from typing import Annotated, Any, BinaryIO, Literal, Protocol, TypeVar
 
 import polars as pl
 import pyarrow as arrow
@@ -14,7 +14,7 @@ from fastapi.concurrency import run_in_threadpool
 from fastapi.responses import StreamingResponse
 from pydantic import BaseModel, Field, JsonValue, RootModel, ValidationError, field_validator
 
-from mastwatch.answers.state import Finding, Rejected, ServiceHealth, Status
+from mastwatch.answers.state import ConfigurationState, Finding, Rejected, Reloaded, ServiceHealth, Status
 from mastwatch.compute.aggregate.samples import merge_samples
 from mastwatch.compute.errors import MastwatchError
 from mastwatch.compute.model.amendment import Amendment, Proposal
@@ -30,7 +30,8 @@ LARGEST_FORM = 64 * 1024
 
 Start = Annotated[str | None, Query(alias="from", max_length=64)]
 End = Annotated[str | None, Query(alias="to", max_length=64)]
-Health = Callable[[], ServiceHealth]
+Wait = Annotated[bool, Query(description="With false, answer at once and revise the results in the background.")]
+_T = TypeVar("_T")
 
 
 class JournalEntry(BaseModel):
@@ -82,13 +83,35 @@ def _body_schema(model: type[BaseModel]) -> dict[str, JsonValue]:
     return {"requestBody": {"required": True, "content": {"application/json": {"schema": model.model_json_schema()}}}}
 
 
-def changing_routes(monitor: Monitor, health: Health) -> APIRouter:
+class Control(Protocol):
+    """The running service, as far as the API needs it."""
+
+    def health(self) -> ServiceHealth: ...
+
+    def configuration(self) -> ConfigurationState | None: ...
+
+    async def reload(self) -> Reloaded: ...
+
+
+def write_routes(monitor: Monitor, service: Control) -> APIRouter:
     router = APIRouter()
+
+    def revised(identifier: str, wait: bool, answer: _T) -> _T:
+        if wait:
+            monitor.refresh(identifier)
+        return answer
 
     @router.get("/status")
     def status() -> Status:
         """What `mastwatch status` shows."""
-        return monitor.status().model_copy(update={"service": health()})
+        return monitor.status().model_copy(
+            update={"service": service.health(), "configuration": service.configuration()}
+        )
+
+    @router.post("/reload")
+    async def reload() -> Reloaded:
+        """Load the configuration again, as `mastwatch reload` does."""
+        return await service.reload()
 
     @router.get("/rejected")
     def rejected() -> list[Rejected]:
@@ -96,21 +119,23 @@ def changing_routes(monitor: Monitor, health: Health) -> APIRouter:
         return monitor.rejections(REJECTIONS_KEPT)
 
     @router.post("/stations/{id}/journal", openapi_extra=_body_schema(JournalEntry))
-    def journal(id: str, entry: Annotated[JournalEntry, _form(JournalEntry)]) -> dict[str, str]:
+    def journal(id: str, entry: Annotated[JournalEntry, _form(JournalEntry)], wait: Wait = True) -> dict[str, str]:
         """Acknowledge an event, or log maintenance or a swap: `{"kind", "subject", "note", "time"}`."""
         at = parse_moment(monitor[id].station, entry.time) if entry.time else None
         monitor.write_journal(id, Entry(entry.kind), entry.subject, entry.note, at)
-        return {}
+        return revised(id, wait, {})
 
     @router.post("/stations/{id}/amendments", openapi_extra=_body_schema(Proposal))
-    def amend(id: str, proposals: Annotated[Proposals, _form(Proposals, LARGEST_UPLOAD)]) -> list[Amendment]:
+    def amend(
+        id: str, proposals: Annotated[Proposals, _form(Proposals, LARGEST_UPLOAD)], wait: Wait = True
+    ) -> list[Amendment]:
         """Make an amendment, or a list of them. The answer has those that were not in force already."""
-        return monitor.amend(id, proposals.root)
+        return revised(id, wait, monitor.amend(id, proposals.root))
 
     @router.delete("/stations/{id}/amendments/{amendment}")
-    def undo(id: str, amendment: str) -> Amendment:
+    def undo(id: str, amendment: str, wait: Wait = True) -> Amendment:
         """Take an amendment back."""
-        return monitor.undo(id, amendment)
+        return revised(id, wait, monitor.undo(id, amendment))
 
     @router.post("/stations/{id}/samples", include_in_schema=False)
     async def samples(
@@ -178,9 +203,7 @@ def _uploaded(body: bytes, channels: set[str]) -> pl.DataFrame:
         raise MastwatchError("The body is not an Arrow stream.") from None
     expected = {"time": TIME, **dict.fromkeys(channels, pl.Float64)}
     if unknown := [name for name, dtype in frame.schema.items() if expected.get(name) != dtype]:
-        raise MastwatchError(
-            f"The running service has no sensor for {unknown[0][:64]!r}. Restart it with the present configuration."
-        )
+        raise MastwatchError(f"The running service has no sensor for {unknown[0][:64]!r}. Run `mastwatch reload`.")
     if (
         "time" not in frame.columns
         or not frame.height

@@ -13,10 +13,12 @@ from benchmarks.speed import history, kernels, late, network, station, stream
 PARTS = {
     "stream": stream.stream,
     "network": network.network,
+    "layouts": network.mixed_network,
     "large": network.large_network,
     "station": station.station,
     "history": history.history,
     "year": history.year,
+    "release": history.against_release,
     "half": history.half_year,
     "sensors": history.many_sensors,
     "late": late.late_record,

@@ -1,6 +1,7 @@
 """Import, reprocess, disk and restart, as whole commands on simulated archives."""
 
 import shutil
+import sys
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -14,14 +15,15 @@ from benchmarks.speed.figure import Cost, Figure, cost, seconds
 from mastwatch.compute.model.timeline import DAY, SECOND, Period
 from mastwatch.storage.archive import Archive, Piece
 from mastwatch.storage.folder import DataFolder
+from tests.support.release import install_release
 from tests.support.rig import MASTWATCH, Mosquitto, Service, mastwatch, write_config
 
 _SCALARS, _SPEEDS = ["u2", "u10", "t2", "t10"], ["u2", "u10"]
 
 
-def _command(folder: Path, *arguments: object) -> Cost:
+def _command(folder: Path, *arguments: object, python: Path | str = sys.executable) -> Cost:
     config = write_config(folder / "mastwatch.toml", [masts.mast()])
-    return cost([*MASTWATCH, *arguments, "-c", config, "--data-dir", folder / "data"])
+    return cost([python, "-P", "-m", "mastwatch", *arguments, "-c", config, "--data-dir", folder / "data"])
 
 
 def _archive(folder: Path) -> Archive:
@@ -129,6 +131,20 @@ def many_sensors(folder: Path) -> Iterator[Figure]:
     yield Figure("`reprocess` with 30 sensors, over the time with 5", many.seconds / few.seconds, "≤", 6, basis)
     basis = f"{many.memory:.0f} against {few.memory:.0f} MiB"
     yield Figure("The same, in memory", many.memory / few.memory, "≤", 6, basis)
+
+
+def against_release(folder: Path) -> Iterator[Figure]:
+    """Both versions reprocess the same year into an empty database, in turns."""
+    _fill(folder, range(365))
+    data, costs = DataFolder(folder / "data"), {install_release("0.2.0", folder): [], sys.executable: []}
+    for _ in range(4):
+        for python, runs in costs.items():
+            data.database.unlink(missing_ok=True)
+            data.format.unlink(missing_ok=True)
+            runs.append(_command(folder, "reprocess", python=python))
+    before, own = map(min, costs.values())
+    basis = f"{own.seconds:.1f} against {before.seconds:.1f} s, in {own.memory:.0f} against {before.memory:.0f} MiB"
+    yield Figure("`reprocess` of a year, over 0.2.0's time", own.seconds / before.seconds, "≤", 1, basis)
 
 
 def year(folder: Path) -> Iterator[Figure]:

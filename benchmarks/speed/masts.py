@@ -21,6 +21,26 @@ def mast(identifier: str = "mast") -> Station:
     return altered(whole, sensors=sensors)
 
 
+def network(count: int, layouts: int) -> list[Station]:
+    """Return stations that take up to twelve layouts in turn: four sets of sensors, each at three pairs of heights."""
+    whole, kinds = simulated_station("mast", simulated=True), []
+    for names in (CHANNELS, (*CHANNELS, "rh2", "p", "solar"), ("u10", "dir10", "t2", "rh2"), ("u2", "u10", "t2")):
+        for heights in ({2: 2, 10: 10}, {2: 2.1, 10: 9.5}, {2: 1.9, 10: 10.5}):
+            sensors = {name: {"quantity": whole.sensors[name].quantity} for name in names}
+            for name in (name for name in names if whole.sensors[name].height in heights):
+                sensors[name]["height"] = heights[whole.sensors[name].height]
+            kinds.append(altered(whole, sensors=sensors, timezone="UTC"))
+    return [kinds[number % layouts].model_copy(update={"id": f"mast{number}"}) for number in range(count)]
+
+
+def all_channels(period: Period) -> pl.DataFrame:
+    return Simulator().samples(period)
+
+
+def logged(period: Period) -> pl.DataFrame:
+    return Simulator().logged(period)
+
+
 def samples(period: Period, seed: int = 0) -> pl.DataFrame:
     return Simulator(seed=seed).samples(period).select("time", *CHANNELS)
 

@@ -11,6 +11,7 @@ from collections.abc import Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 
 import duckdb
@@ -20,6 +21,7 @@ import psutil
 
 from benchmarks.speed import masts, seasoned, shifted
 from benchmarks.speed.figure import Figure
+from mastwatch.compute.model.station import Station
 from mastwatch.compute.model.timeline import DAY, HOUR, SECOND, Period, to_text
 from mastwatch.storage.folder import DataFolder
 from tests.support.loggers import Loggers, loggers
@@ -29,6 +31,8 @@ from tests.support.rig import Mosquitto, Service, peak_memory, write_config
 _WINDOW, _SCRAPE_EVERY, _PROBES_A_SECOND = 600, 15, 4
 _ASKED_AFTER = (0.6, 1.5, 4, 10, 25, 60)
 """Seconds after a sample's publication. A reader that asked on and on would turn a moment's lag into a flood."""
+_STATION_DAYS_OF_WINDOWS = 60_000
+"""60 days of 1,000 stations. A larger network gets fewer days of windows, so that its folder is made in minutes."""
 _READABLE_WITHIN, _SENT_TOGETHER = 2, 20
 _LEAD, _LONGEST_LEAP = 20, 200
 """Seconds of real time before a window's end; and of a leap of the clock, which must not look like silence."""
@@ -38,7 +42,7 @@ _LEAD, _LONGEST_LEAP = 20, 200
 class _Load:
     service: Service
     loggers: Loggers
-    names: list[str]
+    stations: list[Station]
     shift: Path
     second: int
     """By the service's clock, the last that has been published."""
@@ -49,13 +53,21 @@ class _Load:
     """Messages that were published before a scrape began, and not stored by its end."""
     busy: list[float] = field(default_factory=list)
     """The service's share of a core in per cent, in the real time before each window's end."""
-    _rows: list[str] = field(default_factory=list)
+    start_seconds: float = 0
+    """From the start of the process until every station has its latest window."""
+    _rows: list[list[str]] = field(default_factory=list)
+    """For each station, two hours of JSON objects without their opening brace."""
+
+    @cached_property
+    def names(self) -> list[str]:
+        return [station.id for station in self.stations]
 
     def _now(self) -> float:
         return time.time() + int(self.shift.read_text())
 
     def _message(self, number: int, seconds: range) -> tuple[str, str]:
-        rows = (f'{{"time":{second},{self._rows[(second + 7 * number) % len(self._rows)]}' for second in seconds)
+        own = self._rows[number]
+        rows = (f'{{"time":{second},{own[(second + 7 * number) % len(own)]}' for second in seconds)
         payload = next(rows) if len(seconds) == 1 else f"[{','.join(rows)}]"
         return f"mastwatch/{self.names[number]}", payload
 
@@ -71,11 +83,15 @@ class _Load:
 
     def start(self) -> None:
         """Returns when the service has taken up all its stations."""
-        rows = masts.samples(Period(0, 2 * HOUR)).drop("time").to_dicts()
-        self._rows = [json.dumps(row)[1:] for row in rows]
+        samples = masts.all_channels(Period(0, 2 * HOUR))
+        texts = {
+            names: [json.dumps(row)[1:] for row in samples.select(names).to_dicts()]
+            for names in {tuple(station.sensors) for station in self.stations}
+        }
+        self._rows = [texts[tuple(station.sensors)] for station in self.stations]
         while self._scrape(self.second)[1] < len(self.names):
             shifted.set_clock(self.shift, self.second)
-            time.sleep(_SCRAPE_EVERY)
+            time.sleep(2)
 
     def window(self, end: int) -> float:
         """Seconds from its `end` until the last station has it."""
@@ -142,21 +158,22 @@ class _Load:
 
 
 @contextmanager
-def _network(folder: Path, count: int, since: int, python: Path | str = sys.executable) -> Iterator[_Load]:
+def _network(
+    folder: Path, count: int, layouts: int, since: int, python: Path | str = sys.executable
+) -> Iterator[_Load]:
     folder.mkdir()
-    shift, stations = folder / "shift", seasoned.stations(count)
+    shift, stations = folder / "shift", masts.network(count, layouts)
     shifted.set_clock(shift, since)
-    launcher = shifted.launcher(shift, python)
-    data = seasoned.seasoned(folder, stations, since * SECOND, launcher)
+    launcher, config = shifted.launcher(shift, python), write_config(folder / "all.toml", stations)
+    data = seasoned.seasoned(folder, stations, layouts, since * SECOND, _STATION_DAYS_OF_WINDOWS // count, launcher)
     shifted.set_clock(shift, since)
-    with (
-        Mosquitto(folder) as broker,
-        Service(write_config(folder / "all.toml", stations), data, broker.url, launcher=launcher) as service,
-        loggers(broker.port) as senders,
-    ):
-        load = _Load(service, senders, [one.id for one in stations], shift, since)
-        load.start()
-        yield load
+    with Mosquitto(folder) as broker, loggers(broker.port) as senders:
+        started = time.monotonic()
+        with Service(config, data, broker.url, launcher=launcher) as service:
+            load = _Load(service, senders, stations, shift, since)
+            load.start()
+            load.start_seconds = time.monotonic() - started
+            yield load
 
 
 def _midnight() -> int:
@@ -186,25 +203,31 @@ def _unarchived(folder: Path, midnight: int) -> Figure:
     return Figure("Their readings of the finished hour that were left to archive", left, "≤", 0)
 
 
-def network(folder: Path) -> Iterator[Figure]:
-    midnight = _midnight()
-    with _network(folder / "first", 1000, midnight - 2 * _WINDOW, install_release("0.1.0", folder)) as load:
-        before = load.window(midnight - _WINDOW)
-        yield Figure("0.1.0's memory with 1,000 stations [MiB]", _memory(load))
-    with _network(folder / "own", 1000, midnight - 2 * _WINDOW) as load:
-        for when, end in (("", -_WINDOW), (" at midnight", 0), (" while archiving", _WINDOW)):
+def network(folder: Path, layouts: int = 1) -> Iterator[Figure]:
+    midnight, label = _midnight(), "1,000 stations" + (f" of {layouts} layouts" if layouts > 1 else "")
+    with _network(folder / "old", 1000, layouts, midnight - 2 * _WINDOW, install_release("0.2.0", folder)) as load:
+        ordinary, closing = load.window(midnight - _WINDOW), load.window(midnight)
+        yield Figure(f"{label}: memory of 0.2.0 [MiB]", _memory(load))
+    with _network(folder / "own", 1000, layouts, midnight - 2 * _WINDOW) as load:
+        cases = (("", -_WINDOW, ordinary, 1 / 8), (" at midnight", 0, closing, 1 / 5))
+        for when, end, before, target in (*cases, (" while archiving", _WINDOW, ordinary, 1 / 5)):
             took = load.window(midnight + end)
-            what = f"From a window's end{when} until 1,000 stations have it, over 0.1.0's time"
-            yield Figure(what, took / before, "≤", 0.2, f"{took:.0f} against {before:.0f} s")
-        yield from _upkeep(load, "1,000 stations", 1024)
+            what = f"From a window's end{when} until {label} have it, over 0.2.0's time"
+            yield Figure(what, took / before, "≤", target, f"{took:.1f} against {before:.0f} s")
+        yield from _upkeep(load, label, 1024)
     yield _unarchived(folder / "own", midnight)
 
 
-def large_network(folder: Path) -> Iterator[Figure]:
+def mixed_network(folder: Path) -> Iterator[Figure]:
+    return network(folder, layouts=12)
+
+
+def large_network(folder: Path, count: int = 5000) -> Iterator[Figure]:
     midnight = _midnight()
-    with _network(folder / "own", 3000, midnight - _WINDOW) as load:
+    with _network(folder / "own", count, 1, midnight - _WINDOW) as load:
+        yield Figure(f"Start with {count:,} stations [s]", load.start_seconds, "<", 60)
         for when, end in ((" at midnight", 0), (" while archiving", _WINDOW)):
-            what = f"From a window's end{when} until 3,000 stations have it [s]"
-            yield Figure(what, load.window(midnight + end), "<", _WINDOW)
-        yield from _upkeep(load, "3,000 stations", 1536)
+            what = f"From a window's end{when} until {count:,} stations have it [s]"
+            yield Figure(what, load.window(midnight + end), "≤", 60)
+        yield from _upkeep(load, f"{count:,} stations", 2048)
     yield _unarchived(folder / "own", midnight)

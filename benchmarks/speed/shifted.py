@@ -1,6 +1,6 @@
 """Runs Mastwatch with its clock shifted by the seconds in a file: python shifted.py FILE ARGUMENTS...
 
-So a benchmark can reach midnight without waiting for it. This also runs under the first release.
+So a benchmark can reach midnight without waiting for it. This also runs under earlier releases.
 """
 
 import runpy

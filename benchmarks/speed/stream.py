@@ -57,4 +57,4 @@ def stream(folder: Path) -> Iterator[Figure]:
     if stored != _STATIONS * _HOURS * HOUR // SECOND:
         raise RuntimeError(f"The windows hold {stored} samples of {len(messages)}")
     basis = f"{own:,.0f} against {bare:,.0f} messages a second"
-    yield Figure("Messages stored and derived, over a bare subscriber's rate", own / bare, "≥", 0.6, basis)
+    yield Figure("Messages stored and derived, over a bare subscriber's rate", own / bare, "≥", 1, basis)

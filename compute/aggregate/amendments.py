@@ -6,11 +6,11 @@ from typing import TypeVar
 import numpy as np
 import polars as pl
 
-from mastwatch.compute.aggregate.checks import CORRECTED, EXCLUDED, INCOMPLETE
 from mastwatch.compute.aggregate.samples import rescaled
 from mastwatch.compute.arrays import BoolArray, FloatArray, IntArray, quiet
-from mastwatch.compute.frames import to_frame
+from mastwatch.compute.frames import Values, to_frame
 from mastwatch.compute.model.columns import measure_names
+from mastwatch.compute.model.flags import SampleCheck
 from mastwatch.compute.model.sensor import Sensor
 from mastwatch.compute.model.station import Station
 from mastwatch.compute.model.timeline import instants
@@ -47,31 +47,28 @@ def _measures(sensor: Sensor, statistics: pl.DataFrame) -> dict[str, FloatArray]
     return {name: statistics[f"{sensor.id}_{name}"].to_numpy() for name in measure_names(sensor)}
 
 
-def _with_measures(sensor: Sensor, statistics: pl.DataFrame, measures: Mapping[str, FloatArray]) -> pl.DataFrame:
-    return statistics.with_columns(to_frame({f"{sensor.id}_{name}": values for name, values in measures.items()}))
+def _with_fields(sensor: Sensor, statistics: pl.DataFrame, fields: Mapping[str, Values]) -> pl.DataFrame:
+    return statistics.with_columns(to_frame({f"{sensor.id}_{name}": values for name, values in fields.items()}))
 
 
 def amended(station: Station, statistics: pl.DataFrame) -> pl.DataFrame:
     """Window `statistics` as they were measured, under the station's amendments and dates of service."""
     ends = instants(statistics)
     for sensor in station.sensors.values():
-        count, check = pl.col(f"{sensor.id}_count"), pl.col(f"{sensor.id}_check")
+        count, check = (statistics[f"{sensor.id}_{name}"].to_numpy() for name in ("count", "check"))
         measures, touched = corrected(station, sensor, ends, _measures(sensor, statistics))
-        has_readings = (statistics[f"{sensor.id}_count"] > 0).to_numpy()
+        has_readings = count > 0
         left_out, idle = excluded(station, sensor, ends, station.window) & has_readings, ~sensor.dates.holds(ends)
         if not (touched | left_out | idle).any():
             continue
         measures = {name: np.where(left_out | idle, np.nan, values) for name, values in measures.items()}
-        statistics = _with_measures(sensor, statistics, measures).with_columns(
-            pl.when(pl.Series(left_out | idle)).then(0).otherwise(count).alias(f"{sensor.id}_count"),
-            pl.when(pl.Series(idle))
-            .then(pl.lit(INCOMPLETE))
-            .when(pl.Series(left_out))
-            .then(pl.lit(f"{EXCLUDED}, {INCOMPLETE}"))
-            .when(pl.Series(touched & has_readings))
-            .then(pl.concat_str(pl.lit(CORRECTED), check, separator=", ", ignore_nulls=True))
-            .otherwise(check)
-            .alias(f"{sensor.id}_check"),
+        checks = np.select(
+            [idle, left_out, touched & has_readings],
+            [SampleCheck.COMPLETENESS, SampleCheck.EXCLUDED | SampleCheck.COMPLETENESS, check | SampleCheck.CORRECTED],
+            check,
+        )
+        statistics = _with_fields(
+            sensor, statistics, {**measures, "count": count * ~(left_out | idle), "check": checks}
         )
     return statistics
 
@@ -80,6 +77,6 @@ def uncorrected(station: Station, statistics: pl.DataFrame) -> pl.DataFrame:
     """Stored `statistics`, with the corrections taken out again. What was excluded cannot be brought back."""
     for sensor in station.sensors.values():
         measures, _ = corrected(station, sensor, instants(statistics), _measures(sensor, statistics), backwards=True)
-        check = pl.col(f"{sensor.id}_check").str.replace(f"^{CORRECTED}(, )?", "").replace("", None)
-        statistics = _with_measures(sensor, statistics, measures).with_columns(check)
+        check = statistics[f"{sensor.id}_check"] & ~SampleCheck.CORRECTED.value
+        statistics = _with_fields(sensor, statistics, {**measures, "check": check})
     return statistics

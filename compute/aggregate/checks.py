@@ -1,27 +1,13 @@
 """Checks on values, one function each. A failed check flags a value; it never removes it from storage."""
 
-from enum import IntEnum
-
 import numpy as np
 
 from mastwatch.compute.arrays import BoolArray, FloatArray, IntArray
 from mastwatch.compute.model.groups import Groups
 from mastwatch.compute.model.timeline import SECOND
 
-INCOMPLETE, EXCLUDED, CORRECTED = "completeness", "excluded", "corrected"
-"""Among the names of a window's checks. `CORRECTED` comes first and is no failure, and `INCOMPLETE` comes last."""
 _BURST = 3
 """The longest run of samples that counts as a spike. A longer one is the weather."""
-
-
-class Flag(IntEnum):
-    """QARTOD's vocabulary."""
-
-    GOOD = 1
-    NOT_TESTED = 2
-    SUSPECT = 3
-    BAD = 4
-    MISSING = 9
 
 
 def out_of_range(values: FloatArray, limits: tuple[float, float]) -> BoolArray:

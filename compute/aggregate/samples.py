@@ -6,21 +6,43 @@ interval. Its other columns are channels (see `Sensor.channel`), which hold read
 
 from collections.abc import Mapping
 from contextlib import suppress
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
 from mastwatch.compute import air
-from mastwatch.compute.arrays import FloatArray, finite, first_known, quiet
+from mastwatch.compute.arrays import FloatArray, IntArray, finite, first_known, quiet
 from mastwatch.compute.model.sensor import Part, Sensor
 from mastwatch.compute.model.station import Station
-from mastwatch.compute.model.timeline import SECOND, TIME, instants
+from mastwatch.compute.model.timeline import SECOND, TIME, Period, instants, time_series
 from mastwatch.compute.model.variables import Quantity, Unit
 
 NO_SAMPLES = pl.DataFrame(schema={"time": TIME})
 _STANDARD = Unit()
 _SEA_LEVEL, _HIGHEST_HIGH = (970, 1050), 35
 """The usual pressures there [hPa], and how far a lasting high is above the standard atmosphere."""
+
+
+class Samples(NamedTuple):
+    """A frame of samples as arrays, with NaN for a missing reading."""
+
+    times: IntArray
+    channels: Mapping[str, FloatArray]
+
+    @classmethod
+    def of(cls, frame: pl.DataFrame) -> "Samples":
+        return cls(instants(frame), {column.name: column.to_numpy() for column in frame.drop("time")})
+
+    def take(self, rows: slice) -> "Samples":
+        return Samples(self.times[rows], {name: values[rows] for name, values in self.channels.items()})
+
+    def within(self, period: Period) -> "Samples":
+        return self.take(period.rows(self.times))
+
+    def to_frame(self) -> pl.DataFrame:
+        channels = (pl.Series(name, values, nan_to_null=True) for name, values in self.channels.items())
+        return pl.DataFrame([time_series(self.times), *channels])
 
 
 def merge_samples(*frames: pl.DataFrame) -> pl.DataFrame:
@@ -53,10 +75,10 @@ def under_present_names(samples: pl.DataFrame, stored_channels: Mapping[str, lis
     return samples.select("time", *(pl.coalesce(names).alias(channel) for channel, names in found.items() if names))
 
 
-def _readings(station: Station, sensor: Sensor, samples: pl.DataFrame, part: Part) -> FloatArray:
-    stored = [samples[name].to_numpy() for name in sensor.stored_channels(part) if name in samples.columns]
+def _readings(station: Station, sensor: Sensor, samples: Samples, part: Part) -> FloatArray:
+    stored = [samples.channels[name] for name in sensor.stored_channels(part) if name in samples.channels]
     if not stored:
-        return np.full(samples.height, np.nan)
+        return np.full(len(samples.times), np.nan)
     readings = first_known(*stored)
     lowest, highest = np.fmin.reduce(readings, initial=np.inf), np.fmax.reduce(readings, initial=-np.inf)
     for marker in station.missing_markers(sensor):
@@ -67,15 +89,15 @@ def _readings(station: Station, sensor: Sensor, samples: pl.DataFrame, part: Par
 
 
 @quiet
-def calibrate(station: Station, sensor: Sensor, samples: pl.DataFrame, interval: int) -> dict[Part, FloatArray]:
+def calibrate(station: Station, sensor: Sensor, samples: Samples, interval: int) -> dict[Part, FloatArray]:
     """A sensor's value, and any statistics from its logger, in the standard unit. Missing is NaN."""
     if not sensor.changes:
         return _calibrate_stage(station, sensor, samples, interval)
-    stages = [_calibrate_stage(station, then, period.select(samples), interval) for period, then in sensor.stages]
+    stages = [_calibrate_stage(station, then, samples.within(period), interval) for period, then in sensor.stages]
     return {part: np.concatenate([stage[part] for stage in stages]) for part in stages[0]}
 
 
-def _calibrate_stage(station: Station, sensor: Sensor, samples: pl.DataFrame, interval: int) -> dict[Part, FloatArray]:
+def _calibrate_stage(station: Station, sensor: Sensor, samples: Samples, interval: int) -> dict[Part, FloatArray]:
     parts = {part: _readings(station, sensor, samples, part) for part in sensor.fields}
     if sensor.components:
         east, north = parts.pop(Part.EAST), parts.pop(Part.NORTH)
@@ -116,17 +138,18 @@ def rescaled(
 
 def standard_samples(station: Station, samples: pl.DataFrame, interval: int) -> pl.DataFrame:
     """`samples` in standard units: one column per sensor, and `<id>_std` and so on from a logger."""
+    arrays = Samples.of(samples)
     columns = [
         pl.Series(sensor.id if part is Part.VALUE else f"{sensor.id}_{part}", values, nan_to_null=True)
         for sensor in station.sensors.values()
-        for part, values in calibrate(station, sensor, samples, interval).items()
+        for part, values in calibrate(station, sensor, arrays, interval).items()
     ]
     return samples.select("time").with_columns(columns)
 
 
-def unit_advice(station: Station, samples: pl.DataFrame, interval: int) -> dict[str, str]:
+def unit_advice(station: Station, frame: pl.DataFrame, interval: int) -> dict[str, str]:
     """By sensor id, a sentence for each sensor whose values look as if they were in another unit."""
-    advice = {}
+    advice, samples = {}, Samples.of(frame)
     for sensor in station.sensors.values():
         if sensor.quantity is Quantity.AIR_PRESSURE:
             pressure = next(iter(calibrate(station, sensor, samples, interval).values()))
@@ -155,7 +178,7 @@ def is_reduced_to_sea_level(pressure: FloatArray, elevation: float) -> bool:
     return _SEA_LEVEL[0] < typical < _SEA_LEVEL[1] and typical > usual + _HIGHEST_HIGH and usual < _SEA_LEVEL[0] + 20
 
 
-def _believable(station: Station, sensor: Sensor, samples: pl.DataFrame, interval: int) -> bool:
+def _believable(station: Station, sensor: Sensor, samples: Samples, interval: int) -> bool:
     values = next(iter(calibrate(station, sensor, samples, interval).values()))
     values = values[~np.isnan(values)]
     if not len(values):

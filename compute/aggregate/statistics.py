@@ -1,20 +1,26 @@
 """Window statistics: the one step that reads samples. All else is derived from its result."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 from mastwatch.compute.aggregate import checks
 from mastwatch.compute.aggregate.amendments import corrected, excluded
-from mastwatch.compute.aggregate.checks import CORRECTED, EXCLUDED, INCOMPLETE
-from mastwatch.compute.aggregate.samples import calibrate
-from mastwatch.compute.arrays import BoolArray, FloatArray, IntArray, first_known, quiet
-from mastwatch.compute.frames import Columns, describe, to_frame
-from mastwatch.compute.model.groups import Groups
+from mastwatch.compute.aggregate.samples import Samples, calibrate
+from mastwatch.compute.aggregate.sensor_windows import SensorWindows
+from mastwatch.compute.arrays import BoolArray, FloatArray, IntArray, finite, first_known, quiet
+from mastwatch.compute.model.columns import statistics_names
+from mastwatch.compute.model.flags import SampleCheck
+from mastwatch.compute.model.groups import Groups, in_batches
+from mastwatch.compute.model.layout import Layout
 from mastwatch.compute.model.sensor import Part, Sensor
 from mastwatch.compute.model.station import Station
-from mastwatch.compute.model.timeline import SECOND, instants, time_series
+from mastwatch.compute.model.timeline import SECOND
 from mastwatch.compute.model.variables import Quantity
 
 GUST_DURATION = 3 * SECOND
@@ -27,8 +33,22 @@ _SLOWEST_SPOT_INTERVAL = 10 * SECOND
 _FEWEST_FOR_PACE = 5
 _COARSEST_ROUNDING = 0.5
 """Of a gust that is logged in whole m/s."""
+_SAMPLES_PER_BATCH = 100_000
+"""Few enough for the arrays to stay in the processor's cache."""
+_IDLE = SampleCheck(0)
+"""No check is failed by a sample that is missing or outside its sensor's dates."""
 _HUNDREDTHS = np.arange(36_001) / 100
 _SINES, _COSINES = np.sin(np.radians(_HUNDREDTHS)), np.cos(np.radians(_HUNDREDTHS))
+
+
+class SampleSeries(NamedTuple):
+    """One station's samples that are `interval` apart."""
+
+    station: Station
+    samples: Samples
+    interval: int
+    end: int | None = None
+    """If it is given, all the samples form the one window that ends then."""
 
 
 @dataclass(frozen=True)
@@ -38,88 +58,154 @@ class _Passed:
     times: IntArray
     parts: dict[Part, FloatArray]
     windows: Groups
-    failed: dict[str, BoolArray]
-    """By the name of a check, the windows in which a sample failed it."""
+    failed: IntArray
+    """The `SampleCheck`s that some sample of each window failed."""
 
-    def without(self, check: str, failing: BoolArray) -> "_Passed":
+    def flagging(self, check: SampleCheck, failing: BoolArray) -> "_Passed":
+        return (
+            replace(self, failed=self.failed | check.value * (self.windows.count(failing) > 0))
+            if failing.any()
+            else self
+        )
+
+    def without(self, check: SampleCheck, failing: BoolArray) -> "_Passed":
         if not failing.any():
             return self
-        kept, failed = ~failing, {check: self.windows.count(failing) > 0} if check else {}
+        kept = ~failing
         parts = {part: values[kept] for part, values in self.parts.items()}
-        return _Passed(self.times[kept], parts, self.windows.keeping(kept), self.failed | failed)
+        return _Passed(self.times[kept], parts, self.windows.keeping(kept), self.flagging(check, failing).failed)
 
     def with_possible_gusts(self, slack: float) -> "_Passed":
-        """A gust below its mean is dropped, and the mean stays. The two may be rounded differently."""
-        if Part.MAX not in self.parts:
-            return self
+        """Drop a gust that is below its mean, and keep the mean. The two may be rounded differently."""
         below = self.parts[Part.MAX] + max(slack, _COARSEST_ROUNDING) < self.parts[Part.VALUE]
-        if not below.any():
-            return self
         parts = self.parts | {Part.MAX: np.where(below, np.nan, self.parts[Part.MAX])}
-        failing = (self.windows.count(below) > 0) | self.failed.get("consistency", False)
-        return _Passed(self.times, parts, self.windows, self.failed | {"consistency": failing})
+        return replace(self.flagging(SampleCheck.CONSISTENCY, below), parts=parts)
 
 
-def window_statistics(
-    station: Station, samples: pl.DataFrame, interval: int, *, end: int | None = None
-) -> pl.DataFrame:
-    """One row of statistics for each window that holds `samples`, which are `interval` apart.
+class _Stretch(NamedTuple):
+    """The part of a series that lies in one layout."""
 
-    With `end`, all the samples form the one window that ends then.
-    """
-    times = instants(samples)
-    ends = station.timeline.window_ends(times) if end is None else np.full_like(times, end)
-    windows = Groups.of(ends)
-    passed = {
-        sensor.id: _check(station, sensor, times, interval, calibrate(station, sensor, samples, interval), windows)
-        for sensor in station.sensors.values()
-    }
-    columns: Columns = {"time": time_series(windows.first(ends))}
+    number: int
+    station: Station
+    layout: Layout
+    samples: Samples
+    ends: IntArray
+    """The end of each sample's window."""
+
+
+def aggregate(all_series: Sequence[SampleSeries]) -> list[SensorWindows]:
+    """Return the statistics of each window that holds samples. Series with the same structure are done together."""
+    alike: dict[tuple[int, str, str], list[_Stretch]] = {}
+    for number, (station, samples, interval, end) in enumerate(all_series):
+        ends = station.timeline.window_ends(samples.times) if end is None else np.full_like(samples.times, end)
+        for layout in station.layouts:
+            if len(own := ends[rows := layout.period.rows(ends)]):
+                stretch = _Stretch(number, station, layout, samples.take(rows), own)
+                alike.setdefault((interval, station.method_settings, layout.structure), []).append(stretch)
+    found: list[list[SensorWindows]] = [[] for _ in all_series]
+    for (interval, _, _), stretches in alike.items():
+        for some in in_batches(stretches, lambda stretch: len(stretch.ends), _SAMPLES_PER_BATCH):
+            for stretch, windows in zip(some, _aggregate_batch(some, interval), strict=True):
+                found[stretch.number].append(windows)
+    return [
+        SensorWindows.concat(sorted(parts, key=lambda part: part.times[0]) or [SensorWindows.none(series.station)])
+        for series, parts in zip(all_series, found, strict=True)
+    ]
+
+
+def window_statistics(station: Station, samples: pl.DataFrame, interval: int) -> pl.DataFrame:
+    """Return one station's statistics as a wide table."""
+    return aggregate([SampleSeries(station, Samples.of(samples), interval)])[0].to_table(
+        station, statistics_names(station)
+    )
+
+
+def _joined(arrays: Sequence[NDArray[Any]]) -> NDArray[Any]:
+    return arrays[0] if len(arrays) == 1 else np.concatenate(arrays)
+
+
+@quiet
+def _aggregate_batch(stretches: Sequence[_Stretch], interval: int) -> list[SensorWindows]:
+    station, layout = stretches[0].station, stretches[0].layout
+    by_stretch = Groups.of_sizes([len(stretch.ends) for stretch in stretches])
+    times = by_stretch.in_sequence(_joined([stretch.samples.times for stretch in stretches]))
+    ends = _joined([stretch.ends for stretch in stretches])
+    windows = Groups.of(by_stretch.in_sequence(ends))
+    passed = {}
+    for slot, sensor in enumerate(layout.sensors):
+        parts, amendments = zip(*(_amended(stretch, slot, interval) for stretch in stretches), strict=True)
+        marks = {
+            check: np.zeros(len(times), dtype=bool) for check in (_IDLE, SampleCheck.CORRECTED, SampleCheck.EXCLUDED)
+        }
+        for number, own in enumerate(amendments):
+            for check, rows in own.items():
+                marks[check][by_stretch.rows(number)] = rows
+        values = {part: _joined([own[part] for own in parts]) for part in parts[0]}
+        passed[sensor.id] = _check(sensor, _Passed(times, values, windows, np.zeros_like(windows.sizes)), marks)
     # Most sensors have lost no sample, and share their times.
     by_times = {id(own.times): own for own in passed.values()}
     paces = {key: _pace_and_coverage(own, interval) for key, own in by_times.items()}
-    for sensor in station.sensors.values():
-        summary = _summarise(station, sensor, passed, interval, *paces[id(passed[sensor.id].times)])
-        columns |= {f"{sensor.id}_{name}": values for name, values in summary.items()}
-    return to_frame(columns)
+    result = SensorWindows.blank(windows.first(ends), len(layout.sensors))
+    for slot, sensor in enumerate(layout.sensors):
+        for name, summary in _summarise(
+            station, layout, sensor, passed, interval, *paces[id(passed[sensor.id].times)]
+        ).items():
+            result.fields[name][slot] = summary
+    return [result[first:stop] for first, stop in pairwise(np.searchsorted(windows.edges, by_stretch.edges).tolist())]
 
 
-def _check(
-    station: Station, sensor: Sensor, times: IntArray, interval: int, parts: dict[Part, FloatArray], windows: Groups
-) -> _Passed:
-    parts, touched = corrected(station, sensor, times, parts)
+def _amended(
+    stretch: _Stretch, slot: int, interval: int
+) -> tuple[dict[Part, FloatArray], dict[SampleCheck, BoolArray]]:
+    """Return a sensor's calibrated and corrected values, and the samples that its dates and amendments touch."""
+    station, times = stretch.station, stretch.samples.times
+    sensor = stretch.layout.sensors[slot]
+    parts, marks = calibrate(station, sensor, stretch.samples, interval), {}
+    if sensor.since or sensor.until:
+        marks[_IDLE] = ~sensor.dates.holds(times)
+    if station.history.amendments:
+        parts, marks[SampleCheck.CORRECTED] = corrected(station, sensor, times, parts)
+        marks[SampleCheck.EXCLUDED] = excluded(station, sensor, times, interval)
+    return parts, marks
+
+
+def _check(sensor: Sensor, passed: _Passed, marks: dict[SampleCheck, BoolArray]) -> _Passed:
+    parts = passed.parts
     main = [Part.VALUE] if Part.VALUE in parts else [Part.MIN, Part.MAX]
     for part in parts.keys() - main:
         limits = (0, sensor.limits[1] - sensor.limits[0]) if part is Part.STD else sensor.limits
         parts[part] = np.where(checks.out_of_range(parts[part], limits), np.nan, parts[part])
-    missing = np.logical_and.reduce([np.isnan(parts[part]) for part in main])
-    if sensor.since or sensor.until:
-        missing |= ~sensor.dates.holds(times)
-    marks = {CORRECTED: windows.count(touched & ~missing) > 0} if touched.any() else {}
-    passed = _Passed(times, parts, windows, marks).without("", missing)
-    passed = passed.without(EXCLUDED, excluded(station, sensor, passed.times, interval))
+    missing = np.logical_and.reduce([np.isnan(parts[part]) for part in main]) | marks[_IDLE]
+    for check in (SampleCheck.CORRECTED, SampleCheck.EXCLUDED):
+        passed = passed.flagging(check, marks[check] & ~missing)
+    passed = passed.without(_IDLE, missing | marks[SampleCheck.EXCLUDED])
     outside = [checks.out_of_range(passed.parts[part], sensor.limits) for part in main]
-    passed = passed.without("range", np.logical_or.reduce(outside))
+    passed = passed.without(SampleCheck.RANGE, np.logical_or.reduce(outside))
     if Part.MIN in parts and Part.MAX in parts and sensor.quantity is not Quantity.WIND_DIRECTION:
-        passed = passed.without("consistency", passed.parts[Part.MIN] > passed.parts[Part.MAX])
-    if Part.VALUE in parts and sensor.quantity is Quantity.WIND_SPEED:
+        passed = passed.without(SampleCheck.CONSISTENCY, passed.parts[Part.MIN] > passed.parts[Part.MAX])
+    if Part.VALUE in parts and Part.MAX in parts and sensor.quantity is Quantity.WIND_SPEED:
         passed = passed.with_possible_gusts(sensor.uncertainty)
-    if sensor.spike_limit and Part.VALUE in parts:
-        spike, step = sensor.spike_limit, 2 * sensor.spike_limit
-        for name, check, limit in (("spike", checks.spikes, spike), ("step", checks.steps, step)):
-            failing = check(passed.times, passed.parts[Part.VALUE], limit, passed.windows)
-            passed = passed.without(name, failing)
+    if (limit := sensor.spike_limit) and Part.VALUE in parts:
+        spikes = checks.spikes(passed.times, passed.parts[Part.VALUE], limit, passed.windows)
+        passed = passed.without(SampleCheck.SPIKE, spikes)
+        steps = checks.steps(passed.times, passed.parts[Part.VALUE], 2 * limit, passed.windows)
+        passed = passed.without(SampleCheck.STEP, steps)
     return passed
 
 
-@quiet
 def _summarise(
-    station: Station, sensor: Sensor, passed: dict[str, _Passed], interval: int, pace: FloatArray, covered: FloatArray
-) -> Columns:
+    station: Station,
+    layout: Layout,
+    sensor: Sensor,
+    passed: dict[str, _Passed],
+    interval: int,
+    pace: FloatArray,
+    covered: FloatArray,
+) -> dict[str, NDArray[Any]]:
     own = passed[sensor.id]
     enough = covered >= ENOUGH * station.window - 1
     if sensor.quantity is Quantity.WIND_DIRECTION:
-        calm = _speeds_beside(station, sensor, passed) < station.calm
+        calm = _speeds_beside(layout, sensor, passed) < station.calm
         statistics = direction_statistics(own.parts, own.windows, calm)
     else:
         statistics = scalar_statistics(own.parts, own.windows)
@@ -128,16 +214,10 @@ def _summarise(
     if sensor.quantity is Quantity.WIND_SPEED:
         logged = own.windows.max(own.parts[Part.MAX]) if Part.MAX in own.parts else np.nan
         statistics["gust"] = first_known(_gusts(own, pace), logged)
-
-    failed = {**own.failed, INCOMPLETE: ~enough}
-
-    def names(*failures: int) -> str:
-        return ", ".join(name for name, failure in zip(failed, failures, strict=True) if failure)
-
     return {
-        **{name: np.where(enough, values, np.nan) for name, values in statistics.items()},
+        **{name: np.where(enough, finite(values), np.nan) for name, values in statistics.items()},
         "count": own.windows.sizes,
-        "check": describe(names, *failed.values()),
+        "check": own.failed | SampleCheck.COMPLETENESS.value * ~enough,
     }
 
 
@@ -194,13 +274,12 @@ def _gusts(own: _Passed, pace: FloatArray) -> FloatArray:
     return gusts
 
 
-def _speeds_beside(station: Station, vane: Sensor, passed: dict[str, _Passed]) -> FloatArray:
+def _speeds_beside(layout: Layout, vane: Sensor, passed: dict[str, _Passed]) -> FloatArray:
     """The speed at each of a vane's samples, from the nearest anemometer that has any in that window."""
     own = passed[vane.id]
     speeds = np.full(len(own.times), np.nan)
-    for anemometer in sorted(
-        station.find(Quantity.WIND_SPEED), key=lambda one: abs((one.height or 0) - (vane.height or 0))
-    ):
+    # An anemometer that leaves service within a window still has samples in it.
+    for anemometer in replace(layout, idle=frozenset()).by_distance(vane.height, Quantity.WIND_SPEED):
         if (unknown := np.isnan(speeds)).any():
             speeds = np.where(unknown, _nearest_in_time(own, passed[anemometer.id]), speeds)
     return speeds
@@ -245,10 +324,3 @@ def direction_statistics(
     # Rounding keeps north at 0 when it comes out a hair to the west.
     mean = np.round(np.degrees(np.arctan2(east, north)) % 360, 9) % 360
     return {"mean": np.where(length > 1e-9, mean, np.nan), "std": spread}
-
-
-def first_windows(station: Station, statistics: pl.DataFrame) -> dict[str, int]:
-    """For each sensor that has a sound reading, the start of the first window with one."""
-    starts = station.timeline.window_starts(instants(statistics))
-    found = {name: np.flatnonzero(statistics[f"{name}_count"].to_numpy() > 0) for name in station.sensors}
-    return {name: int(starts[rows[0]]) for name, rows in found.items() if len(rows)}

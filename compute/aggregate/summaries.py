@@ -8,19 +8,20 @@ from collections.abc import Iterable
 import numpy as np
 import polars as pl
 
-from mastwatch.compute.aggregate.checks import INCOMPLETE
+from mastwatch.compute.aggregate.sensor_windows import SensorWindows
 from mastwatch.compute.aggregate.statistics import ENOUGH, direction_statistics, scalar_statistics, window_statistics
 from mastwatch.compute.arrays import quiet
-from mastwatch.compute.frames import Columns, describe, to_frame
-from mastwatch.compute.model.columns import Table, column_key, measure_names, schema, statistics_names
+from mastwatch.compute.frames import Columns, to_frame
+from mastwatch.compute.model.columns import measure_names, statistics_names, storage_key
+from mastwatch.compute.model.flags import SampleCheck
 from mastwatch.compute.model.groups import Groups
-from mastwatch.compute.model.history import History
 from mastwatch.compute.model.sensor import Part
-from mastwatch.compute.model.station import Station
+from mastwatch.compute.model.station import History, Station
 from mastwatch.compute.model.timeline import instants, time_series
 from mastwatch.compute.model.variables import Quantity
 
 _PARTS = ("mean", "std", "min", "max", "gust", "count", "check")
+_INCOMPLETE = SampleCheck.COMPLETENESS.value
 
 
 def sensor_ids(names: Iterable[str]) -> list[str]:
@@ -37,15 +38,15 @@ def with_readings(statistics: pl.DataFrame) -> pl.DataFrame:
     reporting = (
         sensor
         for sensor in sensor_ids(statistics.columns)
-        if statistics[f"{sensor}_count"].sum() or (statistics[f"{sensor}_check"].cast(pl.String) != INCOMPLETE).any()
+        if statistics[f"{sensor}_count"].sum() or (statistics[f"{sensor}_check"] & ~_INCOMPLETE).sum()
     )
     return statistics.select("time", *(name for sensor in reporting for name in _columns_of(statistics, sensor)))
 
 
 def from_windows(windows: pl.DataFrame, ids: Iterable[str]) -> pl.DataFrame:
     """The statistics in stored `windows`, whose columns may be another station's spelling of these sensors' `ids`."""
-    spellings = {column_key(f"{sensor}_{part}"): f"{sensor}_{part}" for sensor in ids for part in _PARTS}
-    return with_readings(windows.rename(lambda name: spellings.get(column_key(name), name)))
+    spellings = {storage_key(f"{sensor}_{part}"): f"{sensor}_{part}" for sensor in ids for part in _PARTS}
+    return with_readings(windows.rename(lambda name: spellings.get(storage_key(name), name)))
 
 
 def window_of(summary: pl.DataFrame, configured: int) -> int:
@@ -76,8 +77,8 @@ def best_of(*frames: pl.DataFrame) -> pl.DataFrame:
     chosen = []
     for sensor in sensor_ids(rows.columns):
         count, check = pl.col(f"{sensor}_count"), pl.col(f"{sensor}_check")
-        complete = count.is_not_null() & ~check.str.ends_with(INCOMPLETE).fill_null(False)
-        merit = (complete, count.fill_null(-1), check.ne_missing(INCOMPLETE))
+        complete = count.is_not_null() & (check.fill_null(0) & _INCOMPLETE == 0)
+        merit = (complete, count.fill_null(-1), check.ne_missing(_INCOMPLETE))
         for name in _columns_of(rows, sensor):
             ranked = pl.col(name).sort_by(merit, descending=True, maintain_order=True)
             chosen.append(ranked.first(ignore_nulls=not name.endswith("_check")))
@@ -87,8 +88,7 @@ def best_of(*frames: pl.DataFrame) -> pl.DataFrame:
 
 def as_statistics(station: Station, summary: pl.DataFrame) -> pl.DataFrame:
     """With just the columns of the station's present sensors, which take over those of their former ids."""
-    whole = schema(station, Table.WINDOWS)
-    empty = pl.DataFrame(schema={name: whole[name] for name in statistics_names(station)})
+    empty = SensorWindows.none(station).to_table(station, statistics_names(station))
     frames = [empty, summary]
     for sensor in station.sensors.values():
         for former in sensor.formerly:
@@ -99,7 +99,7 @@ def as_statistics(station: Station, summary: pl.DataFrame) -> pl.DataFrame:
         absent = pl.col(f"{name}_count").is_null()
         rows = rows.with_columns(
             pl.col(f"{name}_count").fill_null(0),
-            pl.when(absent).then(pl.lit(INCOMPLETE)).otherwise(f"{name}_check").alias(f"{name}_check"),
+            pl.when(absent).then(pl.lit(_INCOMPLETE, pl.Int64)).otherwise(f"{name}_check").alias(f"{name}_check"),
         )
     return rows
 
@@ -114,7 +114,7 @@ def pooled(station: Station, statistics: pl.DataFrame, window: int) -> pl.DataFr
     windows = Groups.of(ends)
     columns: Columns = {"time": time_series(windows.first(ends))}
     for sensor in station.sensors.values():
-        whole = ~statistics[f"{sensor.id}_check"].str.ends_with(INCOMPLETE).fill_null(False).to_numpy()
+        whole = statistics[f"{sensor.id}_check"].to_numpy() & _INCOMPLETE == 0
         known = {name: statistics[f"{sensor.id}_{name}"].to_numpy()[whole] for name in measure_names(sensor)}
         parts = {Part.VALUE if name == "mean" else Part(name): one for name, one in known.items() if name != "gust"}
         groups = windows.keeping(whole)
@@ -129,5 +129,5 @@ def pooled(station: Station, statistics: pl.DataFrame, window: int) -> pl.DataFr
         columns[f"{sensor.id}_count"] = windows.reduce(np.add, instants(statistics, f"{sensor.id}_count")).astype(
             np.int64
         )
-        columns[f"{sensor.id}_check"] = describe([INCOMPLETE, ""].__getitem__, enough)
+        columns[f"{sensor.id}_check"] = np.where(enough, 0, _INCOMPLETE)
     return to_frame(columns)

@@ -1,54 +1,8 @@
 """The drift statistics: the ways in which sensors are compared from day to day, and how each is judged."""
 
-from dataclasses import dataclass, replace
-from enum import StrEnum
+from dataclasses import replace
 
-LAPSE_DAYS = 30
-"""An alert that has had no evidence for so long, for or against, is over."""
-
-
-class State(StrEnum):
-    LEARNING = "learning"
-    NORMAL = "normal"
-    ALERT = "alert"
-
-
-@dataclass(frozen=True)
-class DriftCheck:
-    name: str
-    title: str
-    kind: str
-    """Of the event that it raises."""
-    unit: str
-    days: int
-    """The days with evidence that are pooled into its level."""
-    least: float
-    """The smallest departure worth an alert, however quiet the station."""
-    finding: str
-    """What a departure means, with places for its `size`, the `subject` and the `others`."""
-    remedy: str
-    quantile: float = 0.5
-    jump: float | None = None
-    """The departure that one telling day is enough to show."""
-    windy_weight: float = 0.0
-    """The daily weight at an open site. Where it is usually less, the surroundings matter more, and `least` grows."""
-    per_kelvin: float = 0.0
-    """How far a drift of 1 K between the thermometers can move it, by falsifying the stability."""
-    tolerance: float | None = None
-    """How far from zero it can be on any sound station. This finds a fault that was there from the start."""
-    learns: bool = True
-    """It is also judged against the station's own earlier days."""
-    only_falls: bool = False
-    only_witnesses: bool = False
-    """It helps to place the blame, but the site moves it too easily for it to raise an alert."""
-    logarithmic: bool = False
-    """Its value is 100 ln of a ratio."""
-    correctable: bool = True
-    """A departure is a gain or an offset, which an amendment can take out."""
-    disqualifies: bool = True
-    """A sensor that it alone is blamed for is left out of the estimates."""
-    affects_profile: bool = False
-
+from mastwatch.compute.model.variables import DriftCheck
 
 _SHIELDS = "Check shields, fans and cables, and compare side by side."
 _FILTERS = "Clean or replace the filters, and compare side by side."

@@ -6,55 +6,44 @@ from functools import cached_property
 import numpy as np
 
 from mastwatch.compute import air
-from mastwatch.compute.aggregate import checks
-from mastwatch.compute.arrays import BoolArray, FloatArray, IntArray, first_known, quiet
-from mastwatch.compute.drift import checks as statistics
-from mastwatch.compute.drift import daily_radiation, daily_wind
-from mastwatch.compute.drift.comparisons import Comparison
+from mastwatch.compute.aggregate.checks import count_within
+from mastwatch.compute.arrays import BoolArray, FloatArray, first_known, quiet
+from mastwatch.compute.drift import checks, daily_radiation, daily_wind
+from mastwatch.compute.drift.comparisons import Comparison, comparisons
 from mastwatch.compute.drift.pooling import Daily, daily_quantile
-from mastwatch.compute.frames import texts_where
+from mastwatch.compute.drift.series import DriftSeries
+from mastwatch.compute.model.flags import Fault
 from mastwatch.compute.model.sensor import Sensor
 from mastwatch.compute.model.variables import Quantity
 from mastwatch.compute.observed.batch import WindowBatch
 from mastwatch.compute.observed.model_state import ModelState
 from mastwatch.compute.observed.sky import InputSource, Sky, observe_sky
-from mastwatch.compute.qc.fault import LONGEST_LOOK_BACK, Fault
+from mastwatch.compute.qc.persistence import LONGEST_LOOK_BACK
 
 _PRESSURE_SCALE_HEIGHT = 8400  # m
 
 
-@dataclass(frozen=True)
-class DailyComparison:
-    """By day. A day that tells nothing has no weight."""
-
-    comparison: Comparison
-    days: IntArray
-    value: FloatArray
-    weight: FloatArray
-    direction: FloatArray
-
-
 @quiet
-def daily_evidence(batch: WindowBatch, state: ModelState, table: list[Comparison]) -> list[DailyComparison]:
+def compare_daily(batch: WindowBatch, state: ModelState) -> list[DriftSeries]:
+    """Return each comparison's values on all the batch's days. A day that gives no evidence has no weight."""
+    if not batch.shared.has_steady_windows:
+        return []
     angle, strength = np.radians(batch.direction), batch.wind.high**2
     direction = np.degrees(np.arctan2(*(batch.by_day.sum(strength * wave(angle)) for wave in (np.sin, np.cos)))) % 360
-    days = _Days(batch, observe_sky(batch), state)
-    found = []
-    for comparison in table:
+    days, found = _Days(batch, observe_sky(batch), state), []
+    for comparison in comparisons(batch.layout).values():
         value, weight = days.compare(comparison)
-        # A sensor that has just been iced or erratic is not itself in the hours around, though no check shows it.
+        # A sensor that has just been iced or erratic is unreliable in the hours around, though no check shows it.
         troubled = np.logical_or.reduce([_troubled_days(batch, sensor) for sensor in comparison.sensors])
         # A day's windows share its weather, so twice the evidence within it is worth less than twice as much.
-        found.append(DailyComparison(comparison, batch.days, value, np.where(troubled, 0, np.sqrt(weight)), direction))
+        found.append(DriftSeries.unjudged(batch.days, value, np.where(troubled, 0, np.sqrt(weight)), direction))
     return found
 
 
 def _troubled_days(batch: WindowBatch, sensor: Sensor) -> BoolArray:
     whole = batch.with_lead_in
-    faulty = texts_where(
-        whole.statistics[f"{sensor.id}_fault"], lambda one: one not in ("", Fault.EXCLUDED, Fault.STEP)
-    )
-    recently = checks.count_within(whole.times, faulty, LONGEST_LOOK_BACK) > 0
+    faulty = ~np.isin(whole.field(sensor, "fault"), (Fault.NONE, Fault.EXCLUDED, Fault.STEP))
+    recently = count_within(whole.clock, faulty, LONGEST_LOOK_BACK) > 0
     return np.asarray(batch.by_day.count(batch.own(recently)) > 0)
 
 
@@ -68,35 +57,37 @@ class _Days:
 
     def compare(self, comparison: Comparison) -> Daily:
         batch, sky, state, sensors = self.batch, self.sky, self.state, comparison.sensors
-        match comparison.statistic:
-            case statistics.THERMOMETER_OFFSET:
+        match comparison.check:
+            case checks.THERMOMETER_OFFSET:
                 return self._floor(*sensors)
-            case statistics.THERMOMETER_TWINS:
+            case checks.THERMOMETER_TWINS:
                 return daily_quantile(batch, self._delta_theta(*sensors), self._mixing, 0.5)
-            case statistics.THERMOMETER_ORDER:
+            case checks.THERMOMETER_ORDER:
                 return self._order(*sensors)
-            case statistics.HUMIDITY_OFFSET | statistics.HUMIDITY_TWINS:
+            case checks.HUMIDITY_OFFSET | checks.HUMIDITY_TWINS:
                 return daily_quantile(batch, self._humidity_offset(*sensors), self._mixing, 0.5)
-            case statistics.BAROMETER_OFFSET:
+            case checks.BAROMETER_OFFSET:
                 low, high = (batch.read(one) * np.exp((one.height or 0) / _PRESSURE_SCALE_HEIGHT) for one in sensors)
                 return daily_quantile(batch, high - low, np.ones(len(batch)), 0.5)
-            case statistics.ANEMOMETER_GAIN:
+            case checks.ANEMOMETER_GAIN:
                 gain, self._thresholds[comparison.ids] = daily_wind.anemometer_pair(batch, comparison, state)
                 return gain
-            case statistics.ANEMOMETER_THRESHOLD:
+            case checks.ANEMOMETER_THRESHOLD:
                 return self._thresholds[comparison.ids]
-            case statistics.ANEMOMETER_TWINS | statistics.ANEMOMETER_BETWEEN | statistics.ANEMOMETER_LEVELS:
+            case checks.ANEMOMETER_TWINS | checks.ANEMOMETER_BETWEEN | checks.ANEMOMETER_LEVELS:
                 return daily_wind.anemometers_alike(batch, comparison, state)
-            case statistics.VANE_OFFSET | statistics.VANE_TWINS:
+            case checks.VANE_OFFSET | checks.VANE_TWINS:
                 return daily_wind.vanes(batch, comparison)
-            case statistics.PYRANOMETER_GAIN:
+            case checks.PYRANOMETER_GAIN:
                 return daily_radiation.clear_sky_index(batch, sky, batch.read(sensors[0]))
-            case statistics.PYRANOMETER_LIGHT:
+            case checks.PYRANOMETER_LIGHT:
                 return daily_radiation.light(batch, sky, batch.read(sensors[0]))
-            case statistics.SOLAR_NOON:
+            case checks.SOLAR_NOON:
                 return daily_radiation.solar_noon(batch, sky, batch.read(sensors[0]))
-            case _:
+            case checks.RADIATION_SUM:
                 return daily_radiation.radiation_sum(batch, comparison)
+            case _:
+                return daily_quantile(batch, batch.read(sensors[1]) - batch.read(sensors[0]), np.ones(len(batch)), 0.5)
 
     @cached_property
     def _mixing(self) -> FloatArray:
@@ -109,7 +100,7 @@ class _Days:
         dark = sunlight < np.minimum(30 + 1.5 * batch.by_day.spread(batch.by_day.min(sunlight)), 250)
         unheated = np.where(np.isnan(net), dark | (estimated < 15), net < 60)
         cooling = 1 + np.maximum(-first_known(net, estimated, -30), 0) / 30
-        wind = first_known(batch.wind.high, *map(batch.read, reversed(batch.station.find(Quantity.WIND_SPEED))))
+        wind = first_known(batch.wind.high, *map(batch.read, reversed(batch.layout.find(Quantity.WIND_SPEED))))
         return np.where(unheated, (np.hypot(wind, 0.5) / cooling) ** 3, 0)
 
     def _delta_theta(self, lower: Sensor, upper: Sensor) -> FloatArray:

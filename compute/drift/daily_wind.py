@@ -25,7 +25,7 @@ def _log_ratio(batch: WindowBatch, comparison: Comparison) -> FloatArray:
 def _direction_at(batch: WindowBatch, comparison: Comparison) -> FloatArray:
     """The middle one of the nearest vanes, so that one which has turned does not make the others seem wrong."""
     height = comparison.sensors[-1].height or 0
-    vanes = sorted(batch.station.all_of(Quantity.WIND_DIRECTION), key=lambda one: abs((one.height or 0) - height))
+    vanes = sorted(batch.layout.all_of(Quantity.WIND_DIRECTION), key=lambda one: abs((one.height or 0) - height))
     nearest = [batch.read(vane) for vane in vanes if vane.height == vanes[0].height]
     first = first_known(batch.unknown, *map(batch.read, vanes))
     if len(nearest) < 3:
@@ -48,7 +48,7 @@ def vanes(batch: WindowBatch, comparison: Comparison) -> Daily:
     """In steady wind. The stronger it is, the less it turns with height."""
     first, second = comparison.sensors
     turn = signed_angle(batch.read(second) - batch.read(first))
-    wind = batch.read(batch.station.nearest(first.height, Quantity.WIND_SPEED))
+    wind = batch.read(batch.layout.nearest(first.height, Quantity.WIND_SPEED))
     weight = np.where(wind > _STEADY_WIND, np.minimum(wind, 10) ** (2 * (first.height != second.height)), 0)
     # Half a turn is as near to 180° as to −180°, so the day's values are taken around their own mean.
     east, north = (batch.by_day.sum(weight * wave(np.radians(turn))) for wave in (np.sin, np.cos))
@@ -68,7 +68,7 @@ def anemometer_pair(batch: WindowBatch, comparison: Comparison, state: ModelStat
         else np.zeros(len(batch))
     )
     bulk = air.GRAVITY / 280 * delta_theta * batch.height(upper) / wind**2
-    if not lacking(batch.station, Method.SIGMA, upper):
+    if not lacking(batch.shared, batch.layout, Method.SIGMA, upper):
         # Rougher ground lowers the ratio and raises σu/u together. A sensor's gain does only the first.
         by_intensity = 1 - batch.read(upper, "std") / high * np.log(batch.height(upper) / batch.height(lower))
         ratio = ratio - np.log(np.maximum(by_intensity, 0.2))

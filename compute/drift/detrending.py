@@ -39,7 +39,7 @@ def weather_effect(
     restart = batch.changed(*comparison.sensors)
 
     def earlier(name: str, sums: FloatArray, half_life: float = np.inf) -> FloatArray:
-        return state.sums(comparison.entry(name), sums, half_life=half_life, restart=restart)
+        return state.sums(name, sums, half_life=half_life, restart=restart, of=comparison.named_after)
 
     sums = earlier("ratio_weather", np.array(daily), half_life=180).reshape(-1, size, size + 1)
     slopes = np.linalg.solve(sums[..., :size] + np.diag(penalties), sums[..., size:])[..., 0]
@@ -67,7 +67,7 @@ def by_direction(
     mean = first_known(total / count, 0)
     spread = np.maximum(first_known(squares / count, 0) - mean**2, 0)
     visit = np.minimum(count * batch.hours / _SECTOR_HOURS, 1)
-    least_variance = (comparison.statistic.least / 2) ** 2
+    least_variance = (comparison.check.least / 2) ** 2
 
     def departure(day: int, state: FloatArray) -> tuple[float, float]:
         visits, usual, variance, _ = state
@@ -91,7 +91,7 @@ def by_direction(
         return learned
 
     blank, restart = np.zeros((4, _SECTORS + 1)), batch.changed(*comparison.sensors)
-    states = state.carry(comparison.entry("sectors"), blank, learn, restart)
+    states = state.carry("sectors", blank, learn, restart, comparison.named_after)
     value, weight = np.array([departure(day, state) for day, state in enumerate(states)]).T
     days, _, typical = states[:, 3, :3].T
     return value + typical, np.where(days >= _FIRST_DAYS / 4, weight, 0)

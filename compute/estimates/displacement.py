@@ -20,12 +20,12 @@ _FEWEST_HOURS, _HALF_LIFE = 6, 15
 def fit_displacement(mast: MastProfiles, neutral: BoolArray, state: ModelState) -> tuple[MastProfiles, MastProfiles]:
     """The mast as earlier days' `neutral` winds place it; and, for what only later days use, with the day's own too."""
     batch, wind = mast.batch, mast.wind
-    if len(wind) < 3 or batch.station.states("displacement"):
+    if len(wind) < 3 or batch.shared.states("displacement"):
         return mast, mast
     informative = neutral & wind.available[:-1].all(axis=0) & ~mast.shadowed.any(axis=0)
     terms = np.where(informative, [np.ones(len(batch)), *wind.values[:-1]], 0)
     daily = np.add.reduceat(terms.T, batch.by_day.edges[:-1]) * batch.hours
-    restart = batch.changed(*batch.station.find(Quantity.WIND_SPEED))
+    restart = batch.changed(*batch.layout.find(Quantity.WIND_SPEED))
     sums = state.sums("neutral_profile", daily, half_life=_HALF_LIFE, restart=restart)
     heights = batch.by_day.first(wind.above_ground[:-1].T)
     earlier, so_far = (mast.displaced(batch.by_day.spread(_fitted(one, heights))) for one in (sums, sums + daily))

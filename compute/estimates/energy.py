@@ -54,8 +54,8 @@ class Estimate:
 
 
 def is_smooth(roughness: Roughness) -> BoolArray:
-    station = roughness.mast.batch.station
-    length = station.roughness if station.states("roughness") else roughness.of_fetch
+    batch = roughness.mast.batch
+    length = batch.setting("roughness") if batch.shared.states("roughness") else roughness.of_fetch
     return (length < _SMOOTH) | (roughness.mast.snow > 0)
 
 
@@ -108,7 +108,7 @@ def _by_gradient(solver: Solver, roughness: Roughness, layer: SurfaceLayer, fric
         heights=(humidity.height(pair.lower), humidity.heights),
         temperature=mast.mean_temperature,
         pressure=batch.pressure,
-        similarity=batch.station.similarity,
+        similarity=batch.shared.similarity,
     )
     flux = weighted_mean(per_unit * (humidity.value(pair.lower) - humidity.values), pair.weights)
     from_sensors = pick(per_unit, pair.upper) * np.sqrt(2) * _humidity_accuracy(solver)

@@ -12,10 +12,10 @@ from mastwatch.compute.estimates.wind import WindProfile
 from mastwatch.compute.evaporation import penman, radiation, sun
 from mastwatch.compute.evaporation.slopes import SlopeRadiation, slope_radiation
 from mastwatch.compute.frames import Columns, describe
-from mastwatch.compute.model.station import Slope, Station
+from mastwatch.compute.model.station import Slope
 from mastwatch.compute.model.timeline import DAY, day_of_year
-from mastwatch.compute.model.variables import Quantity
-from mastwatch.compute.observed.batch import HUMIDITIES, WindowBatch
+from mastwatch.compute.model.variables import HUMIDITIES, Quantity
+from mastwatch.compute.observed.batch import WindowBatch
 from mastwatch.compute.observed.sky import (
     MOST_OF_A_DAY,
     SCREEN_HEIGHT,
@@ -31,6 +31,7 @@ WHOLE_DAY = 0.99
 """The coverage from which a day counts as complete: one 10-minute window may be missing."""
 _INPUTS = ("solar", "humidity", "wind", "pressure")
 _OPTIONAL_INPUTS = ("longwave", "soil heat")
+_ESTIMATED = (InputSource.SUNSHINE, InputSource.CLOUD, InputSource.TEMPERATURE, InputSource.PROFILE, InputSource.FAO56)
 _GRASS_EMISSIVITY = 0.98
 _MEGAJOULES_PER_WATT_HOUR = 3600 / 1e6
 
@@ -45,7 +46,7 @@ def estimate_evapotranspiration(batch: WindowBatch, sky: Sky, profile: WindProfi
     wind = _screen_wind(batch, profile.with_stability(SCREEN_HEIGHT))
     of_windows = _window_columns(batch, sky, wind)
     of_days = _day_columns(batch, sky, wind, np.asarray(of_windows["et0"]))
-    if batch.station.window == DAY:
+    if batch.shared.window == DAY:
         of_windows = {name: of_days[name] for name in of_windows}
     return Evapotranspiration(of_windows, of_days)
 
@@ -60,13 +61,12 @@ class ScreenWind:
 
 def _screen_wind(batch: WindowBatch, estimated: FloatArray) -> ScreenWind:
     """The measured wind at 2 m, else the `estimated` one, else FAO-56's from the nearest anemometer."""
-    station = batch.station
     measured = by_formula = batch.unknown
-    for sensor in sorted(station.find(Quantity.WIND_SPEED), key=lambda one: abs((one.height or 0) - SCREEN_HEIGHT)):
-        speed, height = batch.read(sensor), batch.height(sensor) + station.displacement
+    for sensor in batch.layout.by_distance(SCREEN_HEIGHT, Quantity.WIND_SPEED):
+        speed, height = batch.read(sensor), batch.height_above_ground(sensor)
         measured = first_known(measured, np.where(np.abs(height - SCREEN_HEIGHT) <= 0.1, speed, np.nan))
         by_formula = first_known(by_formula, wind_by_fao56(speed, measured_at=height))
-    profile = estimated if station.et0.wind == "profile" else batch.unknown
+    profile = estimated if batch.shared.et0.wind == "profile" else batch.unknown
     return ScreenWind(
         *choose((InputSource.MEASURED, measured), (InputSource.PROFILE, profile), (InputSource.FAO56, by_formula))
     )
@@ -113,7 +113,7 @@ def _window_columns(batch: WindowBatch, sky: Sky, wind: ScreenWind) -> Columns:
         clearness=sky.clearness,
         pressure_kpa=batch.pressure / 10,
         hours=batch.hours,
-        form=batch.station.et0.form,
+        form=batch.shared.et0.form,
         net_longwave=longwave * energy,
         soil_heat_flux=sky.soil_heat_flux * energy,
     )
@@ -132,13 +132,15 @@ def _daily_mean(batch: WindowBatch, values: FloatArray) -> FloatArray:
 
 def _daily_rain(batch: WindowBatch) -> FloatArray:
     """Rain is too fitful to fill a gap with the mean, so it is the sum of what the gauges saw."""
-    rain = first_known(batch.unknown, *map(batch.total, batch.station.find(Quantity.PRECIPITATION)))
+    rain = first_known(
+        batch.unknown, *(batch.field(gauge, "sum") for gauge in batch.layout.find(Quantity.PRECIPITATION))
+    )
     return np.where(batch.coverage(rain) >= MOST_OF_A_DAY, np.round(batch.by_day.sum(rain), 6), np.nan)
 
 
 def _daily_vapour(batch: WindowBatch, low: FloatArray, high: FloatArray) -> tuple[FloatArray, FloatArray]:
     """Each day's vapour pressure [kPa] and its source, given its `low` and `high` temperature."""
-    hygrometer = batch.station.nearest(SCREEN_HEIGHT, *HUMIDITIES)
+    hygrometer = batch.layout.nearest(SCREEN_HEIGHT, *HUMIDITIES)
     if hygrometer and hygrometer.quantity is Quantity.RELATIVE_HUMIDITY:
         driest, wettest = batch.read(hygrometer, "min"), batch.read(hygrometer, "max")
         from_extremes = penman.vapour_pressure_from_humidity(
@@ -155,31 +157,34 @@ def _daily_vapour(batch: WindowBatch, low: FloatArray, high: FloatArray) -> tupl
 
 @quiet
 def _day_columns(batch: WindowBatch, sky: Sky, wind: ScreenWind, et0_of_windows: FloatArray) -> Columns:
-    station, by_day, day = batch.station, batch.by_day, day_of_year(batch.days)
+    station, by_day, day = batch.shared, batch.by_day, day_of_year(batch.days)
+    latitude, elevation = (by_day.first(batch.setting(name)) for name in ("latitude", "elevation"))
     low, high = temperature_extremes(batch)
     vapour, vapour_source = _daily_vapour(batch, low, high)
     speed, pressure = _daily_mean(batch, wind.speed), by_day.mean(batch.pressure)
 
-    top, daylight = sun.extraterrestrial_radiation(station.latitude, day), sun.daylight_hours(station.latitude, day)
+    top, daylight = sun.extraterrestrial_radiation(latitude, day), sun.daylight_hours(latitude, day)
     sunshine = 24 * _daily_mean(batch, batch.mean_of(Quantity.SUNSHINE_DURATION))
     cloud = _daily_mean(batch, batch.mean_of(Quantity.CLOUD_COVER))
     relative_sunshine = sunshine / np.maximum(daylight, 1e-9)
     measured_solar = _measured_solar(batch, sky, top)
-    solar, solar_source = estimate_solar(station, top, measured_solar, relative_sunshine, cloud, high - low)
+    solar, solar_source = estimate_solar(
+        batch, top, measured_solar, relative_sunshine, cloud, high - low, by_day.edges[:-1]
+    )
     longwave = penman.daily_net_longwave(
         temperature_min=low,
         temperature_max=high,
         vapour_pressure_kpa=vapour,
         solar=solar,
-        latitude=station.latitude,
+        latitude=latitude,
         day_of_year=day,
-        elevation=station.elevation,
+        elevation=elevation,
         pressure_kpa=pressure / 10,
         clear_sky=station.et0.clear_sky,
     )
     measured_longwave = _daily_mean(batch, _longwave_loss(batch, sky)) * 24 * _MEGAJOULES_PER_WATT_HOUR
     longwave = first_known(measured_longwave, longwave)
-    thermometer = station.nearest(SCREEN_HEIGHT, Quantity.AIR_TEMPERATURE)
+    thermometer = batch.layout.nearest(SCREEN_HEIGHT, Quantity.AIR_TEMPERATURE)
     coverage = np.minimum(batch.coverage(batch.read(thermometer, "min")), batch.coverage(wind.speed))
     sources = [
         solar_source,
@@ -203,6 +208,7 @@ def _day_columns(batch: WindowBatch, sky: Sky, wind: ScreenWind, et0_of_windows:
         **weather,
         "et0": et0,
         "et0_basis": _basis(sources, by_day.min(batch.read(thermometer, "min")), [measured_longwave], percent),
+        "et0_is_estimated": np.asarray(np.isin(sources, _ESTIMATED).any(axis=0)),
         "et0_running": et0 if station.window == DAY else by_day.sum(et0_of_windows),
         "complete": coverage >= WHOLE_DAY,
         "coverage": coverage,
@@ -216,7 +222,7 @@ def _day_columns(batch: WindowBatch, sky: Sky, wind: ScreenWind, et0_of_windows:
         "water_balance": rain - et0,
     }
     for name, slope in station.slopes.items():
-        on_slope, slope_et0 = evaporation_on_slope(station, slope, weather, day)
+        on_slope, slope_et0 = evaporation_on_slope(latitude, slope, weather, day)
         columns[f"et0_{name}"] = slope_et0
         for part in ("solar", "direct", "diffuse", "reflected", "sunlit_hours"):
             columns[f"{name}_{part}"] = getattr(on_slope, part)
@@ -224,12 +230,12 @@ def _day_columns(batch: WindowBatch, sky: Sky, wind: ScreenWind, et0_of_windows:
 
 
 def evaporation_on_slope(
-    station: Station, slope: Slope, weather: Mapping[str, FloatArray], day: IntArray
+    latitude: FloatArray | float, slope: Slope, weather: Mapping[str, FloatArray], day: IntArray
 ) -> tuple[SlopeRadiation, FloatArray]:
     """Radiation and ET0 on a slope, from columns of `days`. The long-wave loss stays that of level ground."""
     on_slope = slope_radiation(
         weather["solar_radiation"],
-        latitude=station.latitude,
+        latitude=latitude,
         day_of_year=day,
         slope=slope.angle,
         aspect=slope.aspect,

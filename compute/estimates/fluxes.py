@@ -65,7 +65,7 @@ class Fluxes:
     def columns(self) -> Columns:
         layer, zeta, latent = self.layer, self.zeta, self.latent
         solutions = {"": np.isnan(zeta), "one-level": ~self.has_gradient, "two-level": self.from_shear}
-        latitude, inverse_length = self.mast.batch.station.latitude, layer.inverse_obukhov_length
+        latitude, inverse_length = self.mast.batch.setting("latitude"), layer.inverse_obukhov_length
         depth = surface_layer_depth(layer.friction_velocity, inverse_length=inverse_length, latitude=latitude)
         return {
             "obukhov_length": layer.obukhov_length,
@@ -201,7 +201,7 @@ def _free_convection(solver: Solver, readings: ProfileInputs) -> FloatArray:
 
     Beyond it the Dyer functions let H grow without bound as the wind dies, which the air does not do.
     """
-    similarity, inverse_length = solver.batch.station.similarity, FREE_CONVECTION_ZETA / readings.wind_height
+    similarity, inverse_length = solver.batch.shared.similarity, FREE_CONVECTION_ZETA / readings.wind_height
     temperature, heights = solver.mast.mean_temperature, readings.temperature_heights
     delta_theta = air.potential_temperature_difference(*readings.temperatures, heights=heights)
     scale = similarity.von_karman * delta_theta / similarity.heat.profile(*heights, inverse_length)
@@ -227,7 +227,7 @@ def _with_energy_balance(
     temperature, pressure, similarity = (
         solver.mast.mean_temperature,
         solver.batch.pressure,
-        solver.batch.station.similarity,
+        solver.batch.shared.similarity,
     )
     changed = ~np.isnan(by_gradient.value) & (heat.value != layer.sensible_heat_flux)
     heated = solve_heated(

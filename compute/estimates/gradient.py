@@ -21,7 +21,7 @@ class Gradient:
     def columns(self) -> Columns:
         batch, heights = self.batch, self.batch.wind.heights
         sheared = np.where(batch.wind.difference > 0, self.richardson, np.nan)
-        by_lee = stability.inverse_length_by_lee(sheared, wind_heights=heights, similarity=batch.station.similarity)
+        by_lee = stability.inverse_length_by_lee(sheared, wind_heights=heights, similarity=batch.shared.similarity)
         by_richardson = stability.inverse_length_from_richardson(sheared, wind_heights=heights)
         return {
             "potential_temperature_difference": batch.delta_theta,
@@ -44,7 +44,7 @@ def solve_gradient(solver: Solver) -> Gradient:
         temperature=batch.temperature.pair,
         temperature_heights=batch.temperature.heights,
     )
-    steady = batch.station.has_steady_windows
+    steady = batch.shared.has_steady_windows
     layer = solve_two_level(
         wind=batch.wind.pair,
         wind_heights=batch.wind.heights,
@@ -52,6 +52,6 @@ def solve_gradient(solver: Solver) -> Gradient:
         temperature_heights=batch.temperature.heights,
         pressure=batch.pressure,
         humidity_difference=solver.humidity_difference(batch.temperature.heights),
-        similarity=batch.station.similarity,
+        similarity=batch.shared.similarity,
     )
     return Gradient(batch, layer, richardson if steady else batch.unknown)

@@ -1,7 +1,6 @@
 """Lessons from how earlier days' estimates compared with what was measured."""
 
 from dataclasses import dataclass
-from itertools import pairwise
 
 import numpy as np
 
@@ -32,10 +31,11 @@ class Learner:
         """The `target` as ridge regression on the `features` predicts it."""
         size = len(penalties)
         rows = np.where((np.isnan(target) | ~self.training_mask)[:, None], 0, np.column_stack((features, target)))
-        daily = [
-            np.einsum("ni,nj->ij", rows[a:b, :size], rows[a:b]).ravel() for a, b in pairwise(self.batch.by_day.edges)
-        ]
-        sums = self._earlier_sums(name, np.array(daily)).reshape(-1, size, size + 1)
+        daily = np.zeros((len(self.batch.days), size * (size + 1)))
+        for day in np.flatnonzero(self.state.finished).tolist():
+            own = rows[self.batch.by_day.rows(day)]
+            daily[day] = np.einsum("ni,nj->ij", own[:, :size], own).ravel()
+        sums = self._earlier_sums(name, daily).reshape(-1, size, size + 1)
         weights = np.linalg.solve(sums[..., :size] + np.diag(penalties), sums[..., size:])[..., 0]
         return np.asarray((features * weights[self.batch.day_index]).sum(axis=1))
 

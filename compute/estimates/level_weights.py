@@ -56,7 +56,7 @@ def weighted_mean(by_level: FloatArray, weights: FloatArray) -> FloatArray:
 @quiet
 def pooled_readings(solver: Solver, pair: LevelPair, roughness: FloatArray) -> ProfileInputs:
     """Those of the best levels, moved to what all levels say when they are brought there along the profile."""
-    mast, similarity = solver.mast, solver.batch.station.similarity
+    mast, similarity = solver.mast, solver.batch.shared.similarity
     wind, temperature = mast.wind, mast.temperature
     variance = (
         (_ROUGHNESS_ERROR / np.log(wind.heights / roughness)) ** 2

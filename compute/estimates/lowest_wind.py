@@ -36,7 +36,7 @@ class SimilarityProfile:
             height=height,
             roughness=self.roughness,
             inverse_length=first_known(self.inverse_length, 0),
-            similarity=self.mast.batch.station.similarity,
+            similarity=self.mast.batch.shared.similarity,
         )
         return np.where((wind == 0) & (height > self.roughness), 0, speed)
 

@@ -14,6 +14,7 @@ from mastwatch.compute.arrays import BoolArray, FloatArray, IntArray, first_know
 from mastwatch.compute.estimates.solver import Solver
 from mastwatch.compute.frames import Columns
 from mastwatch.compute.model.groups import Groups
+from mastwatch.compute.model.layout import Layout
 from mastwatch.compute.model.sensor import Sensor
 from mastwatch.compute.model.station import Station
 from mastwatch.compute.model.timeline import MINUTE, SECOND
@@ -50,9 +51,9 @@ class Method(StrEnum):
         return f"roughness_{self}"
 
 
-def lacking(station: Station, method: Method, anemometer: Sensor | None = None) -> str | None:
+def lacking(station: Station, layout: Layout, method: Method, anemometer: Sensor | None = None) -> str | None:
     """What the station would need for a method, if it has not got it. By default with its upper `anemometer`."""
-    lower, upper = station.levels(Quantity.WIND_SPEED)
+    lower, upper = layout.outer_pair(Quantity.WIND_SPEED)
     upper = anemometer or upper
     if upper is None:
         return "needs an anemometer"
@@ -65,43 +66,47 @@ def lacking(station: Station, method: Method, anemometer: Sensor | None = None) 
     return f"needs samples 3 s apart or less, or the logger's {'std_field' if method is Method.SIGMA else 'max_field'}"
 
 
-def has_stability(station: Station) -> bool:
-    return station.levels(Quantity.AIR_TEMPERATURE)[0] is not None and station.has_steady_windows
+def has_stability(station: Station, layout: Layout) -> bool:
+    return layout.outer_pair(Quantity.AIR_TEMPERATURE)[0] is not None and station.has_steady_windows
 
 
-def reference_height(station: Station) -> float:
-    upper = station.levels(Quantity.WIND_SPEED)[1]
-    return (upper.height if upper and upper.height else np.nan) - station.displacement
+def reference_height(station: Station, layout: Layout) -> float:
+    """Return the height above the displacement height that the station's drag refers to."""
+    return (layout.reference_height or np.nan) - station.displacement
+
+
+def _reference_heights(batch: WindowBatch) -> FloatArray:
+    return batch.for_each_row(lambda member: reference_height(*member))
 
 
 @quiet
-def to_drag(station: Station, roughness: FloatArray | float) -> FloatArray:
-    return np.asarray(1 / positive(np.log(reference_height(station) / np.asarray(roughness))))
+def to_drag(roughness: FloatArray | float, height: FloatArray | float) -> FloatArray:
+    return np.asarray(1 / positive(np.log(height / np.asarray(roughness))))
 
 
-def to_roughness(station: Station, drag: FloatArray) -> FloatArray:
-    return positive(roughness_from_intensity(drag, height=reference_height(station)))
+def to_roughness(drag: FloatArray, height: FloatArray | float) -> FloatArray:
+    return positive(roughness_from_intensity(drag, height=height))
 
 
-def possible(station: Station, drag: FloatArray) -> FloatArray:
-    """NaN where no surface is so smooth, and the drag is the instruments' doing."""
-    return np.where(drag >= to_drag(station, SMOOTHEST), drag, np.nan)
+def possible(drag: FloatArray, height: FloatArray | float) -> FloatArray:
+    """Return NaN where no surface is so smooth, and the instruments must be the cause."""
+    return np.where(drag >= to_drag(SMOOTHEST, height), drag, np.nan)
 
 
 @quiet
 def near_neutral(solver: Solver) -> tuple[BoolArray, FloatArray]:
     """The windows that can tell the roughness, and their 1/L. Neither may depend on the z0 that is to be measured."""
-    mast, station, readings = solver.mast, solver.batch.station, solver.outermost()
-    inverse_length = solver.batch.unknown
-    if has_stability(station):
+    mast, batch, readings = solver.mast, solver.batch, solver.outermost()
+    inverse_length, configured = batch.unknown, batch.setting("roughness")
+    if has_stability(batch.shared, batch.layout):
         lowest = mast.wind.bottom
         # A lower anemometer serves as the ground does.
         sheared = replace(readings, wind=readings.wind - first_known(mast.wind.value(lowest), 0))
-        layer = solver.anchored(sheared, first_known(mast.wind.height(lowest), station.roughness))
+        layer = solver.anchored(sheared, first_known(mast.wind.height(lowest), configured))
         inverse_length = np.where(readings.has_gradient, layer.inverse_obukhov_length, np.nan)
         neutral = np.abs(inverse_length) < 1 / LEAST_OBUKHOV_LENGTH
     else:
-        at_10_m = wind_by_log_law(mast.top_wind, measured_at=mast.top_height, height=10, roughness=station.roughness)
+        at_10_m = wind_by_log_law(mast.top_wind, measured_at=mast.top_height, height=10, roughness=configured)
         neutral = at_10_m >= STRONG_WIND
     is_clear = ~mast.shadowed[[0, len(mast.wind) - 1]].any(axis=0)
     return np.asarray(neutral & (mast.top_wind > LEAST_WIND) & is_clear), inverse_length
@@ -115,7 +120,7 @@ def window_roughness(
 
     Where the profile is `suspect` by a drift, the methods that no gain can move go on.
     """
-    batch, station, wind = mast.batch, mast.batch.station, mast.batch.wind
+    batch, station, wind = mast.batch, mast.batch.shared, mast.batch.wind
     top = len(mast.wind) - 1
     speed, height = mast.wind.values[top], mast.wind.heights[top]
     logged = wind.upper is not None and station.interval > GUST_DURATION
@@ -134,7 +139,10 @@ def window_roughness(
         Method.GUST: roughness_from_gust_factor(gust_factor, wind=speed, height=height, duration=duration),
     }
     found[Method.PROFILE] = np.where(suspect, np.nan, found[Method.PROFILE])
-    return {method: np.where(usable & (not lacking(station, method)), z0, np.nan) for method, z0 in found.items()}
+    return {
+        method: np.where(usable & (not lacking(station, batch.layout, method)), z0, np.nan)
+        for method, z0 in found.items()
+    }
 
 
 @quiet
@@ -145,7 +153,7 @@ def daily_sums(batch: WindowBatch, method: Method, drag: FloatArray) -> FloatArr
     the weighted mean the drag of least RMSE. The others stand by each day's median, so that a passing
     front or a spike does not count as rough ground.
     """
-    sectors = batch.station.sectors
+    sectors = batch.shared.sectors
     # Each window counts twice: in the cell of its day and sector, and in that of its day and all directions.
     known = np.flatnonzero(~np.isnan(drag))
     directed = known[batch.sector[known] < sectors]
@@ -153,7 +161,7 @@ def daily_sums(batch: WindowBatch, method: Method, drag: FloatArray) -> FloatArr
     sector = np.concatenate((batch.sector[directed], np.full(len(known), sectors)))
     cell = batch.day_index[rows] * (sectors + 1) + sector
     if method is Method.PROFILE:
-        speed = first_known(batch.wind.high, *map(batch.read, reversed(batch.station.find(Quantity.WIND_SPEED))))
+        speed = first_known(batch.wind.high, *map(batch.read, reversed(batch.layout.find(Quantity.WIND_SPEED))))
         leverage = speed * np.log(batch.wind.heights[1] / batch.wind.heights[0])
         drag, weight = drag[rows], leverage[rows] ** 2
     else:
@@ -192,7 +200,7 @@ class Roughness:
     @property
     def assumed(self) -> BoolArray:
         """Where it is neither measured nor configured."""
-        return ~self.measured & (not self.mast.batch.station.states("roughness"))
+        return ~self.measured & (not self.mast.batch.shared.states("roughness"))
 
     def columns(self) -> Columns:
         wind = self.mast.top_wind
@@ -208,22 +216,23 @@ class Roughness:
 
 @quiet
 def learn_roughness(mast: MastProfiles, of_window: dict[Method, FloatArray], state: ModelState) -> Roughness:
-    batch, station = mast.batch, mast.batch.station
+    batch = mast.batch
+    height, configured = _reference_heights(batch), batch.setting("roughness")
     by_profile, leverage = _earlier_drag(batch, Method.PROFILE, of_window, state)
     by_sigma, _ = _earlier_drag(batch, Method.SIGMA, of_window, state)
     by_gust, _ = _earlier_drag(batch, Method.GUST, of_window, state)
 
     # σu is preferred for the fetch: it needs one sensor, so no difference of two calibrations enters.
-    tempered = _tempered(station, by_profile, batch.wind.difference_uncertainty / leverage)
-    of_fetch = to_roughness(station, first_known(*(possible(station, drag) for drag in (by_sigma, tempered, by_gust))))
-    of_profile = to_roughness(station, by_profile)
+    tempered = _tempered(batch, by_profile, batch.wind.difference_uncertainty / leverage)
+    of_fetch = to_roughness(first_known(*(possible(drag, height) for drag in (by_sigma, tempered, by_gust))), height)
+    of_profile = to_roughness(by_profile, height)
     # A lowered anemometer may stand among the roughness elements that it measured from higher up.
     of_profile = np.where(of_profile < mast.wind.heights[0], of_profile, np.nan)
     return Roughness(
         mast,
         of_window,
-        of_fetch=first_known(of_fetch, station.roughness),
-        of_profile=first_known(of_profile, station.roughness if batch.wind.lower else of_fetch, station.roughness),
+        of_fetch=first_known(of_fetch, configured),
+        of_profile=first_known(of_profile, configured if batch.wind.lower else of_fetch, configured),
         measured=~np.isnan(of_fetch),
         profile_measured=~np.isnan(of_profile),
     )
@@ -233,9 +242,9 @@ def _earlier_drag(
     batch: WindowBatch, method: Method, of_window: dict[Method, FloatArray], state: ModelState
 ) -> tuple[FloatArray, FloatArray]:
     """The drag that earlier days give for each window's sector, or else for all; and the root of their mean weight."""
-    daily = daily_sums(batch, method, to_drag(batch.station, of_window[method]))[..., :3]
+    daily = daily_sums(batch, method, to_drag(of_window[method], _reference_heights(batch)))[..., :3]
     # Drag belongs to the height of the upper anemometer.
-    restart = batch.days_of(batch.station.takeovers(Quantity.WIND_SPEED))
+    restart = batch.days_of(lambda layout: layout.takeovers.get(Quantity.WIND_SPEED, ()))
     sums = state.sums(method.column, daily, half_life=_HALF_LIFE, restart=restart)
     too_few = sums[..., 0] < max(_FEWEST_WINDOWS, _FEWEST_HOURS / batch.hours)
     sums[too_few] = np.nan
@@ -244,14 +253,14 @@ def _earlier_drag(
     return positive(total / weight), np.sqrt(weight / count)
 
 
-def _tempered(station: Station, drag: FloatArray, error: FloatArray) -> FloatArray:
+def _tempered(batch: WindowBatch, drag: FloatArray, error: FloatArray) -> FloatArray:
     """The profile's drag, weighed against a stated roughness where the anemometers cannot tell the two apart.
 
     Over smooth ground the shear is so small that a per cent of calibration moves z0 tenfold. A stated
     z0 is taken as known within a factor of e.
     """
-    if not station.states("roughness"):
+    if not batch.shared.states("roughness"):
         return drag
-    stated = to_drag(station, station.roughness)
+    stated = to_drag(batch.setting("roughness"), _reference_heights(batch))
     variance = error**2 + stated**4
     return np.where((drag - stated) ** 2 < 4 * variance, drag + (stated - drag) * error**2 / variance, drag)

@@ -20,8 +20,9 @@ from mastwatch.compute.estimates.roughness import (
 )
 from mastwatch.compute.frames import Columns, describe, to_frame
 from mastwatch.compute.model.calendar import CalendarUnit, bounds
-from mastwatch.compute.model.columns import Table, no_rows
+from mastwatch.compute.model.columns import Table, schema
 from mastwatch.compute.model.groups import Groups
+from mastwatch.compute.model.layout import Layout
 from mastwatch.compute.model.station import Station
 from mastwatch.compute.model.timeline import HOUR, time_series
 from mastwatch.compute.model.variables import Quantity
@@ -44,11 +45,11 @@ _RARE = 0.01
 
 def roughness_inputs(station: Station) -> list[str]:
     """The columns of `windows` that a `RoughnessRecord` reads."""
-    sensors = station.find(Quantity.WIND_SPEED, Quantity.WIND_DIRECTION)
+    sensors = station.layout.find(Quantity.WIND_SPEED, Quantity.WIND_DIRECTION)
     return [
         "time",
         *(f"{sensor.id}_{part}" for sensor in sensors for part in ("mean", "fault")),
-        *(f"{sensor.id}_gust" for sensor in station.find(Quantity.WIND_SPEED)),
+        *(f"{sensor.id}_gust" for sensor in station.layout.find(Quantity.WIND_SPEED)),
         *(one.column for one in Method),
     ]
 
@@ -71,8 +72,9 @@ class RoughnessRecord:
     """What each day of a station's record says about z0: `daily_sums` by method."""
 
     station: Station
-    """As it was when it first told the roughness, so that a later sensor changes no earlier z0."""
-    eras: list[Station]
+    layout: Layout
+    """The one that first gave the roughness, so that a later sensor changes no earlier z0."""
+    layouts: list[Layout]
     days: IntArray
     sums: dict[Method, FloatArray]
     windows: int
@@ -80,27 +82,35 @@ class RoughnessRecord:
 
     @classmethod
     def of(cls, station: Station, windows: pl.DataFrame) -> Self:
-        batch = WindowBatch(station, windows)
+        batch = WindowBatch.of_record(station, windows)
         informative = ~np.isnan(first_known(*(batch.column(method.column) for method in Method)))
         first_of_each_day = Groups.of(batch.day_of_window[informative]).first(batch.times[informative])[:FEWEST_DAYS]
-        eras = [then for _, then in batch.eras]
-        first = station.at(int(first_of_each_day[-1])) if informative.any() else eras[-1]
-        sums = {method: daily_sums(batch, method, to_drag(first, batch.column(method.column))) for method in Method}
-        return cls(first, eras, batch.days, sums, len(batch), resolution_changes(batch))
+        first = station.layout_at(int(first_of_each_day[-1])) if informative.any() else batch.layouts[-1]
+        height = reference_height(station, first)
+        sums = {method: daily_sums(batch, method, to_drag(batch.column(method.column), height)) for method in Method}
+        return cls(station, first, batch.layouts, batch.days, sums, len(batch), resolution_changes(batch))
 
     def lacking(self, method: Method) -> str | None:
         """What the station needs for a method that it could never use."""
-        needs = [lacking(then, method) for then in self.eras]
+        needs = [lacking(self.station, layout, method) for layout in self.layouts]
         return needs[-1] if all(needs) else None
 
     @property
     def has_vane(self) -> bool:
-        return any(then.find(Quantity.WIND_DIRECTION) for then in self.eras)
+        return any(layout.find(Quantity.WIND_DIRECTION) for layout in self.layouts)
 
     @property
     def moves(self) -> list[int]:
         """The days on which an anemometer of the profile was changed."""
-        return sorted({day for then in self.eras for day in then.change_days(*then.levels(Quantity.WIND_SPEED))})
+        times = (
+            time for layout in self.layouts for time in layout.change_times(*layout.outer_pair(Quantity.WIND_SPEED))
+        )
+        return sorted(set(self.station.days_of(times)))
+
+    @property
+    def height(self) -> float:
+        """The height that the drag in `sums` refers to."""
+        return reference_height(self.station, self.layout)
 
     @property
     def fewest_windows(self) -> int:
@@ -132,7 +142,7 @@ class RoughnessRecord:
     @quiet
     def footprint(self, roughness: FloatArray, share: float | None = None) -> FloatArray:
         """In neutral air, where k u / u* is ln(z/z0)."""
-        height = reference_height(self.station)
+        height = self.height
         return footprint_distance(
             height=np.where(height > ROUGHNESS_SUBLAYER * roughness, height, np.nan),
             wind=np.log(height / roughness),
@@ -143,7 +153,7 @@ class RoughnessRecord:
 
     def table(self, *spans: CalendarUnit) -> pl.DataFrame:
         """Rows for the whole record, and then for each of these `spans` within it."""
-        empty = no_rows(self.station, Table.ROUGHNESS)
+        empty = pl.DataFrame(schema=schema(self.station, Table.ROUGHNESS))
         if not len(self.days):
             return empty
         whole = np.full_like(self.days, self.days[0]), np.full_like(self.days, self.days[-1] + 1)
@@ -162,7 +172,7 @@ class RoughnessRecord:
             time_series(station.timeline.day_starts(np.unique(days)).repeat(width)) for days in (first, following)
         )
         drag, margin = pooled.drag.ravel(), pooled.margin.ravel()
-        roughness = to_roughness(station, possible(station, drag))
+        roughness = to_roughness(possible(drag, self.height), self.height)
         too_smooth = np.isnan(roughness) & ~np.isnan(drag)
         sectors = np.tile(self.sectors, len(drag) // width)
         rare = period == "all" and float(pooled.count[0, -1]) < _RARE * self.windows
@@ -179,7 +189,7 @@ class RoughnessRecord:
                 )
             if known:
                 return ""
-            kind = "near neutral with wind above 2 m/s" if has_stability(station) else "of strong wind"
+            kind = "near neutral with wind above 2 m/s" if has_stability(station, self.layout) else "of strong wind"
             return (
                 f"too little data: {counted(count, 'window')} {kind} on {counted(days, 'day')}; "
                 f"needs {self.fewest_windows} on {FEWEST_DAYS} days"
@@ -191,8 +201,8 @@ class RoughnessRecord:
             "end": end,
             "sector": sectors,
             "roughness_length": roughness,
-            "low": where_known(roughness, first_known(to_roughness(station, drag - margin), 0)),
-            "high": where_known(roughness, to_roughness(station, drag + margin)),
+            "low": where_known(roughness, first_known(to_roughness(drag - margin, self.height), 0)),
+            "high": where_known(roughness, to_roughness(drag + margin, self.height)),
             "count": count,
             "days": days,
             "terrain": terrain_class(roughness),
@@ -206,10 +216,10 @@ class RoughnessRecord:
     @quiet
     def error_curve(self) -> pl.DataFrame:
         """By sector, the RMSE [m/s] of the lower wind in neutral air for each of a range of z0."""
-        lower = self.station.levels(Quantity.WIND_SPEED)[0]
+        lower = self.layout.outer_pair(Quantity.WIND_SPEED)[0]
         top = 0.8 * ((lower.height or 1) - self.station.displacement) if lower else 1
         roughness = np.geomspace(SMOOTHEST, top, 80)[:, None]
-        drag = to_drag(self.station, roughness)
+        drag = to_drag(roughness, self.height)
         count, weight, total, square = self.sums[Method.PROFILE].sum(axis=0).T
         error = np.sqrt(np.maximum(square - 2 * drag * total + drag**2 * weight, 0) / count)
         error = np.where(count >= self.fewest_windows, error, np.nan)

@@ -58,7 +58,7 @@ class Solver:
         """Those of these levels. `values`, of wind and of temperature by level, stand in for the window's own."""
         mast, (lower, upper) = self.mast, thermometers
         winds, temperatures = values or (mast.wind.values, mast.temperature.values)
-        if not self.batch.station.has_steady_windows:
+        if not self.batch.shared.has_steady_windows:
             lower = upper = np.full_like(upper, -1)
         return ProfileInputs(
             pick(winds, wind),
@@ -75,7 +75,7 @@ class Solver:
     def _humidity_gradient(self) -> FloatArray:
         """Per unit of ln z, if it counts towards buoyancy."""
         humidity = self.mast.humidity
-        if not self.batch.station.humidity_buoyancy:
+        if not self.batch.shared.humidity_buoyancy:
             return np.zeros(len(self.batch))
         difference = humidity.value(humidity.top) - humidity.value(humidity.bottom)
         return first_known(difference / np.log(humidity.height(humidity.top) / humidity.height(humidity.bottom)), 0)
@@ -84,7 +84,7 @@ class Solver:
         return first_known(self._humidity_gradient * np.log(heights[1] / heights[0]), 0)
 
     def moisture(self, roughness: FloatArray | float) -> FloatArray:
-        station = self.batch.station
+        station = self.batch.shared
         is_tall = (np.asarray(roughness) > _TALL_ROUGHNESS) & ("surface_moisture" not in station.model_fields_set)
         return np.where(is_tall, _TALL_MOISTURE, station.surface_moisture)
 
@@ -103,7 +103,7 @@ class Solver:
                 temperature_heights=readings.temperature_heights,
                 pressure=self.batch.pressure,
                 humidity_difference=self.humidity_difference(readings.temperature_heights),
-                similarity=self.batch.station.similarity,
+                similarity=self.batch.shared.similarity,
             )
         if (has_one := ~has_gradient & ~np.isnan(readings.temperatures[1])).any():
             layer = self.one_level(readings, roughness, has_one, moisture).where(has_one, layer)
@@ -125,5 +125,5 @@ class Solver:
             cloud=self.sky.cloud,
             pressure=self.batch.pressure,
             moisture=self.moisture(roughness) if moisture is None else moisture,
-            similarity=self.batch.station.similarity,
+            similarity=self.batch.shared.similarity,
         )

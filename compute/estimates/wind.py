@@ -44,7 +44,7 @@ class WindProfile:
             "expected_gust": expected_gust(wind, height=height, roughness=roughness),
             "potential_wind": wind * exposure_correction(height=height, roughness=roughness),
         }
-        for level in mast.batch.station.estimate_heights:
+        for level in mast.batch.shared.estimate_heights:
             speed, error = self.at(level)
             columns |= {wind_column(level): speed, f"{wind_column(level)}_uncertainty": NORMAL_90 * error}
         return columns

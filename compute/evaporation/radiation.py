@@ -29,7 +29,7 @@ def solar_from_cloud(
 
 @quiet
 def solar_from_temperature(
-    temperature_range: ArrayLike, *, extraterrestrial: ArrayLike, coefficient: float = 0.16
+    temperature_range: ArrayLike, *, extraterrestrial: ArrayLike, coefficient: float | FloatArray = 0.16
 ) -> FloatArray:
     """Rs = k √(Tmax − Tmin) Ra, after Hargreaves, from a day's range [K]. On a coast k is about 0.19."""
     return finite(coefficient * np.sqrt(as_float_array(temperature_range)) * as_float_array(extraterrestrial))

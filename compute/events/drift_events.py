@@ -5,19 +5,21 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
-import polars as pl
 
 from mastwatch.compute.arrays import FloatArray, quiet
 from mastwatch.compute.drift.attribution import SITE
-from mastwatch.compute.drift.baseline import ADOPT_AFTER_DAYS, ever_in_alert
-from mastwatch.compute.drift.checks import ANEMOMETER_GAIN, ANEMOMETER_THRESHOLD, LAPSE_DAYS, State
+from mastwatch.compute.drift.baseline import ADOPT_AFTER_DAYS
+from mastwatch.compute.drift.checks import ANEMOMETER_GAIN, ANEMOMETER_THRESHOLD
 from mastwatch.compute.drift.comparisons import Comparison, comparisons
 from mastwatch.compute.drift.pooling import weighted_quantile
+from mastwatch.compute.drift.series import LAPSE_DAYS, Drift, DriftSeries
 from mastwatch.compute.estimates.roughness import Method, lacking
-from mastwatch.compute.events.event import Event, command_for, runs
+from mastwatch.compute.events.event import Event, propose, runs
+from mastwatch.compute.model.amendment import Proposal
 from mastwatch.compute.model.groups import Groups
 from mastwatch.compute.model.station import Station
-from mastwatch.compute.model.timeline import ALWAYS, DAY, HOUR, instants
+from mastwatch.compute.model.timeline import DAY, HOUR
+from mastwatch.compute.observed.batch import Member
 from mastwatch.compute.scores import MEDIAN_DEVIATION, NORMAL_90
 
 ONSET_REACH_DAYS = 120
@@ -27,91 +29,90 @@ _PAIR = "Two sensors show that the pair disagrees, not which one is wrong."
 
 
 @quiet
-def drift_events(station: Station, drift: pl.DataFrame, *, now: int) -> Iterator[Event]:
+def drift_events(station: Station, drift: Drift, *, now: int) -> Iterator[Event]:
     """One for each fault, however many comparisons show it."""
     alike: dict[tuple[str, frozenset[str]], list[Event]] = {}
     sources: dict[Event, Comparison] = {}
     for comparison, event in _alerts(station, drift, now):
-        alike.setdefault((event.kind, frozenset(event.sensors.split())), []).append(event)
+        alike.setdefault((event.kind, frozenset(event.sensors)), []).append(event)
         sources[event] = comparison
     for run in (run for events in alike.values() for run in runs(events)):
         # The comparison that sizes it most closely speaks for all.
-        best = min(run, key=lambda one: (not sources[one].statistic.correctable, (one.high or 0) - (one.low or 0)))
+        best = min(run, key=lambda one: (not sources[one].check.correctable, (one.high or 0) - (one.low or 0)))
         event = replace(best, raised=run[0].raised, id=run[0].id)
         for other in run:
             event = replace(event.joined(other, max), started=min(best.started, run[0].raised))
         until = now if event.cleared is None else event.cleared
         count = max(Counter(sources[one].name for one in run).values())
         event = replace(event, count=count, total=(until - event.started) / HOUR)
-        yield replace(event, command=_command(station, sources[best], event))
+        yield replace(event, proposal=_proposal(station, sources[best], event))
 
 
-def _alerts(station: Station, drift: pl.DataFrame, now: int) -> Iterator[tuple[Comparison, Event]]:
-    for name in sorted(ever_in_alert(drift)):
-        rows = drift.filter(statistic=name)
-        days, alert = instants(rows, "date"), (rows["state"] == State.ALERT).to_numpy()
-        lapses = np.cumsum(np.diff(days, prepend=days[0]) > LAPSE_DAYS)
-        edges = Groups.of(2 * lapses + alert).edges.tolist()
+def _alerts(station: Station, drift: Drift, now: int) -> Iterator[tuple[Comparison, Event]]:
+    for name, series in sorted(drift.items()):
+        gaps = np.cumsum(np.diff(series.days, prepend=series.days[:1]) > LAPSE_DAYS)
+        edges = Groups.of(2 * gaps + series.alert).edges.tolist()
         for earliest, first, stop in zip([0, *edges], edges, edges[1:], strict=False):
-            if not alert[first]:
+            if not series.alert[first]:
                 continue
-            then = station.at(station.timeline.day_start(days[first] + 1))
-            comparison = comparisons(then).get(name)
-            if comparison and (blamed := _blamed(comparison, rows["blamed"][first:stop])):
-                earliest = max(earliest, int(np.searchsorted(days, days[first] - ONSET_REACH_DAYS)))
-                span = slice(first - earliest, stop - earliest)
-                yield comparison, _event(then, comparison, blamed, rows[earliest : stop + 1], span, now)
+            layout = station.layout_at(station.timeline.day_start(series.days[first] + 1))
+            comparison = comparisons(layout).get(name)
+            if comparison and (blamed := _blamed(comparison, series[first:stop])):
+                earliest = max(earliest, int(np.searchsorted(series.days, series.days[first] - ONSET_REACH_DAYS)))
+                alert = slice(first - earliest, stop - earliest)
+                yield (
+                    comparison,
+                    _event(Member(station, layout), comparison, blamed, series[earliest : stop + 1], alert, now),
+                )
 
 
-def _blamed(comparison: Comparison, by_day: pl.Series) -> list[str]:
-    """Those that were named on most days; none if it has always been put down to the site."""
-    named = [(names or " ".join(comparison.ids)).split() for names in by_day]
+def _blamed(comparison: Comparison, alert: DriftSeries) -> list[str]:
+    """Return the sensors that were named on most days; none if the site has always been blamed."""
+    named = [names or comparison.ids for names in alert.blamed]
     votes = Counter(name for names in named if SITE not in names for name in names)
     return [name for name in comparison.ids if votes and votes[name] == max(votes.values())]
 
 
 def _event(
-    station: Station, comparison: Comparison, blamed: list[str], rows: pl.DataFrame, alert: slice, now: int
+    member: Member, comparison: Comparison, blamed: list[str], series: DriftSeries, alert: slice, now: int
 ) -> Event:
-    """The event of the `alert` among the `rows`."""
-    statistic, first, stop = comparison.statistic, alert.start, alert.stop
-    days, weight, timeline = instants(rows, "date"), rows["weight"].to_numpy(), station.timeline
-    departure = rows["value"].to_numpy() - rows["baseline"][first]
-    shown = rows["level"][first] - rows["baseline"][first]
+    """The event of the `alert` among the days of the `series`."""
+    check, first, stop = comparison.check, alert.start, alert.stop
+    days, weight, timeline = series.days, series.weight, member.station.timeline
+    departure = series.value - series.baseline[first]
+    shown = series.level[first] - series.baseline[first]
 
     # The onset is where the days so far divide best into those nearer the baseline and those nearer the new level.
-    reach = slice(max(first - 3 * statistic.days, 0), first + 1)
+    reach = slice(max(first - 3 * check.days, 0), first + 1)
     votes = np.where(departure[reach] / shown > 0.5, 1, -1) * weight[reach]
     onset = first - int(votes[::-1].cumsum().argmax())
     # The days that ended the alert are no part of it.
-    last = max(stop - statistic.days // 2, first + 1) if stop < len(days) else stop
+    last = max(stop - check.days // 2, first + 1) if stop < len(days) else stop
     sized = slice(max(onset, last - _SIZING_DAYS), last)
-    size = weighted_quantile(departure[sized], weight[sized], statistic.quantile)
+    size = weighted_quantile(departure[sized], weight[sized], check.quantile)
     spread = weighted_quantile(np.abs(departure[sized] - size), weight[sized], 0.5) / MEDIAN_DEVIATION
-    margin = NORMAL_90 * np.hypot(spread / np.sqrt(last - sized.start), rows["threshold"][first] / 5)
+    margin = NORMAL_90 * np.hypot(spread / np.sqrt(last - sized.start), series.threshold[first] / 5)
     subject = max(blamed, key=comparison.share)
     sizes = size / comparison.share(subject) + np.array([0, -margin, margin]) / abs(comparison.share(subject))
-    magnitude, low, high = (100 * np.expm1(sizes / 100) if statistic.logarithmic else sizes).tolist()
+    magnitude, low, high = (100 * np.expm1(sizes / 100) if check.logarithmic else sizes).tolist()
 
-    direction = rows["direction"].to_numpy()[onset:last]
-    cause, reasoning = _cause(station, comparison, blamed, departure[onset:last] / shown, direction)
-    words = f"{magnitude:+.{2 if statistic.least < 1 else 1 if statistic.least < 3 else 0}f} {statistic.unit}"
+    direction = series.direction[onset:last]
+    cause, reasoning = _cause(member, comparison, blamed, departure[onset:last] / shown, direction)
+    words = f"{magnitude:+.{2 if check.least < 1 else 1 if check.least < 3 else 0}f} {check.unit}"
     others = " and ".join(name for name in comparison.ids if name != subject)
-    sentences = [statistic.finding.format(size=words, subject=subject, others=others), reasoning, statistic.remedy]
+    sentences = [check.finding.format(size=words, subject=subject, others=others), reasoning, check.remedy]
     raised = timeline.day_start(days[first] + 1)
     retirements = [sensor.dates.end for sensor in comparison.sensors if sensor.until]
-    ends = [
-        time for time in (*station.at(ALWAYS.end).change_times(*comparison.sensors), *retirements) if time >= raised
-    ]
+    ends = [time for time in (*member.station.layout.change_times(*comparison.sensors), *retirements) if time >= raised]
     if now >= (lapse := timeline.day_start(days[stop - 1] + 1) + LAPSE_DAYS * DAY):
         ends.append(lapse)
     if stop < len(days):
         ends.append(timeline.day_start(days[stop] + 1))
-        if days[stop] - days[first] >= ADOPT_AFTER_DAYS and rows["threshold"][stop] is None:
+        if days[stop] - days[first] >= ADOPT_AFTER_DAYS and np.isnan(series.threshold[stop]):
             sentences.append("After a year this was taken as the new baseline.")
     return Event(
-        statistic.kind,
-        " ".join(blamed),
+        check.kind,
+        tuple(blamed),
         started=timeline.day_start(days[onset]),
         raised=raised,
         cleared=min(ends, default=None),
@@ -120,24 +121,24 @@ def _event(
         magnitude=magnitude,
         low=low,
         high=high,
-        unit=statistic.unit,
-        evidence=comparison.name,
+        unit=check.unit,
+        evidence=(comparison.name,),
     )
 
 
 def _cause(
-    station: Station, comparison: Comparison, blamed: list[str], share_of_shift: FloatArray, direction: FloatArray
+    member: Member, comparison: Comparison, blamed: list[str], share_of_shift: FloatArray, direction: FloatArray
 ) -> tuple[str, str]:
     """Instrument, site or unknown; and why."""
-    if len(blamed) == 1 and comparison.may_be_the_ground(blamed[0], station):
+    if len(blamed) == 1 and comparison.may_be_the_ground(blamed[0], member.layout):
         return "unknown", "It is the lowest, so growth or snow around the mast would look the same."
     if len(blamed) == 1:
         return "instrument", "The other sensors agree with each other." if len(comparison.sensors) > 1 else ""
     if len(blamed) > 2:
         return "instrument", "These sensors show that they disagree, not which one is wrong."
-    if comparison.statistic not in (ANEMOMETER_GAIN, ANEMOMETER_THRESHOLD):
-        return "instrument", _PAIR if comparison.statistic.learns else ""
-    if not lacking(station, Method.SIGMA, comparison.sensors[-1]):
+    if comparison.check not in (ANEMOMETER_GAIN, ANEMOMETER_THRESHOLD):
+        return "instrument", _PAIR if comparison.check.learns else ""
+    if not lacking(*member, Method.SIGMA, comparison.sensors[-1]):
         return (
             "instrument",
             f"σu/u has not changed to match, so this points to an instrument and not to the site. {_PAIR}",
@@ -154,15 +155,14 @@ def _cause(
     return "unknown", f"Without σu, and with wind from one side so far, it may be an instrument or the site. {_PAIR}"
 
 
-def _command(station: Station, comparison: Comparison, event: Event) -> str | None:
+def _proposal(station: Station, comparison: Comparison, event: Event) -> Proposal | None:
     """Only a sensor that has been singled out can be corrected."""
-    statistic = comparison.statistic
+    check = comparison.check
     if event.kind == "clock" or event.cause == "site":
         return None
-    if " " in event.sensors or not statistic.correctable or event.magnitude is None:
-        return command_for(station, event, "exclude")
-    if statistic.logarithmic:
-        return command_for(station, event, "correct", f"--scale={1 / (1 + event.magnitude / 100):.3f}")
-    if station.sensors[event.sensors].variable.unit != statistic.unit and statistic.unit != "K":
-        return command_for(station, event, "exclude")
-    return command_for(station, event, "correct", f"--offset={-event.magnitude:.2f}")
+    if len(event.sensors) > 1 or not check.correctable or event.magnitude is None or not np.isfinite(event.magnitude):
+        return propose(event)
+    if check.logarithmic:
+        return propose(event, scale=round(1 / (1 + event.magnitude / 100), 3) or 1)
+    is_in_own_unit = check.unit in ("K", station.sensors[event.sensors[0]].variable.unit)
+    return propose(event, offset=round(-event.magnitude, 2) if is_in_own_unit else 0)

@@ -3,16 +3,16 @@
 import hashlib
 import shlex
 from collections.abc import Callable, Iterable
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from enum import StrEnum
 from functools import reduce
 
 import polars as pl
 
 from mastwatch.compute.model.amendment import Proposal
-from mastwatch.compute.model.columns import Table, no_rows, schema
-from mastwatch.compute.model.station import Station
-from mastwatch.compute.model.timeline import DAY, TIME, to_text
+from mastwatch.compute.model.columns import Table, common_columns
+from mastwatch.compute.model.timeline import DAY, TIME, to_datetime, to_text
+from mastwatch.compute.model.variables import VARIABLES
 
 ROUGHNESS_KINDS = ("roughness_change", "roughness_excursion", "resolution_change")
 KINDS = (
@@ -23,6 +23,7 @@ KINDS = (
     "barometer_drift",
     "pyranometer_drift",
     "radiometer_drift",
+    *(variable.drift.kind for variable in VARIABLES.values() if variable.drift),
     "covered",
     *ROUGHNESS_KINDS,
     "stuck",
@@ -46,10 +47,10 @@ class Severity(StrEnum):
 
 @dataclass(frozen=True)
 class Event:
-    """Its fields are the columns of `events`, with times as instants."""
+    """A row of `events`, with times as instants. The export writes its proposal as a command."""
 
     kind: str
-    sensors: str
+    sensors: tuple[str, ...]
     started: int
     raised: int
     cleared: int | None
@@ -59,17 +60,19 @@ class Event:
     low: float | None = None
     high: float | None = None
     unit: str | None = None
-    severity: str = Severity.VISIT
-    count: int = 1
+    severity: str | None = Severity.VISIT
+    count: int | None = 1
+    """These two are None in an event that release 0.1.0 stored."""
     total: float | None = None
-    evidence: str | None = None
-    command: str | None = None
+    evidence: tuple[str, ...] = ()
+    proposal: Proposal | None = None
+    acknowledged: int | None = None
     id: str = ""
     """It stays when others join the event."""
 
     def __post_init__(self) -> None:
         if not self.id:
-            digest = hashlib.sha256(f"{self.kind} {self.sensors} {self.raised}".encode()).hexdigest()
+            digest = hashlib.sha256(f"{self.kind} {' '.join(self.sensors)} {self.raised}".encode()).hexdigest()
             object.__setattr__(self, "id", digest[:8])
 
     def is_near(self, other: "Event") -> bool:
@@ -79,22 +82,21 @@ class Event:
     def joined(self, later: "Event", combine: Callable[[list[float]], float] = sum) -> "Event":
         """With a `later` one as part of it. Their counts and totals are put together by `combine`."""
         totals = [one.total for one in (self, later) if one.total is not None]
-        evidence = [part for one in (self, later) for part in (one.evidence or "").split("; ") if part]
         return replace(
             self,
-            sensors=" ".join(dict.fromkeys([*self.sensors.split(), *later.sensors.split()])),
+            sensors=tuple(dict.fromkeys(self.sensors + later.sensors)),
             started=min(self.started, later.started),
             cleared=None if self.cleared is None or later.cleared is None else max(self.cleared, later.cleared),
             severity=Severity.VISIT if Severity.VISIT in (self.severity, later.severity) else Severity.NOTE,
-            count=int(combine([self.count, later.count])),
+            count=int(combine([self.count or 1, later.count or 1])),
             total=combine(totals) if totals else None,
-            evidence="; ".join(dict.fromkeys(evidence)) or None,
+            evidence=tuple(dict.fromkeys(self.evidence + later.evidence)),
         )
 
     def debounce(self, now: int) -> "Event":
-        """Still open, if it comes and goes, so that people are not told of every turn."""
+        """Keep a flapping alert open for 24 h after it clears."""
         recent = self.cleared is not None and now - self.cleared < _DEBOUNCE
-        return replace(self, cleared=None) if recent and self.count > 1 else self
+        return replace(self, cleared=None) if recent and (self.count or 1) > 1 else self
 
 
 def runs(events: Iterable[Event]) -> list[list[Event]]:
@@ -112,7 +114,7 @@ def runs(events: Iterable[Event]) -> list[list[Event]]:
 
 def join_alike(events: Iterable[Event], combine: Callable[[list[float]], float]) -> list[Event]:
     """One event for each run of those that have the same kind and sensors."""
-    alike: dict[tuple[str, str], list[Event]] = {}
+    alike: dict[object, list[Event]] = {}
     for event in events:
         alike.setdefault((event.kind, event.sensors), []).append(event)
     return [
@@ -120,31 +122,48 @@ def join_alike(events: Iterable[Event], combine: Callable[[list[float]], float])
     ]
 
 
-def command_for(station: Station, event: Event, verb: str, *options: str) -> str:
-    """The line that amends the event's sensors for as long as it lasted."""
-    until = () if event.cleared is None else ("--to", to_text(event.cleared))
-    words = [verb, *event.sensors.split(), "--from", to_text(event.started), *until, *options]
-    return shlex.join(["mastwatch", *words, "--reason", f"{event.kind} {event.id}", "--station", station.id])
+def propose(event: Event, *, scale: float = 1, offset: float = 0) -> Proposal | None:
+    """Return an amendment of the event's sensors for as long as it lasted: a correction, or else an exclusion."""
+    if event.cleared is not None and event.cleared <= event.started:
+        return None
+    return Proposal(
+        kind="exclude" if (scale, offset) == (1, 0) else "correct",
+        sensors=event.sensors,
+        start=to_datetime(event.started),
+        end=None if event.cleared is None else to_datetime(event.cleared),
+        scale=scale,
+        offset=offset,
+        reason=f"{event.kind} {event.id}",
+    )
 
 
-def proposal_in(command: str) -> Proposal:
-    """What a line of `command_for` would do."""
-    _, verb, *words = shlex.split(command)
-    first_option = words.index("--from")
-    parts = [part for word in words[first_option:] for part in word.split("=")]
-    options = dict(zip(parts[::2], parts[1::2], strict=True))
-    fields = {"start": "--from", "end": "--to", "scale": "--scale", "offset": "--offset", "reason": "--reason"}
-    given = {field: options[option] for field, option in fields.items() if option in options}
-    return Proposal.model_validate({"kind": verb, "sensors": words[:first_option], **given})
+def command_line(station_id: str, proposal: Proposal) -> str:
+    words = [proposal.kind, *proposal.sensors, "--from", to_text(proposal.period.start)]
+    words += ["--to", to_text(proposal.period.end)] if proposal.end else []
+    words += [f"--scale={proposal.scale:.3f}"] if proposal.scale != 1 else []
+    words += [f"--offset={proposal.offset:.2f}"] if proposal.offset else []
+    return shlex.join(["mastwatch", *words, "--reason", proposal.reason, "--station", station_id])
 
 
-def event_rows(station: Station, events: Iterable[Event]) -> pl.DataFrame:
-    """One row for each fault, also where it was seen in two ways."""
-    if not (events := list(events)):
-        return no_rows(station, Table.EVENTS)
-    columns = schema(station, Table.EVENTS)
+def without_duplicates(events: Iterable[Event]) -> list[Event]:
+    """Return one event for each fault, also where it was seen in two ways, in the order in which they were raised."""
+    events = list(events)
     of_the_site = [event for event in events if event.kind in ROUGHNESS_KINDS]
     faults = join_alike((event for event in events if event.kind not in ROUGHNESS_KINDS), max)
+    return sorted((*faults, *of_the_site), key=lambda event: (event.raised, event.id))
+
+
+def event_table(station_id: str, events: Iterable[Event]) -> pl.DataFrame:
+    """Return the rows of `events` as they are exported, with lists and proposals as text."""
+    rows = [
+        {
+            **vars(event),
+            "sensors": " ".join(event.sensors),
+            "evidence": "; ".join(event.evidence) or None,
+            "command": event.proposal and command_line(station_id, event.proposal),
+        }
+        for event in events
+    ]
+    columns = {column.name: column.dtype for column in common_columns(Table.EVENTS)}
     plain = {name: pl.Int64 if dtype == TIME else dtype for name, dtype in columns.items()}
-    rows = [asdict(event) for event in (*faults, *of_the_site)]
-    return pl.DataFrame(rows, schema=plain).cast(columns).fill_nan(None).sort("raised", "id")
+    return pl.DataFrame(rows, schema=plain).cast(pl.Schema(columns)).fill_nan(None)

@@ -6,12 +6,12 @@ from functools import reduce
 from itertools import compress, pairwise
 
 import numpy as np
-import polars as pl
 
+from mastwatch.compute.aggregate.sensor_windows import SensorWindows
 from mastwatch.compute.events.episodes import flagged, silences
-from mastwatch.compute.events.event import Event, Severity, command_for, runs
+from mastwatch.compute.events.event import Event, Severity, propose, runs
 from mastwatch.compute.model.station import Station
-from mastwatch.compute.model.timeline import ALWAYS, HOUR, instants
+from mastwatch.compute.model.timeline import ALWAYS, HOUR
 
 Spell = list[Event]
 """One sensor's episodes that follow each other within days."""
@@ -25,14 +25,14 @@ _HOURS_FOR_A_VISIT = {"silent": 6, "icing": 72}
 _HOURS_OF_WRONG_VALUES = 2
 
 
-def fault_events(station: Station, windows: pl.DataFrame) -> Iterator[Event]:
-    if not windows.height:
+def fault_events(station: Station, windows: SensorWindows) -> Iterator[Event]:
+    if not len(windows):
         return
-    now, silent = int(instants(windows)[-1]), list(silences(station, windows))
+    now, silent = int(windows.times[-1]), list(silences(station, windows))
     logger, dropouts, ice = [one for one in silent if not one.sensors], list[Event](), list[Event]()
     spells: list[Spell] = []
     for sensor in station.sensors.values():
-        gaps, faults = [one for one in silent if one.sensors == sensor.id], list(flagged(station, sensor, windows))
+        gaps, faults = [one for one in silent if sensor.id in one.sensors], list(flagged(station, sensor, windows))
         outages = _outages(gaps)
         near_an_outage = [any(map(gap.is_near, outages)) for gap in gaps]
         dropouts += compress(gaps, np.logical_not(near_an_outage))
@@ -51,7 +51,7 @@ def _of_one_cause(station: Station, spells: list[Spell]) -> Iterable[list[Event]
     """The episodes of each group of spells that are linked by failing together."""
     alike: dict[object, list[tuple[int, int, int]]] = {}
     for number, spell in enumerate(spells):
-        outages, quantity = _outages(spell), station.sensors[spell[0].sensors].quantity
+        outages, quantity = _outages(spell), station.sensors[spell[0].sensors[0]].quantity
         for one in outages or spell:
             alike.setdefault((one.kind == "silent", bool(outages)), []).append((one.raised, one.raised, number))
             if not outages:  # Short troubles of like sensors need only overlap.
@@ -68,31 +68,31 @@ def _of_one_cause(station: Station, spells: list[Spell]) -> Iterable[list[Event]
 
 
 def _ended_by_retirement(station: Station, episode: Event, now: int) -> Event:
-    sensor = station.sensors.get(episode.sensors)
+    sensor = station.sensors[episode.sensors[0]] if episode.sensors else None
     retired = sensor and episode.cleared is None and now > sensor.dates.end
     return replace(episode, cleared=sensor.dates.end) if sensor and retired else episode
 
 
 def _event(station: Station, episodes: list[Event], now: int) -> Event:
     episodes = sorted(episodes, key=lambda one: (one.raised, one.sensors))
-    first, by_sensor = episodes[0], dict[str, Event]()
+    first, by_sensor = episodes[0], dict[tuple[str, ...], Event]()
     for episode in episodes:
         earlier = by_sensor.get(episode.sensors)
         by_sensor[episode.sensors] = earlier.joined(episode) if earlier else episode
     # The count and the total are those of the sensor that is worst off.
     event = reduce(lambda one, other: one.joined(other, max), by_sensor.values()).debounce(now)
-    names = [name for name in station.sensors if name in by_sensor]
+    names = [name for name in station.sensors if (name,) in by_sensor]
     hours = max(one.total or 0 for one in episodes) if first.kind == "icing" else event.total or 0
     needs_visit = hours >= _HOURS_FOR_A_VISIT.get(first.kind, _HOURS_OF_WRONG_VALUES)
     message = f"{', '.join(names)}: {first.message}" if names else first.message
-    if event.count > 1:
+    if event.count != 1:
         message += f" It comes and goes: {event.count} times, {event.total:.0f} h in all."
     event = replace(
         event,
-        sensors=" ".join(names),
+        sensors=tuple(names),
         message=message,
         magnitude=event.total,
         unit="h",
         severity=Severity.VISIT if needs_visit else Severity.NOTE,
     )
-    return event if first.kind == "silent" else replace(event, command=command_for(station, event, "exclude"))
+    return event if first.kind == "silent" else replace(event, proposal=propose(event))

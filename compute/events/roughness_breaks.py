@@ -10,7 +10,6 @@ from mastwatch.compute.estimates.roughness_record import RoughnessRecord
 from mastwatch.compute.events.homogeneity import pettitt, snht
 from mastwatch.compute.events.trends import TWO_YEARS, DragSeries, sector_series
 from mastwatch.compute.model.calendar import bounds
-from mastwatch.compute.model.station import Station
 from mastwatch.compute.scores import NORMAL_90
 
 SMALLEST_CHANGE = 1.4
@@ -70,7 +69,7 @@ def find_breaks(record: RoughnessRecord, *, before_day: int) -> list[RoughnessBr
     month_ends = np.unique(bounds(record.days, "month")[1])
     moves = [*record.moves, *(change.day for change in record.resolution_changes)]
     searches = (
-        _Search(station, sector_series(record, method, one), float(record.sectors[one]), len(sectors), moves)
+        _Search(record.height, sector_series(record, method, one), float(record.sectors[one]), len(sectors), moves)
         for one in sectors
     )
     found = [one for search in searches for one in search.breaks(month_ends[month_ends <= before_day].tolist())]
@@ -81,7 +80,7 @@ def find_breaks(record: RoughnessRecord, *, before_day: int) -> list[RoughnessBr
 class _Search:
     """For breaks in one sector. No test reaches across an earlier break, a sensor's move or a change of resolution."""
 
-    station: Station
+    height: float
     series: DragSeries
     sector: float
     sectors_tested: int
@@ -139,7 +138,7 @@ class _Search:
         if not (by_snht := min(test.p_value * self.sectors_tested, 1)) < below:
             return None
         shifts = NORMAL_90 * test.error * np.array([0, -1, 1])
-        before, after, low, high = to_roughness(self.station, np.append(test.before, test.after + shifts)).tolist()
+        before, after, low, high = to_roughness(np.append(test.before, test.after + shifts), self.height).tolist()
         by_pettitt = min(pettitt(stretch.drag).p_value * self.sectors_tested, 1)
         day = int(stretch.days[test.index])
         beats_trend = stretch.misfit(as_float_array(stretch.days >= day)) < stretch.misfit(as_float_array(stretch.days))

@@ -51,16 +51,16 @@ def _is_part(one: RoughnessBreak, clearest: RoughnessBreak) -> bool:
 
 
 def _event(record: RoughnessRecord, kind: str, day: int, found: int, over: int | None, message: str) -> Event:
-    start, sensor = record.station.timeline.day_start, record.station.find(Quantity.WIND_SPEED)[-1].id
+    start, sensor = record.station.timeline.day_start, record.layout.find(Quantity.WIND_SPEED)[-1].id
     cleared = None if over is None else start(over)
-    return Event(kind, sensor, start(min(day, found)), start(found), cleared, message, severity=Severity.NOTE)
+    return Event(kind, (sensor,), start(min(day, found)), start(found), cleared, message, severity=Severity.NOTE)
 
 
 def _sized(event: Event, record: RoughnessRecord, clearest: RoughnessBreak) -> Event:
     low, high = clearest.ratio_interval
     evidence = f"{change_method(record)} method: SNHT p {clearest.snht:.1g}, Pettitt p {clearest.pettitt:.1g}"
     return replace(
-        event, magnitude=clearest.after / clearest.before, low=low, high=high, unit="ratio", evidence=evidence
+        event, magnitude=clearest.after / clearest.before, low=low, high=high, unit="ratio", evidence=(evidence,)
     )
 
 

@@ -99,7 +99,7 @@ def seasonal_cycle(record: RoughnessRecord) -> pl.DataFrame:
         columns = {
             "month": np.unique(months).repeat(len(record.sectors)),
             "sector": np.tile(record.sectors, len(drag)),
-            "roughness_length": to_roughness(record.station, drag.ravel()),
+            "roughness_length": to_roughness(drag.ravel(), record.height),
         }
         frames.append(to_frame(columns).select(pl.lit(str(method)).alias("method"), pl.all()))
     return pl.concat(frames).drop_nulls("roughness_length")

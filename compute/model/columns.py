@@ -3,11 +3,10 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from enum import StrEnum
-from functools import cached_property, lru_cache
+from functools import lru_cache
 
 import polars as pl
 
-from mastwatch.compute.frames import Values, to_frame
 from mastwatch.compute.model.sensor import Part, Sensor
 from mastwatch.compute.model.station import Station
 from mastwatch.compute.model.timeline import TIME
@@ -216,26 +215,6 @@ _DRIFT = (
     _text("state", "learning, normal or alert"),
     _text("blamed", "In an alert, the sensors that all the comparisons point at; or (site)"),
 )
-STANDARD_NAMES = {
-    Quantity.WIND_SPEED: "wind_speed",
-    Quantity.WIND_DIRECTION: "wind_from_direction",
-    Quantity.AIR_TEMPERATURE: "air_temperature",
-    Quantity.DEW_POINT: "dew_point_temperature",
-    Quantity.RELATIVE_HUMIDITY: "relative_humidity",
-    Quantity.SPECIFIC_HUMIDITY: "specific_humidity",
-    Quantity.AIR_PRESSURE: "air_pressure",
-    Quantity.SOLAR_RADIATION: "surface_downwelling_shortwave_flux_in_air",
-    Quantity.NET_RADIATION: "surface_net_downward_radiative_flux",
-    Quantity.CLOUD_COVER: "cloud_area_fraction",
-    Quantity.REFLECTED_RADIATION: "surface_upwelling_shortwave_flux_in_air",
-    Quantity.LONGWAVE_DOWN: "surface_downwelling_longwave_flux_in_air",
-    Quantity.LONGWAVE_UP: "surface_upwelling_longwave_flux_in_air",
-    Quantity.SOIL_HEAT_FLUX: "downward_heat_flux_in_soil",
-    Quantity.SURFACE_TEMPERATURE: "surface_temperature",
-    Quantity.SOIL_TEMPERATURE: "soil_temperature",
-    Quantity.SNOW_DEPTH: "surface_snow_thickness",
-    Quantity.SEA_LEVEL_PRESSURE: "air_pressure_at_mean_sea_level",
-}
 
 
 def wind_column(height: float) -> str:
@@ -243,8 +222,8 @@ def wind_column(height: float) -> str:
 
 
 def _measured(sensor: Sensor, suffix: str, what: str) -> Column:
-    name = sensor.quantity.replace("_", " ") + (f" at {sensor.height:g} m" if sensor.height else "")
-    standard_name = None if suffix == "_std" else STANDARD_NAMES.get(sensor.quantity)
+    name = sensor.quantity.replace("_", " ") + (f" at {sensor.position:g} m" if sensor.position else "")
+    standard_name = None if suffix == "_std" else sensor.variable.standard_name
     return Column(sensor.id + suffix, sensor.variable.unit, f"{what} {name}", standard_name=standard_name)
 
 
@@ -288,31 +267,11 @@ def _slope_columns(name: str) -> Iterable[Column]:
 
 
 def columns(station: Station, table: Table) -> list[Column]:
-    """The columns of one of a station's tables, after the first, `station`."""
-    return list(_layout(station, table).columns)
-
-
-@dataclass(frozen=True)
-class _TableSchema:
-    columns: list[Column]
-
-    @cached_property
-    def no_rows(self) -> pl.DataFrame:
-        return pl.DataFrame(schema={column.name: column.dtype for column in self.columns})
-
-
-def _layout(station: Station, table: Table) -> _TableSchema:
-    return _shared_layout(table, tuple(station.sensors.values()), station.estimate_heights, tuple(station.slopes))
+    """Return the columns of one of a station's tables, after the first, `station`."""
+    return _columns(table, tuple(station.sensors.values()), station.estimate_heights, tuple(station.slopes))
 
 
 @lru_cache(maxsize=1024)
-def _shared_layout(
-    table: Table, sensors: tuple[Sensor, ...], heights: tuple[float, ...], slopes: tuple[str, ...]
-) -> _TableSchema:
-    """Each window needs several, and the masts of a network are mostly alike."""
-    return _TableSchema(_columns(table, sensors, heights, slopes))
-
-
 def _columns(table: Table, sensors: Sequence[Sensor], heights: Sequence[float], slopes: Sequence[str]) -> list[Column]:
     match table:
         case Table.SAMPLES:
@@ -347,22 +306,26 @@ def _columns(table: Table, sensors: Sequence[Sensor], heights: Sequence[float], 
 
 
 def common_columns(table: Table) -> list[Column]:
-    """Those that every station has, whatever its sensors, heights and slopes."""
-    return columns(Station.model_construct(id="", latitude=0, longitude=0, sensors={}, wind_heights=()), table)
+    """Return the columns that every station has, whatever its sensors, heights and slopes."""
+    return _columns(table, (), (), ())
 
 
 def schema(station: Station, table: Table) -> pl.Schema:
-    return no_rows(station, table).schema
+    return pl.Schema({column.name: column.dtype for column in columns(station, table)})
 
 
-def no_rows(station: Station, table: Table) -> pl.DataFrame:
-    return _layout(station, table).no_rows.clone()
+def sensor_columns(station: Station) -> Mapping[str, tuple[int, str]]:
+    """Return the sensor's slot and the statistic behind each column of `windows` such as `u10_mean`."""
+    return _sensor_columns(tuple(station.sensors.values()))
 
 
-def to_table(station: Station, table: Table, *parts: Mapping[str, Values]) -> pl.DataFrame:
-    """The rows of a table, from `parts` that between them have all its columns."""
-    values = {name: column for part in parts for name, column in part.items()}
-    return to_frame({column.name: values[column.name] for column in columns(station, table)})
+@lru_cache(maxsize=1024)
+def _sensor_columns(sensors: tuple[Sensor, ...]) -> Mapping[str, tuple[int, str]]:
+    return {
+        column.name: (slot, column.name.rpartition("_")[2])
+        for slot, sensor in enumerate(sensors)
+        for column in (*_statistic_columns(sensor), *_verdict_columns(sensor))
+    }
 
 
 def measure_names(sensor: Sensor) -> list[str]:
@@ -375,9 +338,9 @@ def statistics_names(station: Station) -> list[str]:
     return ["time", *(column.name for sensor in station.sensors.values() for column in _statistic_columns(sensor))]
 
 
-def column_key(name: str) -> bytes:
-    """Equal for names that are one column to DuckDB, which ignores the case of ASCII letters and of no others."""
-    return name.encode().lower()
+def storage_key(name: str) -> str:
+    """Return a name with its ASCII letters in lower case. Earlier storage formats did not keep their case."""
+    return name.encode().lower().decode()
 
 
 def clashing_column(station: Station) -> str | None:

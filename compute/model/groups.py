@@ -1,13 +1,19 @@
 """Reductions over runs of rows that share a label, such as the samples of each window."""
 
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from mastwatch.compute.arrays import BoolArray, FloatArray, IntArray, quiet
+from mastwatch.compute.model.timeline import DAY
+
+_DAYS_BETWEEN_GROUPS = 10
+"""More than any check or estimate looks back."""
+_T = TypeVar("_T")
 
 
 @dataclass(frozen=True)
@@ -27,6 +33,21 @@ class Groups:
         starts = np.flatnonzero(labels[1:] != labels[:-1]) + 1
         return cls(np.concatenate(([0], starts, [len(labels)])) if len(labels) else np.zeros(1, np.int64))
 
+    @classmethod
+    def of_sizes(cls, sizes: Sequence[int] | IntArray) -> Self:
+        return cls(np.concatenate(([0], np.cumsum(sizes, dtype=np.int64))))
+
+    def rows(self, group: int) -> slice:
+        return slice(self.edges[group], self.edges[group + 1])
+
+    def in_sequence(self, values: IntArray) -> IntArray:
+        """Shift each group's rising values by whole days, so that all rise, with wide gaps between the groups."""
+        if len(self.sizes) == 1:
+            return values
+        whole_days = (self.first(values) // DAY) * DAY
+        stride = (int((values[self.edges[1:] - 1] - whole_days).max()) // DAY + _DAYS_BETWEEN_GROUPS) * DAY
+        return np.asarray(values + self.spread(np.arange(len(self.sizes)) * stride - whole_days))
+
     @cached_property
     def sizes(self) -> IntArray:
         return self.edges[1:] - self.edges[:-1]
@@ -41,7 +62,7 @@ class Groups:
 
     def spread(self, per_group: NDArray[Any]) -> NDArray[Any]:
         """Each group's value, on each of its rows."""
-        return np.repeat(per_group, self.sizes)
+        return np.repeat(per_group, self.sizes, axis=0)
 
     def reduce(self, operation: np.ufunc, values: NDArray[Any]) -> FloatArray:
         """NaN for an empty group."""
@@ -68,3 +89,16 @@ class Groups:
 
     def max(self, values: FloatArray) -> FloatArray:
         return self.reduce(np.fmax, values)
+
+
+def in_batches(items: Iterable[_T], size: Callable[[_T], float], limit: float) -> Iterator[list[_T]]:
+    """Split the items into lists whose sizes add up to at most `limit`. A larger item is alone in its list."""
+    batch, total = list[_T](), 0.0
+    for item in items:
+        if batch and total + size(item) > limit:
+            yield batch
+            batch, total = [], 0
+        batch.append(item)
+        total += size(item)
+    if batch:
+        yield batch

@@ -4,10 +4,8 @@ from dataclasses import replace
 from enum import StrEnum
 from typing import Annotated, Literal, Self
 
-import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
-from mastwatch.compute.arrays import FloatArray, IntArray
 from mastwatch.compute.model.settings import (
     Bearing,
     Duration,
@@ -41,6 +39,8 @@ class SensorChange(Settings):
     """When it took effect; UTC unless it has an offset."""
     height: float | None = Field(None, gt=0)
     """The new height [m]."""
+    depth: float | None = Field(None, gt=0)
+    """The new depth [m]."""
     scale: float | None = Field(None, gt=0)
     """The new `scale`."""
     offset: float | None = None
@@ -67,7 +67,7 @@ class SensorChange(Settings):
     @property
     def touches_instrument(self) -> bool:
         """A new name or unit in the logger's program does not, so what was learned of the sensor still holds."""
-        return not self.new_settings or bool(self.new_settings.keys() & {"height", "scale", "offset"})
+        return not self.new_settings or bool(self.new_settings.keys() & {"height", "depth", "scale", "offset"})
 
 
 class Sensor(Settings):
@@ -77,6 +77,8 @@ class Sensor(Settings):
     """What it measures."""
     height: float | None = Field(None, gt=0, le=1000)
     """Metres above the ground. Anemometers and thermometers need one."""
+    depth: float | None = Field(None, gt=0, le=100)
+    """Metres below the ground, for a probe in the soil. Probes at one depth are compared with each other."""
     boom: Bearing | None = None
     """The bearing in which its boom points, so that the mast's shadow is known for it alone."""
     field: FieldName | None = None
@@ -132,6 +134,8 @@ class Sensor(Settings):
             raise ValueError("since is not before until.")
         if self.height is None and self.variable.needs_height:
             raise ValueError(f"{self.quantity} needs a height. Add one in metres, such as height = 10.")
+        if any(then.height and then.depth for _, then in self.stages):
+            raise ValueError("height and depth exclude each other. Remove one.")
         if self.components and self.quantity not in (Quantity.WIND_SPEED, Quantity.WIND_DIRECTION):
             raise ValueError("only wind_speed and wind_direction have components. Use field.")
         if self.components and self.field:
@@ -212,19 +216,16 @@ class Sensor(Settings):
     def as_of(self, instant: int) -> "Sensor":
         return next((then for period, then in self.stages if instant in period), self)
 
-    def heights(self, times: IntArray) -> FloatArray:
-        """For the periods that end at `times`."""
-        heights = np.full(len(times), np.nan)
-        for period, then in self.stages:
-            heights[period.holds(times)] = then.height
-        return heights
+    def placed_at(self, instant: int) -> "Sensor":
+        """Return the sensor with the height and depth that it had then."""
+        then = self.as_of(instant)
+        return self if then is self else self.model_copy(update={"height": then.height, "depth": then.depth})
+
+    @property
+    def position(self) -> float:
+        """Metres above the ground: negative for a depth, and 0 if it has neither."""
+        return self.height or -(self.depth or 0)
 
 
 def _channel(sensor: str, part: Part) -> str:
     return sensor if part is Part.VALUE else f"{sensor}.{part}"
-
-
-def nearest_level(sensors: list[Sensor], height: float) -> list[Sensor]:
-    """Those of the `sensors` that share the height which is closest to `height`."""
-    closest = min(sensors, key=lambda sensor: abs((sensor.height or 0) - height), default=None)
-    return [sensor for sensor in sensors if closest and sensor.height == closest.height]

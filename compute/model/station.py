@@ -2,8 +2,8 @@
 
 import hashlib
 import json
-from collections.abc import Iterable
-from dataclasses import replace
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 from functools import cached_property
 from itertools import pairwise
@@ -18,8 +18,9 @@ from pydantic import (
     model_validator,
 )
 
+from mastwatch.compute.model.amendment import Amendment
 from mastwatch.compute.model.clock import Clock
-from mastwatch.compute.model.history import History
+from mastwatch.compute.model.layout import Layout, resolve_layouts
 from mastwatch.compute.model.sensor import Sensor, SensorChange
 from mastwatch.compute.model.settings import (
     Bearing,
@@ -37,6 +38,25 @@ from mastwatch.compute.surface.similarity import Similarity
 
 _ROUGHNESS_SHARE, _DISPLACEMENT_SHARE = 0.1, 0.7
 """Of a closed canopy's height."""
+_OWN_TO_A_STATION = {
+    *("id", "name", "simulated", "latitude", "longitude", "elevation", "timezone", "roughness", "displacement"),
+    *("canopy_height", "mast_shadow", "radiation", "missing", "clock", "alerts", "topics", "select", "watch"),
+    *("rolling_every", "sensors"),
+}
+"""The settings that may differ between the stations of one batch. Any new setting must be equal until it is listed."""
+
+
+@dataclass(frozen=True)
+class History:
+    """The facts that a station's record and journal add to its configuration."""
+
+    amendments: tuple[Amendment, ...] = ()
+    """Those in force, in the order in which they were made."""
+    began: Mapping[str, int] | None = None
+    """The start of each sensor's first window with a valid reading. None if the record has not been consulted."""
+
+    def amendments_of(self, sensor: Sensor, kind: str) -> list[Amendment]:
+        return [made for made in self.amendments if made.kind == kind and not set(made.sensors).isdisjoint(sensor.ids)]
 
 
 class Et0Settings(Settings):
@@ -175,14 +195,15 @@ class Station(Settings):
             raise ValueError(
                 f"{name!r} is both in `formerly` and another sensor's id. A history can have only one owner."
             )
-        for sensor in (*self.find(Quantity.WIND_SPEED), *self.find(Quantity.AIR_TEMPERATURE)):
+        in_profile = [sensor for sensor in self.sensors.values() if sensor.role == "profile"]
+        for sensor in (sensor for sensor in in_profile if sensor.variable.needs_height):
             heights = [change.height for change in sensor.changes] + [sensor.height]
             if min(filter(None, heights)) <= self.displacement and "displacement" in self.model_fields_set:
                 raise ValueError(
                     f"sensor {sensor.id!r} is not above displacement = {self.displacement:g} m. "
                     'Lower the displacement, or give the sensor role = "check".'
                 )
-        heights = [sensor.height for sensor in self.find(Quantity.WIND_SPEED)]
+        heights = [sensor.height for sensor in in_profile if sensor.quantity is Quantity.WIND_SPEED]
         if heights and max(filter(None, heights)) <= self.displacement + self.roughness * bool(self.canopy_height):
             raise ValueError(f"no anemometer is clear of canopy_height = {self.canopy_height:g} m. Lower or remove it.")
         return self
@@ -192,7 +213,7 @@ class Station(Settings):
         """What was configured, in a form that can be stored and read back."""
         return self.model_dump(mode="json", exclude_unset=True)
 
-    @property
+    @cached_property
     def fingerprint(self) -> str:
         """Changes when a setting does that results depend on."""
         incidental = {
@@ -226,8 +247,8 @@ class Station(Settings):
     @cached_property
     def estimate_heights(self) -> tuple[float, ...]:
         """`wind_heights`, and those of the anemometers that verify the estimates."""
-        checks = self.find(Quantity.WIND_SPEED, role="check")
-        return tuple(sorted({*map(float, self.wind_heights), *(one.height for one in checks if one.height)}))
+        checks = (sensor for layout in self.layouts for sensor in layout.find(Quantity.WIND_SPEED, role="check"))
+        return tuple(sorted({*map(float, self.wind_heights), *(sensor.position for sensor in checks)}))
 
     @cached_property
     def timeline(self) -> Timeline:
@@ -267,7 +288,7 @@ class Station(Settings):
     def all_fields(self) -> list[str]:
         return list(dict.fromkeys(field for _, fields in self.fields_by_period for field in fields.values()))
 
-    @property
+    @cached_property
     def stored_channels(self) -> dict[str, list[str]]:
         """For each channel, every name under which it may have been stored."""
         return {one.channel(part): one.stored_channels(part) for one in self.sensors.values() for part in one.fields}
@@ -276,36 +297,9 @@ class Station(Settings):
         """By its present or a former id."""
         return next((one for one in self.sensors.values() if name in one.ids), None)
 
-    def find(self, *quantities: Quantity, role: str = "profile") -> list[Sensor]:
-        """Its sensors of these quantities, from the lowest up."""
-        found = [one for one in self.sensors.values() if one.quantity in quantities and one.role == role]
-        if role == "profile":
-            found = list(filter(self.history.takes_part, found))
-        return sorted(found, key=lambda sensor: sensor.height or 0)
-
-    def all_of(self, *quantities: Quantity) -> list[Sensor]:
-        """With those that only verify."""
-        both = (*self.find(*quantities), *self.find(*quantities, role="check"))
-        return sorted(both, key=lambda sensor: sensor.height or 0)
-
-    def levels(self, *quantities: Quantity) -> tuple[Sensor | None, Sensor | None]:
-        """The lower and the upper sensor of a profile. With one level there is only an upper one."""
-        found = self.find(*quantities)
-        if not found:
-            return None, None
-        upper = max(found, key=lambda sensor: sensor.height or 0)
-        return (found[0] if found[0].height and found[0].height != upper.height else None), upper
-
-    def nearest(self, height: float | None, *quantities: Quantity) -> Sensor | None:
-        return next(iter(self.by_distance(height, *quantities)), None)
-
-    def by_distance(self, height: float | None, *quantities: Quantity) -> list[Sensor]:
-        """Its sensors of these quantities, the closest to `height` first."""
-        return sorted(self.find(*quantities), key=lambda sensor: abs((sensor.height or 0) - (height or 0)))
-
     @property
     def history(self) -> History:
-        # As `self._history`, without the detour through pydantic that costs a window a millisecond.
+        # This avoids pydantic's slow lookup of `self._history`.
         return cast("dict[str, History]", self.__pydantic_private__)["_history"]
 
     def with_history(self, history: History) -> "Station":
@@ -313,29 +307,33 @@ class Station(Settings):
         station._history = history
         return station
 
-    def at(self, instant: int) -> "Station":
-        """With the sensors that were in service for the window that ends then."""
-        return self.with_history(replace(self.history, moment=instant))
+    def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
+        """Return a copy with some settings changed, and without the values that were cached for the old ones."""
+        copy = super().model_copy(update=update, deep=deep)
+        for name in vars(copy).keys() - type(self).model_fields.keys():
+            del vars(copy)[name]
+        return copy
 
-    def eras(self) -> list[tuple[Period, "Station"]]:
-        """Each period with one set of sensors in service, and the station with those."""
-        sensors = [one for one in self.sensors.values() if one.role == "profile"]
-        return [(period, self.at(period.end)) for period in self.history.eras(sensors)]
+    @cached_property
+    def layouts(self) -> list[Layout]:
+        """The layout of each period of its record, in order."""
+        return resolve_layouts(list(self.sensors.values()), self.history.began)
 
-    def takeovers(self, *quantities: Quantity) -> list[int]:
-        """The instants, up to the station's moment, at which a sensor took another's place as the lower or upper."""
-        alike = [one for one in self.sensors.values() if one.quantity in quantities]
-        if len({self.history.service(one) for one in alike}) < 2:
-            return []
-        found, holders = [], ["", ""]
-        for period, then in self.eras():
-            if period.start >= (self.history.moment or ALWAYS.end):
-                break
-            present = [one.id if one else holder for one, holder in zip(then.levels(*quantities), holders, strict=True)]
-            if any(holder not in ("", name) for holder, name in zip(holders, present, strict=True)):
-                found.append(period.start)
-            holders = present
-        return found
+    @cached_property
+    def layout(self) -> Layout:
+        """Every sensor that it has ever had, at its latest height."""
+        return replace(self.layouts[-1], period=ALWAYS, idle=frozenset())
+
+    def layout_at(self, instant: int) -> Layout:
+        """Return the layout for the window that ends then."""
+        return next((layout for layout in self.layouts if instant <= layout.period.end), self.layouts[-1])
+
+    @cached_property
+    def method_settings(self) -> str:
+        """A text that is equal for stations whose windows can be derived in one batch, given equal layouts."""
+        given = [name in self.model_fields_set for name in ("elevation", "surface_moisture")]
+        given += [self.states(name) for name in ("roughness", "displacement")]
+        return f"{self.model_dump_json(exclude=_OWN_TO_A_STATION)} {given} {self.estimate_heights}"
 
     def with_swaps(self, swaps: Iterable[tuple[str, datetime]]) -> "Station":
         """The station, with these replacements of sensors among their `changes`."""
@@ -346,15 +344,9 @@ class Station(Settings):
                 sensors[sensor.id] = sensor.model_copy(update={"changes": changes})
         return self.model_copy(update={"sensors": sensors})
 
-    def change_times(self, *sensors: Sensor | None) -> list[int]:
-        """When, in order, any of these sensors was moved, recalibrated or replaced, or another took its place."""
-        known = [one for one in sensors if one]
-        changes = [change.instant for one in known for change in one.changes if change.touches_instrument]
-        takeovers = [time for quantity in {one.quantity for one in known} for time in self.takeovers(quantity)]
-        return sorted([*changes, *takeovers])
-
-    def change_days(self, *sensors: Sensor | None) -> list[int]:
-        return [self.timeline.day(time + 1) for time in self.change_times(*sensors)]
+    def days_of(self, instants: Iterable[int]) -> list[int]:
+        """Return the day that begins with or holds each instant."""
+        return [self.timeline.day(instant + 1) for instant in instants]
 
     def stamps_start(self, *, date_only: bool) -> bool:
         """Whether a stamp marks the start of its interval. Unless told otherwise, a bare date names its day."""

@@ -3,7 +3,7 @@
 An instant is a count of microseconds since 1970 in UTC, and a day a count of days since then.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from datetime import UTC, date, datetime, time, timedelta
 from functools import lru_cache
@@ -93,11 +93,14 @@ class Period:
 
     def select(self, frame: pl.DataFrame) -> pl.DataFrame:
         """The rows of `frame`, which is sorted by time, that lie in this period."""
-        first, last = np.searchsorted(instants(frame), [self.start, self.end], side="right")
-        return frame[int(first) : int(last)]
+        return frame[self.rows(instants(frame))]
+
+    def rows(self, times: IntArray) -> slice:
+        """Return the positions of those of these sorted `times` that lie in this period."""
+        return slice(*times.searchsorted((self.start, self.end), side="right").tolist())
 
 
-ALWAYS = Period()
+ALWAYS, NEVER = Period(), Period(0, 0)
 
 
 def in_any(periods: Iterable[Period], times: IntArray) -> BoolArray:
@@ -141,9 +144,8 @@ class Timeline:
         return (start - self.phase + self.window // 2) // self.window * self.window + self.phase
 
     def day_starts(self, days: IntArray) -> IntArray:
-        each = days.tolist()
-        starts = {day: self.day_start(day) for day in set(each)}
-        return np.array([starts[day] for day in each], dtype=np.int64)
+        distinct, index = np.unique(days, return_inverse=True)
+        return np.array([self.day_start(day) for day in distinct.tolist()], dtype=np.int64)[index]
 
     def days(self, times: IntArray) -> IntArray:
         """The day of each instant. Midnight belongs to the day that it ends."""
@@ -153,13 +155,27 @@ class Timeline:
         return candidates[np.searchsorted(self.day_starts(candidates), times) - 1]
 
     def day(self, instant: int) -> int:
-        day = int(instant) // DAY + 2
+        day = int(instant) // DAY + 1
         while self.day_start(day) >= instant:
             day -= 1
         return day
 
+    def period_of_day(self, day: int) -> Period:
+        return Period(self.day_start(day), self.day_start(day + 1))
+
+    def days_in(self, period: Period) -> Period:
+        """Return the days that a period touches, as a period of day numbers."""
+        return Period(self.day(period.start + 1) - 1, self.day(period.end))
+
     def whole_days(self, period: Period) -> Period:
         return Period(self.day_start(self.day(period.start + 1)), self.day_start(self.day(period.end) + 1))
+
+    def chunks(self, period: Period, windows: int) -> Iterator[Period]:
+        """Split a period into runs of whole days, each with about so many `windows`."""
+        start = period.start
+        while start < period.end:
+            yield (chunk := self.whole_days(Period(start, start + windows * self.window) & period))
+            start = chunk.end
 
     def window_ends(self, times: IntArray) -> IntArray:
         if self.window == DAY:
@@ -170,8 +186,9 @@ class Timeline:
         return self.day_starts(self.days(ends)) if self.window == DAY else ends - self.window
 
     def whole_windows(self, period: Period) -> Period:
-        ends = self.window_ends(np.array([period.start + 1, period.end]))
-        return Period(int(self.window_starts(ends)[0]), int(ends[1]))
+        if self.window == DAY:
+            return self.whole_days(period)
+        return Period(self.last_window_end(period.start), self.last_window_end(period.end - 1) + self.window)
 
     def last_window_end(self, instant: int) -> int:
         """The end of the latest window that is over at `instant`."""

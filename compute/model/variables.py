@@ -39,6 +39,9 @@ class Quantity(StrEnum):
     OTHER = "other"
 
 
+HUMIDITIES = (Quantity.RELATIVE_HUMIDITY, Quantity.SPECIFIC_HUMIDITY, Quantity.DEW_POINT)
+
+
 @dataclass(frozen=True)
 class Unit:
     """How a reading becomes a value in the standard unit."""
@@ -61,7 +64,46 @@ class Unit:
 
 
 @dataclass(frozen=True)
+class DriftCheck:
+    name: str
+    title: str
+    kind: str
+    """Of the event that it raises."""
+    unit: str
+    days: int
+    """The days with evidence that are pooled into its level."""
+    least: float
+    """The smallest departure worth an alert, however quiet the station."""
+    finding: str
+    """What a departure means, with places for its `size`, the `subject` and the `others`."""
+    remedy: str
+    quantile: float = 0.5
+    jump: float | None = None
+    """The departure that one telling day is enough to show."""
+    windy_weight: float = 0.0
+    """The daily weight at an open site. Where it is usually less, the surroundings matter more, and `least` grows."""
+    per_kelvin: float = 0.0
+    """How far a drift of 1 K between the thermometers can move it, by falsifying the stability."""
+    tolerance: float | None = None
+    """How far from zero it can be on any sound station. This finds a fault that was there from the start."""
+    learns: bool = True
+    """It is also judged against the station's own earlier days."""
+    only_falls: bool = False
+    only_witnesses: bool = False
+    """It helps to place the blame, but the site moves it too easily for it to raise an alert."""
+    logarithmic: bool = False
+    """Its value is 100 ln of a ratio."""
+    correctable: bool = True
+    """A departure is a gain or an offset, which an amendment can take out."""
+    disqualifies: bool = True
+    """A sensor that it alone is blamed for is left out of the estimates."""
+    affects_profile: bool = False
+
+
+@dataclass(frozen=True)
 class Variable:
+    """All that is known about one quantity."""
+
     unit: str
     """The standard unit, in which results are given."""
     units: Mapping[str, Unit]
@@ -74,6 +116,10 @@ class Variable:
     flat_hours: float | None = None
     """The longest that a working sensor can give one unchanging value."""
     needs_height: bool = False
+    standard_name: str | None = None
+    """Its name in the CF conventions."""
+    drift: DriftCheck | None = None
+    """A check on the daily median difference between sensors at one height or depth, which needs no other code."""
 
 
 _TEMPERATURE = {"degC": Unit(), "degF": Unit(5 / 9, -160 / 9), "K": Unit(1, -273.15)}
@@ -119,33 +165,57 @@ _CLOUD = {
 }
 
 VARIABLES: Mapping[Quantity, Variable] = {
-    Quantity.WIND_SPEED: Variable("m/s", _SPEED, (0, 75), 0.1, 12, 1, needs_height=True),
-    Quantity.WIND_DIRECTION: Variable("deg", {"deg": Unit(), "rad": Unit(180 / np.pi)}, (0, 360), 3, None, 1),
-    Quantity.AIR_TEMPERATURE: Variable("degC", _TEMPERATURE, (-80, 60), 0.05, 2, 3, needs_height=True),
-    Quantity.DEW_POINT: Variable("degC", _TEMPERATURE, (-80, 40), 0.3, 4, 8),
+    Quantity.WIND_SPEED: Variable("m/s", _SPEED, (0, 75), 0.1, 12, 1, needs_height=True, standard_name="wind_speed"),
+    Quantity.WIND_DIRECTION: Variable(
+        "deg", {"deg": Unit(), "rad": Unit(180 / np.pi)}, (0, 360), 3, None, 1, standard_name="wind_from_direction"
+    ),
+    Quantity.AIR_TEMPERATURE: Variable(
+        "degC", _TEMPERATURE, (-80, 60), 0.05, 2, 3, needs_height=True, standard_name="air_temperature"
+    ),
+    Quantity.DEW_POINT: Variable("degC", _TEMPERATURE, (-80, 40), 0.3, 4, 8, standard_name="dew_point_temperature"),
     # Sound probes pass 100 % in fog, and humidity over ice does so by a tenth and more. It is capped where it is used.
-    Quantity.RELATIVE_HUMIDITY: Variable("%", {"%": Unit(), "fraction": Unit(100)}, (0, 120), 1.5, 15, 8),
-    Quantity.SPECIFIC_HUMIDITY: Variable("g/kg", {"g/kg": Unit(), "kg/kg": Unit(1000)}, (0, 50), 0.1, 4, 12),
-    Quantity.AIR_PRESSURE: Variable("hPa", _PRESSURE, (500, 1100), 0.5, 1.5, 12),
-    Quantity.SOLAR_RADIATION: Variable("W/m2", _RADIATION, (-20, 1600), 10, None, 2),
-    Quantity.NET_RADIATION: Variable("W/m2", _RADIATION, (-300, 1400), 15, None, 6),
+    Quantity.RELATIVE_HUMIDITY: Variable(
+        "%", {"%": Unit(), "fraction": Unit(100)}, (0, 120), 1.5, 15, 8, standard_name="relative_humidity"
+    ),
+    Quantity.SPECIFIC_HUMIDITY: Variable(
+        "g/kg", {"g/kg": Unit(), "kg/kg": Unit(1000)}, (0, 50), 0.1, 4, 12, standard_name="specific_humidity"
+    ),
+    Quantity.AIR_PRESSURE: Variable("hPa", _PRESSURE, (500, 1100), 0.5, 1.5, 12, standard_name="air_pressure"),
+    Quantity.SOLAR_RADIATION: Variable(
+        "W/m2", _RADIATION, (-20, 1600), 10, None, 2, standard_name="surface_downwelling_shortwave_flux_in_air"
+    ),
+    Quantity.NET_RADIATION: Variable(
+        "W/m2", _RADIATION, (-300, 1400), 15, None, 6, standard_name="surface_net_downward_radiative_flux"
+    ),
     Quantity.SUNSHINE_DURATION: Variable("fraction", _SUNSHINE, (0, 1.05), 0.05),
-    Quantity.CLOUD_COVER: Variable("fraction", _CLOUD, (0, 1), 0.1),
+    Quantity.CLOUD_COVER: Variable("fraction", _CLOUD, (0, 1), 0.1, standard_name="cloud_area_fraction"),
     # The most rain that has fallen in a day is 1,825 mm. KNMI writes a trace as -1 in tenths.
     Quantity.PRECIPITATION: Variable(
         "mm", {"mm": Unit(codes=((-0.1, 0),)), "cm": Unit(10), "in": Unit(25.4)}, (0, 2000), 0.2
     ),
-    Quantity.REFLECTED_RADIATION: Variable("W/m2", _RADIATION, (-20, 1400), 10),
-    Quantity.LONGWAVE_DOWN: Variable("W/m2", _RADIATION, (40, 700), 5, None, 6),
-    Quantity.LONGWAVE_UP: Variable("W/m2", _RADIATION, (40, 900), 5),
-    Quantity.SOIL_HEAT_FLUX: Variable("W/m2", _RADIATION, (-300, 500), 10),
-    Quantity.SURFACE_TEMPERATURE: Variable("degC", _TEMPERATURE, (-90, 90), 0.5),
-    Quantity.SOIL_TEMPERATURE: Variable("degC", _TEMPERATURE, (-60, 80), 0.2),
+    Quantity.REFLECTED_RADIATION: Variable(
+        "W/m2", _RADIATION, (-20, 1400), 10, standard_name="surface_upwelling_shortwave_flux_in_air"
+    ),
+    Quantity.LONGWAVE_DOWN: Variable(
+        "W/m2", _RADIATION, (40, 700), 5, None, 6, standard_name="surface_downwelling_longwave_flux_in_air"
+    ),
+    Quantity.LONGWAVE_UP: Variable(
+        "W/m2", _RADIATION, (40, 900), 5, standard_name="surface_upwelling_longwave_flux_in_air"
+    ),
+    Quantity.SOIL_HEAT_FLUX: Variable("W/m2", _RADIATION, (-300, 500), 10, standard_name="downward_heat_flux_in_soil"),
+    Quantity.SURFACE_TEMPERATURE: Variable("degC", _TEMPERATURE, (-90, 90), 0.5, standard_name="surface_temperature"),
+    Quantity.SOIL_TEMPERATURE: Variable("degC", _TEMPERATURE, (-60, 80), 0.2, standard_name="soil_temperature"),
     # A ranger over bare ground reads a little either side of zero.
     Quantity.SNOW_DEPTH: Variable(
-        "m", {"m": Unit(), "cm": Unit(0.01), "mm": Unit(0.001), "in": Unit(0.0254)}, (-0.2, 15), 0.02
+        "m",
+        {"m": Unit(), "cm": Unit(0.01), "mm": Unit(0.001), "in": Unit(0.0254)},
+        (-0.2, 15),
+        0.02,
+        standard_name="surface_snow_thickness",
     ),
-    Quantity.SEA_LEVEL_PRESSURE: Variable("hPa", _PRESSURE, (850, 1100), 0.5, 1.5, 12),
+    Quantity.SEA_LEVEL_PRESSURE: Variable(
+        "hPa", _PRESSURE, (850, 1100), 0.5, 1.5, 12, standard_name="air_pressure_at_mean_sea_level"
+    ),
     Quantity.BATTERY_VOLTAGE: Variable("V", {"V": Unit(), "mV": Unit(0.001)}, (0, 60), 0.05),
     Quantity.FRICTION_VELOCITY: Variable("m/s", {"m/s": Unit(), "cm/s": Unit(0.01)}, (0, 5), 0.03),
     Quantity.SENSIBLE_HEAT_FLUX: Variable("W/m2", {"W/m2": Unit()}, (-500, 1000), 10),

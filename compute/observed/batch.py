@@ -1,28 +1,38 @@
-"""What a station's sensors say in each window, by the part that they play in the methods."""
+"""The windows of several stations with the same structure, as one set of arrays.
+
+A row is one window of one station. The rows are in order of station and time. A "day" is one day of one station.
+"""
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
 from mastwatch.compute import air
+from mastwatch.compute.aggregate.sensor_windows import SensorWindows
 from mastwatch.compute.arrays import BoolArray, FloatArray, IntArray, as_float_array, first_known, quiet
-from mastwatch.compute.frames import Columns
 from mastwatch.compute.model.groups import Groups
-from mastwatch.compute.model.sensor import Sensor, nearest_level
+from mastwatch.compute.model.layout import Layout
+from mastwatch.compute.model.sensor import Sensor
 from mastwatch.compute.model.station import Station
-from mastwatch.compute.model.timeline import ALWAYS, HOUR, Period, instants
+from mastwatch.compute.model.timeline import HOUR, Timeline
 from mastwatch.compute.model.variables import Quantity
 from mastwatch.compute.surface.roughness import sector_index
 
-HUMIDITIES = (Quantity.RELATIVE_HUMIDITY, Quantity.SPECIFIC_HUMIDITY, Quantity.DEW_POINT)
 _HALF_WAKE = 30
 """Degrees either side of straight through the mast, within which a boom is taken to be in its wake."""
+
+
+class Member(NamedTuple):
+    """One station of a batch."""
+
+    station: Station
+    layout: Layout
 
 
 @dataclass(frozen=True)
@@ -50,21 +60,44 @@ class OuterPair:
 
 @dataclass(frozen=True)
 class WindowBatch:
-    """A station's window statistics as arrays. What the station lacks is NaN."""
+    """A sensor of the first station's `layout` stands for the sensor in the same slot at every station.
 
-    station: Station
-    statistics: pl.DataFrame
-    earlier: "WindowBatch | None" = None
-    """The same windows with those of the day before them, for what looks back across midnight."""
+    A setting that may differ between the stations must be read with `setting`. What a station lacks is NaN.
+    """
+
+    members: Sequence[Member]
+    windows: SensorWindows
+    by_member: Groups
+    lead_in: "tuple[WindowBatch, IntArray] | None" = None
+    """The same windows with each station's previous day before them, and these windows' rows in that."""
+    table: pl.DataFrame | None = None
+    """Only for a report on one station's stored record, which may span several layouts: its wide table."""
+    _cache: dict[object, Any] = field(default_factory=dict, init=False)
 
     @classmethod
-    def since(cls, station: Station, statistics: pl.DataFrame, start: int) -> Self:
-        """The windows after `start`. Those before it only lead in."""
-        first = int(np.searchsorted(instants(statistics), start, side="right"))
-        return cls(station, statistics[first:], cls(station, statistics) if first else None)
+    def stack(cls, members: Sequence[Member], windows: Sequence[SensorWindows]) -> Self:
+        return cls(members, SensorWindows.concat(windows), Groups.of_sizes([len(part) for part in windows]))
+
+    @classmethod
+    def of_record(cls, station: Station, table: pl.DataFrame) -> Self:
+        return replace(
+            cls.stack([Member(station, station.layout)], [SensorWindows.from_table(station, table)]), table=table
+        )
+
+    def part(self, rows: IntArray) -> "WindowBatch":
+        """Return a batch of these rows, to which the others lead in."""
+        by_member = Groups(np.searchsorted(rows, self.by_member.edges))
+        return WindowBatch(self.members, self.windows[rows], by_member, (self, rows))
+
+    def with_faults(self, faults: IntArray) -> "WindowBatch":
+        """Return the batch with these faults, which are by sensor and by row of `with_lead_in`."""
+        whole = replace(self.with_lead_in, windows=self.with_lead_in.windows.with_faults(faults))
+        if not self.lead_in:
+            return whole
+        return replace(self, windows=self.windows.with_faults(self.own(faults)), lead_in=(whole, self.lead_in[1]))
 
     def __len__(self) -> int:
-        return self.statistics.height
+        return len(self.windows)
 
     @property
     def unknown(self) -> FloatArray:
@@ -72,57 +105,90 @@ class WindowBatch:
 
     @property
     def with_lead_in(self) -> "WindowBatch":
-        return self.earlier or self
+        return self.lead_in[0] if self.lead_in else self
 
     def own(self, with_lead_in: NDArray[Any]) -> NDArray[Any]:
-        """The part of an array over `with_lead_in` that belongs to these windows."""
-        return with_lead_in[len(with_lead_in) - len(self) :]
+        """Return the part of an array over `with_lead_in` that belongs to these windows."""
+        return with_lead_in.take(self.lead_in[1], axis=-1) if self.lead_in else with_lead_in
 
-    def read(self, sensor: Sensor | None, statistic: str = "mean") -> FloatArray:
-        """A statistic of a sensor, but for the windows that were found faulty."""
-        if sensor is None:
-            return self.unknown
-        name = f"{sensor.id}_{statistic}"
-        if name not in self._read:
-            values, faults = self.column(name), self.statistics.get_column(f"{sensor.id}_fault", default=None)
-            if faults is not None and faults.null_count() < len(faults):
-                values = np.where(faults.is_null().to_numpy(), values, np.nan)
-            values.flags.writeable = False
-            self._read[name] = values
-        return self._read[name]
+    # The stations
+
+    @property
+    def shared(self) -> Station:
+        """The first station, for the settings that `Station.method_settings` makes equal throughout a batch."""
+        return self.members[0].station
+
+    @property
+    def layout(self) -> Layout:
+        return self.members[0].layout
 
     @cached_property
-    def _read(self) -> dict[str, FloatArray]:
-        return {}
-
-    def column(self, name: str) -> FloatArray:
-        return self.statistics[name].to_numpy().astype(np.float64, copy=False)
-
-    def mean_of(self, quantity: Quantity) -> FloatArray:
-        """The mean from the first sensor of a quantity that has one."""
-        return first_known(self.unknown, *map(self.read, self.station.find(quantity)))
-
-    def height(self, sensor: Sensor | None) -> FloatArray:
-        """Above the displacement height."""
-        if sensor is None or sensor.height is None:
-            return self.unknown
-        return sensor.heights(self.times) - self.station.displacement
+    def station_ids(self) -> pl.Series:
+        return pl.Series("station", [member.station.id for member in self.members])
 
     @cached_property
+    def member_of_window(self) -> IntArray:
+        return self.by_member.spread(np.arange(len(self.members)))
+
+    def setting(self, name: str) -> FloatArray:
+        """Return a number such as `latitude` for each row."""
+        if name not in self._cache:
+            self._cache[name] = self.for_each_row(lambda member: getattr(member.station, name))
+        return as_float_array(self._cache[name])
+
+    def for_each_row(self, value: Callable[[Member], object]) -> FloatArray:
+        """Return a number, or a tuple of numbers along the first axis, that each station has."""
+        return self.by_member.spread(np.array(list(map(value, self.members)), dtype=np.float64)).T
+
+    def ids_at_each_station(self, sensors: Sequence[Sensor]) -> list[list[str]]:
+        slots = [self.layout.slots[sensor.id] for sensor in sensors]
+        return [[layout.sensors[slot].id for slot in slots] for _, layout in self.members]
+
+    # Time
+
+    @property
     def times(self) -> IntArray:
-        return instants(self.statistics)
+        return self.windows.times
+
+    @cached_property
+    def clock(self) -> IntArray:
+        """The times on one axis, with the stations so far apart that no look back reaches another's rows."""
+        return self.by_member.in_sequence(self.times)
+
+    def _by_timeline(
+        self, convert: Callable[[Timeline, IntArray], IntArray], values: IntArray, members: IntArray
+    ) -> IntArray:
+        timelines: dict[Timeline, int] = {}
+        numbers = np.array([timelines.setdefault(station.timeline, len(timelines)) for station, _ in self.members])
+        result = np.empty_like(values)
+        for timeline, number in timelines.items():
+            rows = numbers[members] == number
+            result[rows] = convert(timeline, values[rows])
+        return result
 
     @cached_property
     def day_of_window(self) -> IntArray:
-        return self.station.timeline.days(self.times)
+        return self._by_timeline(Timeline.days, self.times, self.member_of_window)
+
+    @cached_property
+    def day_key(self) -> IntArray:
+        """Each row's day on one axis, like `clock`."""
+        return self.by_member.in_sequence(self.day_of_window)
 
     @cached_property
     def by_day(self) -> Groups:
-        return Groups.of(self.day_of_window)
+        return Groups.of(self.day_key)
 
     @cached_property
     def days(self) -> IntArray:
         return self.by_day.first(self.day_of_window)
+
+    @cached_property
+    def member_of_day(self) -> IntArray:
+        return self.by_day.first(self.member_of_window)
+
+    def days_of_member(self, member: int) -> slice:
+        return slice(*np.searchsorted(self.member_of_day, (member, member + 1)).tolist())
 
     @cached_property
     def day_index(self) -> IntArray:
@@ -130,64 +196,125 @@ class WindowBatch:
 
     @cached_property
     def windows_per_day(self) -> FloatArray:
-        timeline = self.station.timeline
-        return np.rint((timeline.day_starts(self.days + 1) - timeline.day_starts(self.days)) / timeline.window)
+        starts, ends = (
+            self._by_timeline(Timeline.day_starts, self.days + later, self.member_of_day) for later in (0, 1)
+        )
+        return np.rint((ends - starts) / self.shared.window)
 
     def coverage(self, values: FloatArray) -> FloatArray:
-        """The share of each day for which `values` are known."""
+        """Return the share of each day for which `values` are known."""
         return self.by_day.count(~np.isnan(values)) / self.windows_per_day
 
     @property
     def hours(self) -> float:
         """The length of a window."""
-        return self.station.window / HOUR
+        return self.shared.window / HOUR
+
+    def before(self, sensor: Sensor | None, windows: int = 1, statistic: str = "mean") -> FloatArray:
+        """Return what a sensor read so many `windows` earlier."""
+        return self.lagged(self.with_lead_in.read(sensor, statistic), windows)
+
+    def lagged(self, with_lead_in: FloatArray, windows: int) -> FloatArray:
+        """Return values over `with_lead_in`, on the last axis, as they were so many `windows` before each row."""
+        if windows not in self._cache:
+            clock, window = self.with_lead_in.clock, self.shared.window
+            wanted = self.own(clock) - windows * window
+            # The rolling window ends between two stored ones, and takes the earlier.
+            index = np.searchsorted(clock, wanted, side="right") - 1
+            self._cache[windows] = index, (index >= 0) & (wanted - clock[index] < window)
+        index, found = self._cache[windows]
+        return np.where(found, with_lead_in.take(index, axis=-1), np.nan)
+
+    def changed(self, *sensors: Sensor | None) -> BoolArray:
+        """Return the days on which one of these sensors was moved, recalibrated or replaced."""
+        slots = [self.layout.slots[sensor.id] for sensor in sensors if sensor]
+        return self.days_of(lambda layout: layout.change_times(*(layout.sensors[slot] for slot in slots)))
+
+    def days_of(self, changes: Callable[[Layout], Sequence[int]]) -> BoolArray:
+        """Return the days on which, or in a gap before which, each station's `changes` fall."""
+        whole = self.with_lead_in
+        found = np.zeros(len(whole.days), dtype=bool)
+        for number, (station, layout) in self._members_with_changes:
+            own = whole.days_of_member(number)
+            places = np.searchsorted(whole.days[own], [station.timeline.day(time + 1) for time in changes(layout)])
+            found[own][places[places < own.stop - own.start]] = True
+        return np.asarray(found[self.by_day.first(self.own(whole.day_index))])
 
     @cached_property
-    def eras(self) -> list[tuple[Period, Station]]:
-        """Those that these windows fall in. A station at one moment has only that."""
-        if self.station.history.moment is not None or not len(self):
-            return [(ALWAYS, self.station)]
-        return [(period, then) for period, then in self.station.eras() if period.holds(self.times).any()]
+    def _members_with_changes(self) -> list[tuple[int, Member]]:
+        return [
+            (number, member)
+            for number, member in enumerate(self.members)
+            if member.layout.takeovers or any(sensor.changes for sensor in member.layout.sensors)
+        ]
 
-    def _in_role(
-        self, role: Callable[[Station], Sensor | None], values: Callable[[Sensor | None], FloatArray]
-    ) -> FloatArray:
-        """For each window, the `values` of the sensor that then had the `role`."""
-        result = values(role(self.eras[0][1]))
-        for period, then in self.eras[1:]:
-            result = np.where(period.holds(self.times), values(role(then)), result)
+    # The sensors
+
+    def field(self, sensor: Sensor, name: str) -> NDArray[Any]:
+        """Return a sensor's statistic or flags, whether or not the window was found faulty."""
+        return self.windows.statistic(name, self.layout.slots[sensor.id])
+
+    def read(self, sensor: Sensor | None, statistic: str = "mean") -> FloatArray:
+        """Return a sensor's statistic, with NaN in the windows that were found faulty."""
+        if sensor is None:
+            return self.unknown
+        if (key := (sensor.id, statistic)) not in self._cache:
+            values, faults = self.field(sensor, statistic), self.field(sensor, "fault")
+            self._cache[key] = np.where(faults > 0, np.nan, values) if faults.any() else values
+            self._cache[key].flags.writeable = False
+        return as_float_array(self._cache[key])
+
+    def column(self, name: str) -> FloatArray:
+        """Return a column of a stored record's `table`."""
+        assert self.table is not None
+        return as_float_array(self.table[name].to_numpy())
+
+    def mean_of(self, quantity: Quantity) -> FloatArray:
+        """Return the mean from the first sensor of a quantity that has one."""
+        return first_known(self.unknown, *map(self.read, self.layout.find(quantity)))
+
+    def height_above_ground(self, sensor: Sensor | None) -> FloatArray:
+        """Return the true height in each row, also on the day of a move before the sensor was moved."""
+        if sensor is None:
+            return self.unknown
+        slot = self.layout.slots[sensor.id]
+        heights = np.full(len(self), self.layout.sensors[slot].height, dtype=np.float64)
+        for number, (station, _) in self._members_with_changes:
+            own = self.by_member.rows(number)
+            for layout in station.layouts:
+                heights[own][layout.period.rows(self.times[own])] = layout.sensors[slot].height
+        return heights
+
+    def height(self, sensor: Sensor | None) -> FloatArray:
+        """Return the height above the configured displacement height."""
+        return self.height_above_ground(sensor) - self.setting("displacement")
+
+    @cached_property
+    def layouts(self) -> list[Layout]:
+        """The layouts that the rows fall in. Only a stored record has more than one."""
+        spanned = self.shared.layouts if self.table is not None else ()
+        return [layout for layout in spanned if layout.period.holds(self.times).any()] or [self.layout]
+
+    def _by_layout(self, values: Callable[[Layout], FloatArray]) -> FloatArray:
+        result = values(self.layouts[0])
+        for layout in self.layouts[1:]:
+            result = np.where(layout.period.holds(self.times), values(layout), result)
         return result
 
-    def _levels(self, *quantities: Quantity) -> OuterPair:
-        def lower(station: Station) -> Sensor | None:
-            return station.levels(*quantities)[0]
+    def _outer_pair(self, quantity: Quantity) -> OuterPair:
+        def of_role(role: int, values: Callable[[Sensor | None], FloatArray]) -> FloatArray:
+            return self._by_layout(lambda layout: values(layout.outer_pair(quantity)[role]))
 
-        def upper(station: Station) -> Sensor | None:
-            return station.levels(*quantities)[1]
-
-        heights = self._in_role(lower, self.height), self._in_role(upper, self.height)
-        low, high = self._in_role(lower, self.read), self._in_role(upper, self.read)
-        return OuterPair(low, high, heights, lower(self.station), upper(self.station))
+        heights = of_role(0, self.height), of_role(1, self.height)
+        return OuterPair(of_role(0, self.read), of_role(1, self.read), heights, *self.layout.outer_pair(quantity))
 
     @cached_property
     def wind(self) -> OuterPair:
-        return self._levels(Quantity.WIND_SPEED)
+        return self._outer_pair(Quantity.WIND_SPEED)
 
     @cached_property
     def temperature(self) -> OuterPair:
-        return self._levels(Quantity.AIR_TEMPERATURE)
-
-    @cached_property
-    def humidity(self) -> OuterPair:
-        """Specific humidity [kg/kg]."""
-        raw = self._levels(*HUMIDITIES)
-        low, high = (air.specific_humidity(self.vapour_pressure(one), self.pressure) for one in (raw.lower, raw.upper))
-        return OuterPair(low, high, raw.heights, raw.lower, raw.upper)
-
-    @cached_property
-    def mean_temperature(self) -> FloatArray:
-        levels = self.temperature
-        return (levels.low + levels.high) / 2 if levels.lower else levels.high
+        return self._outer_pair(Quantity.AIR_TEMPERATURE)
 
     @cached_property
     def delta_theta(self) -> FloatArray:
@@ -196,55 +323,44 @@ class WindowBatch:
 
     @cached_property
     def pressure(self) -> FloatArray:
-        return first_known(self.measured_pressure, air.standard_pressure(self.station.elevation))
+        return first_known(self.measured_pressure, air.standard_pressure(self.setting("elevation")))
 
     @cached_property
     def measured_pressure(self) -> FloatArray:
         at_sea_level = self.mean_of(Quantity.SEA_LEVEL_PRESSURE)
-        from_sea_level = air.pressure_from_sea_level(at_sea_level, elevation=self.station.elevation)
+        from_sea_level = air.pressure_from_sea_level(at_sea_level, elevation=self.setting("elevation"))
         return first_known(self.mean_of(Quantity.AIR_PRESSURE), from_sea_level)
-
-    def total(self, gauge: Sensor) -> FloatArray:
-        return np.round(self.read(gauge) * self.column(f"{gauge.id}_count"), 6)
-
-    def totals(self) -> Columns:
-        gauges = (one for one in self.station.sensors.values() if one.quantity is Quantity.PRECIPITATION)
-        return {f"{gauge.id}_sum": self.total(gauge) for gauge in gauges}
 
     @cached_property
     def direction(self) -> FloatArray:
-        """By the vane at hand that is nearest to the upper anemometer."""
-        direction = self.unknown
-        for period, then in self.eras:
-            upper = then.levels(Quantity.WIND_SPEED)[1]
-            vanes = then.by_distance(upper.height if upper else 10, Quantity.WIND_DIRECTION)
-            direction = np.where(period.holds(self.times), first_known(self.unknown, *map(self.read, vanes)), direction)
-        return direction
+        """The wind direction from the available vane that is nearest to the upper anemometer."""
+
+        def in_layout(layout: Layout) -> FloatArray:
+            upper = layout.outer_pair(Quantity.WIND_SPEED)[1]
+            vanes = layout.by_distance(upper.height if upper else 10, Quantity.WIND_DIRECTION)
+            return first_known(self.unknown, *map(self.read, vanes))
+
+        return self._by_layout(in_layout)
 
     @cached_property
     def sector(self) -> IntArray:
-        return sector_index(self.direction, self.station.sectors)
+        return sector_index(self.direction, self.shared.sectors)
 
-    @cached_property
-    def in_mast_shadow(self) -> BoolArray:
-        if self.station.mast_shadow is None:
+    def in_shadow(self, anemometer: Sensor) -> BoolArray:
+        """Return where the configuration puts it in the tower shadow. `mast_shadow` is for each level's first boom."""
+        slot = self.layout.slots[anemometer.id]
+        if anemometer.boom is not None:
+            opposite = self.for_each_row(lambda member: member.layout.sensors[slot].boom) + 180
+            first, last = opposite - _HALF_WAKE, opposite + _HALF_WAKE
+        elif any(level[0].id == anemometer.id for level in self.layout.levels(anemometer.quantity, with_checks=True)):
+            first, last = self.for_each_row(lambda member: member.station.mast_shadow or (None, None))
+        else:
             return np.zeros(len(self), dtype=bool)
-        return self.blows_from(*self.station.mast_shadow)
-
-    def in_shadow(self, sensor: Sensor) -> BoolArray:
-        """As far as the configuration says. `mast_shadow` is that of each level's first boom."""
-        if sensor.boom is not None:
-            return self.blows_from(sensor.boom + 180 - _HALF_WAKE, sensor.boom + 180 + _HALF_WAKE)
-        first = next(one for one in self.station.all_of(sensor.quantity) if one.height == sensor.height)
-        return self.in_mast_shadow & (sensor.id == first.id)
-
-    def blows_from(self, first: float, last: float) -> BoolArray:
-        """Clockwise from the `first` bearing to the `last`."""
         return np.asarray((self.direction - first) % 360 <= (last - first) % 360)
 
     @quiet
     def vapour_pressure(self, hygrometer: Sensor | None) -> FloatArray:
-        """Vapour pressure [hPa] at a sensor of any of the kinds of humidity."""
+        """Return the vapour pressure [hPa] at a sensor of any of the kinds of humidity."""
         values = self.read(hygrometer)
         if hygrometer is None or hygrometer.quantity is Quantity.DEW_POINT:
             return air.saturation_vapour_pressure(values)
@@ -254,34 +370,6 @@ class WindowBatch:
         return air.saturation_vapour_pressure(temperature) * as_float_array(np.minimum(values, 100) / 100)
 
     def thermometers_beside(self, hygrometer: Sensor) -> list[Sensor]:
-        """Those of the nearest level. One that only verifies is used by its like alone."""
-        among = self.station.all_of if hygrometer.role == "check" else self.station.find
-        return nearest_level(among(Quantity.AIR_TEMPERATURE), hygrometer.height or 2)
-
-    def before(self, sensor: Sensor | None, windows: int = 1, statistic: str = "mean") -> FloatArray:
-        """As it read so many `windows` earlier."""
-        return self.lagged(self.with_lead_in.read(sensor, statistic), windows)
-
-    def lagged(self, with_lead_in: FloatArray, windows: int) -> FloatArray:
-        """Values over `with_lead_in`, on the last axis, as they were so many `windows` before each of these."""
-        if windows not in self._lags:
-            times, wanted = self.with_lead_in.times, self.times - windows * self.station.window
-            # The rolling window ends between two stored ones, and takes the earlier.
-            index = np.searchsorted(times, wanted, side="right") - 1
-            self._lags[windows] = index, (index >= 0) & (wanted - times[index] < self.station.window)
-        index, found = self._lags[windows]
-        return np.where(found, with_lead_in.take(index, axis=-1), np.nan)
-
-    @cached_property
-    def _lags(self) -> dict[int, tuple[IntArray, BoolArray]]:
-        return {}
-
-    def changed(self, *sensors: Sensor | None) -> BoolArray:
-        """The days on which one of these sensors was moved, recalibrated or replaced."""
-        return self.days_of(self.station.change_times(*sensors))
-
-    def days_of(self, times: list[int]) -> BoolArray:
-        """The days on which, or in a gap before which, these `times` fall."""
-        days, result = self.with_lead_in.days, np.zeros(len(self.with_lead_in.days) + 1, dtype=bool)
-        result[np.searchsorted(days, [self.station.timeline.day(time + 1) for time in times])] = True
-        return result[len(days) - len(self.days) : -1]
+        """Return those of the nearest level. A thermometer that only verifies serves only a hygrometer that does."""
+        with_checks = hygrometer.role == "check"
+        return self.layout.nearest_level(hygrometer.height or 2, Quantity.AIR_TEMPERATURE, with_checks=with_checks)

@@ -10,10 +10,11 @@ import polars as pl
 from mastwatch.compute import air
 from mastwatch.compute.arrays import BoolArray, FloatArray, IntArray, first_known, positive, quiet
 from mastwatch.compute.frames import describe
+from mastwatch.compute.model.layout import Level
 from mastwatch.compute.model.sensor import Sensor
 from mastwatch.compute.model.timeline import MINUTE
-from mastwatch.compute.model.variables import Quantity
-from mastwatch.compute.observed.batch import HUMIDITIES, WindowBatch
+from mastwatch.compute.model.variables import HUMIDITIES, Quantity
+from mastwatch.compute.observed.batch import WindowBatch
 from mastwatch.compute.observed.model_state import ModelState
 from mastwatch.compute.observed.tower_shadow import judge_booms
 
@@ -29,7 +30,7 @@ class Profile:
     A last level with nothing in it stands for "none", so that the index −1 gives NaN.
     """
 
-    sensors: list[list[Sensor]]
+    sensors: list[Level]
     used: list[BoolArray]
     """For each level, by sensor and window, those whose mean is its value."""
     readings: FloatArray
@@ -89,7 +90,7 @@ def pick(by_level: FloatArray, level: IntArray) -> FloatArray:
 
 @quiet
 def _by_level(
-    batch: WindowBatch, levels: list[list[Sensor]], used: list[BoolArray], read: Callable[[Sensor], FloatArray]
+    batch: WindowBatch, levels: list[Level], used: list[BoolArray], read: Callable[[Sensor], FloatArray]
 ) -> FloatArray:
     means = []
     for sensors, chosen in zip(levels, used, strict=True):
@@ -99,14 +100,8 @@ def _by_level(
     return np.array([*means, batch.unknown])
 
 
-def _levels_of(batch: WindowBatch, *quantities: Quantity) -> list[list[Sensor]]:
-    """Sensors that have always had the same height."""
-    levels: dict[object, list[Sensor]] = {}
-    for sensor in batch.station.find(*quantities):
-        moves = sorted((change.instant, change.height) for change in sensor.changes if change.height)
-        if sensor.height:
-            levels.setdefault((sensor.height, *moves), []).append(sensor)
-    return list(levels.values())
+def _levels_of(batch: WindowBatch, *quantities: Quantity) -> list[Level]:
+    return [level for level in batch.layout.levels(*quantities) if level[0].height]
 
 
 @dataclass(frozen=True)
@@ -165,7 +160,7 @@ class MastProfiles:
         # Which booms were clear the day before is not kept, so each window's change is taken from all of them.
         plain = _by_level(history, profile.sensors, valid, history.read)
         present, change, count = self.batch.lagged(plain, 0), np.zeros_like(profile.values), np.ones(len(self.batch))
-        for lag in range(1, duration // self.batch.station.window):
+        for lag in range(1, duration // self.batch.shared.window):
             step = self.batch.lagged(plain, lag) - present
             known = ~(np.isnan(step) & profile.available)[int(without_lowest) :].any(axis=0)
             change, count = change + np.where(known, step, 0), count + known
@@ -187,12 +182,12 @@ class MastProfiles:
 
 def _profile(
     batch: WindowBatch,
-    levels: list[list[Sensor]],
+    levels: list[Level],
     read: Callable[[Sensor], FloatArray],
     used: list[BoolArray],
     displacement: FloatArray,
 ) -> Profile:
-    heights = np.array([*(level[0].heights(batch.times) for level in levels), batch.unknown])
+    heights = np.array([*(batch.height_above_ground(level[0]) for level in levels), batch.unknown])
     return Profile(levels, used, _by_level(batch, levels, used, read), heights, displacement)
 
 
@@ -216,7 +211,7 @@ def observe_wind(batch: WindowBatch, state: ModelState, displacement: FloatArray
 def observe_mast(batch: WindowBatch, state: ModelState) -> MastProfiles:
     depth = batch.mean_of(Quantity.SNOW_DEPTH)
     snow = np.where(depth > _SNOW_COVER, depth, 0)
-    displacement = np.maximum(batch.station.displacement, snow)
+    displacement = np.maximum(batch.setting("displacement"), snow)
 
     def of_all_sound(read: Callable[[Sensor], FloatArray], *quantities: Quantity) -> Profile:
         levels = _levels_of(batch, *quantities)

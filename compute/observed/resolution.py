@@ -30,7 +30,7 @@ def resolution_changes(batch: WindowBatch) -> list[ResolutionChange]:
     """Of the highest anemometer's means and gusts. A new step has to hold for some months."""
     firsts, stops = bounds(batch.day_of_window, "month")
     columns = [
-        batch.read(one, part) for one in batch.station.find(Quantity.WIND_SPEED)[-1:] for part in ("mean", "gust")
+        batch.read(one, part) for one in batch.layout.find(Quantity.WIND_SPEED)[-1:] for part in ("mean", "gust")
     ]
     months = [
         (int(firsts[a]), int(stops[a]), step)

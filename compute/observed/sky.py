@@ -6,14 +6,13 @@ from enum import IntEnum
 import numpy as np
 
 from mastwatch.compute import air
-from mastwatch.compute.arrays import BoolArray, FloatArray, first_known, quiet
+from mastwatch.compute.arrays import BoolArray, FloatArray, IntArray, first_known, quiet
 from mastwatch.compute.evaporation import radiation, sun
 from mastwatch.compute.evaporation.coefficients import Formula, default_coefficients
-from mastwatch.compute.model.sensor import nearest_level
 from mastwatch.compute.model.station import Station
 from mastwatch.compute.model.timeline import DAY, HOUR, day_of_year
-from mastwatch.compute.model.variables import Quantity
-from mastwatch.compute.observed.batch import HUMIDITIES, WindowBatch
+from mastwatch.compute.model.variables import HUMIDITIES, Quantity
+from mastwatch.compute.observed.batch import WindowBatch
 from mastwatch.compute.surface.one_level import LONGWAVE_OF_CLOUD, SURFACE_HEATING, longwave_from_cloud
 
 SCREEN_HEIGHT = 2.0
@@ -49,24 +48,27 @@ def coefficients(station: Station, formula: Formula) -> tuple[float, float]:
 
 
 def estimate_solar(
-    station: Station, top: FloatArray, measured: FloatArray, sunshine: FloatArray, cloud: FloatArray, spread: FloatArray
+    batch: WindowBatch,
+    top: FloatArray,
+    measured: FloatArray,
+    sunshine: FloatArray,
+    cloud: FloatArray,
+    spread: FloatArray,
+    rows: IntArray | slice = slice(None),
 ) -> tuple[FloatArray, FloatArray]:
-    """Global radiation, in the unit of `top`, from the best that is known; and its source."""
+    """Return global radiation in the unit of `top` from the best input, and its source, for these `rows`."""
+    sunshine_a, sunshine_b = batch.for_each_row(lambda member: coefficients(member.station, "sunshine"))[:, rows]
+    cloud_a, cloud_b = batch.for_each_row(lambda member: coefficients(member.station, "cloud"))[:, rows]
+    hargreaves = batch.for_each_row(lambda member: member.station.radiation.temperature)[rows]
+    from_sunshine = radiation.solar_from_sunshine(sunshine, extraterrestrial=top, coefficients=(sunshine_a, sunshine_b))
+    from_cloud = radiation.solar_from_cloud(cloud, extraterrestrial=top, coefficients=(cloud_a, cloud_b))
     return choose(
         (InputSource.MEASURED, measured),
-        (
-            InputSource.SUNSHINE,
-            radiation.solar_from_sunshine(
-                sunshine, extraterrestrial=top, coefficients=coefficients(station, "sunshine")
-            ),
-        ),
-        (
-            InputSource.CLOUD,
-            radiation.solar_from_cloud(cloud, extraterrestrial=top, coefficients=coefficients(station, "cloud")),
-        ),
+        (InputSource.SUNSHINE, from_sunshine),
+        (InputSource.CLOUD, from_cloud),
         (
             InputSource.TEMPERATURE,
-            radiation.solar_from_temperature(spread, extraterrestrial=top, coefficient=station.radiation.temperature),
+            radiation.solar_from_temperature(spread, extraterrestrial=top, coefficient=hargreaves),
         ),
     )
 
@@ -103,7 +105,7 @@ class Sky:
 
 
 def _screen_temperature(batch: WindowBatch, statistic: str = "mean") -> FloatArray:
-    thermometers = nearest_level(batch.station.find(Quantity.AIR_TEMPERATURE), SCREEN_HEIGHT)
+    thermometers = batch.layout.nearest_level(SCREEN_HEIGHT, Quantity.AIR_TEMPERATURE)
     return first_known(batch.unknown, *(batch.read(one, statistic) for one in thermometers))
 
 
@@ -121,21 +123,21 @@ def observe_sky(batch: WindowBatch) -> Sky:
 
 def sun_position(batch: WindowBatch) -> tuple[FloatArray, FloatArray]:
     """Its hour angle, and the sine of its elevation, in the middle of each window."""
-    station, day = batch.station, day_of_year(batch.day_of_window)
+    station, day = batch.shared, day_of_year(batch.day_of_window)
     middle = batch.times - station.window // 2
-    angle = sun.hour_angle(station.longitude, day, middle % DAY / HOUR)
-    return angle, sun.sine_of_elevation(station.latitude, day, angle)
+    angle = sun.hour_angle(batch.setting("longitude"), day, middle % DAY / HOUR)
+    return angle, sun.sine_of_elevation(batch.setting("latitude"), day, angle)
 
 
 @quiet
 def _observe(batch: WindowBatch) -> Sky:
-    station, day = batch.station, day_of_year(batch.day_of_window)
+    station, day = batch.shared, day_of_year(batch.day_of_window)
     angle, sine = sun_position(batch)
-    top = sun.period_extraterrestrial_radiation(station.latitude, day, angle=angle, hours=batch.hours)
+    top = sun.period_extraterrestrial_radiation(batch.setting("latitude"), day, angle=angle, hours=batch.hours)
     top = top * 1e6 / (3600 * batch.hours)
 
     # A day that is still young takes its extremes from the day before.
-    follows = np.diff(batch.days, prepend=batch.days[0]) == 1
+    follows = np.diff(batch.by_day.first(batch.day_key), prepend=batch.day_key[0]) == 1
     coldest, warmest = (
         batch.by_day.spread(first_known(extreme, np.where(follows, np.roll(extreme, 1), np.nan)))
         for extreme in temperature_extremes(batch)
@@ -144,22 +146,24 @@ def _observe(batch: WindowBatch) -> Sky:
     vapour, vapour_source = choose(
         (
             InputSource.MEASURED,
-            first_known(batch.unknown, *map(batch.vapour_pressure, station.by_distance(SCREEN_HEIGHT, *HUMIDITIES))),
+            first_known(
+                batch.unknown, *map(batch.vapour_pressure, batch.layout.by_distance(SCREEN_HEIGHT, *HUMIDITIES))
+            ),
         ),
         (InputSource.TEMPERATURE, air.saturation_vapour_pressure(np.minimum(coldest, temperature))),
     )
     measured_cloud = batch.mean_of(Quantity.CLOUD_COVER)
     measured = np.maximum(batch.mean_of(Quantity.SOLAR_RADIATION), 0)
     sunshine = batch.mean_of(Quantity.SUNSHINE_DURATION)
-    solar, solar_source = estimate_solar(station, top, measured, sunshine, measured_cloud, warmest - coldest)
+    solar, solar_source = estimate_solar(batch, top, measured, sunshine, measured_cloud, warmest - coldest)
 
-    share = radiation.clear_sky_share(station.elevation)
+    share = radiation.clear_sky_share(batch.setting("elevation"))
     if station.et0.clear_sky == "full":
         share = radiation.full_clear_sky_share(sine, pressure_kpa=batch.pressure / 10, vapour_pressure_kpa=vapour / 10)
     clearness = _carried_clearness(batch, radiation.clearness(solar, share * top), sine)
     # Kasten and Czeplak (1980): Rs/Rso = 1 − 0.75 N^3.4.
     by_sunlight = np.minimum((1 - clearness) / 0.75, 1) ** (1 / 3.4)
-    nearest = map(batch.read, station.by_distance(SCREEN_HEIGHT, Quantity.AIR_TEMPERATURE))
+    nearest = map(batch.read, batch.layout.by_distance(SCREEN_HEIGHT, Quantity.AIR_TEMPERATURE))
     air_temperature = first_known(batch.unknown, *nearest)
     beyond_clear = batch.mean_of(Quantity.LONGWAVE_DOWN) - longwave_from_cloud(0, temperature=air_temperature)
     cloud = first_known(measured_cloud, np.clip(beyond_clear / LONGWAVE_OF_CLOUD, 0, 1), by_sunlight)
@@ -198,8 +202,8 @@ def _net_radiation(
 
 def _carried_clearness(batch: WindowBatch, clearness: FloatArray, sine: FloatArray) -> FloatArray:
     # In a winter whose sun stays low, the hours around noon are the best that there is.
-    p, q, _ = sun.path(batch.station.latitude, day_of_year(batch.day_of_window))
+    p, q, _ = sun.path(batch.setting("latitude"), day_of_year(batch.day_of_window))
     informative = (sine >= np.minimum(_HIGH_SUN, 0.9 * (p + q))) & (sine > 0.05) & ~np.isnan(clearness)
     last = np.maximum.accumulate(np.where(informative, np.arange(len(batch)), -1))
-    fresh = (last >= 0) & (batch.day_of_window - batch.day_of_window[last] <= 1)
+    fresh = (last >= 0) & (batch.day_key - batch.day_key[last] <= 1)
     return np.where(fresh, clearness[last], radiation.SUNLESS_CLEARNESS)

@@ -8,12 +8,11 @@ import numpy as np
 
 from mastwatch.compute.aggregate import checks
 from mastwatch.compute.arrays import BoolArray, FloatArray, as_float_array, signed_angle
-from mastwatch.compute.frames import texts_where
+from mastwatch.compute.model.flags import Fault, SampleCheck
 from mastwatch.compute.model.sensor import Sensor
 from mastwatch.compute.model.variables import Quantity
 from mastwatch.compute.observed.batch import WindowBatch
-from mastwatch.compute.qc.fault import LONGEST_LOOK_BACK, Fault, fault_duration
-from mastwatch.compute.qc.persistence import Persistence
+from mastwatch.compute.qc.persistence import LONGEST_LOOK_BACK, Persistence, fault_duration
 
 _MIXING_WIND = 5.0
 """With this much [m/s] at every level, large differences are soon mixed away."""
@@ -61,7 +60,7 @@ class Peers:
 
     @cached_property
     def _distances(self) -> FloatArray:
-        heights = np.array([sensor.height or 0 for sensor in self.sensors])
+        heights = np.array([sensor.position for sensor in self.sensors])
         return as_float_array(np.abs(heights[:, None] - heights)[..., None])
 
     @cached_property
@@ -70,7 +69,7 @@ class Peers:
         limit = _LIMITS.get(self.sensors[0].quantity)
         if limit is None or len(self.sensors) < 2:
             return np.full(self._differences.shape, np.nan)
-        winds = map(self.batch.read, self.batch.station.all_of(Quantity.WIND_SPEED))
+        winds = map(self.batch.read, self.batch.layout.all_of(Quantity.WIND_SPEED))
         mixed = np.fmin.reduce([self.batch.unknown, *winds]) > _MIXING_WIND
         allowed = np.where(mixed, limit.mixed, limit.still) + limit.per_metre * self._distances
         return np.asarray(np.abs(self._differences) / np.where(self._distances > 0, allowed, allowed / 2))
@@ -124,19 +123,19 @@ class Peers:
 
     def _lately_out_of_range(self, sensor: Sensor) -> BoolArray:
         batch = self.batch.with_lead_in
-        failed = texts_where(batch.statistics[f"{sensor.id}_check"], lambda check: "range" in check)
-        return self.batch.own(checks.count_within(batch.times, failed, LONGEST_LOOK_BACK) > 0)
+        failed = batch.field(sensor, "check") & SampleCheck.RANGE > 0
+        return self.batch.own(checks.count_within(batch.clock, failed, LONGEST_LOOK_BACK) > 0)
 
     def copied(self) -> BoolArray:
         """Where two sensors have made the very same moves for hours, as two channels with one input do."""
         batch, found = self.batch.with_lead_in, np.zeros(self._values.shape, dtype=bool)
-        duration = fault_duration(batch.station, self.sensors[0], Fault.COPIED)
+        duration = fault_duration(batch.shared, self.sensors[0], Fault.COPIED)
         for (first, one), (second, other) in combinations(enumerate(self.sensors), 2):
             values = batch.read(one)
-            equal = checks.lasting(batch.times, values == batch.read(other), duration, batch.station.window)
+            equal = checks.lasting(batch.clock, values == batch.read(other), duration, batch.shared.window)
             if equal.any() and one.fields != other.fields:
                 moves = checks.count_within(
-                    batch.times, np.abs(np.diff(values, prepend=np.nan)) > one.uncertainty / 4, duration
+                    batch.clock, np.abs(np.diff(values, prepend=np.nan)) > one.uncertainty / 4, duration
                 )
                 found[[first, second]] |= self.batch.own(equal & (moves >= _FEWEST_COPIED_CHANGES))
         return found

@@ -8,13 +8,17 @@ import numpy as np
 
 from mastwatch.compute.aggregate import checks
 from mastwatch.compute.arrays import BoolArray, FloatArray, first_known, positive
+from mastwatch.compute.model.flags import Fault
 from mastwatch.compute.model.sensor import Sensor
-from mastwatch.compute.model.timeline import DAY
+from mastwatch.compute.model.station import Station
+from mastwatch.compute.model.timeline import DAY, HOUR, MINUTE
 from mastwatch.compute.model.variables import Quantity
 from mastwatch.compute.observed.batch import WindowBatch
 from mastwatch.compute.observed.model_state import ModelState
-from mastwatch.compute.qc.fault import LONGEST_LOOK_BACK, flat_duration
 
+LONGEST_LOOK_BACK = 20 * HOUR
+"""Less than the shortest day, which is all the past that a check is shown."""
+_FEWEST_EQUAL_RECORDS = 6
 _USUAL_HOLDS = 20
 """A flat line has to last this many times as long as the sensor usually holds a value, which a coarse one does long."""
 _HALF_LIFE = 30
@@ -22,6 +26,16 @@ _RESTING = 4
 """In multiples of its accuracy."""
 _SEASONED = 30 * DAY
 """Until then the ends of its readings are only those of the weather."""
+
+
+def flat_duration(station: Station, sensor: Sensor) -> int:
+    return max(sensor.flat_limit or 2 * LONGEST_LOOK_BACK, _FEWEST_EQUAL_RECORDS * station.interval)
+
+
+def fault_duration(station: Station, sensor: Sensor, fault: Fault) -> int:
+    """Return how long a fault has lasted, at the least, when it is first flagged."""
+    durations = {Fault.STALLED: 30 * MINUTE, Fault.ICED: 30 * MINUTE, Fault.SWAPPED: 3 * HOUR, Fault.COPIED: 12 * HOUR}
+    return max(flat_duration(station, sensor) if fault is Fault.FLAT_LINE else durations.get(fault, 0), station.window)
 
 
 @dataclass(frozen=True)
@@ -56,7 +70,7 @@ def assess_persistence(batch: WindowBatch, sensor: Sensor, confirmed: BoolArray,
     last_change, ceiling, *lowest = _highest_so_far(batch, sensor, records, state).T
     floor, first, resolution = np.negative(lowest)
 
-    held = times - first_known(last_change, times[0]) + batch.station.window
+    held = times - first_known(last_change, batch.by_member.spread(batch.by_member.first(times))) + batch.shared.window
     usual_hold = _usual_hold(batch, sensor, unchanged, awake, state)
     return Persistence(
         flat=held >= _allowed_hold(batch, sensor, resolution, usual_hold),
@@ -70,15 +84,16 @@ def assess_persistence(batch: WindowBatch, sensor: Sensor, confirmed: BoolArray,
 def _highest_so_far(batch: WindowBatch, sensor: Sensor, records: FloatArray, state: ModelState) -> FloatArray:
     """Of each column, since the sensor was last changed."""
     edges = batch.by_day.edges
-    earlier = state.highest(f"ends:{sensor.id}", np.fmax.reduceat(records, edges[:-1]), restart=batch.changed(sensor))
+    daily, blank = np.fmax.reduceat(records, edges[:-1]), np.full(records.shape[1], np.nan)
+    earlier = state.carry("ends", blank, lambda day, most: np.fmax(most, daily[day]), batch.changed(sensor), [sensor])
     within_day = np.concatenate([np.fmax.accumulate(records[first:stop]) for first, stop in pairwise(edges)])
     return np.asarray(np.fmax(earlier[batch.day_index], within_day))
 
 
 def _allowed_hold(batch: WindowBatch, sensor: Sensor, resolution: FloatArray, usual_hold: FloatArray) -> FloatArray:
     """The quantity's default is lengthened for a coarse sensor. A configured `flat_line` is taken as it is."""
-    limit = flat_duration(batch.station, sensor)
-    allowed = np.full(len(batch), max(limit, 2 * batch.station.window) if limit <= LONGEST_LOOK_BACK else np.inf)
+    limit = flat_duration(batch.shared, sensor)
+    allowed = np.full(len(batch), max(limit, 2 * batch.shared.window) if limit <= LONGEST_LOOK_BACK else np.inf)
     if sensor.flat_line:
         return allowed
     # Weather wanders like a random walk, so twice the step takes four times as long.
@@ -92,8 +107,8 @@ def _usual_hold(
     """The time for which it repeats a value, for each change. A day without any change does not teach."""
     repeats, changes = batch.by_day.count(awake & unchanged), batch.by_day.count(awake & ~unchanged)
     daily = np.column_stack([repeats * (changes > 1), changes * (changes > 1)]).astype(np.float64)
-    sums = state.sums(f"holds:{sensor.id}", daily, half_life=_HALF_LIFE, restart=batch.changed(sensor))
-    return batch.by_day.spread(first_known(sums[:, 0] / sums[:, 1], 0) * batch.station.window)
+    sums = state.sums("holds", daily, half_life=_HALF_LIFE, restart=batch.changed(sensor), of=[sensor])
+    return batch.by_day.spread(first_known(sums[:, 0] / sums[:, 1], 0) * batch.shared.window)
 
 
 def _ends(sensor: Sensor) -> tuple[str, str]:
@@ -103,7 +118,7 @@ def _ends(sensor: Sensor) -> tuple[str, str]:
 
 def _unchanged(batch: WindowBatch, sensor: Sensor) -> BoolArray:
     low, high = (batch.read(sensor, end) for end in _ends(sensor))
-    return checks.unchanged(batch.times, low, high, batch.station.window)
+    return checks.unchanged(batch.clock, low, high, batch.shared.window)
 
 
 def _awake(batch: WindowBatch, sensor: Sensor) -> BoolArray:
@@ -113,7 +128,7 @@ def _awake(batch: WindowBatch, sensor: Sensor) -> BoolArray:
         case Quantity.WIND_SPEED:
             return mean >= 1
         case Quantity.WIND_DIRECTION:
-            beside = batch.station.nearest(sensor.height, Quantity.WIND_SPEED)
+            beside = batch.layout.nearest(sensor.height, Quantity.WIND_SPEED)
             return (batch.read(beside) > 3) & ~np.isnan(mean)
         case Quantity.RELATIVE_HUMIDITY:
             return mean < 95

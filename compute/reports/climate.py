@@ -1,14 +1,14 @@
 """Summaries of many windows, small enough to draw whatever the period."""
 
+from collections import Counter
 from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
-from mastwatch.compute.aggregate.checks import EXCLUDED, INCOMPLETE, Flag
 from mastwatch.compute.arrays import FloatArray
-from mastwatch.compute.estimates.quality import BEYOND_SUPPLY
 from mastwatch.compute.frames import to_frame
+from mastwatch.compute.model.flags import Fault, Flag, Reason, SampleCheck, label
 from mastwatch.compute.model.station import Station
 from mastwatch.compute.model.timeline import TIME, instants
 from mastwatch.compute.model.variables import Quantity
@@ -94,7 +94,7 @@ def class_shares(windows: pl.DataFrame) -> pl.DataFrame:
 
 def against_lee(station: Station, windows: pl.DataFrame) -> pl.DataFrame:
     """A sample of z/L by the two-level solution and by Lee's closed form."""
-    upper = station.levels(Quantity.WIND_SPEED)[1]
+    upper = station.layout.outer_pair(Quantity.WIND_SPEED)[1]
     height = (upper.height or 0) - station.displacement if upper else 0
     return sample(
         windows.select(iterative=height / pl.col("gradient_obukhov_length"), lee=height / pl.col("lee_obukhov_length"))
@@ -103,13 +103,13 @@ def against_lee(station: Station, windows: pl.DataFrame) -> pl.DataFrame:
 
 def believable_heat_flux(station: Station, windows: pl.DataFrame) -> pl.DataFrame:
     """Thinned. That keeps the extremes, so a few windows that cannot be right would take over the chart."""
-    is_beyond_supply = pl.col("quality_reason").str.contains(BEYOND_SUPPLY, literal=True).fill_null(False)
+    is_beyond_supply = pl.col("quality_reason") & Reason.MORE_HEAT_THAN_THE_RADIATION_SUPPLIES.value > 0
     return thin(windows.filter(~is_beyond_supply), "sensible_heat_flux", station.window)
 
 
 def _upper_wind(batch: WindowBatch) -> FloatArray:
     """At the highest level in service, even where that is out: a climate is that of one height."""
-    wind, _ = observe_wind(batch, ModelState(batch.days, {}), np.full(len(batch), batch.station.displacement))
+    wind, _ = observe_wind(batch, ModelState(batch), batch.setting("displacement"))
     return wind.value(wind.least(wind.heights, wind.heights == batch.wind.heights[1]))
 
 
@@ -122,7 +122,7 @@ class WindSummary(NamedTuple):
 
 def wind_summary(station: Station, windows: pl.DataFrame) -> WindSummary:
     """The rose, in per cent of the windows with a speed; and medians by sector. Calms belong to no direction."""
-    batch = WindowBatch(station, windows)
+    batch = WindowBatch.of_record(station, windows)
     speed, petal = (
         _upper_wind(batch),
         np.round(batch.direction * _ROSE_PETALS / 360) % _ROSE_PETALS * 360 / _ROSE_PETALS,
@@ -159,12 +159,10 @@ def completeness(station: Station, windows: pl.DataFrame) -> pl.DataFrame:
             flag.name.lower(): 100 * (windows[f"{sensor.id}_flag"] == flag).sum() / expected
             for flag in (Flag.GOOD, Flag.SUSPECT, Flag.BAD)
         }
-        checks, faults = windows[f"{sensor.id}_check"], windows[f"{sensor.id}_fault"]
-        failed = (
-            pl.concat([checks.drop_nulls(), faults.filter(faults != EXCLUDED)]).alias("check").str.split(", ").explode()
-        )
-        counts = failed.filter(failed != INCOMPLETE).value_counts().sort("check")
-        listed = ", ".join(f"{name} ({count})" for name, count in counts.iter_rows())
+        checks, faults = (windows[f"{sensor.id}_{name}"].to_numpy() for name in ("check", "fault"))
+        counts = Counter({label(check): np.count_nonzero(checks & check) for check in ~SampleCheck.COMPLETENESS})
+        counts += Counter({label(fault): int((faults == fault).sum()) for fault in Fault if fault > Fault.EXCLUDED})
+        listed = ", ".join(f"{name} ({count})" for name, count in sorted(counts.items()))
         rows.append(
             {
                 "sensor": sensor.id,

@@ -117,7 +117,7 @@ def period_totals(station: Station, days: pl.DataFrame, span: CalendarUnit) -> p
 
 def on_slope(station: Station, days: pl.DataFrame, slope: Slope) -> pl.DataFrame:
     """`days`, with `et0` and `solar_radiation` those of the slope, and that radiation's parts."""
-    radiation, et0 = evaporation_on_slope(station, slope, _arrays(days), day_of_year(instants(days, "date")))
+    radiation, et0 = evaporation_on_slope(station.latitude, slope, _arrays(days), day_of_year(instants(days, "date")))
     parts = {name: getattr(radiation, name) for name in ("direct", "diffuse", "reflected", "sunlit_hours")}
     return days.with_columns(to_frame({"et0": et0, "solar_radiation": radiation.solar, **parts}))
 
@@ -137,7 +137,7 @@ def slope_table(
     lengths = np.array([31, 28.25, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31])
 
     def totals(slope: Slope) -> tuple[float, float]:
-        et0 = evaporation_on_slope(station, slope, weather, day_of_year(dates))[1][known]
+        et0 = evaporation_on_slope(station.latitude, slope, weather, day_of_year(dates))[1][known]
         monthly = np.maximum(np.bincount(month[known], et0, 12) / np.bincount(month[known], minlength=12), 0) * lengths
         return monthly.sum(), np.nansum(monthly)
 

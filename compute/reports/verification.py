@@ -11,6 +11,7 @@ from mastwatch.compute.errors import MastwatchError
 from mastwatch.compute.estimates.quality import Quality
 from mastwatch.compute.frames import to_frame
 from mastwatch.compute.model.columns import wind_column
+from mastwatch.compute.model.flags import Reason
 from mastwatch.compute.model.groups import Groups
 from mastwatch.compute.model.sensor import Sensor
 from mastwatch.compute.model.station import Station
@@ -38,8 +39,8 @@ _SCORE = {"count": pl.Int64, **dict.fromkeys(("bias", "mae", "rmse", "r2"), pl.F
 
 def witnesses(station: Station) -> list[Sensor]:
     """The anemometers that estimates can be scored against."""
-    lowest = (then.levels(Quantity.WIND_SPEED)[0] for _, then in reversed(station.eras()))
-    return [*{one.id: one for one in lowest if one}.values(), *station.find(Quantity.WIND_SPEED, role="check")]
+    lowest = (layout.outer_pair(Quantity.WIND_SPEED)[0] for layout in reversed(station.layouts))
+    return [*{one.id: one for one in lowest if one}.values(), *station.layout.find(Quantity.WIND_SPEED, role="check")]
 
 
 def best_column(sensor: Sensor) -> str:
@@ -48,9 +49,8 @@ def best_column(sensor: Sensor) -> str:
 
 def witnessed(batch: WindowBatch, sensor: Sensor) -> FloatArray:
     """An anemometer's wind, in the windows in which its `best_column` is an estimate for it."""
-    if sensor.role == "check":
-        return batch.read(sensor)
-    return np.where(batch.height(sensor) == batch.wind.heights[0], batch.read(sensor), np.nan)
+    estimated_at = sensor.position - batch.shared.displacement if sensor.role == "check" else batch.wind.heights[0]
+    return np.where(batch.height(sensor) == estimated_at, batch.read(sensor), np.nan)
 
 
 def wind_inputs(station: Station) -> list[str]:
@@ -80,7 +80,7 @@ def verification_inputs(station: Station) -> list[str]:
 @quiet
 def wind_by_method(batch: WindowBatch, sensor: Sensor) -> dict[str, FloatArray]:
     """Each method's estimate at an anemometer, from the upper one and what earlier days had taught."""
-    station, speed = batch.station, batch.wind.high
+    station, speed = batch.shared, batch.wind.high
     displacement = first_known(batch.column("displacement"), station.displacement)
     top, height = (one + station.displacement - displacement for one in (batch.wind.heights[1], batch.height(sensor)))
     roughness, inverse_length = (
@@ -118,7 +118,7 @@ def wind_scores(station: Station, windows: pl.DataFrame) -> pl.DataFrame:
     All methods are scored on the same windows. `within_interval` is the share of the best estimates
     whose 90 % interval held.
     """
-    batch, rows = WindowBatch(station, windows), []
+    batch, rows = WindowBatch.of_record(station, windows), []
     subsets = {
         ("all", ""): np.ones(len(batch), dtype=bool),
         **{
@@ -173,8 +173,8 @@ def verdict(station: Station, windows: pl.DataFrame, scores: pl.DataFrame) -> Ve
         return Verdict("unknown", f"Too little data to judge the theory: {found}, of {_FEWEST_FOR_VERDICT} needed.")
     error = dict(overall.select("method", "rmse").iter_rows())
     theory, rule = error["monin_obukhov"], error["fao56"]
-    typical = float(np.nanmean(WindowBatch(station, windows).read(sensor)))
-    reversed_share = windows["quality_reason"].str.contains("reversed shear").sum() / count
+    typical = float(np.nanmean(WindowBatch.of_record(station, windows).read(sensor)))
+    reversed_share = np.count_nonzero(windows["quality_reason"].to_numpy() & Reason.REVERSED_SHEAR) / count
     fit = "well" if theory < 0.15 * typical else "fairly"
     if theory > 0.3 * typical or (theory > 1.15 * rule and theory > 0.15 * typical) or reversed_share > 0.2:
         fit = "poorly"
@@ -196,7 +196,7 @@ def _meters(station: Station) -> dict[str, list[Sensor]]:
 
 
 def own_flux_scores(station: Station, windows: pl.DataFrame) -> pl.DataFrame:
-    batch = WindowBatch(station, windows)
+    batch = WindowBatch.of_record(station, windows)
     measured = to_frame(
         {
             "time": windows["time"],

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from mastwatch.answers.rows import WindowRow
 from mastwatch.answers.state import SensorState, StationState
-from mastwatch.compute.aggregate.checks import Flag
+from mastwatch.compute.model.flags import Flag
 from mastwatch.compute.model.variables import Quantity
 
 _INSTRUMENTS = {

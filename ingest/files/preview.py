@@ -57,10 +57,10 @@ def _ranges(station: Station, values: pl.DataFrame) -> Iterator[ValueRange]:
 @quiet
 def _noon(station: Station, values: pl.DataFrame) -> str:
     """Cloud hardly moves dawn and dusk, so the middle of the lit hours should be solar noon."""
-    pyranometer, times = station.nearest(None, Quantity.SOLAR_RADIATION), instants(values)
+    pyranometer, times = station.layout.nearest(None, Quantity.SOLAR_RADIATION), instants(values)
     if pyranometer is None or station.interval > HOUR:
         return "Noon cannot be checked without sunlight measured at least hourly."
-    as_windows = WindowBatch(station.model_copy(update={"window": station.interval}), values)
+    as_windows = WindowBatch.of_record(station.model_copy(update={"window": station.interval}), values[["time"]])
     angle, solar = sun_position(as_windows)[0], values[pyranometer.id].to_numpy()
     # Each hour of the day counts once, however often the file has it.
     hour, known = (times - station.interval // 2) // HOUR % 24, ~np.isnan(solar)

@@ -26,7 +26,8 @@ Refusals = dict[str, str]
 
 class Decoder:
     def __init__(self, router: Router) -> None:
-        self._router = router
+        self.router = router
+        """It may be replaced at any time. What is remembered of an unchanged station's messages then stays."""
         self._decoders: dict[str, _StationDecoder] = {}
 
     def decode(self, messages: Iterable[Message]) -> Batch:
@@ -37,7 +38,7 @@ class Decoder:
             routes: Sequence[Route] = ()
             refusals = Refusals()
             try:
-                if routes := self._router.routes(message.topic):
+                if routes := self.router.routes(message.topic):
                     self._decode(message, routes, batch, refusals)
             except PayloadError as error:
                 refusals[error.reason] = str(error)
@@ -65,20 +66,22 @@ class Decoder:
         raise PayloadError("no_known_field", f"it has none of the configured fields: {expected}. It has: {found}")
 
     def _decoder_for(self, station: Station) -> "_StationDecoder":
-        return self._decoders.get(station.id) or self._decoders.setdefault(station.id, _StationDecoder(station))
+        if not (known := self._decoders.get(station.id)) or known.station is not station:
+            known = self._decoders[station.id] = _StationDecoder(station)
+        return known
 
 
 class _StationDecoder:
     """For one station, whose earlier messages it remembers."""
 
     def __init__(self, station: Station) -> None:
-        self._station, self._rows, self._alternation = station, list_of_rows(station), AlternationDetector()
+        self.station, self._rows, self._alternation = station, list_of_rows(station), AlternationDetector()
         self._paths = Paths([*station.all_fields, *station.clock.fields, *station.select, *TIME_KEYS, *_BARE_KEYS])
         self._timing = Timing(station, self._paths)
 
     def take(self, records: list[Record], message: Message, route: Route, batch: Batch, refusals: Refusals) -> bool:
         """Returns whether the message was one for this route."""
-        station, known, used, others = self._station, False, False, False
+        station, known, used, others = self.station, False, False, False
         for record in self._each_row(records) if self._rows else records:
             if station.select and not self._is_selected(record, message.topic):
                 others, batch.unselected = True, batch.unselected + 1
@@ -115,21 +118,21 @@ class _StationDecoder:
 
     def _is_selected(self, record: Record, topic: str) -> bool:
         """On the station's own topic, a record need not say whose it is."""
-        flat, is_own = self._paths.find(record), topic.split("/")[:2] == [ROOT, self._station.id]
+        flat, is_own = self._paths.find(record), topic.split("/")[:2] == [ROOT, self.station.id]
         return all(
             is_selected(flat[name.casefold()], values) if name.casefold() in flat else is_own
-            for name, values in self._station.select.items()
+            for name, values in self.station.select.items()
         )
 
     def _missing_clock(self, stamp: object) -> str:
         stand_in = "The time of arrival" if stamp is None else "Another field"
-        return f"No message has had its clock.field, {', '.join(self._station.clock.fields)}. {stand_in} stands in."
+        return f"No message has had its clock.field, {', '.join(self.station.clock.fields)}. {stand_in} stands in."
 
     def _values(
         self, route: Route, channels: Mapping[str, str], record: Record, batch: Batch, refusals: Refusals
     ) -> list[tuple[str, float]] | None:
         """The record's readings by channel; None if it has none of the `channels`' fields."""
-        station, units = self._station, record.get(UNITS)
+        station, units = self.station, record.get(UNITS)
         values: list[tuple[str, float]] = []
         known, flat = False, None
         for channel, name in channels.items():
@@ -161,15 +164,15 @@ class _StationDecoder:
     def _converted(self, channel: str, value: float, spelled: str, batch: Batch) -> float:
         """From a stated unit to the sensor's. A configured unit or scale is believed over the message."""
         name, _, part = channel.partition(".")
-        sensor = self._station.sensors[name]
+        sensor = self.station.sensors[name]
         stated = find_unit(sensor.quantity, spelled[:64])
-        if stated in (None, sensor.unit_name) or sensor.scale != 1 or value in self._station.missing_markers(sensor):
+        if stated in (None, sensor.unit_name) or sensor.scale != 1 or value in self.station.missing_markers(sensor):
             return value
         if sensor.unit:
             words = f"Messages give {name} in {stated}, but it is configured in {sensor.unit}, which was believed."
-            batch.notice(self._station.id, f"unit of {name}", words)
+            batch.notice(self.station.id, f"unit of {name}", words)
             return value
-        units, seconds = sensor.variable.units, self._station.interval / SECOND
+        units, seconds = sensor.variable.units, self.station.interval / SECOND
         unit, own = units[stated or ""], units[sensor.unit_name]
         offset = 0 if part == Part.STD else unit.offset - own.offset
         return round((value * unit.gain(seconds) + offset) / own.gain(seconds), 10)

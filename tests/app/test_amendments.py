@@ -24,7 +24,7 @@ def listed(site, *flags):
 
 def test_in_a_real_record_a_correction_gives_the_sound_results_and_its_undoing_the_faulty_ones(data):
     mast, sound = record("caldern")
-    sensor, since = mast.levels("air_temperature")[1], sound["time"][sound.height // 2].replace(hour=0, minute=0)
+    sensor, since = mast.layout.find("air_temperature")[1], sound["time"][sound.height // 2].replace(hour=0, minute=0)
     faulty = sound.with_columns(pl.col(sensor.id) + pl.when(pl.col("time") > since).then(0.5).otherwise(0))
 
     def results(monitor):
@@ -37,11 +37,13 @@ def test_in_a_real_record_a_correction_gives_the_sound_results_and_its_undoing_t
         assert (before[0]["sensible_heat_flux"] - expected[0]["sensible_heat_flux"]).abs().max() > 20
         correction = Proposal(kind="correct", sensors=[sensor.id], start=since, offset=-0.5, reason="reads warm")
         (made,) = monitor.amend(mast.id, [correction])
+        monitor.refresh(mast.id)
         for found, wanted in zip(results(monitor), expected, strict=True):
             marks = pl.exclude(f"{sensor.id}_check")
             assert_frame_equal(found.select(marks), wanted.select(marks), rel_tol=1e-6, abs_tol=1e-6)
         assert table(monitor, Table.SAMPLES).equals(samples)
         monitor.undo(mast.id, made.id)
+        monitor.refresh(mast.id)
         assert all(found.equals(wanted) for found, wanted in zip(results(monitor), before, strict=True))
 
 

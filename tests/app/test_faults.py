@@ -51,7 +51,7 @@ def test_kills_and_broker_restarts_lose_and_double_nothing(needs, tmp_path):
 
 
 @pytest.mark.parametrize(
-    "method", ["database.Transaction.insert", "archive.Archive.write", "results.ResultStore.replace"]
+    "method", ["storage.transaction.Transaction.insert", "storage.archive.Archive.write", "engine.step.Step.write"]
 )
 def test_a_kill_within_a_commit_the_move_to_parquet_or_a_derivation_loses_nothing(broker, config, tmp_path, method):
     with Service(config, tmp_path / "data", broker.url):
@@ -62,13 +62,14 @@ def test_a_kill_within_a_commit_the_move_to_parquet_or_a_derivation_loses_nothin
             config,
             tmp_path / "data",
             broker.url,
-            launcher=patched("import mastwatch.service.background as u; u.Upkeep.loops = lambda _: []"),
+            launcher=patched("import mastwatch.service.background as u; u.BackgroundWork.loops = lambda _: []"),
         ) as service:
             stored(service, 600)
-    code = (
-        f"import os\nfrom mastwatch.storage import {method.split('.')[0]}\nreal = {method}\n{method} = lambda *given: "
-        "(real(*given), os.kill(os.getpid(), 9))"
-    )
+    code = f"""
+import os, mastwatch.engine.monitor
+real = mastwatch.{method}
+mastwatch.{method} = lambda *given: (real(*given), os.kill(os.getpid(), 9))
+"""
     doomed = Service(config, tmp_path / "data", broker.url, launcher=patched(code)).start()
     try:
         assert doomed.child.wait(60) == -signal.SIGKILL
@@ -183,11 +184,11 @@ def test_the_system_clock_may_step_either_way(broker, config, tmp_path):
 def test_one_station_s_failure_or_slow_work_holds_up_neither_the_stream_nor_another(broker, config, tmp_path):
     code = """
 import time
-from mastwatch.engine import rebuild, reports
-real = rebuild.derive
-rebuild.derive = lambda station, *given, **named: real(station, *given, **named) if station.id == "other" else 1 / 0
+from mastwatch.engine import reports, step
+real = step.derive
+step.derive = lambda records: 1 / 0 if any(record.station.id == "mast" for record in records) else real(records)
 wind = reports.REPORTS["wind"]
-reports.REPORTS["wind"] = lambda one, span: (one.journal.database.query("SELECT sleep_ms(8000)"), wind(one, span))[1]
+reports.REPORTS["wind"] = lambda one, span: (one.database.query("SELECT sleep_ms(8000)"), wind(one, span))[1]
 """
     with Service(config, tmp_path / "data", broker.url, launcher=patched(code)) as service:
         (slow := threading.Thread(target=service.get, args=["stations/mast/reports/wind"])).start()

@@ -176,7 +176,7 @@ def test_sheba_keeps_every_result_when_a_sensor_is_renamed_and_a_higher_one_adde
             site.cli("export", name, "-o", "table.parquet")
             yield name, pl.read_parquet("table.parquet")
 
-    before, top = dict(tables()), sheba.levels("wind_speed")[1]
+    before, top = dict(tables()), sheba.layout.find("wind_speed")[1]
     sensors = renamed(sheba.settings["sensors"], top.id, "renamed", field=top.fields["value"])
     sensors["high"] = {"quantity": "wind_speed", "height": 40}
     later = station(**{**sheba.settings, "sensors": sensors, "clock": {}})

@@ -16,7 +16,7 @@ from mastwatch.engine.monitor import Monitor, now
 from mastwatch.ingest.mqtt.decoder import Decoder
 from mastwatch.ingest.mqtt.topics import Router
 from mastwatch.service.intake import Intake
-from mastwatch.service.watched_files import Files
+from mastwatch.service.watched_files import WatchedFiles
 from mastwatch.storage.folder import DataFolder
 from tests.support import START, at, station
 from tests.support.records import table
@@ -43,7 +43,7 @@ class Watched:
     def __init__(self, monitor):
         self.monitor, self.station = monitor, monitor["mast"]
         self.intake = Intake(monitor, Decoder(Router([self.station.station])))
-        self.files, self.offered = Files(monitor, self.station, self.intake, bool), []
+        self.files, self.offered = WatchedFiles(monitor, self.station, self.intake, bool), []
         accept = monitor.accept
         monitor.accept = lambda batch: (self.offered.append(len(batch.rows)), accept(batch))
 

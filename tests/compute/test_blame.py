@@ -8,7 +8,7 @@ from mastwatch.compute.model.timeline import DAY, Period, instants
 from mastwatch.ingest.faults import SimulatedFault
 from mastwatch.ingest.simulator import LOGGER_INTERVAL, Simulator, simulated_station
 from tests.support import START, days
-from tests.support.records import altered, derived, events_of
+from tests.support.records import altered, derived
 from tests.support.tower import TOWER, with_faults
 
 ONSET = START + 50 * DAY
@@ -16,7 +16,7 @@ ONSET = START + 50 * DAY
 
 def run(*faults, until=75, station=TOWER):
     result = derived(station, with_faults(*faults, until=until))
-    return events_of(result), result.windows
+    return result.events, result.windows
 
 
 def test_a_sound_tower_raises_nothing_though_its_booms_have_shadows():
@@ -95,5 +95,5 @@ def test_a_few_calm_days_do_not_put_the_blame_on_the_sound_twin(cup):
         SimulatedFault("gain", cup, today - 20 * DAY, size=-0.06),
     )
     logged = Simulator(mast, seed=2, roughness=runways, faults=(fault,)).logged(Period(today - 150 * DAY, today))
-    (named,) = events_of(derived(mast, logged, LOGGER_INTERVAL))["sensors"]
+    (named,) = derived(mast, logged, LOGGER_INTERVAL).events["sensors"]
     assert cup in named.split()

@@ -13,7 +13,7 @@ from mastwatch.ingest.faults import SimulatedFault
 from mastwatch.ingest.simulator import LOGGER_INTERVAL, Simulator
 from mastwatch.storage.journal import Entry
 from tests.support import START, at, days, detection
-from tests.support.records import derived, events_of, imported, table
+from tests.support.records import derived, imported, table
 
 STATION = Simulator().station
 
@@ -121,6 +121,7 @@ def test_an_alert_marks_windows_stops_learning_and_ends_with_a_swap():
 
         monitor.write_journal(STATION.id, Entry.ACKNOWLEDGED, event["id"])
         monitor.write_journal(STATION.id, Entry.SWAP, "u2", "new cups", swapped := days(0, 100.5).end)
+        monitor.refresh(STATION.id)
         events = table(monitor, Table.EVENTS)
         assert (events["id"].to_list(), instants(events, "cleared").tolist(), events["acknowledged"].count()) == (
             [event["id"]],
@@ -179,9 +180,7 @@ def roughness_kinds(growth, years=3, rounded_from=None):
         samples = samples.with_columns(
             pl.when(late).then(pl.col(name).round()).otherwise(name) for name in ("u10", "u10.max")
         )
-    return events_of(derived(STATION, samples, LOGGER_INTERVAL)).filter(
-        pl.col("kind").str.contains("roughness|resolution")
-    )
+    return derived(STATION, samples, LOGGER_INTERVAL).events.filter(pl.col("kind").str.contains("roughness|resolution"))
 
 
 def test_an_excursion_of_roughness_is_one_event_that_points_at_the_instrument():

@@ -7,6 +7,7 @@ from pytest import approx
 from scipy import stats
 
 from mastwatch.compute.model.calendar import bounds
+from mastwatch.compute.model.flags import Reason
 from mastwatch.compute.model.timeline import MINUTE, to_date, to_day
 from mastwatch.compute.reports.climate import believable_heat_flux, wind_summary
 from mastwatch.compute.scores import NORMAL_90, score, student_90
@@ -58,7 +59,7 @@ def test_the_wind_s_climate_is_that_of_the_upper_level_s_clear_booms():
 
 
 def test_more_heat_than_the_radiation_supplies_is_not_drawn():
-    reasons = ["passed every check", "free convection; more heat than the radiation supplies", None]
+    reasons = [0, (Reason.FREE_CONVECTION | Reason.MORE_HEAT_THAN_THE_RADIATION_SUPPLIES).value, 0]
     windows = samples(10 * MINUTE, sensible_heat_flux=[20.0, 988.0, 30.0]).with_columns(
         quality_reason=pl.Series(reasons)
     )

@@ -7,7 +7,7 @@ import pytest
 from mastwatch.compute.model.timeline import DAY, HOUR, instants
 from mastwatch.ingest.faults import SimulatedFault
 from tests.support import START, days
-from tests.support.records import altered, derived, events_of
+from tests.support.records import altered, derived
 from tests.support.tower import TOWER, with_faults
 
 TIME = pl.col("time").to_physical()
@@ -15,7 +15,7 @@ TIME = pl.col("time").to_physical()
 
 def run(*faults, until=12, station=TOWER, **columns):
     result = derived(station, with_faults(*faults, until=until).with_columns(**columns))
-    return events_of(result), result.windows
+    return result.events, result.windows
 
 
 def during(first, last, kind, sensor, size=0):
@@ -96,7 +96,7 @@ def test_faults_weeks_apart_or_in_unlike_sensors_are_separate_events():
 
 def test_sensors_that_fall_silent_together_are_one_event_and_a_logger_s_silence_is_not_theirs():
     samples = with_faults(*(during(2, 4, "silent", name) for name in ("t2", "rh2", "p")), until=12)
-    events = events_of(derived(TOWER, samples.filter(~TIME.is_between(days(8, 9).start, days(8, 9).end))))
+    events = derived(TOWER, samples.filter(~TIME.is_between(days(8, 9).start, days(8, 9).end))).events
     assert named(events) == [("silent", "t2 rh2 p"), ("silent", "")]
 
 
@@ -115,4 +115,4 @@ def test_sunlight_at_night_is_the_net_radiometer_s_fault_and_none_by_day_the_pyr
         (SimulatedFault("gain", "solar", START + 3 * DAY, -1), "solar"),
         (SimulatedFault("offset", "net", START + 3 * DAY + 21 * HOUR, 200, end=START + 4 * DAY + 2 * HOUR), "net"),
     ):
-        assert named(events_of(derived(station, fault.apply(sound)))) == [("implausible", culprit)]
+        assert named(derived(station, fault.apply(sound)).events) == [("implausible", culprit)]

@@ -6,13 +6,14 @@ import pytest
 from pytest import approx
 
 from mastwatch import compute
-from mastwatch.compute.aggregate.statistics import window_statistics
+from mastwatch.compute.aggregate.sensor_windows import SensorWindows
 from mastwatch.compute.estimates.roughness_record import RoughnessRecord
-from mastwatch.compute.model.timeline import MINUTE, SECOND, instants, to_text
-from mastwatch.compute.pipeline import Past, derive
+from mastwatch.compute.model.columns import Table
+from mastwatch.compute.model.timeline import MINUTE, instants, to_text
+from mastwatch.compute.pipeline import Record, derive
 from mastwatch.ingest.simulator import LOGGER_INTERVAL, ROUGHNESS, Simulator
-from tests.support import BASIC, START, days, one_window
-from tests.support.records import altered, derived
+from tests.support import BASIC, days, one_window
+from tests.support.records import altered, derived, sensor_windows
 
 MAST = Simulator(seed=3)
 
@@ -59,10 +60,8 @@ def test_roughness_by_hand():
 
 
 def test_each_method_recovers_the_simulated_roughness_from_30_days_at_1_hz():
-    statistics = pl.concat(
-        window_statistics(MAST.station, MAST.samples(days(day, day + 1)), SECOND) for day in range(30)
-    )
-    rows = derive(MAST.station, statistics, Past(START), known_until=START).windows
+    statistics = [sensor_windows(MAST.station, MAST.samples(days(day, day + 1))) for day in range(30)]
+    rows = derive([Record(MAST.station, SensorWindows.concat(statistics))]).table(MAST.station.id, Table.WINDOWS)
     table = RoughnessRecord.of(MAST.station, rows).table().drop_nulls(["sector", "roughness_length"])
     assert table.group_by("method").len()["len"].ge(6).to_list() == [True] * 3
     assert table["roughness_length"].to_numpy() == approx(

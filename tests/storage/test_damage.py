@@ -124,7 +124,12 @@ def test_stray_files_in_the_archive_are_passed_over(site, three_days):
 
 
 @pytest.mark.parametrize(
-    "sql", ["UPDATE windows SET u2_mean = 9 WHERE hour(time) = 1", "DELETE FROM windows", "DELETE FROM days"]
+    "sql",
+    [
+        "UPDATE sensor_windows SET mean = 9 WHERE sensor = 'u2' AND hour(time) = 1",
+        "DELETE FROM windows",
+        "DELETE FROM days",
+    ],
 )
 def test_results_that_do_not_follow_from_the_samples_are_found_and_derived_again(site, three_days, sql):
     before = site.table("windows"), site.table("days")
@@ -148,8 +153,10 @@ def test_a_repair_keeps_results_whose_samples_vanished_unlisted(site, three_days
 
 def spoil_the_windows(path):
     with duckdb.connect(path) as database:
-        database.execute("INSERT INTO windows (station, u2_mean) SELECT 'x', random() FROM range(200000); CHECKPOINT")
-        sql = "SELECT max(block_id) FROM pragma_storage_info('windows') WHERE column_name = 'u2_mean'"
+        database.execute(
+            "INSERT INTO windows (station, time, zeta) SELECT 'x', now(), random() FROM range(200000); CHECKPOINT"
+        )
+        sql = "SELECT max(block_id) FROM pragma_storage_info('windows') WHERE column_name = 'zeta'"
         ((block,),) = database.execute(sql).fetchall()
     flip(path, 3 * 4096 + block * 262_144 + 1000)
 

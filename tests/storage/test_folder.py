@@ -6,13 +6,14 @@ from contextlib import closing
 
 import polars as pl
 import pytest
+from pytest import approx
 
 from mastwatch.compute.errors import MastwatchError
 from mastwatch.compute.events.event import Event
 from mastwatch.compute.model.columns import Table
 from mastwatch.compute.model.timeline import ALWAYS, DAY, HOUR, SECOND, Period, instants
-from mastwatch.engine import rebuild
-from mastwatch.engine.events import note_raised
+from mastwatch.engine import scheduler
+from mastwatch.engine.events import raised_entry
 from mastwatch.engine.monitor import Monitor, now
 from mastwatch.engine.reports import REPORTS
 from mastwatch.ingest.faults import SimulatedFault
@@ -88,7 +89,7 @@ def test_a_stream_gives_the_very_rows_of_an_import(folder, history, expected, or
 
 def test_reprocessing_in_small_chunks_changes_nothing(history, expected, monkeypatch):
     with imported(MAST.station, history) as monitor:
-        monkeypatch.setattr(rebuild, "_WINDOWS_AT_ONCE", 300)
+        monkeypatch.setattr(scheduler, "WINDOWS_PER_STATION", 300)
         monitor.reprocess(NAME, ALWAYS)
         assert_same(tables(monitor), expected)
 
@@ -130,15 +131,16 @@ def test_a_merge_brings_samples_the_log_and_windows_whose_samples_are_gone(folde
     with imported(MAST.station, history) as whole, imported(MAST.station, history[:9000]) as old:
         for monitor in (whole, old):
             monitor.write_journal(NAME, Entry.SWAP, "u2", "new cups", days(0, 11).end)
+            monitor.refresh(NAME)
         old.tidy(keep_samples=now() - days(0, 45).end)
-        note_raised(old[NAME].journal, Event("silent", "", 0, days(0, 60).end, None, "No message"))
+        old[NAME].journal.add(raised_entry(Event("silent", (), 0, days(0, 60).end, None, "No message")))
         with Monitor(folder, [MAST.station]) as new:
             stream(new, history[8900:])
             old.close()
             for _ in range(2):
                 new.merge(NAME, old.folder.root)
             assert_same(tables(new), {name: table(whole, name) for name in STORED[1:]})
-            assert new[NAME].journal.read(*Entry)["note"].to_list() == ["new cups"]
+            assert [row.note for row in new[NAME].journal.read(*Entry)] == ["new cups"]
 
 
 def test_a_sensor_can_be_added_to_a_station_with_a_history(folder, history):
@@ -150,7 +152,10 @@ def test_a_sensor_can_be_added_to_a_station_with_a_history(folder, history):
         monitor.refresh(NAME)
         assert table(monitor, Table.WINDOWS)["u2_flag"].to_list() == [9] * 500 + [1] * 100
         assert monitor.describe(NAME).needs_reprocess
-        assert all(report(monitor[NAME], ALWAYS) for report in REPORTS.values())
+        reports = {name: report(monitor[NAME], ALWAYS) for name, report in REPORTS.items()}
+    completeness = {row.sensor: row.missing for row in reports["health"].sensors}
+    assert (completeness["u2"], completeness["u10"]) == (approx(100 * 500 / 600), 0)
+    assert [point.speed for point in reports["wind"].speed[:3]] == history["u10"][:3].to_list()
 
 
 def test_the_first_value_stays_unless_its_row_is_replaced(history):
@@ -199,7 +204,7 @@ def test_the_database_does_not_grow_with_the_samples_that_pass_through_it(folder
     for day in range(8):
         with Monitor(folder, [mast.station]) as monitor:
             rows = mast.samples(days(day, day + 0.5)).unpivot(index="time", variable_name="channel")
-            with monitor[NAME].journal.database.transaction() as transaction:
+            with monitor.database.transaction() as transaction:
                 transaction.insert("recent", rows.with_columns(station=pl.lit(NAME), interval=SECOND))
         with Monitor(folder, [mast.station]) as monitor:
             monitor.tidy()
@@ -249,7 +254,7 @@ def test_work_that_runs_out_of_memory_gets_more_at_the_second_try(folder, monkey
         with database.transaction() as transaction:
             transaction.execute("CREATE TABLE many AS SELECT range % 1000 AS station FROM range(?)", rows)
         database.compact()
-        database.fit_memory()
+        database.fit_memory(stations=1)
         with pytest.raises(StorageError, match="Out of Memory"):
             delete(2)
         delete(2)

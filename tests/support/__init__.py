@@ -7,6 +7,7 @@ import numpy as np
 import polars as pl
 
 from mastwatch.compute.aggregate.statistics import window_statistics
+from mastwatch.compute.model.flags import flags_as_text
 from mastwatch.compute.model.station import Station
 from mastwatch.compute.model.timeline import DAY, MINUTE, SECOND, Period, time_series, to_instant
 from tests.support.records import derived
@@ -52,7 +53,7 @@ def samples(step=SECOND, start=START, times=None, **channels):
 
 
 def first_window(mast, frame):
-    return window_statistics(mast, frame, mast.interval).row(0, named=True)
+    return flags_as_text(window_statistics(mast, frame, mast.interval)).row(0, named=True)
 
 
 def csv(text):

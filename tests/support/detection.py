@@ -10,19 +10,17 @@ import polars as pl
 
 from mastwatch.compute.aggregate.statistics import window_statistics
 from mastwatch.compute.arrays import FloatArray, IntArray
-from mastwatch.compute.drift.baseline import follow_drift
-from mastwatch.compute.drift.comparisons import comparisons
-from mastwatch.compute.drift.daily import daily_evidence
 from mastwatch.compute.events.drift_events import drift_events
-from mastwatch.compute.events.event import event_rows
+from mastwatch.compute.events.event import event_table
 from mastwatch.compute.model.station import Station
 from mastwatch.compute.model.timeline import DAY, HOUR, Period, instants, to_instant
-from mastwatch.compute.observed.batch import WindowBatch
+from mastwatch.compute.observed.batch import Member, WindowBatch
 from mastwatch.compute.observed.model_state import ModelState
+from mastwatch.compute.pipeline import Derived, day_step
 from mastwatch.compute.qc.screening import screen
 from mastwatch.ingest.faults import SimulatedFault
 from mastwatch.ingest.simulator import LOGGER_INTERVAL, Simulator
-from tests.support.records import altered, analysed, derived, events_of, record, station_of
+from tests.support.records import altered, analysed, derived, record, sensor_windows, station_of
 
 SLOW = pl.col("kind").str.contains("_drift|covered|roughness")
 _LEAD_DAYS = 60
@@ -78,15 +76,11 @@ TRIALS = [
 
 
 def drift_of(station: Station, samples: pl.DataFrame, kind: str) -> pl.DataFrame:
-    """The drift events of one kind. It is the product's own path, without the steps that they do not depend on."""
-    raw = WindowBatch(station, window_statistics(station, samples, station.interval))
-    memory = ModelState(raw.days, {})
-    watched = [
-        one for one in comparisons(station).values() if one.statistic.kind == kind or one.name == "thermometer_offset"
-    ]
-    evidence = daily_evidence(screen(raw, None, memory), memory, watched)
-    drift = follow_drift(station, evidence, None, before_day=int(raw.days[-1]) + 1)
-    return event_rows(station, drift_events(station, drift, now=int(raw.times[-1]))).filter(kind=kind)
+    """Return the drift events of one kind. It is the product's own path, without the window step."""
+    raw = WindowBatch.stack([Member(station, station.layout)], [sensor_windows(station, samples)])
+    state = ModelState(raw, [{}], finished=np.ones(len(raw.days), dtype=bool))
+    (drift,) = day_step(screen(raw, state), state, [{}], Derived())
+    return event_table(station.id, drift_events(station, drift, now=int(raw.times[-1]))).filter(kind=kind)
 
 
 CULPRITS = [
@@ -191,7 +185,7 @@ def lowered_sonic(*, recorded: bool) -> float | None:
     if not recorded:
         sensors = station.settings["sensors"]
         station = altered(station, sensors={**sensors, "ulow": {**sensors["ulow"], "changes": []}})
-    raised = instants(drift_of(station, samples, "anemometer_drift"), "raised")
+    raised = instants(derived(station, samples).events.filter(kind="anemometer_drift"), "raised")
     return float(raised[0] - moved) / HOUR if len(raised) else None
 
 
@@ -208,7 +202,7 @@ def simulate(scenario: str, seed: int) -> pl.DataFrame:
     faults = (SimulatedFault("gain", ("u2", "u10")[seed % 2], change, -0.05),) * (scenario == "anemometer")
     mast = Simulator(seed=seed, growth=growth, faults=faults)
     samples = mast.logged(Period(_START, _START + round(years * 365) * DAY))
-    return events_of(derived(mast.station, samples, LOGGER_INTERVAL))
+    return derived(mast.station, samples, LOGGER_INTERVAL).events
 
 
 def judge(scenario: str, seed: int) -> tuple[bool, int]:

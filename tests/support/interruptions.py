@@ -17,17 +17,19 @@ from pathlib import Path
 import polars as pl
 
 from mastwatch.compute.model.columns import Table
-from mastwatch.compute.model.timeline import ALWAYS, DAY, HOUR, SECOND
+from mastwatch.compute.model.timeline import ALWAYS, DAY, HOUR, SECOND, Period, instants
 from mastwatch.config.file import load
 from mastwatch.engine.monitor import Monitor, now
 from mastwatch.storage.combining import Incoming
 from mastwatch.storage.database import Database
+from mastwatch.storage.dirty import Mark
 from mastwatch.storage.folder import DataFolder
 from tests.support import START
 from tests.support.records import table
 from tests.support.site import mast, weather
 
-WORK = ("archiving", "replace", "migration")
+_MIGRATED = {"migration from 1": "format-1-retention.tar.xz", "migration from 2": "format-2.tar.xz"}
+WORK = ("archiving", "replace", *_MIGRATED)
 _ROOT = Path(__file__).parents[2]
 _RECORD = pl.concat(weather(1800, SECOND, START + day * DAY + HOUR) for day in range(4))
 _CORRECTED = _RECORD.gather_every(2).with_columns(pl.col("t2") + 1, u2=pl.lit(None, pl.Float64))
@@ -39,20 +41,20 @@ def _open(folder: Path) -> Monitor:
 
 
 def _prepare(folder: Path, work: str) -> None:
-    if work == "migration":
-        with tarfile.open(_ROOT / "tests/storage/format-1-retention.tar.xz") as archive:
+    if work in _MIGRATED:
+        with tarfile.open(_ROOT / "tests/storage" / _MIGRATED[work]) as archive:
             archive.extractall(folder.parent, filter="data")
         return
     with Monitor(DataFolder(folder), [mast(interval="1s")]) as monitor:
         monitor.add_samples("m", Incoming(_RECORD.gather_every(3), SECOND))
         monitor.refresh("m")
         readings = _RECORD.unpivot(index="time", variable_name="channel")
-        with monitor["m"].journal.database.transaction() as transaction:
+        with monitor.dirty.changing([Mark("m", Period.around(instants(_RECORD)))]) as transaction:
             transaction.insert("recent", readings.with_columns(station=pl.lit("m"), interval=SECOND))
 
 
 def _do(folder: Path, work: str, begin=lambda: None) -> None:
-    if work == "migration":
+    if work in _MIGRATED:
         begin()
         Database(DataFolder(folder)).close()
         return

@@ -43,7 +43,7 @@ def _analysed(name):
 
 
 def _fastest_booms(batch):
-    sensors = batch.station.find("wind_speed")
+    sensors = batch.station.layout.find("wind_speed")
     heights = sorted({sensor.height for sensor in sensors})
     speeds = [np.fmax.reduce([batch.read(one) for one in sensors if one.height == height]) for height in heights]
     return np.array(heights) - batch.station.displacement, np.array(speeds)
@@ -51,7 +51,7 @@ def _fastest_booms(batch):
 
 def regression_on_other_levels(batch, lowest):
     """Least squares on every anemometer above, from all earlier days."""
-    others = [batch.read(one) for one in batch.station.find("wind_speed") if one.height != lowest.height]
+    others = [batch.read(one) for one in batch.station.layout.find("wind_speed") if one.height != lowest.height]
     rows, size = np.column_stack([np.ones(len(batch)), *others, batch.read(lowest)]), len(others) + 1
     estimate, sums = batch.unknown, np.zeros((size + 1, size + 1))
     for first, stop in zip(batch.by_day.edges, batch.by_day.edges[1:], strict=False):
@@ -92,10 +92,10 @@ def wind(names=HEIGHTS):
     """Of several booms, the first is the truth, in its shadow too."""
     for name in names:
         station, windows = _analysed(name)
-        batch, lowest = WindowBatch(station, windows), station.find("wind_speed")[0]
+        batch, lowest = WindowBatch.of_record(station, windows), station.layout.find("wind_speed")[0]
         yield _wind_row(batch, lowest, "wind_estimate", [regression_on_other_levels(batch, lowest)])
         for height in HEIGHTS[name]:
-            sensor = next(one for one in station.find("wind_speed", role="check") if one.height == height)
+            sensor = next(one for one in station.layout.find("wind_speed", role="check") if one.height == height)
             yield _wind_row(batch, sensor, wind_column(height), [line_through_top(batch, height, n) for n in (2, 3)])
 
 

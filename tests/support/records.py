@@ -4,19 +4,23 @@ import os
 import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from functools import cache
+from dataclasses import dataclass
+from functools import cache, cached_property
 from pathlib import Path
 
 import polars as pl
 
 import mastwatch
-from mastwatch.compute.aggregate.samples import merge_samples
-from mastwatch.compute.aggregate.statistics import window_statistics
+from mastwatch.compute.aggregate.samples import Samples, merge_samples
+from mastwatch.compute.aggregate.sensor_windows import SensorWindows
+from mastwatch.compute.aggregate.statistics import SampleSeries, aggregate
 from mastwatch.compute.estimates.roughness_record import RoughnessRecord
+from mastwatch.compute.events.event import event_table
 from mastwatch.compute.model.columns import Table
+from mastwatch.compute.model.flags import flags_as_text
 from mastwatch.compute.model.station import Station
-from mastwatch.compute.model.timeline import ALWAYS, instants
-from mastwatch.compute.pipeline import Derived, Past, derive, find_events
+from mastwatch.compute.model.timeline import ALWAYS
+from mastwatch.compute.pipeline import Derived, Record, derive, find_events
 from mastwatch.engine.monitor import Monitor, now
 from mastwatch.ingest.files.import_report import ImportReport
 from mastwatch.ingest.files.reader import read_samples
@@ -93,14 +97,34 @@ def altered(station: Station, *, without: Sequence[str] = (), **settings: object
     return Station.model_validate({**station.settings, "sensors": sensors, **settings})
 
 
-def derived(station: Station, samples: pl.DataFrame, interval: int | None = None) -> Derived:
-    """Its windows, days and drift, in memory."""
-    statistics = window_statistics(station, samples, interval or station.interval)
-    return derive(station, statistics, Past(ALWAYS.start), known_until=int(instants(statistics)[-1]))
+@dataclass(frozen=True)
+class InMemory:
+    """A record's results, as the engine derives them but without a data folder."""
+
+    derived: Derived
+    station_id: str
+
+    @cached_property
+    def windows(self) -> pl.DataFrame:
+        return flags_as_text(self.derived.table(self.station_id, Table.WINDOWS))
+
+    @cached_property
+    def days(self) -> pl.DataFrame:
+        return self.derived.table(self.station_id, Table.DAYS)
+
+    @cached_property
+    def events(self) -> pl.DataFrame:
+        record = self.derived.records[self.station_id]
+        roughness = RoughnessRecord.of(record.station, self.derived.table(self.station_id, Table.WINDOWS))
+        return event_table(self.station_id, find_events(record, roughness))
 
 
-def events_of(result: Derived) -> pl.DataFrame:
-    return find_events(result, RoughnessRecord.of(result.station, result.windows))
+def sensor_windows(station: Station, samples: pl.DataFrame, interval: int | None = None) -> SensorWindows:
+    return aggregate([SampleSeries(station, Samples.of(samples), interval or station.interval)])[0]
+
+
+def derived(station: Station, samples: pl.DataFrame, interval: int | None = None) -> InMemory:
+    return InMemory(derive([Record(station, sensor_windows(station, samples, interval))]), station.id)
 
 
 @contextmanager

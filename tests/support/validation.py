@@ -22,7 +22,7 @@ TOWERS = {"sheba": "SHEBA", "cases99": "CASES-99", "caldern": "Caldern"}
 def _with_every_level(name):
     """The windows in which no anemometer or thermometer of the profile is out, and the others."""
     station = station_of(name)
-    windows, sensors = analysed(name).windows, station.find("wind_speed", "air_temperature")
+    windows, sensors = analysed(name).windows, station.layout.find("wind_speed", "air_temperature")
     whole = pl.all_horizontal(pl.col(f"{one.id}_flag") <= 3 for one in sensors)
     return windows.filter(whole), windows.filter(~whole)
 
@@ -51,7 +51,7 @@ def wind():
 
 def wind_by_quality():
     for name, title in TOWERS.items():
-        lower = station_of(name).find("wind_speed")[0].id
+        lower = station_of(name).layout.find("wind_speed")[0].id
         error = ((pl.col("wind_estimate") - pl.col(f"{lower}_mean")) / pl.col(f"{lower}_mean")).abs()
         good, rows = pl.col("quality") == "good", analysed(name).windows.filter(pl.col(f"{lower}_mean") > 0)
         heat = pl.col("sensible_heat_flux").abs()
@@ -70,7 +70,7 @@ def fluxes():
         measured = read_series(DATA / name / "eddy-covariance.csv", {flux: (flux,) for flux in FLUXES})
         rows = _with_every_level(name)[0]
         scores, overall = (flux_scores(station, part, measured) for part in (rows, analysed(name).windows))
-        one_level = altered(station, without=[station.find("air_temperature")[-1].id])
+        one_level = altered(station, without=[station.layout.find("air_temperature")[-1].id])
         alone = flux_scores(one_level, analysed_as(name, one_level).windows, measured)
         for flux, label in zip(FLUXES, ("u* [m/s]", "H [W/m²]"), strict=False):
             own = {(row["method"], row["group"]): row for row in scores.filter(flux=flux).iter_rows(named=True)}
@@ -168,7 +168,7 @@ def screen_wind():
     """ET0 with only the 10 m wind, against ET0 with the measured low wind."""
     for name, title in TOWERS.items():
         station = station_of(name)
-        lower = station.find("wind_speed")[0].id
+        lower = station.layout.find("wind_speed")[0].id
         profile, formula = (
             _et0_change(name, station, altered(station, without=[lower], et0={"wind": way}))
             for way in ("profile", "fao56")

@@ -11,14 +11,15 @@ import polars as pl
 
 from mastwatch.compute.arrays import FloatArray, as_float_array
 from mastwatch.compute.errors import MastwatchError, needs_extra
-from mastwatch.compute.model.columns import STANDARD_NAMES
 from mastwatch.compute.model.timeline import SECOND, TIME, to_instant
 from mastwatch.compute.model.variables import VARIABLES, Quantity, find_unit
 from mastwatch.ingest.files.format import FileFormat, FileProbe
 from mastwatch.ingest.files.header_metadata import ColumnMetadata, HeaderMetadata, header_number
 from mastwatch.ingest.files.sheet import Block, Header, Sheet
 
-_STANDARD_NAMES = {name: quantity for quantity, name in STANDARD_NAMES.items()} | {
+_STANDARD_NAMES = {
+    variable.standard_name: quantity for quantity, variable in VARIABLES.items() if variable.standard_name
+} | {
     "surface_air_pressure": Quantity.AIR_PRESSURE,
     "air_pressure_at_sea_level": Quantity.SEA_LEVEL_PRESSURE,
     "precipitation_amount": Quantity.PRECIPITATION,

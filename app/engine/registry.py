@@ -1,0 +1,100 @@
+"""The stations that a data folder looks after under the present configuration."""
+
+import logging
+from collections.abc import Mapping, Sequence
+from contextlib import ExitStack
+from dataclasses import replace
+
+from mastwatch.answers.rows import WindowRow
+from mastwatch.compute.aggregate.samples import unit_advice
+from mastwatch.compute.model.flags import Flag
+from mastwatch.compute.model.groups import in_batches
+from mastwatch.compute.model.sensor import Sensor
+from mastwatch.compute.model.station import Station
+from mastwatch.compute.model.timeline import ALWAYS, Period
+from mastwatch.compute.model.variables import Quantity
+from mastwatch.engine.latest import read_latest
+from mastwatch.engine.station import StationMonitor
+from mastwatch.ingest.timestamps import parse_stamp
+from mastwatch.storage.database import Database
+from mastwatch.storage.dirty import DirtyPeriods
+from mastwatch.storage.journal import Journal
+from mastwatch.storage.results import measure_extents
+from mastwatch.storage.samples import SampleStore
+from mastwatch.storage.station_metadata import StationMetadata
+
+log = logging.getLogger(__name__)
+
+_STATIONS_PER_QUERY = 1000
+
+
+class StationRegistry:
+    def __init__(self, database: Database, dirty: DirtyPeriods) -> None:
+        self._database, self._dirty = database, dirty
+        self.stations: Mapping[str, StationMonitor] = {}
+        """By id. It is replaced as a whole, so a thread that is going through it is not disturbed."""
+        self._ever: dict[str, StationMonitor] = {}
+        """Also the stations that were removed, so that one which comes back keeps its lock."""
+
+    def configure(self, stations: Sequence[Station], now: int) -> None:
+        """Look after these stations from now on. One whose settings are unchanged is not touched."""
+        self._database.folder.remember_stations(station.settings for station in stations)
+        for station in stations:
+            self._ever[station.id] = self._ever.get(station.id) or StationMonitor(self._database, self._dirty, station)
+        changed = [
+            new
+            for new in stations
+            if new.id not in self.stations or self.stations[new.id].configured.settings != new.settings
+        ]
+        with ExitStack() as locks:
+            for station in changed:
+                locks.enter_context(self._ever[station.id].lock)
+            self._load(changed, now)
+            self.stations = {station.id: self._ever[station.id] for station in stations}
+
+    def _load(self, stations: Sequence[Station], now: int) -> None:
+        database, monitors = self._database, [self._ever[station.id] for station in stations]
+        new = [monitor for monitor in monitors if monitor.id not in self.stations]
+        StationMetadata.load(database, [monitor.metadata for monitor in new])
+        Journal.load(database, [monitor.journal for monitor in new])
+        SampleStore.load(database, [monitor.samples for monitor in new])
+        with database.transaction() as transaction:
+            extents = measure_extents(transaction, stations)
+            newest = dict(
+                transaction.select(
+                    "recent", "epoch_us(max(time))", {monitor.id: ALWAYS for monitor in new}, "GROUP BY ALL"
+                ).iter_rows()
+            )
+        for monitor, station, extent in zip(monitors, stations, extents, strict=True):
+            monitor.configured, monitor.extent = station, extent
+            monitor.apply_history()
+        for member, monitor in enumerate(new):
+            for stamp in (monitor.samples.newest_archived(), newest.get(member, ALWAYS.start)):
+                if stamp in ALWAYS:
+                    monitor.arrivals.note(stamp, now)
+        for some in in_batches(monitors, lambda _: 1, _STATIONS_PER_QUERY):
+            update_latest(database, some, now)
+
+
+def update_latest(database: Database, monitors: Sequence[StationMonitor], now: int) -> None:
+    with database.transaction() as transaction:
+        found = read_latest(
+            transaction, [monitor.station for monitor in monitors], [monitor.extent.period for monitor in monitors], now
+        )
+    for monitor, latest in zip(monitors, found, strict=True):
+        station, window = monitor.station, latest.window
+        if window and any(_looks_miscalibrated(sensor, window) for sensor in station.sensors.values()):
+            end = parse_stamp(window.time).instant
+            samples = monitor.samples.read(Period(end - station.window, end), station.interval)
+            latest = replace(latest, advice=list(unit_advice(station, samples, station.interval).values()))
+        for sentence in set(latest.advice) - set(monitor.latest.advice):
+            log.warning("%s: %s", station.id, sentence)
+        monitor.latest = latest
+
+
+def _looks_miscalibrated(sensor: Sensor, window: WindowRow) -> bool:
+    """Return whether its samples are worth reading, to see if they are in another unit."""
+    if sensor.quantity is Quantity.RELATIVE_HUMIDITY and (window.number(f"{sensor.id}_mean") or 100) < 2:
+        return True
+    has_no_mean = window.number(f"{sensor.id}_mean") is None or sensor.quantity is Quantity.AIR_PRESSURE
+    return has_no_mean and window.number(f"{sensor.id}_flag") == Flag.BAD

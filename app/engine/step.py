@@ -1,0 +1,181 @@
+"""One step of derivation for many stations: read what is stored, aggregate what is dirty, derive, and write."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import polars as pl
+
+from mastwatch.compute.aggregate.sensor_windows import SensorWindows
+from mastwatch.compute.arrays import BoolArray, IntArray
+from mastwatch.compute.drift.baseline import HISTORY_DAYS
+from mastwatch.compute.drift.series import LAPSE_DAYS
+from mastwatch.compute.model.columns import Table
+from mastwatch.compute.model.timeline import NEVER, Period, in_any
+from mastwatch.compute.pipeline import Derived, Past, Record, derive
+from mastwatch.engine.aggregation import Mapper, aggregate_periods, combine
+from mastwatch.engine.station import StationMonitor
+from mastwatch.storage import results
+from mastwatch.storage.database import Database
+from mastwatch.storage.results import MODEL_STATE, SENSOR_WINDOWS
+from mastwatch.storage.transaction import Transaction
+
+
+class Stored(NamedTuple):
+    """A station's stored results from the start of a day on, and all that is needed to derive them again."""
+
+    days: Period
+    """Whole days, which begin after the last finished one."""
+    windows: SensorWindows
+    digests: IntArray
+    """A hash of each window's results."""
+    past: Past
+
+
+def recall(database: Database, periods: Mapping[StationMonitor, Period]) -> dict[StationMonitor, Stored]:
+    """Read what each station needs to derive its period."""
+    if not periods:
+        return {}
+    with database.transaction() as transaction:
+        earlier = {
+            monitor.id: Period(timeline.day(monitor.extent.period.start + 1) - 1, timeline.day(period.start + 1) - 1)
+            for monitor, period in periods.items()
+            if monitor.extent.period and (timeline := monitor.station.timeline)
+        }
+        finished = results.last_keys(transaction, MODEL_STATE, earlier, usually_within=1)
+        days, with_last_day, drift_days = {}, {}, {}
+        for monitor, period in periods.items():
+            timeline, extent = monitor.station.timeline, monitor.extent
+            first = timeline.day(min(period.start, extent.period.start if extent.period else period.start) + 1)
+            first = finished[monitor.id] + 1 if monitor.id in finished else first
+            days[monitor] = Period(timeline.day_start(first), timeline.day_start(timeline.day(period.end) + 1))
+            with_last_day[monitor.id] = Period(timeline.day_start(first - 1), days[monitor].end)
+            # Within a day, the earlier drift statistics matter only if an alert may be open.
+            if timeline.day(period.end + 1) > first or extent.last_alert_day >= first - LAPSE_DAYS - 1:
+                drift_days[monitor.id] = Period(first - HISTORY_DAYS - 2, first - 1)
+        rows = results.read_rows(transaction, Table.WINDOWS, ["digest"], with_last_day)
+        windows = results.read_sensor_windows(transaction, [monitor.station for monitor in periods], rows)
+        states, drift = results.read_states(transaction, finished), results.read_drift(transaction, drift_days)
+    found, digests, stop = {}, rows["digest"].fill_null(0).to_numpy(), 0
+    for monitor, both in zip(periods, windows, strict=True):
+        own, stop = days[monitor].rows(both.times), stop + len(both)
+        past = Past(both[: own.start], states.get(monitor.id, {}), drift.get(monitor.id, {}))
+        found[monitor] = Stored(days[monitor], both[own], digests[stop - len(both) + own.start : stop], past)
+    return found
+
+
+@dataclass(frozen=True)
+class Step:
+    """The derived results of some stations' days, ready to be written."""
+
+    stored: Mapping[StationMonitor, Stored]
+    dirty: Mapping[StationMonitor, Sequence[Period]]
+    given: Mapping[StationMonitor, SensorWindows]
+    """The statistics that were derived from, with the faults that they had before."""
+    derived: Derived
+
+    @classmethod
+    def take(
+        cls,
+        database: Database,
+        periods: Mapping[StationMonitor, Period],
+        dirty: Mapping[StationMonitor, Sequence[Period]],
+        mapper: Mapper,
+    ) -> "Step":
+        """Derive the days of each station's period, after aggregating the `dirty` parts of them again."""
+        stored = recall(database, periods)
+        dirty = {monitor: own.days.clip(dirty[monitor]) for monitor, own in stored.items()}
+        given = aggregate_periods(database, dirty, mapper)
+        for monitor, own in stored.items():
+            outdated = in_any(dirty[monitor], own.windows.times)
+            given[monitor] = combine(
+                monitor.station, [own.windows[~outdated] if outdated.any() else own.windows, given[monitor]]
+            )
+        records = [
+            Record(monitor.station, windows, stored[monitor].past) for monitor, windows in given.items() if len(windows)
+        ]
+        return cls(stored, dirty, given, derive(records))
+
+    def write(self, transaction: Transaction) -> None:
+        """Replace each station's windows from the first that has changed, and all its days."""
+        tables = [
+            table.with_columns(digest=table.hash_rows().reinterpret(signed=True)) for table in self.derived.windows
+        ]
+        digests = _digests_by_station(tables)
+        of_sensors, of_windows, new_sensor_rows = {}, {}, []
+        for monitor, stored in self.stored.items():
+            record, given = self.derived.records.get(monitor.id), self.given[monitor]
+            start = min([stored.days.end, *(period.start for period in self.dirty[monitor])])
+            if record:
+                start = _before_first(
+                    start, given.times, (given.fields["fault"] != record.windows.fields["fault"]).any(axis=0)
+                )
+                new_sensor_rows.append((record.station, record.windows.within(Period(start=start))))
+            of_sensors[monitor.id] = Period(start, stored.days.end)
+            if record:
+                kept = Period(end=start).rows(given.times)
+                start = _before_first(start, given.times, digests[monitor.id][kept] != stored.digests[kept])
+            of_windows[monitor.id] = Period(start, stored.days.end)
+        days = {monitor.id: monitor.station.timeline.days_in(own.days) for monitor, own in self.stored.items()}
+        for name, periods in {
+            SENSOR_WINDOWS: of_sensors,
+            Table.WINDOWS: of_windows,
+            **dict.fromkeys((Table.DAYS, Table.DRIFT, MODEL_STATE), days),
+        }.items():
+            transaction.delete(name, periods)
+        results.insert_sensor_windows(transaction, new_sensor_rows)
+        starts = pl.col("station").replace_strict({name: period.start for name, period in of_windows.items()})
+        for table, frames in (
+            (Table.WINDOWS, [frame.filter(pl.col("time").to_physical() > starts) for frame in tables]),
+            (Table.DAYS, self.derived.days),
+        ):
+            for names in dict.fromkeys(tuple(frame.columns) for frame in frames):
+                results.insert_rows(
+                    transaction, table, pl.concat(frame for frame in frames if tuple(frame.columns) == names)
+                )
+        for name, frames in ((Table.DRIFT, self.derived.drift), (MODEL_STATE, self.derived.model_state)):
+            if frames:
+                transaction.insert(name, pl.concat(frames))
+
+    def finished_days(self) -> dict[str, Period]:
+        """Return, by station id, the period of the days that the day step has judged."""
+        periods = {}
+        for monitor, windows in self.given.items():
+            timeline, start = monitor.station.timeline, self.stored[monitor].days.start
+            if len(windows) and (end := timeline.day_start(timeline.day(windows.times[-1] + 1))) > start:
+                periods[monitor.id] = Period(start, end)
+        return periods
+
+    def update_stations(self) -> None:
+        """Bring each station's extent and first readings up to date, once the results are committed."""
+        for monitor, stored in self.stored.items():
+            old, days, record = monitor.extent, stored.days, self.derived.records.get(monitor.id)
+            parts = [old.period & Period(start=days.end)]
+            if stored.past.last_day:
+                parts.append(Period(old.period.start, int(stored.past.last_day.times[-1])))
+            if record:
+                parts.append(record.station.timeline.whole_windows(Period.around(record.windows.times)))
+                monitor.station = record.station
+            parts = [part for part in parts if part]
+            period = Period(min(part.start for part in parts), max(part.end for part in parts)) if parts else NEVER
+            drift = record.past.drift.values() if record else ()
+            alerts = [int(series.days[series.alert][-1]) for series in drift if series.alert.any()]
+            monitor.extent = replace(
+                old,
+                period=period,
+                began=monitor.station.history.began or {},
+                last_alert_day=max([old.last_alert_day, *alerts]),
+            )
+
+
+def _digests_by_station(tables: Sequence[pl.DataFrame]) -> dict[str, IntArray]:
+    if not tables:
+        return {}
+    rows = pl.concat(table.select("station", "digest") for table in tables).group_by("station").agg("digest")
+    values, stops = rows["digest"].explode().to_numpy(), rows["digest"].list.len().cum_sum().to_list()
+    return {name: values[first:stop] for name, first, stop in zip(rows["station"], [0, *stops], stops, strict=False)}
+
+
+def _before_first(start: int, times: IntArray, has_changed: BoolArray) -> int:
+    """Return `start`, or the instant before the first changed window if that is earlier."""
+    return min(start, int(times[has_changed.argmax()]) - 1) if has_changed.any() else start

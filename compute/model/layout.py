@@ -1,0 +1,134 @@
+"""The geometry of a mast in one period: its sensors, their true heights, its levels and its redundant pairs.
+
+Nothing else defines a level. A new period begins when a sensor is moved, or goes into or out of service.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from itertools import pairwise
+
+from mastwatch.compute.model.sensor import Sensor
+from mastwatch.compute.model.timeline import ALWAYS, Period
+from mastwatch.compute.model.variables import Quantity
+
+Level = list[Sensor]
+"""The sensors of one kind at one height or depth."""
+
+_OWN_TO_A_STATION = {
+    *("id", "formerly", "topic", "field", "std_field", "min_field", "max_field", "components", "missing"),
+    *("unit", "scale", "offset", "changes", "since", "until", "boom"),
+}
+"""The settings of a sensor that may differ between the stations of one batch."""
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    period: Period
+    sensors: tuple[Sensor, ...]
+    """All the station's sensors in the configured order, each with its height in this period."""
+    idle: frozenset[str] = frozenset()
+    """The ids of the profile's sensors that are not in service."""
+    takeovers: Mapping[Quantity, tuple[int, ...]] = field(default_factory=dict)
+    """The instants so far at which another sensor became the lowest or the highest of a quantity."""
+    reference_height: float | None = None
+    """The upper anemometer's height when it became the upper one. Learned drag coefficients refer to it."""
+
+    @cached_property
+    def slots(self) -> dict[str, int]:
+        """Each sensor's position in `sensors`, by its id."""
+        return {sensor.id: slot for slot, sensor in enumerate(self.sensors)}
+
+    @cached_property
+    def structure(self) -> str:
+        """A text that is equal for layouts which differ only in names, calibrations and boom bearings."""
+        fields = [sensor.fields for sensor in self.sensors]
+        return repr(
+            [
+                (
+                    sensor.model_dump_json(exclude=_OWN_TO_A_STATION),
+                    sensor.id in self.idle,
+                    sensor.boom is None,
+                    list(own),
+                    fields.index(own),
+                )
+                for sensor, own in zip(self.sensors, fields, strict=True)
+            ]
+        )
+
+    def find(self, *quantities: Quantity, role: str = "profile") -> list[Sensor]:
+        """Return the sensors in service of these quantities, from the lowest up."""
+        found = (sensor for sensor in self.sensors if sensor.quantity in quantities and sensor.role == role)
+        return sorted((sensor for sensor in found if sensor.id not in self.idle), key=lambda sensor: sensor.position)
+
+    def all_of(self, *quantities: Quantity) -> list[Sensor]:
+        """Do as `find`, and include the sensors that only verify."""
+        both = (*self.find(*quantities), *self.find(*quantities, role="check"))
+        return sorted(both, key=lambda sensor: sensor.position)
+
+    def levels(self, *quantities: Quantity, with_checks: bool = False) -> list[Level]:
+        """Return the levels from the lowest up."""
+        levels: dict[float, Level] = {}
+        for sensor in self.all_of(*quantities) if with_checks else self.find(*quantities):
+            levels.setdefault(sensor.position, []).append(sensor)
+        return list(levels.values())
+
+    def redundant_pairs(self, *quantities: Quantity) -> list[tuple[Sensor, Sensor]]:
+        """Return pairs of sensors that share a level. Three or more are paired in a ring."""
+        levels = self.levels(*quantities, with_checks=True)
+        return [pair for level in levels for pair in pairwise([*level, level[0]] if len(level) > 2 else level)]
+
+    def outer_pair(self, *quantities: Quantity) -> tuple[Sensor | None, Sensor | None]:
+        """Return the first sensor of the lowest and of the highest level. With one level there is only an upper one."""
+        firsts = [level[0] for level in self.levels(*quantities)]
+        return (firsts[0] if len(firsts) > 1 and firsts[0].height else None), (firsts[-1] if firsts else None)
+
+    def by_distance(self, height: float | None, *quantities: Quantity) -> list[Sensor]:
+        """Return the sensors of these quantities, the closest to `height` first."""
+        return sorted(self.find(*quantities), key=lambda sensor: abs(sensor.position - (height or 0)))
+
+    def nearest(self, height: float | None, *quantities: Quantity) -> Sensor | None:
+        return next(iter(self.by_distance(height, *quantities)), None)
+
+    def nearest_level(self, height: float, *quantities: Quantity, with_checks: bool = False) -> Level:
+        levels = self.levels(*quantities, with_checks=with_checks)
+        return min(levels, key=lambda level: abs(level[0].position - height), default=[])
+
+    def change_times(self, *sensors: Sensor | None) -> list[int]:
+        """Return when any of these sensors was moved, recalibrated or replaced, or another took its place."""
+        known = [sensor for sensor in sensors if sensor]
+        changes = [change.instant for sensor in known for change in sensor.changes if change.touches_instrument]
+        takeovers = [
+            time for quantity in {sensor.quantity for sensor in known} for time in self.takeovers.get(quantity, ())
+        ]
+        return sorted([*changes, *takeovers])
+
+
+def resolve_layouts(sensors: Sequence[Sensor], began: Mapping[str, int] | None) -> list[Layout]:
+    """Return a mast's layouts in order. `began` has each sensor's first reading, if the record has been consulted."""
+    service = {
+        sensor.id: sensor.dates & Period(start=ALWAYS.start if began is None else began.get(sensor.id, ALWAYS.end))
+        for sensor in sensors
+        if sensor.role == "profile"
+    }
+    edges = {edge for period in service.values() if period for edge in (period.start, period.end)}
+    edges |= {change.instant for sensor in sensors for change in sensor.changes if change.height or change.depth}
+    layouts: list[Layout] = []
+    holders: dict[tuple[Quantity, int], str] = {}
+    """The sensor that was last the lower (0) or upper (1) one of each quantity."""
+    takeovers: dict[Quantity, tuple[int, ...]] = {}
+    reference_height = None
+    for start, end in pairwise(sorted({ALWAYS.start, *edges, ALWAYS.end})):
+        idle = frozenset(name for name, period in service.items() if end not in period)
+        layout = Layout(Period(start, end), tuple(sensor.placed_at(end) for sensor in sensors), idle)
+        for quantity in {sensor.quantity for sensor in sensors}:
+            for role, sensor in enumerate(layout.outer_pair(quantity)):
+                if sensor is None or holders.get((quantity, role)) == sensor.id:
+                    continue
+                if (quantity, role) in holders:
+                    takeovers = {**takeovers, quantity: (*takeovers.get(quantity, ()), start)}
+                if (quantity, role) == (Quantity.WIND_SPEED, 1):
+                    reference_height = sensor.height
+                holders[quantity, role] = sensor.id
+        layouts.append(replace(layout, takeovers=takeovers, reference_height=reference_height))
+    return layouts

@@ -1,0 +1,38 @@
+"""The columns of the tables of results as they are stored, which differs a little from their export."""
+
+import polars as pl
+
+from mastwatch.compute.model.columns import Table, common_columns
+from mastwatch.compute.model.timeline import TIME
+
+_SQL_TYPES = {
+    pl.Float64: "DOUBLE",
+    pl.Int64: "BIGINT",
+    pl.String: "VARCHAR",
+    pl.Boolean: "BOOLEAN",
+    pl.Date: "DATE",
+    TIME: "TIMESTAMPTZ",
+}
+_EXTRA = "MAP(VARCHAR, DOUBLE)"
+"""`extra` holds the columns that only some stations have: their wind heights and slopes."""
+PROPOSAL_TYPE = """STRUCT(
+    kind VARCHAR, sensors VARCHAR[], "start" TIMESTAMPTZ, "end" TIMESTAMPTZ, scale DOUBLE, "offset" DOUBLE,
+    reason VARCHAR
+)"""
+_STORED_OTHERWISE = {
+    Table.WINDOWS: {"quality_reason": "BIGINT", "extra": _EXTRA, "digest": "BIGINT"},
+    Table.DAYS: {"et0_is_estimated": "BOOLEAN", "extra": _EXTRA},
+    Table.DRIFT: {"blamed": "VARCHAR[]"},
+    Table.EVENTS: {"sensors": "VARCHAR[]", "evidence": "VARCHAR[]", "command": "", "proposal": PROPOSAL_TYPE},
+}
+STORED_COLUMNS = {
+    table: {
+        name: sql_type
+        for name, sql_type in (
+            {column.name: _SQL_TYPES[column.dtype] for column in common_columns(table)} | others
+        ).items()
+        if sql_type
+    }
+    for table, others in _STORED_OTHERWISE.items()
+}
+"""The SQL type of each column, which is the same whatever the stations."""

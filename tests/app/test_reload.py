@@ -1,15 +1,18 @@
 """Reloading the configuration of a running service, and configurations that are made of several parts."""
 
+import json
 import signal
-import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
 
 from mastwatch.compute.errors import MastwatchError
 from mastwatch.config.file import read_config
+from mastwatch.ingest.mqtt.publisher import records
 from tests.support import BASIC
-from tests.support.rig import Service, publish, wait_for
+from tests.support.rig import Service, publish, publisher, wait_for
 from tests.support.site import mast, messages, weather
 
 WITH_BAROMETER = BASIC | {"p": {"quantity": "air_pressure"}}
@@ -17,25 +20,28 @@ WITH_BAROMETER = BASIC | {"p": {"quantity": "air_pressure"}}
 
 def test_stations_and_sensors_are_added_changed_and_removed_and_no_message_is_lost(site, broker):
     site.configure(others=[mast(id="old")])
-    record, finished = weather(1500, p=1001.5), threading.Event()
+    record = weather(1500, p=1001.5)
+    sent = [("mastwatch/m", row) for row in records(mast(WITH_BAROMETER), record)]
 
     def send_steadily():
-        for piece in record[:1400].iter_slices(20):
-            publish(broker.port, messages(piece))
-        finished.set()
+        with publisher(broker.port) as client:
+            for topic, row in sent[:1400]:
+                client.publish(topic, json.dumps(row), qos=1).wait_for_publish(10)
+                time.sleep(0.002)
 
-    with Service(site.config, site.data, broker.url) as service:
-        threading.Thread(target=send_steadily).start()
+    with Service(site.config, site.data, broker.url) as service, ThreadPoolExecutor() as pool:
+        sending = pool.submit(send_steadily)
         site.configure(WITH_BAROMETER, others=[mast(id="new", topics=["elsewhere/new"])])
         assert "differs from the configuration in use" in site.cli("status")
         assert site.cli("reload") == "Reloaded. Added: new. Changed: m. Removed: old.\n"
         assert "differs" not in site.cli("status")
-        while not finished.is_set():  # Each new topic changes the subscription.
-            site.configure(WITH_BAROMETER, others=[mast(id="new", topics=[f"elsewhere/{service.metric('samples')}"])])
+        while not sending.done():  # Each new topic changes the subscription.
+            site.configure(WITH_BAROMETER, others=[mast(id="new", topics=[f"elsewhere/{time.time_ns()}"])])
             site.cli("reload")
         site.configure(WITH_BAROMETER, others=[mast(id="new", topics=["elsewhere/new"])])
         site.cli("reload")
-        publish(broker.port, [*messages(record[1400:]), *messages(record[:10], "elsewhere/new")])
+        sending.result()
+        publish(broker.port, [*sent[1400:], *messages(weather(10), "elsewhere/new")])
 
         wait_for(lambda: (service.table("m", "windows").height, service.table("new", "windows").height) == (1500, 10))
         windows = service.table("m", "windows")

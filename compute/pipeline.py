@@ -16,8 +16,8 @@ from mastwatch.compute.drift.alerts import OpenAlerts, open_alerts
 from mastwatch.compute.drift.baseline import follow_drift
 from mastwatch.compute.drift.daily import compare_daily
 from mastwatch.compute.drift.series import Drift, drift_table
-from mastwatch.compute.estimates.displacement import fit_displacement
-from mastwatch.compute.estimates.evapotranspiration import estimate_evapotranspiration
+from mastwatch.compute.estimates.displacement import fit_displacement, fits_displacement
+from mastwatch.compute.estimates.evapotranspiration import estimate_evapotranspiration, needs_wind_profile
 from mastwatch.compute.estimates.fluxes import estimate_fluxes
 from mastwatch.compute.estimates.gradient import solve_gradient
 from mastwatch.compute.estimates.learning import Learner
@@ -36,12 +36,12 @@ from mastwatch.compute.model.columns import Table, columns
 from mastwatch.compute.model.groups import Groups, in_batches
 from mastwatch.compute.model.layout import Layout
 from mastwatch.compute.model.station import Station
-from mastwatch.compute.model.timeline import Period, time_series
+from mastwatch.compute.model.timeline import ALWAYS, Period, time_series
 from mastwatch.compute.model.variables import Quantity
 from mastwatch.compute.observed.batch import Member, WindowBatch
 from mastwatch.compute.observed.levels import observe_mast
 from mastwatch.compute.observed.model_state import ModelState, State
-from mastwatch.compute.observed.sky import observe_sky
+from mastwatch.compute.observed.sky import SCREEN_HEIGHT, InputSource, Sky, observe_sky, temperature_extremes
 from mastwatch.compute.qc.screening import screen
 
 _ROWS_PER_BATCH = 20_000
@@ -67,6 +67,8 @@ class Record:
     station: Station
     windows: SensorWindows
     past: Past = Past()
+    up_to_date_until: int = ALWAYS.start
+    """The results up to this instant are stored, and were derived from the same windows and the same past."""
 
 
 @dataclass
@@ -76,7 +78,7 @@ class Derived:
     records: dict[str, Record] = field(default_factory=dict)
     """By station id: with each sensor's first reading, the faults of the windows, and the drift statistics so far."""
     windows: list[pl.DataFrame] = field(default_factory=list)
-    """Without the sensors' own columns, which are in `records`."""
+    """Those after each record's `up_to_date_until`, without the sensors' own columns, which are in `records`."""
     days: list[pl.DataFrame] = field(default_factory=list)
     drift: list[pl.DataFrame] = field(default_factory=list)
     model_state: list[pl.DataFrame] = field(default_factory=list)
@@ -134,7 +136,9 @@ def _with_first_readings(record: Record) -> Record:
     began = earlier if len(earlier) == len(station.sensors) else later | windows.first_readings(station) | earlier
     if began != station.history.began:
         station = station.with_history(replace(station.history, began=began))
-    return Record(station, windows.with_faults(windows.fields["fault"].copy()), record.past)
+    has_one_layout = station.layout_at(int(windows.times[0])) is station.layout_at(span.end)
+    up_to_date_until = record.up_to_date_until if has_one_layout else ALWAYS.start
+    return Record(station, windows.with_faults(windows.fields["fault"].copy()), record.past, up_to_date_until)
 
 
 def _segments(record: Record) -> Iterator[_Segment]:
@@ -161,7 +165,9 @@ def _derive_batch(segments: Sequence[_Segment], derived: Derived) -> None:
     if finished.any():
         drift = day_step(checked, state, drift, derived)
     alerts = open_alerts(checked, drift)
-    windows, days, derived.profile = window_step(alerts, state)
+    sky = observe_sky(alerts.valid)
+    outdated = outdated_windows(alerts.valid, sky, [segment.record.up_to_date_until for segment in segments])
+    windows, days, derived.profile = window_step(alerts, sky, state, outdated)
 
     in_layout, own_days = np.zeros(len(raw), dtype=bool), np.ones(len(raw.days), dtype=bool)
     for number, (record, layout, given, _, next_day) in enumerate(segments):
@@ -174,8 +180,9 @@ def _derive_batch(segments: Sequence[_Segment], derived: Derived) -> None:
         if next_day is not None and finished[own].any():
             last_day = record.station.timeline.period_of_day(raw.days[own][finished[own]][-1])
             past = Past(record.windows.within(last_day), state.latest(number), past.drift)
-        derived.records[record.station.id] = replace(record, past=past)
-    derived.windows.append(_rows({"station": raw.station_ids[raw.member_of_window], **windows}, in_layout))
+        up_to_date_until = int(given.times[~outdated[rows]].max(initial=ALWAYS.start))
+        derived.records[record.station.id] = replace(record, past=past, up_to_date_until=up_to_date_until)
+    derived.windows.append(windows if in_layout.all() else windows.filter(in_layout[outdated]))
     derived.days.append(_rows({"station": raw.station_ids[raw.member_of_day], **days}, own_days))
     derived.model_state += state.tables()
 
@@ -192,7 +199,7 @@ def _stack(segments: Sequence[_Segment], pasts: Sequence[Past]) -> WindowBatch:
         is_own += [False, True]
     sizes = np.array([len(part) for part in parts])
     whole = WindowBatch(members, SensorWindows.concat(parts), Groups.of_sizes(sizes.reshape(-1, 2).sum(axis=1)))
-    return whole.part(np.flatnonzero(np.repeat(is_own, sizes)))
+    return whole.part(np.repeat(is_own, sizes))
 
 
 def day_step(batch: WindowBatch, state: ModelState, earlier: Sequence[Drift], derived: Derived) -> list[Drift]:
@@ -203,10 +210,46 @@ def day_step(batch: WindowBatch, state: ModelState, earlier: Sequence[Drift], de
     return drift
 
 
-def window_step(alerts: OpenAlerts, state: ModelState) -> tuple[Columns, Columns, WindProfile]:
-    """Estimate each window from the valid sensors and from what earlier days taught. Also total each day so far."""
+def outdated_windows(batch: WindowBatch, sky: Sky, up_to_date_until: Sequence[int]) -> BoolArray:
+    """Return the new windows, and all those of a station if the new ones change its earlier results.
+
+    They do so through the day's temperature extremes, where those stand in for radiation or humidity, and through a
+    displacement height that is fitted to the day's winds.
+    """
+    is_new = batch.times > batch.by_member.spread(np.array(up_to_date_until))
+    is_new[batch.by_member.edges[1:] - 1] = True  # So each station has a row, even if its samples gave no window.
+    if is_new.all() or fits_displacement(batch):
+        return np.ones(len(batch), dtype=bool)
+    before, after = temperature_extremes(batch, among=~is_new), temperature_extremes(batch)
+    has_other_extremes = np.asarray(np.any(~np.isclose(before, after, rtol=0, atol=0, equal_nan=True), axis=0))
+    uses_extremes = (sky.solar_source == InputSource.TEMPERATURE) | (sky.vapour_source == InputSource.TEMPERATURE)
+    is_changed = batch.by_day.spread(has_other_extremes) & uses_extremes
+    return np.asarray(is_new | batch.by_member.spread(batch.by_member.count(is_changed) > 0))
+
+
+def window_step(
+    alerts: OpenAlerts, sky: Sky, state: ModelState, wanted: BoolArray
+) -> tuple[pl.DataFrame, Columns, WindProfile]:
+    """Return the rows of the `wanted` windows, and each day's totals so far.
+
+    The surface layer is solved in the other windows too if a finished day learns from them, or if ET0 needs their wind.
+    """
     batch = alerts.valid
-    sky, mast = observe_sky(batch), observe_mast(batch, state)
+    solved = wanted | state.finished.any() | needs_wind_profile(batch)
+    solved_sky = Sky(*(values[solved] for values in vars(sky).values()))
+    estimates, profile = _estimate(alerts.part(solved), solved_sky, state)
+    screen_wind = batch.unknown
+    screen_wind[solved] = profile.with_stability(SCREEN_HEIGHT)
+    evapotranspiration = estimate_evapotranspiration(batch, sky, screen_wind)
+    labels = {"station": batch.station_ids[batch.member_of_window], "time": time_series(batch.times)}
+    rows = _rows({**labels, **evapotranspiration.of_windows}, wanted).hstack(_rows(estimates, wanted[solved]))
+    return rows, evapotranspiration.of_days, profile
+
+
+def _estimate(alerts: OpenAlerts, sky: Sky, state: ModelState) -> tuple[Columns, WindProfile]:
+    """Estimate each window from the valid sensors and from what earlier days taught."""
+    batch = alerts.valid
+    mast = observe_mast(batch, state)
     neutral, inverse_length = near_neutral(Solver(mast, sky))
     mast, in_hindsight = fit_displacement(mast, neutral & ~alerts.suspect, state)
     solver = Solver(mast, sky)
@@ -216,18 +259,15 @@ def window_step(alerts: OpenAlerts, state: ModelState) -> tuple[Columns, Columns
     roughness = learn_roughness(mast, window_roughness(in_hindsight, inverse_length, neutral, alerts.suspect), state)
     profile = wind_profile(solver, roughness, learner)
     fluxes = estimate_fluxes(solver, roughness, profile.aloft.theory_error, learner)
-    evapotranspiration = estimate_evapotranspiration(batch, sky, profile)
-    windows: Columns = {
-        "time": time_series(batch.times),
+    estimates: Columns = {
         "alerts": alerts.names,
         **gradient.columns(),
         **roughness.columns(),
         **profile.columns(),
         **fluxes.columns(),
         **assess(sky, gradient, fluxes, alerts.suspect),
-        **evapotranspiration.of_windows,
     }
-    return windows, evapotranspiration.of_days, profile
+    return estimates, profile
 
 
 def find_events(derived: Record, roughness: RoughnessRecord) -> list[Event]:

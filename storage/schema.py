@@ -20,7 +20,7 @@ PROPOSAL_TYPE = """STRUCT(
     reason VARCHAR
 )"""
 _STORED_OTHERWISE = {
-    Table.WINDOWS: {"quality_reason": "BIGINT", "extra": _EXTRA, "digest": "BIGINT"},
+    Table.WINDOWS: {"quality_reason": "BIGINT", "extra": _EXTRA},
     Table.DAYS: {"et0_is_estimated": "BOOLEAN", "extra": _EXTRA},
     Table.DRIFT: {"blamed": "VARCHAR[]"},
     Table.EVENTS: {"sensors": "VARCHAR[]", "evidence": "VARCHAR[]", "command": "", "proposal": PROPOSAL_TYPE},

@@ -151,8 +151,9 @@ class StationMonitor:
         if row.subject not in known and (row.subject or row.kind != Entry.MAINTENANCE):
             hint = suggestion(row.subject, known) if known else ""
             raise MastwatchError(f"{self.id} has no {'event' if is_event else 'sensor'} {row.subject!r}. {hint}")
-        if row.kind == Entry.SWAP:  # What was learned from then on is learned again, from the first window after it.
-            later = self.results.read(Table.WINDOWS, Period(start=row.time), ["time"])
+        if row.kind == Entry.SWAP:  # What was learned from then on is learned again, from the start of its day.
+            day = self.station.timeline.whole_days(Period(row.time - 1, row.time))
+            later = self.results.read(Table.WINDOWS, Period(start=day.start), ["time"])
             self.revise(Period(end - 1, end) for end in instants(later)[:1].tolist())
         self.revise_events()
         self.journal.add(row)

@@ -7,11 +7,10 @@ from typing import NamedTuple
 import polars as pl
 
 from mastwatch.compute.aggregate.sensor_windows import SensorWindows
-from mastwatch.compute.arrays import BoolArray, IntArray
 from mastwatch.compute.drift.baseline import HISTORY_DAYS
 from mastwatch.compute.drift.series import LAPSE_DAYS
 from mastwatch.compute.model.columns import Table
-from mastwatch.compute.model.timeline import NEVER, Period, in_any
+from mastwatch.compute.model.timeline import ALWAYS, NEVER, Period, in_any
 from mastwatch.compute.pipeline import Derived, Past, Record, derive
 from mastwatch.engine.aggregation import Mapper, aggregate_periods, combine
 from mastwatch.engine.station import StationMonitor
@@ -27,8 +26,6 @@ class Stored(NamedTuple):
     days: Period
     """Whole days, which begin after the last finished one."""
     windows: SensorWindows
-    digests: IntArray
-    """A hash of each window's results."""
     past: Past
 
 
@@ -53,14 +50,14 @@ def recall(database: Database, periods: Mapping[StationMonitor, Period]) -> dict
             # Within a day, the earlier drift statistics matter only if an alert may be open.
             if timeline.day(period.end + 1) > first or extent.last_alert_day >= first - LAPSE_DAYS - 1:
                 drift_days[monitor.id] = Period(first - HISTORY_DAYS - 2, first - 1)
-        rows = results.read_rows(transaction, Table.WINDOWS, ["digest"], with_last_day)
+        rows = results.read_rows(transaction, Table.WINDOWS, [], with_last_day)
         windows = results.read_sensor_windows(transaction, [monitor.station for monitor in periods], rows)
         states, drift = results.read_states(transaction, finished), results.read_drift(transaction, drift_days)
-    found, digests, stop = {}, rows["digest"].fill_null(0).to_numpy(), 0
+    found = {}
     for monitor, both in zip(periods, windows, strict=True):
-        own, stop = days[monitor].rows(both.times), stop + len(both)
+        own = days[monitor].rows(both.times)
         past = Past(both[: own.start], states.get(monitor.id, {}), drift.get(monitor.id, {}))
-        found[monitor] = Stored(days[monitor], both[own], digests[stop - len(both) + own.start : stop], past)
+        found[monitor] = Stored(days[monitor], both[own], past)
     return found
 
 
@@ -92,30 +89,24 @@ class Step:
                 monitor.station, [own.windows[~outdated] if outdated.any() else own.windows, given[monitor]]
             )
         records = [
-            Record(monitor.station, windows, stored[monitor].past) for monitor, windows in given.items() if len(windows)
+            Record(monitor.station, windows, stored[monitor].past, _up_to_date_until(monitor, periods[monitor]))
+            for monitor, windows in given.items()
+            if len(windows)
         ]
         return cls(stored, dirty, given, derive(records))
 
     def write(self, transaction: Transaction) -> None:
         """Replace each station's windows from the first that has changed, and all its days."""
-        tables = [
-            table.with_columns(digest=table.hash_rows().reinterpret(signed=True)) for table in self.derived.windows
-        ]
-        digests = _digests_by_station(tables)
         of_sensors, of_windows, new_sensor_rows = {}, {}, []
         for monitor, stored in self.stored.items():
             record, given = self.derived.records.get(monitor.id), self.given[monitor]
             start = min([stored.days.end, *(period.start for period in self.dirty[monitor])])
             if record:
-                start = _before_first(
-                    start, given.times, (given.fields["fault"] != record.windows.fields["fault"]).any(axis=0)
-                )
+                has_other_faults = (given.fields["fault"] != record.windows.fields["fault"]).any(axis=0)
+                start = min([start, *(given.times[has_other_faults][:1] - 1).tolist()])
                 new_sensor_rows.append((record.station, record.windows.within(Period(start=start))))
             of_sensors[monitor.id] = Period(start, stored.days.end)
-            if record:
-                kept = Period(end=start).rows(given.times)
-                start = _before_first(start, given.times, digests[monitor.id][kept] != stored.digests[kept])
-            of_windows[monitor.id] = Period(start, stored.days.end)
+            of_windows[monitor.id] = stored.days & Period(start=record.up_to_date_until if record else start)
         days = {monitor.id: monitor.station.timeline.days_in(own.days) for monitor, own in self.stored.items()}
         for name, periods in {
             SENSOR_WINDOWS: of_sensors,
@@ -124,11 +115,7 @@ class Step:
         }.items():
             transaction.delete(name, periods)
         results.insert_sensor_windows(transaction, new_sensor_rows)
-        starts = pl.col("station").replace_strict({name: period.start for name, period in of_windows.items()})
-        for table, frames in (
-            (Table.WINDOWS, [frame.filter(pl.col("time").to_physical() > starts) for frame in tables]),
-            (Table.DAYS, self.derived.days),
-        ):
+        for table, frames in ((Table.WINDOWS, self.derived.windows), (Table.DAYS, self.derived.days)):
             for names in dict.fromkeys(tuple(frame.columns) for frame in frames):
                 results.insert_rows(
                     transaction, table, pl.concat(frame for frame in frames if tuple(frame.columns) == names)
@@ -168,14 +155,7 @@ class Step:
             )
 
 
-def _digests_by_station(tables: Sequence[pl.DataFrame]) -> dict[str, IntArray]:
-    if not tables:
-        return {}
-    rows = pl.concat(table.select("station", "digest") for table in tables).group_by("station").agg("digest")
-    values, stops = rows["digest"].explode().to_numpy(), rows["digest"].list.len().cum_sum().to_list()
-    return {name: values[first:stop] for name, first, stop in zip(rows["station"], [0, *stops], stops, strict=False)}
-
-
-def _before_first(start: int, times: IntArray, has_changed: BoolArray) -> int:
-    """Return `start`, or the instant before the first changed window if that is earlier."""
-    return min(start, int(times[has_changed.argmax()]) - 1) if has_changed.any() else start
+def _up_to_date_until(monitor: StationMonitor, period: Period) -> int:
+    """Stored results can stand only if the period merely adds windows to them, under the same settings."""
+    end = monitor.extent.period.end
+    return end if monitor.extent.period and period.start >= end and not monitor.needs_reprocess else ALWAYS.start

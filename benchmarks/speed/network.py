@@ -56,7 +56,7 @@ class _Load:
     start_seconds: float = 0
     """From the start of the process until every station has its latest window."""
     _rows: list[list[str]] = field(default_factory=list)
-    """For each station, two hours of JSON objects without their opening brace."""
+    """For each station, the last two hours of its history as JSON objects without their opening brace."""
 
     @cached_property
     def names(self) -> list[str]:
@@ -83,7 +83,7 @@ class _Load:
 
     def start(self) -> None:
         """Returns when the service has taken up all its stations."""
-        samples = masts.all_channels(Period(0, 2 * HOUR))
+        samples = masts.all_channels(Period(self.second * SECOND - 2 * HOUR, self.second * SECOND))
         texts = {
             names: [json.dumps(row)[1:] for row in samples.select(names).to_dicts()]
             for names in {tuple(station.sensors) for station in self.stations}

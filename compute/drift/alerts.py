@@ -32,6 +32,11 @@ class OpenAlerts:
     valid: WindowBatch
     """The batch without the sensors that were singled out."""
 
+    def part(self, kept: BoolArray) -> "OpenAlerts":
+        if kept.all():
+            return self
+        return OpenAlerts(self.names.filter(kept), self.suspect[kept], self.newly_suspect[kept], self.valid.part(kept))
+
 
 def open_alerts(batch: WindowBatch, drift: Sequence[Drift]) -> OpenAlerts:
     whole = batch.with_lead_in

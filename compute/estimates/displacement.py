@@ -4,6 +4,7 @@ import numpy as np
 
 from mastwatch.compute.arrays import BoolArray, FloatArray, first_known, quiet
 from mastwatch.compute.model.variables import Quantity
+from mastwatch.compute.observed.batch import WindowBatch
 from mastwatch.compute.observed.levels import MastProfiles
 from mastwatch.compute.observed.model_state import ModelState
 
@@ -16,11 +17,15 @@ _MOST_ROUGHNESS_LENGTHS = 20
 _FEWEST_HOURS, _HALF_LIFE = 6, 15
 
 
+def fits_displacement(batch: WindowBatch) -> bool:
+    return len(batch.layout.levels(Quantity.WIND_SPEED)) >= 3 and not batch.shared.states("displacement")
+
+
 @quiet
 def fit_displacement(mast: MastProfiles, neutral: BoolArray, state: ModelState) -> tuple[MastProfiles, MastProfiles]:
     """The mast as earlier days' `neutral` winds place it; and, for what only later days use, with the day's own too."""
     batch, wind = mast.batch, mast.wind
-    if len(wind) < 3 or batch.shared.states("displacement"):
+    if not fits_displacement(batch):
         return mast, mast
     informative = neutral & wind.available[:-1].all(axis=0) & ~mast.shadowed.any(axis=0)
     terms = np.where(informative, [np.ones(len(batch)), *wind.values[:-1]], 0)

@@ -7,8 +7,7 @@ import numpy as np
 import polars as pl
 
 from mastwatch.compute import air
-from mastwatch.compute.arrays import FloatArray, IntArray, first_known, quiet, where_known
-from mastwatch.compute.estimates.wind import WindProfile
+from mastwatch.compute.arrays import BoolArray, FloatArray, IntArray, first_known, quiet, where_known
 from mastwatch.compute.evaporation import penman, radiation, sun
 from mastwatch.compute.evaporation.slopes import SlopeRadiation, slope_radiation
 from mastwatch.compute.frames import Columns, describe
@@ -42,8 +41,13 @@ class Evapotranspiration:
     of_days: Columns
 
 
-def estimate_evapotranspiration(batch: WindowBatch, sky: Sky, profile: WindProfile) -> Evapotranspiration:
-    wind = _screen_wind(batch, profile.with_stability(SCREEN_HEIGHT))
+def needs_wind_profile(batch: WindowBatch) -> BoolArray:
+    """Return the windows in which ET0 takes the wind at 2 m from the profile, if that gives one."""
+    return np.asarray(_screen_wind(batch, np.zeros(len(batch))).source == InputSource.PROFILE)
+
+
+def estimate_evapotranspiration(batch: WindowBatch, sky: Sky, wind_of_profile: FloatArray) -> Evapotranspiration:
+    wind = _screen_wind(batch, wind_of_profile)
     of_windows = _window_columns(batch, sky, wind)
     of_days = _day_columns(batch, sky, wind, np.asarray(of_windows["et0"]))
     if batch.shared.window == DAY:

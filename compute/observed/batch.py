@@ -84,10 +84,11 @@ class WindowBatch:
             cls.stack([Member(station, station.layout)], [SensorWindows.from_table(station, table)]), table=table
         )
 
-    def part(self, rows: IntArray) -> "WindowBatch":
-        """Return a batch of these rows, to which the others lead in."""
-        by_member = Groups(np.searchsorted(rows, self.by_member.edges))
-        return WindowBatch(self.members, self.windows[rows], by_member, (self, rows))
+    def part(self, kept: BoolArray) -> "WindowBatch":
+        """Return a batch of some rows, to which all the others lead in."""
+        rows = np.flatnonzero(kept)
+        by_member, whole = Groups(np.searchsorted(rows, self.by_member.edges)), self.with_lead_in
+        return WindowBatch(self.members, self.windows[rows], by_member, (whole, self.own(np.arange(len(whole)))[rows]))
 
     def with_faults(self, faults: IntArray) -> "WindowBatch":
         """Return the batch with these faults, which are by sensor and by row of `with_lead_in`."""

@@ -109,9 +109,9 @@ def _screen_temperature(batch: WindowBatch, statistic: str = "mean") -> FloatArr
     return first_known(batch.unknown, *(batch.read(one, statistic) for one in thermometers))
 
 
-def temperature_extremes(batch: WindowBatch) -> tuple[FloatArray, FloatArray]:
+def temperature_extremes(batch: WindowBatch, among: BoolArray | bool = True) -> tuple[FloatArray, FloatArray]:
     """Each day's lowest and highest temperature at screen height, if most of the day is known."""
-    low, high = _screen_temperature(batch, "min"), _screen_temperature(batch, "max")
+    low, high = (np.where(among, _screen_temperature(batch, extreme), np.nan) for extreme in ("min", "max"))
     known = batch.coverage(low) >= MOST_OF_A_DAY
     return np.where(known, batch.by_day.min(low), np.nan), np.where(known, batch.by_day.max(high), np.nan)
 

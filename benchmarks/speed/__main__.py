@@ -4,6 +4,7 @@ import platform
 import re
 import tempfile
 from collections.abc import Iterator
+from functools import partial
 from importlib.metadata import version
 from pathlib import Path
 
@@ -15,6 +16,7 @@ PARTS = {
     "network": network.network,
     "layouts": network.mixed_network,
     "large": network.large_network,
+    "3000": partial(network.large_network, count=3000),
     "station": station.station,
     "history": history.history,
     "year": history.year,

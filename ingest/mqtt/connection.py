@@ -29,8 +29,8 @@ _BYTES_PER_BATCH = 1024 * 1024
 _ANSWER_SECONDS, _LINGER_SECONDS = 10, 0.25
 _READ_SECONDS, _PAUSE_SECONDS = 0.02, 0.025
 """How long the socket is read without a break, and how long messages then gather in a busy broker's socket."""
-_BUSY_BATCH = 500
-"""A broker that sends so many unacknowledged messages can still send 20,000 a second with those pauses."""
+_BUSY_BATCH = 200
+"""A broker that sends so many unacknowledged messages can still send 8,000 a second with those pauses."""
 _NEVER_EXPIRES, _UNSUPPORTED_PROTOCOL = 0xFFFFFFFF, 0x84
 """From the MQTT 5.0 standard, sections 3.1.2.11.2 and 3.2.2.2."""
 _CONNECT = 0
@@ -64,6 +64,8 @@ class Connection:
         self._inbox_limit = math.inf
         """There is none until messages are taken, since the answer to a subscription may come behind a backlog."""
         self._largest_batch = 0
+        self._stalled_at = 0
+        """The number of messages after which no more came. It may be the most that the broker sends unacknowledged."""
         self._news = asyncio.Event()
         self.session_was_kept = False
         """Whether the broker still had the session, and so its queue."""
@@ -156,6 +158,18 @@ class Connection:
                 f"it refused a message on {topic}: {code}. Let mqtt.username write there in its access list"
             )
 
+    async def _let_messages_gather(self) -> None:
+        """Wait a moment while messages keep coming, because a commit costs as much as a hundred messages."""
+        started = grown = time.monotonic()
+        while (waiting := len(self._inbox)) < IN_FLIGHT // 2 and waiting != self._stalled_at:
+            await asyncio.sleep(0.005)
+            if len(self._inbox) > waiting:
+                grown = time.monotonic()
+            elif time.monotonic() - grown > 2 * _PAUSE_SECONDS:
+                self._stalled_at = waiting
+            if time.monotonic() - started > _LINGER_SECONDS:
+                return
+
     @asynccontextmanager
     async def next_batch(self) -> AsyncIterator[list[Message]]:
         """Give all the waiting messages, at least one, and acknowledge them if the block succeeds."""
@@ -165,11 +179,7 @@ class Connection:
                 raise BrokerError("it closed the connection")
             self._news.clear()
             await self._news.wait()
-        # A commit costs as much as a hundred messages, so more may gather. Waiting for over half as many as this
-        # broker has been seen to send unacknowledged would throttle it.
-        deadline = time.monotonic() + _LINGER_SECONDS
-        while len(self._inbox) < self._largest_batch // 2 and time.monotonic() < deadline:  # noqa: ASYNC110
-            await asyncio.sleep(0.02)
+        await self._let_messages_gather()
         taken, size = list[tuple[Message, int, int]](), 0
         while self._inbox and len(taken) < IN_FLIGHT and size < _BYTES_PER_BATCH:
             taken.append(self._inbox.popleft())

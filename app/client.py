@@ -33,22 +33,22 @@ def running_service(folder: DataFolder) -> "Remote | None":
 
 def _reach(folder: DataFolder, stations: Sequence[Station]) -> "Monitor | Remote":
     """Another command may have the folder for a moment, or a service may be starting or stopping."""
-    started, told = time.monotonic(), False
+    started, has_logged = time.monotonic(), False
     while True:
         try:
             return running_service(folder) or Monitor(folder, stations)
         except FolderInUseError:
             if (waited := time.monotonic() - started) > _PATIENCE_SECONDS:
                 raise
-            if waited > 2 and not told:
+            if waited > 2 and not has_logged:
                 log.info("Waiting for another command to finish with %s", folder.root)
-                told = True
+                has_logged = True
             time.sleep(0.1)
 
 
 @contextmanager
 def connect(folder: DataFolder, stations: Sequence[Station], *, catch_up: bool = True) -> Iterator[Commands]:
-    """With no service, what is left to derive is derived first, if we are to `catch_up`."""
+    """Open a data folder or its service. With `catch_up` and no service, first derive all that is due."""
     with closing(_reach(folder, stations)) as reached:
         if catch_up and isinstance(reached, Monitor):
             reached.refresh_all()
@@ -90,7 +90,7 @@ def check_folder(folder: DataFolder, stations: Sequence[Station], *, repair: boo
 
 
 def looked_after(data: Commands, stations: Sequence[Station]) -> Sequence[Station]:
-    """Of several `stations`, those that the folder's service has: a shard has only some."""
+    """Return those of several `stations` that the folder's service has. A shard has only some."""
     if len(stations) == 1:
         return stations
     present = set(data.station_ids())

@@ -62,7 +62,7 @@ class Remote(Commands):
 
     @classmethod
     def at(cls, url: str, folder: DataFolder) -> Self | None:
-        """If the service there has this very `folder` open. After a crash, something else may have its port."""
+        """Connect if the service there has this `folder` open. After a crash, another program may have its port."""
         http = httpx.Client(base_url=url, timeout=httpx.Timeout(None, connect=5), trust_env=False)
         with suppress(httpx.TransportError):
             if http.get("/healthz", timeout=10).headers.get(IDENTITY_HEADER) == folder.identity():
@@ -161,7 +161,7 @@ class Remote(Commands):
         return list(map(Amendment.model_validate, json.loads(self._call("GET", f"stations/{identifier}/amendments"))))
 
     def amend(self, identifier: str, proposals: Sequence[Proposal]) -> list[Amendment]:
-        body = [one.model_dump(mode="json") for one in proposals]
+        body = [proposal.model_dump(mode="json") for proposal in proposals]
         answer = self._call("POST", f"stations/{identifier}/amendments", params=_AT_ONCE, json=body)
         return list(map(Amendment.model_validate, json.loads(answer)))
 

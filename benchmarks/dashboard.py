@@ -116,12 +116,12 @@ def _zooming(page: Page, service: Service) -> Iterator[dict[str, object]]:
 def _network(chromium: Browser, folder: Path, count: int) -> Iterator[dict[str, object]]:
     """Seconds for the overview of so many simulated stations, each with an hour's results."""
     places = [{"latitude": 42 + number % 40 / 4, "longitude": 5 + number // 40 / 2} for number in range(count)]
-    stations = [simulated_station(f"m{number}", name=f"Mast {number}", **one) for number, one in enumerate(places)]
+    stations = [simulated_station(f"m{number}", name=f"Mast {number}", **place) for number, place in enumerate(places)]
     until = now() // HOUR * HOUR
     hour = Incoming(MAST.logged(Period(until - HOUR, until)), LOGGER_INTERVAL)
     with Monitor(DataFolder(folder / "network"), stations) as monitor:
-        for one in stations:
-            monitor.add_samples(one.id, hour)
+        for station in stations:
+            monitor.add_samples(station.id, hour)
         monitor.refresh_all()
     with Service(write_config(folder / "network.toml", stations), folder / "network", dashboard=True) as service:
         page = chromium.new_page(viewport=_SCREEN)

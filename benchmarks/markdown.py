@@ -9,7 +9,7 @@ def print_table(title: str, rows: Iterable[Mapping[str, object]], columns: Mappi
     """In Markdown, each row as soon as it is ready."""
     heads = text_columns([], columns)
     print(f"\n## {title}\n")
-    print(f"| {' | '.join(one.heading for one in heads)} |")
-    print(f"| {' | '.join('---:' if one.is_numeric else '---' for one in heads)} |")
+    print(f"| {' | '.join(heading.heading for heading in heads)} |")
+    print(f"| {' | '.join('---:' if heading.is_numeric else '---' for heading in heads)} |")
     for row in rows:
-        print(f"| {' | '.join(one.cells[0] for one in text_columns([row], columns))} |", flush=True)
+        print(f"| {' | '.join(column.cells[0] for column in text_columns([row], columns))} |", flush=True)

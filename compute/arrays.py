@@ -21,9 +21,9 @@ def as_float_array(values: ArrayLike) -> FloatArray:
 
 
 def as_float_arrays(*values: ArrayLike) -> tuple[FloatArray, ...]:
-    """Each of `values` in float64, broadcast to one shape."""
+    """Return each of `values` in float64, broadcast to one shape."""
     arrays = tuple(map(as_float_array, values))
-    return arrays if len({one.shape for one in arrays}) == 1 else tuple(np.broadcast_arrays(*arrays))
+    return arrays if len({array.shape for array in arrays}) == 1 else tuple(np.broadcast_arrays(*arrays))
 
 
 def finite(values: ArrayLike) -> FloatArray:
@@ -52,7 +52,7 @@ def where_known(other: ArrayLike, values: ArrayLike) -> FloatArray:
 
 
 def union(*ordered: IntArray) -> IntArray:
-    """Each number of these arrays once, in order. For arrays that are in order it is far quicker than numpy's."""
+    """Return the distinct numbers of these arrays in order. For sorted arrays it is far quicker than numpy's."""
     every = np.sort(np.concatenate(ordered), kind="stable")
     return np.concatenate((every[:1], every[1:][every[1:] != every[:-1]]))
 

@@ -1,4 +1,4 @@
-"""From arrays to frames, in which what is unknown is null."""
+"""Convert arrays to data frames, in which an unknown value is null."""
 
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -30,7 +30,7 @@ def to_frame(columns: Mapping[str, Values]) -> pl.DataFrame:
 
 
 def describe(words: Callable[..., str], *codes: NDArray[Any]) -> pl.Series:
-    """For each row, `words` of its whole-number `codes`; null for no words. Each combination is worded once."""
+    """Return, for each row, `words` of its integer `codes`, or null. Each distinct combination is converted once."""
     table = np.array(codes, dtype=np.int64)
     if table.size and (table == table[:, :1]).all():
         return pl.Series([words(*table[:, 0].tolist()) or None], dtype=pl.String).new_from_index(0, table.shape[1])

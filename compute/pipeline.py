@@ -31,12 +31,11 @@ from mastwatch.compute.events.event import Event, without_duplicates
 from mastwatch.compute.events.fault_events import fault_events
 from mastwatch.compute.events.roughness_events import roughness_events
 from mastwatch.compute.frames import Columns, to_frame
-from mastwatch.compute.model.calendar import month_start
 from mastwatch.compute.model.columns import Table, columns
 from mastwatch.compute.model.groups import Groups, in_batches
 from mastwatch.compute.model.layout import Layout
 from mastwatch.compute.model.station import Station
-from mastwatch.compute.model.timeline import ALWAYS, Period, time_series
+from mastwatch.compute.model.timeline import ALWAYS, Period, month_start, time_series
 from mastwatch.compute.model.variables import Quantity
 from mastwatch.compute.observed.batch import Member, WindowBatch
 from mastwatch.compute.observed.levels import observe_mast

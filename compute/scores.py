@@ -1,4 +1,4 @@
-"""How well estimates match measurements."""
+"""Error statistics of estimates against measurements."""
 
 from dataclasses import dataclass
 

@@ -1,4 +1,4 @@
-"""What a reader who may make changes can do about an event or a period.
+"""The forms with which an authorised reader acknowledges an event or amends a period.
 
 Streamlit reads its labels as Markdown, so none of them holds anything that a person typed.
 """
@@ -10,18 +10,18 @@ import streamlit as st
 from mastwatch.answers.series import EventEvidence, SeriesSet
 from mastwatch.answers.state import StationState
 from mastwatch.compute.model.amendment import Proposal
-from mastwatch.dashboard.api import Editor, Served, UnavailableError
+from mastwatch.dashboard.api import Editor, StationClient, UnavailableError
 from mastwatch.dashboard.parts import caption, from_local, joined, local, note
 from mastwatch.dashboard.permission import editor_for
 
 _DONE = "what was done"
 
 
-def actions(served: Served, found: SeriesSet, evidence: EventEvidence | None) -> None:
+def actions(client: StationClient, found: SeriesSet, evidence: EventEvidence | None) -> None:
     st.html(caption("Put the record right", "The samples stay as they were measured. An amendment can be undone."))
     done = st.session_state.pop(_DONE, None)
     st.html(joined([note(done, "good")] if done else []).markup)
-    if not (editor := editor_for(served)):
+    if not (editor := editor_for(client)):
         return
     with st.container():
         if evidence:
@@ -52,7 +52,7 @@ def _in_words(station: StationState, amendment: Proposal) -> str:
 
 def _on_event(editor: Editor, evidence: EventEvidence) -> None:
     event, proposal = evidence.event, evidence.proposal
-    words = _in_words(editor.served.station, proposal) if proposal else ""
+    words = _in_words(editor.client.station, proposal) if proposal else ""
     if proposal:
         st.html(note(f"{words}.", lead="Proposed:").markup)
     with st.container(horizontal=True):
@@ -65,10 +65,10 @@ def _on_event(editor: Editor, evidence: EventEvidence) -> None:
 
 
 def _amend(editor: Editor, found: SeriesSet, evidence: EventEvidence | None) -> None:
-    """It starts from the event, or else from what the chart shows."""
-    station = editor.served.station
+    """Show the form for an amendment. It is filled in from the event, or else from the chart's period."""
+    station = editor.client.station
     ids = [sensor.id for sensor in station.sensors]
-    suspects = evidence.event.sensors.split() if evidence else [found.series[0].name]
+    suspects = evidence.sensors if evidence else [found.series[0].name]
     first, last = (evidence.event.started, evidence.event.cleared) if evidence else (found.start, found.end)
     with st.form("amend", border=False, enter_to_submit=False):
         sensors = st.multiselect("Sensors", ids, [name for name in suspects if name in ids])
@@ -93,7 +93,7 @@ def _amend(editor: Editor, found: SeriesSet, evidence: EventEvidence | None) -> 
 
 
 def _log_work(editor: Editor) -> None:
-    station = editor.served.station
+    station = editor.client.station
     with st.form("work", border=False, enter_to_submit=False):
         with st.container(horizontal=True):
             ids = [sensor.id for sensor in station.sensors]
@@ -115,11 +115,11 @@ def _log_work(editor: Editor) -> None:
 
 
 def _undo(editor: Editor) -> None:
-    station = editor.served.station
-    in_force = {one.id: one for one in reversed(editor.served.amendments()) if not one.undone}
+    station = editor.client.station
+    in_force = {amendment.id: amendment for amendment in reversed(editor.client.amendments()) if not amendment.undone}
     if not in_force:
         return
-    labels = {key: f"{_in_words(station, one)}: {one.reason}" for key, one in in_force.items()}
+    labels = {key: f"{_in_words(station, amendment)}: {amendment.reason}" for key, amendment in in_force.items()}
     with st.container(horizontal=True, vertical_alignment="bottom"):
         chosen = st.selectbox("Amendments in force", list(labels), format_func=labels.__getitem__)
         undoing = st.button("Undo")

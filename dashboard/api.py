@@ -54,21 +54,21 @@ class Services:
                 f"The service at {where} is not answering. Start it with “mastwatch run”; this page will then carry on."
             ) from None
 
-    def stations(self) -> tuple[dict[str, "Served"], list[str]]:
+    def stations(self) -> tuple[dict[str, "StationClient"], list[str]]:
         """Every station by id; and a sentence for each service that is out."""
-        found: dict[str, Served] = {}
+        found: dict[str, StationClient] = {}
         problems = []
         for url in self.urls:
             try:
                 stations = self.ask(url, "GET", "stations", _STATIONS.validate_json)
-                found |= {one.id: Served(self, url, one) for one in stations}
+                found |= {station.id: StationClient(self, url, station) for station in stations}
             except UnavailableError as error:
                 problems.append(str(error))
         return found, problems
 
 
 @dataclass(frozen=True)
-class Served:
+class StationClient:
     """A station, as it was when it was listed, and the service that has it."""
 
     services: Services
@@ -79,7 +79,7 @@ class Served:
         given = {name: value for name, value in query.items() if value}
         return self.services.ask(self.url, "GET", f"stations/{self.station.id}{path}", parse, params=given)
 
-    def afresh(self) -> "Served":
+    def refreshed(self) -> "StationClient":
         return replace(self, station=self._get("", StationState.model_validate_json))
 
     def live(self) -> Live:
@@ -108,13 +108,13 @@ class Served:
 class Editor:
     """Changes a station's record, with its data folder's token."""
 
-    served: Served
+    client: StationClient
     token: str = field(repr=False)
 
     def _send(self, method: str, path: str, body: object = None, *, wait: bool = False) -> None:
         headers = {"Authorization": f"Bearer {self.token}".encode()}
-        self.served.services.ask(
-            self.served.url, method, path, bytes, headers=headers, json=body, params={"wait": wait}
+        self.client.services.ask(
+            self.client.url, method, path, bytes, headers=headers, json=body, params={"wait": wait}
         )
 
     def try_token(self) -> None:
@@ -122,11 +122,11 @@ class Editor:
 
     def write_journal(self, kind: str, subject: str, note: str = "", time: str | None = None) -> None:
         entry = {"kind": kind, "subject": subject, "note": note, "time": time}
-        is_quick = kind != "swap" and self.served.station.revision_progress is None
-        self._send("POST", f"stations/{self.served.station.id}/journal", entry, wait=is_quick)
+        is_quick = kind != "swap" and self.client.station.revision_progress is None
+        self._send("POST", f"stations/{self.client.station.id}/journal", entry, wait=is_quick)
 
     def amend(self, proposal: Mapping[str, object]) -> None:
-        self._send("POST", f"stations/{self.served.station.id}/amendments", proposal)
+        self._send("POST", f"stations/{self.client.station.id}/amendments", proposal)
 
     def undo(self, amendment: Amendment) -> None:
-        self._send("DELETE", f"stations/{self.served.station.id}/amendments/{amendment.id}")
+        self._send("DELETE", f"stations/{self.client.station.id}/amendments/{amendment.id}")

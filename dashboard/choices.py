@@ -1,4 +1,4 @@
-"""What the reader has chosen. The URL keeps it, so that any view can be bookmarked or sent on."""
+"""The reader's selections. The URL keeps them, so that any view can be bookmarked or shared."""
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
@@ -9,7 +9,7 @@ from functools import partial
 import streamlit as st
 
 from mastwatch.answers.state import StationState
-from mastwatch.dashboard.api import Ends, Served
+from mastwatch.dashboard.api import Ends, StationClient
 from mastwatch.dashboard.parts import local, note
 
 _PERIODS = {
@@ -32,7 +32,7 @@ _OUTDATES = {
 
 
 def carried_over(name: str) -> str | None:
-    """From the URL; or, since changing page clears that, as it was last chosen."""
+    """Return a selection from the URL, or as it was last chosen, since changing the page clears the URL."""
     if name in st.query_params:
         st.session_state[f"chosen {name}"] = st.query_params[name]
     elif value := st.session_state.get(f"chosen {name}"):
@@ -63,7 +63,7 @@ def one_of(name: str, labels: Mapping[str, str], usual: str, *, width: int) -> s
 
 def some_of(name: str, labels: Mapping[str, str], usual: Sequence[str], *, most: int) -> list[str]:
     asked = st.query_params[name].split(",") if name in st.query_params else usual
-    st.session_state[name] = [one for one in dict.fromkeys(asked) if one in labels][:most]
+    st.session_state[name] = [choice for choice in dict.fromkeys(asked) if choice in labels][:most]
     return st.multiselect(
         name.title(),
         list(labels),
@@ -84,13 +84,13 @@ def words(name: str, hint: str, *, width: int) -> str:
     )
 
 
-def station_among(stations: Mapping[str, Served], *, controls: bool = True) -> Served:
+def station_among(stations: Mapping[str, StationClient], *, controls: bool = True) -> StationClient:
     asked = carried_over("station")
     identifier = asked if asked and asked in stations else next(iter(stations))
     if asked not in (None, identifier):
         st.html(note(f"There is no station “{asked}”.", "warn").markup)
     if len(stations) > 1 and controls:
-        names = {key: served.station.name for key, served in stations.items()}
+        names = {key: client.station.name for key, client in stations.items()}
         uses = Counter(names.values())
         labels = {key: name if uses[name] == 1 else f"{name} ({key})" for key, name in names.items()}
         one_of("station", labels, identifier, width=260)

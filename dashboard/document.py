@@ -56,7 +56,7 @@ def report_document(view: View, start: str | None, end: str | None, version: str
             part
             for row in PERIOD_PAGES[title](view)
             for part in row
-            if not (isinstance(part, Chart) and part.title.startswith("Map of"))
+            if not isinstance(part, Chart) or part.is_in_report
         ]
         rows += [[Html(f"<h2>{title}</h2>")], parts]
     return document(station.name, subtitle, rows)

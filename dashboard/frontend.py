@@ -11,7 +11,7 @@ from mastwatch.answers.reports import R
 from mastwatch.answers.series import SeriesSet
 from mastwatch.answers.state import Live
 from mastwatch.dashboard import choices
-from mastwatch.dashboard.api import Ends, Served, Services, UnavailableError
+from mastwatch.dashboard.api import Ends, Services, StationClient, UnavailableError
 from mastwatch.dashboard.parts import View, heading, joined, note, style_sheet
 from mastwatch.dashboard.permission import is_wall
 from mastwatch.dashboard.screen import show
@@ -36,42 +36,42 @@ def services() -> Services:
 
 
 @st.cache_resource(ttl=_LISTED_SECONDS, show_spinner=False)
-def _stations() -> tuple[dict[str, Served], list[str]]:
+def _stations() -> tuple[dict[str, StationClient], list[str]]:
     return services().stations()
 
 
 @st.cache_resource(ttl=600, max_entries=40, show_spinner=False)
-def _report(_served: Served, _kind: type[R], period: Ends, key: tuple[str, ...]) -> R:
+def _report(_served: StationClient, _kind: type[R], period: Ends, key: tuple[str, ...]) -> R:
     """The `key` says when the results were updated, so that no copy outlives them."""
     return _served.report(_kind, period)
 
 
 @st.cache_resource(ttl=600, max_entries=40, show_spinner=False)
-def _recent(_served: Served, names: list[str], period: Ends, key: tuple[str, ...]) -> SeriesSet:
+def _recent(_served: StationClient, names: list[str], period: Ends, key: tuple[str, ...]) -> SeriesSet:
     return _served.series(names, period)
 
 
-def _last_day(served: Served, live: Live) -> SeriesSet | None:
+def _last_day(client: StationClient, live: Live) -> SeriesSet | None:
     if not live.latest_window:
         return None
     period = recent.period_before(live, live.latest_window)
-    return _recent(served, recent.series_names(live), period, (served.url, live.id, live.updated))
+    return _recent(client, recent.series_names(live), period, (client.url, live.id, live.updated))
 
 
 @st.fragment(run_every=1)
-def _refreshing(served: Served, wall: bool) -> None:
+def _refreshing(client: StationClient, wall: bool) -> None:
     try:
-        live = served.live()
-        page = live_page(live, _last_day(served, live), linked=not wall)
+        live = client.live()
+        page = live_page(live, _last_day(client, live), linked=not wall)
         show(page, scope=live.id, widths=(4, 3, 3, 3), controls=not wall)
     except UnavailableError as error:
-        show([[heading(served.station)], [note(str(error), "bad")]], scope="")
+        show([[heading(client.station)], [note(str(error), "bad")]], scope="")
 
 
-def _live(stations: Mapping[str, Served]) -> None:
+def _live(stations: Mapping[str, StationClient]) -> None:
     wall = is_wall()
     with st.container(horizontal=True, vertical_alignment="center"):
-        served = choices.station_among(stations, controls=not wall)
+        client = choices.station_among(stations, controls=not wall)
         if wall:
             st.html(f"<style>{style_sheet('wall')}</style>")
         elif st.button(
@@ -82,42 +82,44 @@ def _live(stations: Mapping[str, Served]) -> None:
         ):
             st.query_params["wall"] = "1"
             st.rerun()
-    _refreshing(served, wall)
+    _refreshing(client, wall)
 
 
-def _reports(title: str, served: Served, period: Ends) -> None:
-    station = served.station
+def _reports(title: str, client: StationClient, period: Ends) -> None:
+    station = client.station
 
     def report(kind: type[R]) -> R:
-        return _report(served, kind, period, (served.url, station.id, kind.name, station.updated))
+        return _report(client, kind, period, (client.url, station.id, kind.name, station.updated))
 
     show(PERIOD_PAGES[title](View(station, report, linked=True)), scope=f"{station.id} {period}")
 
 
 @st.fragment(run_every=1)
-def _revision(served: Served) -> None:
+def _revision(client: StationClient) -> None:
     """Show how far the service has got with revising the history, and draw the page again when it is done."""
     with suppress(UnavailableError):
-        if (done := served.afresh().station.revision_progress) is None:
+        if (done := client.refreshed().station.revision_progress) is None:
             st.rerun()
         st.progress(
             done, f"The results are being revised: {done:.0%} done. This page shows the earlier ones until then."
         )
 
 
-def _over_period(title: str, draw: Callable[[Served, Ends], None], stations: Mapping[str, Served]) -> None:
+def _over_period(
+    title: str, draw: Callable[[StationClient, Ends], None], stations: Mapping[str, StationClient]
+) -> None:
     try:
         with st.container(horizontal=True):
-            served = choices.station_among(stations).afresh()
-            station = served.station
+            client = choices.station_among(stations).refreshed()
+            station = client.station
             has_results = station.latest_window and station.newest_sample
             period = choices.period_of(station, _USUAL_PERIOD.get(title, "all")) if has_results else None
         st.html(heading(station).markup)
         with st.container():
             if station.revision_progress is not None:
-                _revision(served)
+                _revision(client)
         if period:
-            draw(served, period)
+            draw(client, period)
         else:
             st.html(note("This station has no finished window yet. This page fills as its samples come in.").markup)
     except UnavailableError as error:
@@ -129,7 +131,7 @@ def _overview() -> None:
     stations, problems = _stations()
     with st.container(horizontal=True):
         search = choices.words("search", "Search by name, id or trouble", width=320)
-        found = overview.ranked((served.station for served in stations.values()), search)
+        found = overview.ranked((client.station for client in stations.values()), search)
         count = max(math.ceil(len(found) / overview.ON_A_PAGE), 1)
         labels = {str(number): f"Page {number} of {count}" for number in range(1, count + 1)}
         number = int(choices.one_of("page", labels, "1", width=180)) if count > 1 else 1
@@ -152,7 +154,7 @@ def main() -> None:
     for name in ("period", "from", "to"):  # Also on the pages that have no use for them.
         choices.carried_over(name)
     stations, _ = _stations()
-    drawn: dict[str, Callable[[Served, Ends], None]] = {"Sensors": workbench}
+    drawn: dict[str, Callable[[StationClient, Ends], None]] = {"Sensors": workbench}
     drawn |= {title: partial(_reports, title) for title in PERIOD_PAGES}
     pages = [st.Page(partial(_live, stations) if stations else _waiting, title="Live", url_path="live", default=True)]
     for title, draw in drawn.items():

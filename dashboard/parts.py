@@ -1,4 +1,4 @@
-"""What pages are made of. All text is escaped here, where it becomes HTML, so a name can only ever be a name."""
+"""The parts that pages are made of. All text is escaped here, where it becomes HTML."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -49,7 +49,7 @@ def local(station: StationState, time: str | None, form: str = "%Y-%m-%d %H:%M")
 
 
 def local_times(station: StationState, times: Iterable[str]) -> list[str]:
-    """For a chart's axis."""
+    """Convert times to the station's zone for a chart's axis."""
     zone = ZoneInfo(station.timezone)
     return [str(datetime.fromisoformat(time).astimezone(zone).replace(tzinfo=None)) for time in times]
 
@@ -96,7 +96,8 @@ class Chart:
     explanation: str
     figure: Options
     rows: Rows = ()
-    """What it shows, for download."""
+    """The data that it shows, for download."""
+    is_in_report: bool = True
 
 
 @dataclass(frozen=True)
@@ -112,7 +113,9 @@ class Grid:
     @property
     def markup(self) -> str:
         columns = text_columns(self.rows, self.columns)
-        head = "".join(f"<th{' class=n' if one.is_numeric else ''}>{escape(one.heading)}</th>" for one in columns)
+        head = "".join(
+            f"<th{' class=n' if column.is_numeric else ''}>{escape(column.heading)}</th>" for column in columns
+        )
         cells = [_cells(columns[0], self.links), *map(_cells, columns[1:])]
         body = "".join(f"<tr>{''.join(row)}</tr>" for row in zip(*cells, strict=True))
         needed = sum(map(_narrowest, columns))
@@ -126,7 +129,7 @@ def _is_prose(column: TextColumn) -> bool:
 
 
 def _narrowest(column: TextColumn) -> int:
-    """In letters, with its padding."""
+    """Return a column's least width in characters, including its padding."""
     return 3 + (_SHORT if _is_prose(column) else max(map(len, [*column.cells, *column.heading.split()]), default=0))
 
 
@@ -152,12 +155,12 @@ def note(text: str, tone: Tone = "plain", lead: str = "", evidence: str = "") ->
 
 
 def joined(notes: Iterable[Html]) -> Html:
-    """One part, however many or few it holds, so that the charts below keep their place and their zoom."""
-    return Html("".join(one.markup for one in notes) + "<div></div>")
+    """Join parts into one, so that the charts below keep their place and their zoom when the number changes."""
+    return Html("".join(note.markup for note in notes) + "<div></div>")
 
 
 def lacking(title: str, text: str) -> Html:
-    """In place of a chart that has nothing to show."""
+    """Return the note that replaces a chart with no data."""
     return Html(caption(title, "") + note(text).markup)
 
 

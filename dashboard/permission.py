@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 import streamlit as st
 
-from mastwatch.dashboard.api import Editor, Served, UnavailableError
+from mastwatch.dashboard.api import Editor, StationClient, UnavailableError
 from mastwatch.dashboard.parts import note
 
 _LOOPBACK = ("127.0.0.1", "localhost", "[::1]")
@@ -25,28 +25,28 @@ def is_wall() -> bool:
     return "wall" in st.query_params
 
 
-def editor_for(served: Served) -> Editor | None:
-    """Where there is none, the page says why, or asks for the token."""
+def editor_for(client: StationClient) -> Editor | None:
+    """Return an editor if the reader may make changes. Otherwise say why not on the page, or ask for the token."""
     if is_wall() or not os.environ.get("MASTWATCH_TAKES_CHANGES"):
         st.html(note("This dashboard only shows. Make changes with the command line, on the service's machine.").markup)
         return None
     local_token = os.environ.get("MASTWATCH_LOCAL_TOKEN")
-    is_own_service = served.url == served.services.urls[0]
+    is_own_service = client.url == client.services.urls[0]
     if local_token and is_own_service and comes_directly(st.context.headers, st.get_option("server.port")):
-        return Editor(served, local_token)
-    key = f"token for {served.url}"
+        return Editor(client, local_token)
+    key = f"token for {client.url}"
     if key not in st.session_state:
-        _ask_for_token(served, key)
+        _ask_for_token(client, key)
         return None
-    return Editor(served, st.session_state[key])
+    return Editor(client, st.session_state[key])
 
 
-def _ask_for_token(served: Served, key: str) -> None:
+def _ask_for_token(client: StationClient, key: str) -> None:
     with st.form("token", width=520):
         token = st.text_input("To make changes, give the token from the service's data folder", type="password")
         if st.form_submit_button("Allow changes"):
             try:
-                Editor(served, token.strip()).try_token()
+                Editor(client, token.strip()).try_token()
             except UnavailableError as error:
                 st.html(note(str(error), "bad", "That token was not taken.").markup)
                 return

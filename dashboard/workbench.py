@@ -10,7 +10,7 @@ from mastwatch.answers.state import StationState
 from mastwatch.compute.model.variables import Quantity
 from mastwatch.dashboard import choices
 from mastwatch.dashboard.actions import actions
-from mastwatch.dashboard.api import Ends, Served, UnavailableError
+from mastwatch.dashboard.api import Ends, StationClient, UnavailableError
 from mastwatch.dashboard.parts import from_local, joined, note
 from mastwatch.dashboard.screen import show
 from mastwatch.dashboard.views.sensors import event_note, sensors_page
@@ -18,10 +18,10 @@ from mastwatch.dashboard.views.sensors import event_note, sensors_page
 _RELATIONS = {"none": "No comparison", "difference": "First less second", "ratio": "First over second"}
 
 
-def workbench(served: Served, period: Ends) -> None:
-    station, evidence = served.station, _followed_event(served)
+def workbench(client: StationClient, period: Ends) -> None:
+    station, evidence = client.station, _followed_event(client)
     with st.container(horizontal=True, vertical_alignment="center"):
-        labels = {one.name: _label(one) for one in served.plottable()}
+        labels = {series.name: _label(series) for series in client.plottable()}
         names = choices.some_of("show", labels, _usual_names(station), most=MOST_SERIES)
         relation = choices.one_of("compare", _RELATIONS, "none", width=190)
         st.button("Whole period", on_click=_zoom, args=(station, ()), disabled="zoom" not in st.query_params)
@@ -31,20 +31,20 @@ def workbench(served: Served, period: Ends) -> None:
     if start_and_end := st.query_params.get("zoom"):
         start, _, end = start_and_end.partition("/")
         period = start, end
-    found = served.series(names, period, relation if relation != "none" and len(names) > 1 else None)
+    found = client.series(names, period, relation if relation != "none" and len(names) > 1 else None)
     through_time, *details = sensors_page(station, found, evidence)
     show([through_time], scope=station.id, on_zoom=partial(_zoom, station))
-    actions(served, found, evidence)
+    actions(client, found, evidence)
     show(details, scope=f"{station.id} {names} {period}")
 
 
-def _followed_event(served: Served) -> EventEvidence | None:
-    """Its series and period go into the URL, so they stay on the page when an amendment has done away with it."""
+def _followed_event(client: StationClient) -> EventEvidence | None:
+    """Open an event. Its series and period go into the URL, so they stay when an amendment has removed the event."""
     evidence, said = None, []
     if event := st.query_params.get("event"):
         try:
-            evidence = served.evidence(event)
-            said.append(event_note(served.station, evidence.event))
+            evidence = client.evidence(event)
+            said.append(event_note(client.station, evidence.event))
         except UnavailableError as error:
             said.append(note(str(error)))
     st.html(joined(said).markup)
@@ -55,15 +55,15 @@ def _followed_event(served: Served) -> EventEvidence | None:
 
 
 def _zoom(station: StationState, ends: Sequence[str]) -> None:
-    """To the `ends` of a chart's axis; or, with none, back to the period."""
+    """Zoom to the `ends` of a chart's axis, or with none, back to the period."""
     if ends:
         st.query_params["zoom"] = "/".join(from_local(station, end) for end in ends)
     else:
         st.query_params.pop("zoom", None)
 
 
-def _label(one: Plottable) -> str:
-    return f"{one.name}: {one.description}"
+def _label(series: Plottable) -> str:
+    return f"{series.name}: {series.description}"
 
 
 def _usual_names(station: StationState) -> list[str]:
@@ -71,5 +71,5 @@ def _usual_names(station: StationState) -> list[str]:
     names = []
     for quantity in (Quantity.WIND_SPEED, Quantity.AIR_TEMPERATURE):
         if sensors := station.sensors_of(quantity):
-            names += [max(sensors, key=lambda one: one.height or 0).id, sensors[0].id]
+            names += [max(sensors, key=lambda sensor: sensor.height or 0).id, sensors[0].id]
     return names or [station.sensors[0].id]

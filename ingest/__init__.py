@@ -1,1 +1,1 @@
-"""Ways in: MQTT, logger files and the simulator."""
+"""Data sources: MQTT, logger files and the simulator."""

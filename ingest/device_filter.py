@@ -62,15 +62,15 @@ class AlternationDetector:
                 continue
             if sender in earlier:
                 found = _sentence(channel, sender, earlier[-1])
-            earlier[:] = [*(one for one in earlier if one != sender), sender][-_REMEMBERED:]
+            earlier[:] = [*(known for known in earlier if known != sender), sender][-_REMEMBERED:]
         return found
 
 
-def _sentence(channel: str, one: Sender, other: Sender) -> str:
-    first, second = ([field for field in own if field not in rest] for own, rest in ((one, other), (other, one)))
-    told = (", ".join(f"{name} {value}" for name, value in fields) or "no name" for fields in (first, second))
+def _sentence(channel: str, sender: Sender, other: Sender) -> str:
+    first, second = ([field for field in own if field not in rest] for own, rest in ((sender, other), (other, sender)))
+    described = (", ".join(f"{name} {value}" for name, value in fields) or "no name" for fields in (first, second))
     name, value = (first or second)[-1]
     return (
-        f"{channel} gets readings from several devices in turn: {'; and '.join(told)}. All are being stored. "
+        f"{channel} gets readings from several devices in turn: {'; and '.join(described)}. All are being stored. "
         f"{select_advice(name, value)}"
     )

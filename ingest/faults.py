@@ -10,7 +10,7 @@ from mastwatch.compute.model.timeline import ALWAYS, MINUTE, TIME
 
 @dataclass(frozen=True)
 class SimulatedFault:
-    """What goes wrong with a `sensor` after `start`.
+    """A simulated fault of a `sensor`, which begins at `start`.
 
     | kind | `size` |
     | --- | --- |

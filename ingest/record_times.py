@@ -19,7 +19,7 @@ _SLOW = 30 * SECOND
 
 @dataclass
 class ClockState:
-    """What the earlier stamps have shown. It is stored with the bookmark of a followed file."""
+    """The state from earlier stamps. It is stored with the bookmark of a followed file."""
 
     day_first: bool | None = None
     parts: tuple[TimePart, ...] | None = None

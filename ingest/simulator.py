@@ -26,7 +26,7 @@ _EDDY_SECONDS = 5
 _GAUSSIAN_GUST = 2.53
 """The median 3 s gust, in standard deviations, of 10 minutes of Gaussian eddies that last this long."""
 _SPEEDS = ("u2", "u10")
-_TWINS = {"u2": "u2b", "u10": "u10b"}
+_SECOND_BOOMS = {"u2": "u2b", "u10": "u10b"}
 _BOOMS = (180, 0)
 """The bearings of the first booms and of their twins."""
 _WAKE_LOSS, _WAKE_DEGREES = 0.25, 12
@@ -52,7 +52,7 @@ def simulated_station(
         name: {"quantity": "wind_speed", "height": height, "std_field": f"{name}_std", "max_field": f"{name}_max"}
         for name, height in zip(_SPEEDS, (LOW, HIGH), strict=True)
     }
-    for name, twin in _TWINS.items() if twin_booms else ():
+    for name, twin in _SECOND_BOOMS.items() if twin_booms else ():
         sensors[twin] = sensors[name] | {"std_field": f"{twin}_std", "max_field": f"{twin}_max", "boom": _BOOMS[1]}
         sensors[name]["boom"] = _BOOMS[0]
     sensors["dir10"] = {"quantity": "wind_direction", "height": HIGH}
@@ -227,7 +227,7 @@ class Simulator:
     def _on_twin_booms(self, times: IntArray, values: dict[str, FloatArray]) -> dict[str, FloatArray]:
         """The channels of both cups at each level, each with its own scatter and its own side of the mast."""
         channels: dict[str, FloatArray] = {}
-        for stream, (name, twin) in enumerate(_TWINS.items(), 40):
+        for stream, (name, twin) in enumerate(_SECOND_BOOMS.items(), 40):
             scatter = 0.005 * self._normal(stream, times // SECOND)
             parts = [part for part in ("", ".std", ".max") if name + part in values]
             for cup, boom, gain in ((name, _BOOMS[0], 1 - scatter / 2), (twin, _BOOMS[1], 1 + scatter / 2)):
@@ -237,7 +237,7 @@ class Simulator:
         return channels
 
     def _rain(self, times: IntArray, interval: int) -> FloatArray:
-        """From a bucket that tips at 0.2 mm. It rains on and off under full cloud, about 800 mm a year."""
+        """Simulate a bucket that tips at 0.2 mm. It rains on and off under full cloud, about 800 mm a year."""
         showers = np.maximum(self._wander(9, times, 3), 0)
         millimetres_an_hour = 1.6 * showers * (self._wander(1, times, 40) > 1.1)
         tips = millimetres_an_hour * interval / HOUR / 0.2
@@ -247,7 +247,7 @@ class Simulator:
     def _as_read(self, times: IntArray, values: dict[str, FloatArray], interval: int) -> pl.DataFrame:
         for name in _SPEEDS:
             values[name] = np.maximum(values[name], 0)
-        if self.station.sensors.keys() >= set(_TWINS.values()):
+        if self.station.sensors.keys() >= set(_SECOND_BOOMS.values()):
             values |= self._on_twin_booms(times, values)
         if "rain" in self.station.sensors:
             values["rain"] = self._rain(times, interval)

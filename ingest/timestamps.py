@@ -113,19 +113,19 @@ def _assemble(parts: dict[str, str], day_first: bool | None) -> Stamp | None:
     return Stamp(instant, has_offset=bool(parts["zone"] or parts["sign"])) if abs(offset) <= 15 * HOUR else None
 
 
-def believable(clock: Clock, now: int) -> Period:
+def plausible_period(clock: Clock, now: int) -> Period:
     """The stamps that are neither far in the future nor before the station's `earliest`."""
     return Period(to_instant(clock.earliest) - 1 if clock.earliest else ALWAYS.start, now + FURTHEST_AHEAD)
 
 
-def disbelief(instant: int, now: int) -> str:
+def explain_implausible(instant: int, now: int) -> str:
     if instant > now:
         return f"the stamp {to_text(instant)} is far in the future. Check the logger's clock"
     return f"the stamp {to_text(instant)} is too early. The logger's clock was probably reset"
 
 
 def time_pattern(names: Sequence[str]) -> str:
-    """How to join the columns with these `names`, which are the parts of a time from the year down, into a stamp."""
+    """Return the pattern that joins the columns with these `names`, from the year down, into a stamp."""
     if len(names) > 1 and re.search("doy|julian|jday|of.?year", names[1].casefold()):
         date, used = "{}-{:0>3}", 2
     else:

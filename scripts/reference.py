@@ -109,14 +109,14 @@ def _configuration() -> Iterator[str]:
     quantities = (
         (
             f"`{name}`",
-            ", ".join(one.units),
-            one.unit,
-            list(one.range),
-            one.accuracy,
-            one.spike or "",
-            one.flat_hours or "",
+            ", ".join(variable.units),
+            variable.unit,
+            list(variable.range),
+            variable.accuracy,
+            variable.spike or "",
+            variable.flat_hours or "",
         )
-        for name, one in VARIABLES.items()
+        for name, variable in VARIABLES.items()
     )
     yield _table("Quantities and their defaults", head, quantities)
 
@@ -127,8 +127,11 @@ def _commands() -> Iterator[str]:
     for name, group in getattr(program, "commands", {}).items():
         for inner, command in getattr(group, "commands", {"": group}).items():
             rows = (
-                (f"`{', '.join(one.opts) if one.opts[0][0] == '-' else one.opts[0].upper()}`", one.help or "")
-                for one in command.params
+                (
+                    f"`{', '.join(parameter.opts) if parameter.opts[0][0] == '-' else parameter.opts[0].upper()}`",
+                    parameter.help or "",
+                )
+                for parameter in command.params
             )
             yield _table(
                 f"mastwatch {name} {inner}".strip(), ("Argument", "Meaning"), rows, " ".join(command.help.split())
@@ -146,7 +149,7 @@ def _columns() -> Iterator[str]:
         yield _table(
             table,
             ("Column", "Unit", "Meaning"),
-            ((f"`{one.name}`", one.unit, one.description) for one in columns(EXAMPLE, table)),
+            ((f"`{column.name}`", column.unit, column.description) for column in columns(EXAMPLE, table)),
         )
 
 
@@ -161,9 +164,9 @@ def _http() -> Iterator[str]:
     with TemporaryDirectory() as scratch, Monitor(DataFolder(Path(scratch)), [EXAMPLE]) as monitor:
         paths = create_api(monitor, Access("", None, False), dict, bytes).openapi()["paths"]
         routes = (
-            (f"`{method.upper()} {path}`", one["description"])
+            (f"`{method.upper()} {path}`", operation["description"])
             for path, methods in paths.items()
-            for method, one in methods.items()
+            for method, operation in methods.items()
         )
         yield _table("Routes", ("Route", "Gives"), routes)
         intake = Intake(monitor, Decoder(Router([EXAMPLE])))
@@ -178,7 +181,7 @@ def _http() -> Iterator[str]:
 
 def _signature(function: Callable[..., object]) -> str:
     parameters = inspect.signature(function).parameters.values()
-    bare = [one.replace(annotation=one.empty) for one in parameters if one.name != "self"]
+    bare = [parameter.replace(annotation=parameter.empty) for parameter in parameters if parameter.name != "self"]
     arguments = re.sub(r"=\(RadiationStation.*\)\)(?=\))", "=SERBIA", str(inspect.Signature(bare)))
     return re.sub(r"<\w+\.\w+: ('\w+')>", r"\1", arguments)
 
@@ -187,7 +190,7 @@ def _entry(name: str, thing: Callable[..., object]) -> str:
     if isinstance(thing, EnumType):
         shape = f"{name}: {', '.join(map(str, thing))}"
     elif isinstance(thing, type):
-        properties = [key for key, one in vars(thing).items() if isinstance(one, property)]
+        properties = [key for key, item in vars(thing).items() if isinstance(item, property)]
         shape = f"{name}: {', '.join([*inspect.get_annotations(thing), *properties])}".removesuffix(": ")
     else:
         shape = name + _signature(thing)

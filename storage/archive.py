@@ -81,7 +81,7 @@ class Archive:
         """What was wrong with each file that failed when it was last read."""
 
     def spans(self, period: Period = ALWAYS) -> list[Piece]:
-        """Each file that reaches into `period`."""
+        """Return each file that overlaps `period`."""
         return sorted(file for file in self.files if file.span.start < period.end and period.start < file.span.end)
 
     def path(self, file: Piece) -> Path:
@@ -121,7 +121,7 @@ class Archive:
         return [file for file in files if file in self.damage]
 
     def column_names(self) -> set[str]:
-        """Of all the files, besides `time`."""
+        """Return the columns of all the files, besides `time`."""
         names = set[str]()
         for file in self.files.difference(self.damage):
             with suppress(OSError, pl.exceptions.PolarsError), self.path(file).open("rb") as content:

@@ -67,7 +67,7 @@ def write_with_checksum(path: Path, rows: pl.DataFrame) -> None:
 
 
 def add_checksum(path: Path) -> None:
-    """To a whole file that has none."""
+    """Add a checksum to a complete file that has none."""
     content = path.read_bytes()
     if _is_parquet(content) and not _has_checksum(content):
         _store(path, content)

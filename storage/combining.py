@@ -1,4 +1,4 @@
-"""How new samples join stored ones: reading by reading, with a count of each fate."""
+"""Merge new samples with stored ones, reading by reading, and count the new, repeated and conflicting ones."""
 
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import astuple, dataclass
@@ -32,9 +32,9 @@ class Added:
         return Added(*map(add, astuple(self), astuple(other)))
 
     def in_words(self, *, replaced: bool = False) -> str:
-        fate = f"replaced, {self.removed:,} removed" if replaced else "that differ from those stored"
+        outcome = f"replaced, {self.removed:,} removed" if replaced else "that differ from those stored"
         completed = f", {self.completed:,} completed" if self.completed else ""
-        return f"{self.new:,} new, {self.repeated:,} already there, {self.conflicting:,} {fate}{completed}"
+        return f"{self.new:,} new, {self.repeated:,} already there, {self.conflicting:,} {outcome}{completed}"
 
 
 @dataclass(frozen=True)
@@ -60,7 +60,7 @@ class Combined:
     added: Added
     content: pl.DataFrame | None
     """All the samples as they are now to be; None if nothing changes."""
-    ousted: pl.DataFrame
+    replaced_values: pl.DataFrame
     """The stored values that are no longer among them."""
 
 
@@ -71,7 +71,7 @@ def _begins(cut: float, whole: float) -> bool:
 
 
 def _on(times: IntArray, samples: pl.DataFrame) -> dict[str, FloatArray]:
-    """Each channel at these `times`, which include its own."""
+    """Return each channel at these `times`, which include its own."""
     rows, channels = np.searchsorted(times, instants(samples)), {}
     for column in samples.drop("time"):
         channels[column.name] = np.full(len(times), np.nan)
@@ -87,7 +87,7 @@ def combine(
         content = without_blanks(incoming.samples)
         return Combined(Added(new=count_readings(content)), content if content.height else None, NO_SAMPLES)
     times = union(instants(present), instants(incoming.samples))
-    stored, ousted, added = _on(times, present), {}, Added()
+    stored, replaced_values, added = _on(times, present), {}, Added()
     rows = np.searchsorted(times, instants(incoming.samples))
     last_row, listed, nothing = rows[-1], np.zeros(len(times), dtype=bool), np.full(len(times), np.nan)
     listed[rows] = True
@@ -99,19 +99,23 @@ def combine(
             values[last_row] = first_known(before, values)[last_row]
         had, has = ~np.isnan(before), ~np.isnan(values)
         new, repeated = has & ~had, values == before
-        completed = _completed(times, before, values, [one for one in provisional if one.channel in its_names])
+        completed = _completed(
+            times, before, values, [reading for reading in provisional if reading.channel in its_names]
+        )
         conflicting = has & had & ~repeated & ~completed
         removed = listed & had & ~has & incoming.replace
-        added += Added(*(int(fate.sum()) for fate in (new, repeated, conflicting, removed, completed)))
+        added += Added(*(int(outcome.sum()) for outcome in (new, repeated, conflicting, removed, completed)))
 
         replaced = (conflicting | removed) & incoming.replace
-        ousted[channel] = np.where(replaced, before, np.nan)
+        replaced_values[channel] = np.where(replaced, before, np.nan)
         stored |= {name: np.where(replaced | completed, np.nan, stored[name]) for name in its_names}
         stored[channel] = np.where(new | replaced | completed, values, stored.get(channel, nothing))
 
     if not (added.new or added.completed or (incoming.replace and (added.conflicting or added.removed))):
         return Combined(added, None, NO_SAMPLES)
-    content, gone = (without_blanks(to_frame({"time": time_series(times), **part})) for part in (stored, ousted))
+    content, gone = (
+        without_blanks(to_frame({"time": time_series(times), **part})) for part in (stored, replaced_values)
+    )
     return Combined(added, content, gone)
 
 

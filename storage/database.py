@@ -41,7 +41,7 @@ class FolderInUseError(MastwatchError):
 
 
 def _refusal(folder: DataFolder, error: Exception) -> MastwatchError:
-    """DuckDB has one exception for a file that is locked, out of reach or damaged, so its words have to tell."""
+    """Explain a failure to open. DuckDB has one exception for a locked, unreachable or damaged file."""
     if "Could not set lock" in str(error) or "by another process" in str(error):  # The second on Windows.
         return FolderInUseError(
             f"Another Mastwatch is using {folder.root}. Stop it, or choose another folder with --data-dir."
@@ -56,7 +56,7 @@ def _refusal(folder: DataFolder, error: Exception) -> MastwatchError:
 
 class Database:
     def __init__(self, folder: DataFolder, *, read_only: bool = False) -> None:
-        """One that is `read_only` stays in whatever format it has."""
+        """Open the database and migrate it. One that is `read_only` stays in the format that it has."""
         self.folder, self._read_only = folder, read_only
         refuse_newer(folder, folder.stated_format)
         self._state = threading.Condition()

@@ -31,7 +31,7 @@ def sync(path: Path) -> None:
 
 
 def make_folder(path: Path) -> None:
-    """With its parents, so that all of them outlast a power cut."""
+    """Make a folder and its parents, so that all of them survive a power cut."""
     if not path.is_dir():
         make_folder(path.parent)
         path.mkdir(exist_ok=True)
@@ -114,7 +114,7 @@ class DataFolder:
         return place
 
     def existing(self) -> Self:
-        """For what only reads, and should not leave an empty folder where one was mistyped."""
+        """Return the folder if it exists. Commands that only read use this, so that a typing error makes no folder."""
         if not self.has_data:
             raise MastwatchError(
                 f"There is no data in {self.root}. "

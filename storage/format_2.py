@@ -22,7 +22,7 @@ def upgrade_to_format_2(folder: DataFolder, connection: duckdb.DuckDBPyConnectio
                 add_checksum(samples.path(file))
 
     derived = {name for (name,) in connection.execute("SELECT station FROM facts WHERE name = 'settings'").fetchall()}
-    configured = {str(one["id"]): one for one in folder.remembered_stations() if one["id"] in derived}
+    configured = {str(station["id"]): station for station in folder.remembered_stations() if station["id"] in derived}
     for name, settings in configured.items():
         connection.execute("INSERT INTO facts VALUES (?, 'configured', ?)", [name, json.dumps(settings)])
         connection.execute("INSERT INTO facts VALUES (?, 'sensors', ?)", [name, json.dumps(settings["sensors"])])
@@ -42,7 +42,7 @@ def upgrade_to_format_2(folder: DataFolder, connection: duckdb.DuckDBPyConnectio
     # With no results, the files stay unlisted, and so are derived when their station is next opened.
     for kind in (folder.archive, folder.summaries):
         files = [
-            (name, kind.name, one.interval, one.span.start) for name in derived for one in Archive(kind / name).files
+            (name, kind.name, file.interval, file.span.start) for name in derived for file in Archive(kind / name).files
         ]
         listed = pl.DataFrame(files, ["station", "kind", "interval", "start"], orient="row")
         if listed.height:

@@ -1,4 +1,4 @@
-"""The database's list of a station's files, by which a missing one is told from one that never was."""
+"""The database's list of a station's files, which reveals a file that has gone missing."""
 
 import shutil
 from collections.abc import Iterator, Sequence

@@ -1,4 +1,4 @@
-"""All that was measured: recent samples in DuckDB, where a commit is quick, and the rest in files."""
+"""A station's samples: recent ones in DuckDB, where a commit is quick, and the rest in Parquet files."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
@@ -46,7 +46,7 @@ class SampleStore:
                 store.inventory.add(archive, files)
 
     def damage(self) -> list[DamagedFile]:
-        """As far as reading the files has shown it."""
+        """Return the damage that reading the files has revealed so far."""
         return [
             DamagedFile(
                 path=str(archive.path(file)),
@@ -123,10 +123,10 @@ class SampleStore:
                 added += combined.added
                 if dry_run or combined.content is None:
                     continue
-                if combined.ousted.height:
+                if combined.replaced_values.height:
                     with writing():
                         place = self._database.folder.place_aside(self.archive.path(file), "replaced")
-                        write_with_checksum(place, combined.ousted)
+                        write_with_checksum(place, combined.replaced_values)
                 self.mark_dirty(span & whole)
                 self._write(file, combined.content)
                 if recent.height:
@@ -159,7 +159,7 @@ class SampleStore:
         self.inventory.write(self.archive, file, content)
 
     def add_summary(self, summary: pl.DataFrame, window: int, *, wins_ties: bool) -> None:
-        """Of these statistics and those already kept, the better stay."""
+        """Merge these statistics with those already kept. The better ones stay."""
         for span, rows in split_by_span(summary, window):
             kept = self.summaries.read_file(file := Piece(window, span))
             content = best_of(rows, kept) if wins_ties else best_of(kept, rows)

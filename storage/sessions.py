@@ -1,4 +1,4 @@
-"""Which session at the broker is a data folder's. Its queue waits under one client id, so that id has to last.
+"""The data folder's session at the broker. Its queue waits under one client id, so that id has to last.
 
 The folder keeps a list of the places where it, or what it was copied from, has had a session. So the id outlasts
 another `--shard`, a move and a restore, and a copy leaves it to the original for as long as that is in its place.
@@ -69,5 +69,5 @@ def choose_session(folder: DataFolder, configured: str | None, shard: int | None
 
 def note_session(folder: DataFolder, claim: Claim) -> None:
     """Once the broker has it. The claim takes the place of the one that it was taken over from."""
-    claims = [claim if one.client_id == claim.client_id else one for one in _claims(folder)]
+    claims = [claim if known.client_id == claim.client_id else known for known in _claims(folder)]
     folder.write(folder.sessions, _CLAIMS.dump_json(list(dict.fromkeys([*claims, claim]))).decode())

@@ -62,7 +62,7 @@ class StationMetadata:
 
     @property
     def configured(self) -> Station | None:
-        """Those settings themselves."""
+        """The settings that the history was derived with."""
         return Station.model_validate_json(self._values["configured"]) if "configured" in self._values else None
 
     def settings_values(self, station: Station, *, is_reprocessed: bool = False) -> dict[str, str]:
@@ -90,7 +90,7 @@ class StationMetadata:
 
     @property
     def bookmarks(self) -> str:
-        """How far its watched files have been read, as JSON."""
+        """The positions up to which its watched files have been read, as JSON."""
         return self._values.get("bookmarks", "{}")
 
     def note_bookmarks(self, bookmarks: str) -> None:
@@ -104,7 +104,7 @@ class StationMetadata:
         self._set(_SENT_PREFIX + channel, _SENT_EVENTS.dump_json(sent_notifications).decode())
 
     def merge_sent_notifications(self, other: "StationMetadata") -> None:
-        """What only the `other` folder's channels have been told, so that no alert is sent again."""
+        """Take over the notifications that only the `other` folder has sent, so that no alert is sent again."""
         for name, value in other._values.items():
             if name.startswith(_SENT_PREFIX) and name not in self._values:
                 self._set(name, value)

@@ -23,22 +23,31 @@ _SLOWEST = (
     "tests/dashboard",
     "tests/deploy",
     "tests/release",
-    "tests/test_real",
+    "tests/validation",
     "tests/test_inputs",
-    "tests/compute/test_health",
     "tests/app",
     "tests/storage",
     "",
 )
 
 
+def _tier(item):
+    if item.nodeid.startswith("tests/validation") or "data" in item.fixturenames:
+        return "validation"
+    return "unit" if item.nodeid.startswith(("tests/compute", "tests/ingest")) else "system"
+
+
+@pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """The slowest come first, so that no worker is left with one of them while the others are idle."""
+    """Mark each test with its tier. The slowest come first, so that no worker is left with one of them at the end."""
+    for item in items:
+        item.add_marker(_tier(item))
     items.sort(key=lambda item: [item.nodeid.startswith(start) for start in _SLOWEST].index(True))
 
 
 def pytest_addoption(parser):
     parser.addoption("--no-skips", action="store_true", help="Fail a test that would be skipped.")
+    parser.addoption("--update-snapshot", action="store_true", help="Store the present errors on the real records.")
 
 
 @pytest.fixture(scope="session")

@@ -75,16 +75,16 @@ class Run:
         with Monitor(DataFolder(Path("mastwatch-data")), [self.station]) as monitor:
             for number, (topic, _, payload) in enumerate(line.partition("\t") for line in lines):
                 monitor.accept(batch := decoder.decode([Message(topic, payload.encode(), first + number * SECOND)]))
-                self.said += " ".join(f"{one.reason} {one.detail}" for one in batch.rejections)
+                self.said += " ".join(f"{rejection.reason} {rejection.detail}" for rejection in batch.rejections)
             self.said += " ".join(monitor[self.station.id].warnings.values())
 
     def _sensors(self, wanted):
         found = [
-            one
-            for one in self.station.sensors.values()
-            if one.quantity == wanted["quantity"]
-            and one.role != "check"
-            and one.height == approx(wanted.get("height", one.height), abs=0.02)
+            sensor
+            for sensor in self.station.sensors.values()
+            if sensor.quantity == wanted["quantity"]
+            and sensor.role != "check"
+            and sensor.height == approx(wanted.get("height", sensor.height), abs=0.02)
         ]
         assert found, wanted
         return found

@@ -1,1 +1,1 @@
-"""What a monitor answers, typed: the same classes serve the API and its schemas, the command line and the pages."""
+"""The types of the API's responses. The command line and the dashboard use the same classes."""

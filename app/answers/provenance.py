@@ -1,4 +1,4 @@
-"""What an export was made from."""
+"""The provenance that an export carries: the version, the settings and the amendments."""
 
 from pydantic import Field, JsonValue
 
@@ -8,7 +8,7 @@ from mastwatch.compute.model.amendment import Amendment
 
 
 class Origin(Answer):
-    """Of one station's rows."""
+    """The provenance of one station's rows."""
 
     fingerprint: str
     settings: dict[str, JsonValue]

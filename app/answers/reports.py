@@ -148,6 +148,8 @@ class RoughnessReport(Report):
     name = "roughness"
     sectors: list[RoughnessRow]
     curve: list[CurvePoint]
+    lacking: dict[str, str]
+    """By method, what the station needs before it can use that method."""
 
 
 class Break(Answer):
@@ -199,7 +201,7 @@ def with_sector_names(rows: Iterable[RoughnessRow | Break | Trend], sectors: int
 
 
 class EvaporationDay(Row):
-    """Each slope adds its ET0."""
+    """One day's ET0 and its inputs. Each configured slope adds a field."""
 
     date: Date
     et0: float | None
@@ -277,7 +279,10 @@ class CoefficientMap(Answer):
         return cls(
             formula=grid.formula,
             grid=GridPoint.rows(grid.points),
-            stations=[Place(name=one.name, latitude=one.latitude, longitude=one.longitude) for one in grid.stations],
+            stations=[
+                Place(name=station.name, latitude=station.latitude, longitude=station.longitude)
+                for station in grid.stations
+            ],
             a_error=grid.a_error,
             b_error=grid.b_error,
         )
@@ -318,7 +323,7 @@ class DriftDay(Answer):
     state: str
 
 
-class DriftSeries(Answer):
+class DriftHistory(Answer):
     name: str
     title: str
     unit: str
@@ -337,7 +342,7 @@ class Work(Answer):
 class HealthReport(Report):
     name = "health"
     sensors: list[Completeness]
-    statistics: list[DriftSeries]
+    statistics: list[DriftHistory]
     events: list[EventRow]
     maintenance: list[Work]
     amendments: list[Amendment]

@@ -1,4 +1,4 @@
-"""Rows of a station's tables. What each column means is said once, in `compute.mast.columns`."""
+"""Rows of a station's tables. `compute.model.columns` describes each column."""
 
 import polars as pl
 from pydantic import ConfigDict, JsonValue
@@ -39,7 +39,7 @@ class Row(Answer):
     __pydantic_extra__: dict[str, str | bool | int | float | None]
 
     def number(self, column: str) -> float | None:
-        """None where it is unknown, or the station has no such column."""
+        """Return a column's value, or None if it is unknown or the station has no such column."""
         value = self.__pydantic_extra__.get(column)
         return None if isinstance(value, str) else value
 

@@ -3,7 +3,7 @@
 from typing import Literal
 
 from mastwatch.answers.base import Answer, Time
-from mastwatch.answers.reports import DriftSeries
+from mastwatch.answers.reports import DriftHistory
 from mastwatch.answers.rows import EventRow
 from mastwatch.compute.model.amendment import Amendment, Proposal
 
@@ -75,13 +75,15 @@ class SeriesSet(Answer):
 
 class EventEvidence(Answer):
     event: EventRow
+    sensors: list[str]
+    """The event's sensors."""
     start: Time
     end: Time
     """With `start`, the period in which it shows."""
     names: list[str]
-    """The series that show it: the blamed sensors, those that spoke against them, and the fluxes."""
+    """The series that show it: the blamed sensors, those that they were compared with, and the fluxes."""
     relation: Relation | None
     """How the first two are best compared."""
-    statistics: list[DriftSeries]
+    statistics: list[DriftHistory]
     proposal: Proposal | None
     """The amendment that would deal with it."""

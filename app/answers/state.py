@@ -1,4 +1,4 @@
-"""How a service and its stations are doing now."""
+"""The current state of a service and its stations."""
 
 from datetime import datetime
 from typing import Literal
@@ -70,8 +70,10 @@ class StationState(Answer):
         ]
 
     def sensors_of(self, quantity: Quantity) -> list[SensorState]:
-        """From the lowest up."""
-        return sorted((one for one in self.sensors if one.quantity is quantity), key=lambda one: one.height or 0)
+        """Return the sensors of these quantities, from the lowest up."""
+        return sorted(
+            (sensor for sensor in self.sensors if sensor.quantity is quantity), key=lambda sensor: sensor.height or 0
+        )
 
     @property
     def unseen_events(self) -> list[EventRow]:
@@ -134,7 +136,7 @@ class Finding(Answer):
 
 
 class Liveness(Answer):
-    """All that `/healthz` tells someone who may not read."""
+    """The part of `/healthz` that needs no token."""
 
     status: Literal["ok", "failing"]
 

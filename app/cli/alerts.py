@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from mastwatch.answers.plain import plain
+from mastwatch.answers.base import plain
 from mastwatch.answers.rows import EventRow
 from mastwatch.cli import options
 from mastwatch.cli.output import say, say_json, say_table
@@ -103,7 +103,9 @@ def send_test(config: options.ConfigFile = None, data_dir: options.DataDir = Non
     )
 
     async def failures() -> list[str]:
-        return [one.label for one in channels if not await one.send(Notice("", "Mastwatch", "raised", event))]
+        return [
+            channel.label for channel in channels if not await channel.send(Notice("", "Mastwatch", "raised", event))
+        ]
 
     if failed := asyncio.run(failures()):
         raise MastwatchError(f"No answer from {', '.join(failed)}. Check the URL, and that its server is running.")

@@ -35,15 +35,15 @@ def _proposal(selection: options.Selection, start: str, end: str | None, **given
 def _say_amendments(amendments: Sequence[Amendment]) -> None:
     rows = [
         {
-            "Id": one.id,
-            "Sensors": " ".join(one.sensors),
-            "Readings": f"{one.in_words} (undone)" if one.undone else one.in_words,
-            "From": to_text(one.period.start),
-            "To": to_text(one.period.end) if one.end else "",
-            "Made": to_text(to_instant(one.made.replace(microsecond=0))),
-            "Reason": one.reason,
+            "Id": amendment.id,
+            "Sensors": " ".join(amendment.sensors),
+            "Readings": f"{amendment.in_words} (undone)" if amendment.undone else amendment.in_words,
+            "From": to_text(amendment.period.start),
+            "To": to_text(amendment.period.end) if amendment.end else "",
+            "Made": to_text(to_instant(amendment.made.replace(microsecond=0))),
+            "Reason": amendment.reason,
         }
-        for one in amendments
+        for amendment in amendments
     ]
     say_table(rows, {heading: heading for heading in rows[0]})
 
@@ -122,7 +122,11 @@ def list_amendments(
         context.obj = config, data_dir, station
         return
     with options.selected(config, data_dir, station) as selection:
-        amendments = [one for one in selection.data.amendments(selection.station.id) if everything or not one.undone]
+        amendments = [
+            amendment
+            for amendment in selection.data.amendments(selection.station.id)
+            if everything or not amendment.undone
+        ]
     if as_json:
         say_json(amendments)
     elif amendments:

@@ -38,7 +38,7 @@ _SIMULATING = 0.25
 
 
 def _masts(today: int) -> dict[Simulator, int]:
-    """Each with the length of its history."""
+    """Return the demo's simulated masts, each with the length of its history."""
     slopes = {"vineyard": {"angle": 25, "aspect": 180}, "north_face": {"angle": 25, "aspect": 0}}
     meadow = simulated_station("meadow", name="Meadow", simulated=True, rain_gauge=True, slopes=slopes)
     airfield = simulated_station(
@@ -115,7 +115,7 @@ def demo_command(
     asked = {"http": port, "dashboard": dashboard_port, "mqtt": mqtt_port}
     config = options.with_ports(
         config,
-        **{name: _usual_or_any(getattr(config, name).port) if one is None else one for name, one in asked.items()},
+        **{name: _usual_or_any(getattr(config, name).port) if task is None else task for name, task in asked.items()},
     )
     with TemporaryDirectory(prefix="mastwatch-demo-") as scratch:
         folder = DataFolder((data_dir or Path(scratch)).resolve())

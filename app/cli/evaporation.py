@@ -7,7 +7,7 @@ from typing import Annotated, Literal
 import polars as pl
 import typer
 
-from mastwatch.answers.plain import plain
+from mastwatch.answers.base import plain
 from mastwatch.answers.reports import SlopesReport
 from mastwatch.cli import options
 from mastwatch.cli.output import say, say_json, say_table

@@ -31,7 +31,7 @@ def _origin(data: Commands, station: Station) -> Origin:
     return Origin(
         fingerprint=station.fingerprint,
         settings=station.settings,
-        amendments=[one for one in data.amendments(station.id) if not one.undone],
+        amendments=[amendment for amendment in data.amendments(station.id) if not amendment.undone],
         history_has_other_settings=stored.needs_reprocess or stored.fingerprint != station.fingerprint,
     )
 
@@ -62,23 +62,25 @@ def export_command(
     if form_name == "parquet" and not output and sys.stdout.isatty():
         raise MastwatchError("Parquet is not text. Name a file with -o.")
     wanted = [settings.choose(station)] if station or form_name == "netcdf" else settings.station
-    periods = {one.id: parse_period(one, start, end) for one in wanted}
+    periods = {station.id: parse_period(station, start, end) for station in wanted}
 
     with connect(folder.existing(), wanted) as data:
         stations = looked_after(data, wanted)
-        origin = Provenance(stations=[_origin(data, one) for one in stations])
+        origin = Provenance(stations=[_origin(data, station) for station in stations])
         schema = joint_schema(stations, table, raw=raw)
         frames: Iterator[pl.DataFrame] = (
-            frame for one in stations for frame in data.table(one.id, table, periods[one.id], raw=raw)
+            frame for station in stations for frame in data.table(station.id, table, periods[station.id], raw=raw)
         )
         if output:
             _write(output, form_name, stations[0], table, frames, schema, origin)
         else:
             sys.stdout.buffer.writelines(encode(frames, schema, ExportFormat(form_name), origin))
             sys.stdout.flush()
-        for one in stations:
-            options.warn_of_notices(data, one)
-        if table is Table.SAMPLES and any(data.describe(one.id).damaged_within(periods[one.id]) for one in stations):
+        for exported in stations:
+            options.warn_of_notices(data, exported)
+        if table is Table.SAMPLES and any(
+            data.describe(station.id).damaged_within(periods[station.id]) for station in stations
+        ):
             remark("Error: The samples of the damaged files are not in the export.")
             raise typer.Exit(1)
 

@@ -1,22 +1,26 @@
-"""Writes a first configuration."""
+"""The command that writes a first configuration, and asks at a terminal for what a file does not say."""
 
 import shlex
+import sys
 import tomllib
+from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from pydantic import Field, TypeAdapter, ValidationError
 
-from mastwatch.cli.output import remark, writing
-from mastwatch.cli.prompts import ask, at_terminal
+from mastwatch.cli.output import printable, remark, writing
 from mastwatch.compute.errors import MastwatchError
-from mastwatch.compute.model.settings import check_identifier
+from mastwatch.compute.model.settings import Zone, check_identifier
+from mastwatch.compute.model.station import Station
 from mastwatch.compute.model.timeline import SECOND
+from mastwatch.compute.model.variables import VARIABLES, Quantity, find_unit
 from mastwatch.compute.text import counted, format_value
 from mastwatch.config.file import DEFAULT_FILE, validate
 from mastwatch.config.writing import MARK, configuration
 from mastwatch.engine.monitor import now
-from mastwatch.ingest.files.guess import FileGuess, Guess, guess_file
+from mastwatch.ingest.files.guess import FileGuess, Guess, guess_file, with_ids
 from mastwatch.ingest.files.header_metadata import HeaderMetadata
 from mastwatch.ingest.files.preview import preview_file
 from mastwatch.ingest.files.sources import FileSource, find_sources
@@ -33,9 +37,9 @@ _PLACE = {"latitude": "degrees north", "longitude": "degrees east", "elevation":
 
 def _place(metadata: HeaderMetadata) -> Guess:
     stated = {key: value for key in _PLACE if (value := getattr(metadata, key)) is not None}
-    doubts = {key: words for key, words in _PLACE.items() if key not in stated}
-    doubts["timezone"] = 'where its days begin, such as "Europe/Zagreb"'
-    return Guess({"latitude": 0.0, "longitude": 0.0, "elevation": 0, **stated, "timezone": "UTC"}, doubts)
+    warnings = {key: words for key, words in _PLACE.items() if key not in stated}
+    warnings["timezone"] = 'where its days begin, such as "Europe/Zagreb"'
+    return Guess({"latitude": 0.0, "longitude": 0.0, "elevation": 0, **stated, "timezone": "UTC"}, warnings)
 
 
 def _show_preview(text: str, output: Path, source: FileSource, guess: FileGuess) -> None:
@@ -96,3 +100,57 @@ def init_command(
         f"Look at the {text.count(MARK)} lines marked CHECK, "
         f"then run `mastwatch {shlex.join(['import', str(source)] if source else ['run'])}`."
     )
+
+
+def at_terminal() -> bool:
+    return sys.stdin is not None and sys.stdin.isatty() and sys.stderr.isatty()
+
+
+def _ask(guess: Guess, key: str, subject: str, read: Callable[[str], object]) -> None:
+    """Ask about one uncertain guess. Without an answer, the guess stays and is still marked as uncertain."""
+    question = printable(f"{subject}{guess.warnings[key]} [{guess.settings.get(key, '')}]")
+    while answer := typer.prompt(question, default="", show_default=False, err=True).strip():
+        try:
+            guess.settings[key] = read(answer)
+        except ValueError as error:
+            words = error.errors()[0]["msg"] if isinstance(error, ValidationError) else str(error)
+            remark(words.removeprefix("Value error, "))
+        else:
+            del guess.warnings[key]
+            return
+
+
+def _as(kind: Any) -> Callable[[str], object]:
+    return TypeAdapter(kind).validate_python
+
+
+def _unit_of(sensor: Guess) -> Callable[[str], object]:
+    def read(answer: str) -> str:
+        quantity = Quantity(str(sensor.settings["quantity"]))
+        if (unit := find_unit(quantity, answer)) is None:
+            raise ValueError(f"Choose from: {', '.join(VARIABLES[quantity].units)}.")
+        return unit
+
+    return read
+
+
+def ask(place: Guess, guess: FileGuess) -> None:
+    remark("Enter alone keeps the guess in brackets, and marks it to be checked.")
+    for key in list(place.warnings):
+        setting = Station.model_fields[key]
+        _ask(place, key, f"{key.capitalize()}: ", _as(Annotated[setting.annotation, *setting.metadata]))
+    for key in list(guess.clock.warnings):
+        _ask(guess.clock, key, "Clock: ", _as(Zone if key == "timezone" else bool))
+    for key in list(guess.select.warnings):
+        _ask(guess.select, key, "Rows: ", str)
+    for sensor in guess.sensors.values():
+        subject = f"Column {sensor.settings['field']}: "
+        if "quantity" in sensor.warnings:
+            _ask(sensor, "quantity", subject, lambda answer: str(_as(Quantity)(answer)))
+            if VARIABLES[Quantity(str(sensor.settings["quantity"]))].needs_height and "height" not in sensor.settings:
+                sensor.settings["height"], sensor.warnings["height"] = 2, "the height"
+        for key, read in (("height", _as(Annotated[float, Field(gt=0, le=1000)])), ("unit", _unit_of(sensor))):
+            if key in sensor.warnings:
+                _ask(sensor, key, subject, read)
+        sensor.settings.pop("role", None)
+    guess.sensors = with_ids(list(guess.sensors.values()))

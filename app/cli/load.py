@@ -47,7 +47,7 @@ def _spanning(first: Period | None, samples: pl.DataFrame) -> Period:
 
 
 def _in_background(jobs: Iterable[Callable[[], None]]) -> None:
-    """Each is done while the next is prepared. None is begun after one has failed."""
+    """Run each task while the next is prepared, and begin none after one has failed."""
     with ThreadPoolExecutor(1) as thread:
         running = thread.submit(lambda: None)
         try:
@@ -132,7 +132,9 @@ def import_command(
             {
                 "station": chosen.id,
                 "dry_run": dry_run,
-                "files": [{**asdict(one.report), **asdict(one.added), "error": one.error} for one in outcomes],
+                "files": [
+                    {**asdict(outcome.report), **asdict(outcome.added), "error": outcome.error} for outcome in outcomes
+                ],
             }
         )
     elif read:
@@ -154,12 +156,12 @@ def _summarise(station: Station, outcomes: list[_Outcome], *, replace: bool, dry
     for warning, file in first_file.items():
         remark(f"Warning: {file}: {warning}")
     rows, skipped, unreadable, repeated = (
-        sum(getattr(one, name) for one in reports)
+        sum(getattr(report, name) for report in reports)
         for name in ("rows", "skipped_rows", "unreadable_values", "repeated_values")
     )
     periods = [outcome.period for outcome in outcomes if outcome.period]
     when = (
-        f", {to_text(min(one.start for one in periods) + 1)} to {to_text(max(one.end for one in periods))}"
+        f", {to_text(min(period.start for period in periods) + 1)} to {to_text(max(period.end for period in periods))}"
         if periods
         else ""
     )
@@ -171,7 +173,7 @@ def _summarise(station: Station, outcomes: list[_Outcome], *, replace: bool, dry
         f"  Skipped: {counted(skipped, 'row')}, {counted(unreadable, 'unreadable value')}, "
         f"{counted(repeated, 'value')} with a repeated time."
     )
-    others, empty = (sum(getattr(one, name) for one in reports) for name in ("other_rows", "empty_rows"))
+    others, empty = (sum(getattr(report, name) for report in reports) for name in ("other_rows", "empty_rows"))
     if others or empty:
         say(f"  Passed over: {counted(others, 'row')} of other devices, {counted(empty, 'row')} with no reading.")
     say(f"  Values: {added.in_words(replaced=replace)}.")

@@ -74,14 +74,14 @@ def reprocess_command(
     settings, folder = load(config, data_dir)
     stations = settings.some(station)
     with connect(folder.existing(), stations, catch_up=False) as data:
-        for one in looked_after(data, stations):
-            options.require_same_settings(data, one)
-            with progress_bar(one.id) as progress:
-                remarks = data.reprocess(one.id, parse_period(one, start, end), scheduler, progress)
+        for chosen in looked_after(data, stations):
+            options.require_same_settings(data, chosen)
+            with progress_bar(chosen.id) as progress:
+                remarks = data.reprocess(chosen.id, parse_period(chosen, start, end), scheduler, progress)
             for sentence in remarks:
-                remark(f"Warning: {one.id}: {sentence}")
-            options.warn_of_notices(data, one)
-            say(f"Reprocessed {one.id}{', but see the warnings' if remarks else ''}.")
+                remark(f"Warning: {chosen.id}: {sentence}")
+            options.warn_of_notices(data, chosen)
+            say(f"Reprocessed {chosen.id}{', but see the warnings' if remarks else ''}.")
 
 
 def check_command(
@@ -139,7 +139,7 @@ def merge_command(
     settings, folder = load(config, data_dir)
     stations = settings.some(station)
     with connect(folder, stations) as data:
-        for one in looked_after(data, stations):
-            options.require_same_settings(data, one)
-            added = data.merge(one.id, source.resolve())
-            say(f"Values of {one.id}: {added.in_words()}.")
+        for chosen in looked_after(data, stations):
+            options.require_same_settings(data, chosen)
+            added = data.merge(chosen.id, source.resolve())
+            say(f"Values of {chosen.id}: {added.in_words()}.")

@@ -64,7 +64,7 @@ def with_ports(config: Config, **ports: int | None) -> Config:
 
 @dataclass(frozen=True)
 class Selection:
-    """One station and period of a data folder."""
+    """The station and the period that a command was asked for."""
 
     data: Commands
     station: Station
@@ -100,7 +100,7 @@ def selected(
 
 
 def warn_of_notices(data: Commands, station: Station) -> None:
-    """What casts doubt on a station's results, such as a position that was never filled in."""
+    """Print the warnings about a station's results, such as a position that was never filled in."""
     for notice in data.describe(station.id).notices:
         remark(f"Warning: {station.id}: {notice}")
 

@@ -11,24 +11,24 @@ from pathlib import Path
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskID, TaskProgressColumn, TextColumn, TimeElapsedColumn
 
-from mastwatch.answers.plain import plain
+from mastwatch.answers.base import plain
 from mastwatch.compute.errors import MastwatchError
 from mastwatch.compute.text import Cells, text_columns
 from mastwatch.storage.folder import replacing
 
 
-def harmless(text: str) -> str:
-    """Without the control characters that a terminal would obey, and within what it can show."""
+def printable(text: str) -> str:
+    """Return the text without terminal control characters, and without characters that the terminal cannot show."""
     encoding = sys.stdout.encoding or "utf-8"
     return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", "?", text).encode(encoding, "replace").decode(encoding)
 
 
 def say(text: str = "") -> None:
-    print(harmless(text))
+    print(printable(text))
 
 
 def remark(text: str) -> None:
-    print(harmless(text), file=sys.stderr)
+    print(printable(text), file=sys.stderr)
 
 
 def say_json(value: object) -> None:
@@ -67,7 +67,7 @@ def progress_bar(label: str) -> Iterator[Callable[[float], None]]:
 
 @contextmanager
 def writing(path: Path) -> Iterator[Path]:
-    """Where to write so that `path` ends up whole or untouched. A device or pipe is written to directly."""
+    """Give a place to write, so that `path` ends up whole or untouched. A device or pipe is written to directly."""
     try:
         if path.exists() and not path.is_file():
             yield path

@@ -8,7 +8,7 @@ import polars as pl
 import typer
 
 from mastwatch import __version__
-from mastwatch.answers.plain import plain
+from mastwatch.answers.base import plain
 from mastwatch.answers.reports import CoefficientMap, RadiationReport
 from mastwatch.cli import options
 from mastwatch.cli.output import say, say_json, say_table, writing
@@ -42,7 +42,7 @@ def fit(
     """Fit the sunshine and cloud formulas to the station's measured radiation."""
     with options.selected(config, data_dir, station, start, end) as selection:
         report = selection.report(RadiationReport)
-    fits = {str(formula): one.fit for formula, one in report.fits.items() if one.fit}
+    fits = {str(formula): fit.fit for formula, fit in report.fits.items() if fit.fit}
     if not fits:
         raise MastwatchError(
             f"{report.sunshine.lacking} The station needs solar_radiation, and sunshine_duration or cloud_cover."
@@ -116,12 +116,12 @@ def draw_map(
     ]
     maps = [coefficient_grid(formula, stations, step=step) for formula in formulas or FORMULAS]
     with writing(output.with_suffix(".csv")) as path:
-        path.write_bytes(to_csv(pl.concat(one.points.with_columns(formula=pl.lit(one.formula)) for one in maps)))
+        path.write_bytes(to_csv(pl.concat(grid.points.with_columns(formula=pl.lit(grid.formula)) for grid in maps)))
     with writing(output.with_suffix(".html")) as path:
-        rows = [coefficient_charts(CoefficientMap.of(one)) for one in maps]
+        rows = [coefficient_charts(CoefficientMap.of(grid)) for grid in maps]
         path.write_text(
             document("Coefficients of global radiation", f"Mastwatch {__version__}", rows), encoding="utf-8"
         )
     say(f"Wrote {output.with_suffix('.csv')} and {output.with_suffix('.html')}.")
-    for one in maps:
-        say(f"Leave-one-out error for {one.formula}: {one.a_error:.3f} in a, {one.b_error:.3f} in b.")
+    for grid in maps:
+        say(f"Leave-grid-out error for {grid.formula}: {grid.a_error:.3f} in a, {grid.b_error:.3f} in b.")

@@ -6,7 +6,6 @@ from typing import Annotated
 import typer
 
 from mastwatch.answers.reports import ChangesReport, FluxScore, RoughnessReport, VerifyReport, with_sector_names
-from mastwatch.answers.rows import RoughnessRow
 from mastwatch.cli import options
 from mastwatch.cli.output import say, say_json, say_table
 from mastwatch.compute.model.columns import Table
@@ -56,10 +55,10 @@ def roughness_command(
     elif not report.sectors:
         say("There are no windows in this period.")
     else:
-        _say_sectors(report.sectors, selection.station.sectors)
+        _say_sectors(report, selection.station.sectors)
 
 
-def _say_sectors(rows: list[RoughnessRow], sectors: int) -> None:
+def _say_sectors(report: RoughnessReport, sectors: int) -> None:
     columns = {
         "sector": "Sector",
         "roughness_length": "z0 [m]|.3g",
@@ -68,10 +67,10 @@ def _say_sectors(rows: list[RoughnessRow], sectors: int) -> None:
         "count": "Windows|d",
         "days": "Days|d",
     }
-    for method in dict.fromkeys(row.method for row in rows):
-        own = [row for row in rows if row.method == method]
-        if (own[-1].note or "").startswith("needs"):
-            say(f"The {method} method {own[-1].note}.\n")
+    for method in dict.fromkeys(row.method for row in report.sectors):
+        own = [row for row in report.sectors if row.method == method]
+        if method in report.lacking:
+            say(f"The {method} method {report.lacking[method]}.\n")
             continue
         say(f"The {method} method")
         error = {"rmse": "RMSE [m/s]|.2f"} if method == "profile" else {}

@@ -32,16 +32,16 @@ def status_command(
         wanted = ()
     with connect(folder, wanted) as data:
         status = data.status()
-        stations = [one for one in status.stations if station in (None, one.id)]
+        stations = [state for state in status.stations if station in (None, state.id)]
         few = len(stations) <= _MOST_WITH_READINGS
-        readings = {one.id: _last_readings(data, one) for one in stations if few}
+        readings = {station.id: _last_readings(data, station) for station in stations if few}
     if as_json:
-        listed = [{**dict(one), "readings": readings[one.id]} for one in stations] if few else stations
+        listed = [{**dict(station), "readings": readings[station.id]} for station in stations] if few else stations
         say_json({**dict(status), "stations": listed})
         return
     _say_service(status)
-    for one in stations:
-        _say_station(one, readings.get(one.id, {}))
+    for state in stations:
+        _say_station(state, readings.get(state.id, {}))
     if status.rejected:
         say("\nLatest messages set aside")
     for message in status.rejected:
@@ -67,7 +67,7 @@ def _say_service(status: Status) -> None:
 
 
 def _last_readings(data: Commands, station: StationState) -> dict[str, float | None]:
-    """Each sensor's last value within a window of the newest sample, which shows a misnamed field at once."""
+    """Return each sensor's last value within a window of the newest sample. This reveals a misnamed field."""
     if not station.newest_sample:
         return {}
     end = parse_stamp(station.newest_sample).instant

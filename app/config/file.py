@@ -136,9 +136,9 @@ def validate(tables: Tables, path: Path, origins: Sequence[tuple[Path, int]] = (
 
 
 def _misplaced_keys(tables: dict[str, Any]) -> Iterator[str]:
-    """In TOML a line belongs to the last [heading] above it, which surprises whoever adds one at the end."""
+    """Find keys under the wrong heading. In TOML a line belongs to the last [heading] above it."""
     stations = tables.get("station")
-    for station in (one for one in stations if isinstance(one, dict)) if isinstance(stations, list) else ():
+    for station in (station for station in stations if isinstance(station, dict)) if isinstance(stations, list) else ():
         sensors = station["sensors"] if isinstance(station.get("sensors"), dict) else {}
         strays = {key for key, value in sensors.items() if not (isinstance(value, dict) and "quantity" in value)}
         for key in sorted((strays | station.keys()) & Config.model_fields.keys() - {"template"}):

@@ -151,10 +151,12 @@ class Config(Settings):
     def _watching_beside_file(cls, stations: tuple[Station, ...], info: ValidationInfo) -> tuple[Station, ...]:
         folder = Path(glob.escape(str(_beside_file(Path(), info).absolute())))
         return tuple(
-            one.model_copy(update={"watch": tuple(str(folder / Path(pattern).expanduser()) for pattern in one.watch)})
-            if one.watch
-            else one
-            for one in stations
+            station.model_copy(
+                update={"watch": tuple(str(folder / Path(pattern).expanduser()) for pattern in station.watch)}
+            )
+            if station.watch
+            else station
+            for station in stations
         )
 
     @model_validator(mode="after")

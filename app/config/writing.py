@@ -49,12 +49,12 @@ def _toml(value: object) -> str:
 
 
 def _line(guess: Guess) -> str:
-    return _toml(guess.settings) + _remark("; ".join(guess.doubts.values()))
+    return _toml(guess.settings) + _remark("; ".join(guess.warnings.values()))
 
 
-def _remark(doubt: str) -> str:
-    """It may quote a file, and has to stay one line."""
-    return f"  {MARK} {''.join(letter if letter.isprintable() else ' ' for letter in doubt)}" if doubt else ""
+def _remark(warning: str) -> str:
+    """Format a comment as one line, even if it quotes a file."""
+    return f"  {MARK} {''.join(letter if letter.isprintable() else ' ' for letter in warning)}" if warning else ""
 
 
 def configuration(name: str, place: Guess, guess: FileGuess) -> str:
@@ -66,7 +66,7 @@ def configuration(name: str, place: Guess, guess: FileGuess) -> str:
         id=_toml(name),
         name=name,
         place="\n".join(
-            f"{key} = {_toml(value)}{_remark(place.doubts.get(key, ''))}" for key, value in place.settings.items()
+            f"{key} = {_toml(value)}{_remark(place.warnings.get(key, ''))}" for key, value in place.settings.items()
         ),
         select=f"select = {_line(guess.select)}\n" if guess.select.settings else "",
         interval=_toml(format_duration(guess.interval or SECOND))

@@ -1,7 +1,8 @@
 """Gather the window statistics of dirty periods from every source: recent samples, the archive and the summaries."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
 from functools import partial
 
 import numpy as np
@@ -30,6 +31,22 @@ def map_locally(function: Callable[[Piece], Aggregated], pieces: Sequence[Piece]
         return list(map(function, pieces))
     with ThreadPoolExecutor(2) as pool:
         return list(pool.map(function, pieces))
+
+
+@contextmanager
+def reading_ahead(files: Sequence[Piece]) -> Iterator[Mapper]:
+    """Give a mapper that starts on the next of these `files` while the caller derives from the last ones."""
+    pool, started = ThreadPoolExecutor(2), dict[Piece, Future[Aggregated]]()
+
+    def mapper(function: Callable[[Piece], Aggregated], pieces: Sequence[Piece]) -> list[Aggregated]:
+        following = [file for file in files if file.span.start >= pieces[-1].span.end][: len(pieces)]
+        started.update({piece: pool.submit(function, piece) for piece in (*pieces, *following) if piece not in started})
+        return [started.pop(piece).result() for piece in pieces]
+
+    try:
+        yield mapper
+    finally:
+        pool.shutdown(cancel_futures=True)
 
 
 def _aggregate_archived(station: Station, archive: Archive, piece: Piece) -> Aggregated:

@@ -39,23 +39,29 @@ def amend(monitor: StationMonitor, proposals: Sequence[Proposal], now: int) -> l
     with monitor.lock:
         station, made = monitor.station, dict[object, Amendment]()
         in_force = {
-            _with_present_ids(station, one).effect
-            for one in station.history.amendments
-            if all(map(station.sensor, one.sensors))
+            _with_present_ids(station, amendment).effect
+            for amendment in station.history.amendments
+            if all(map(station.sensor, amendment.sensors))
         }
         # Corrections are applied in the order in which they were made, even if the clock has been set back.
-        moment = to_datetime(max([now, *(to_instant(one.made) + 1 for one in monitor.journal.amendments())]))
-        for proposal in [_with_present_ids(station, one) for one in proposals]:
+        moment = to_datetime(
+            max([now, *(to_instant(amendment.made) + 1 for amendment in monitor.journal.amendments())])
+        )
+        for proposal in [_with_present_ids(station, proposal) for proposal in proposals]:
             if proposal.effect not in in_force:
                 made.setdefault(proposal.effect, proposal.made_at(moment))
-        with amending(monitor, (one.period for one in made.values())):
+        with amending(monitor, (amendment.period for amendment in made.values())):
             monitor.journal.add_amendments(made.values())
         return list(made.values())
 
 
 def undo(monitor: StationMonitor, identifier: str, now: int) -> Amendment:
     with monitor.lock:
-        if not (amendment := next((one for one in monitor.journal.amendments() if one.id == identifier), None)):
+        if not (
+            amendment := next(
+                (amendment for amendment in monitor.journal.amendments() if amendment.id == identifier), None
+            )
+        ):
             raise MastwatchError(
                 f"{monitor.station.id} has no amendment {identifier[:64]!r}. `mastwatch amendments` lists them."
             )

@@ -72,11 +72,11 @@ def _differing(stored: pl.DataFrame, measured: pl.DataFrame) -> IntArray:
     both = stored.join(measured, on="time", how="full", coalesce=True, suffix=" measured").sort("time")
     differs = np.zeros(both.height, dtype=bool)
     for name, dtype in stored.drop("time").schema.items():
-        one, other = both[name], both[f"{name} measured"]
+        kept, other = both[name], both[f"{name} measured"]
         if dtype == pl.Float64:  # Processors differ in the last bit.
-            differs |= ~np.isclose(one, other, rtol=1e-9, atol=1e-6, equal_nan=True)
+            differs |= ~np.isclose(kept, other, rtol=1e-9, atol=1e-6, equal_nan=True)
         else:
-            differs |= one.ne_missing(other).to_numpy()
+            differs |= kept.ne_missing(other).to_numpy()
     return instants(both)[differs]
 
 

@@ -1,4 +1,4 @@
-"""Shares the work on the Parquet archive out over Dask workers, which must see it at the same path."""
+"""Distribute the work on the Parquet archive over Dask workers, which must see it at the same path."""
 
 import os
 from collections.abc import Callable, Iterator, Sequence
@@ -10,7 +10,7 @@ from typing import Any
 
 from mastwatch import __version__
 from mastwatch.compute.errors import MastwatchError, needs_extra
-from mastwatch.engine.aggregation import Aggregated, Mapper, map_locally
+from mastwatch.engine.aggregation import Aggregated, Mapper
 from mastwatch.storage.archive import Piece
 
 _PATIENCE_SECONDS = 10
@@ -20,7 +20,9 @@ def _require_same_version(client: Any) -> None:
     """Dask sends functions by name, so another version would mix its own statistics into the history."""
     found = {
         "The scheduler": client.run_on_scheduler(_installed_version()),
-        **{f"The worker {name}": one for name, one in client.run(_installed_version(), on_error="ignore").items()},
+        **{
+            f"The worker {name}": result for name, result in client.run(_installed_version(), on_error="ignore").items()
+        },
     }
     for where, version in found.items():
         if version != __version__:
@@ -51,10 +53,7 @@ def _installed_version() -> Callable[[], str | None]:
 
 
 @contextmanager
-def shared_out(scheduler: str | None, data_folder: Path) -> Iterator[Mapper]:
-    if scheduler is None:
-        yield map_locally
-        return
+def on_cluster(scheduler: str, data_folder: Path) -> Iterator[Mapper]:
     with needs_extra("dask", "A scheduler"):
         import distributed
     try:

@@ -1,4 +1,4 @@
-"""What can be asked of a data folder, whether this process has it open or a service does."""
+"""The operations on a data folder, whether this process has it open or a service does."""
 
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -47,7 +47,7 @@ class Commands(Protocol):
     ) -> None: ...
 
     def amendments(self, identifier: str) -> list[Amendment]:
-        """Also those that were undone."""
+        """Return the station's amendments, including those that were undone."""
 
     def amend(self, identifier: str, proposals: Sequence[Proposal]) -> list[Amendment]:
         """Returns those that were not in force already."""

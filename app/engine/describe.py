@@ -40,14 +40,14 @@ def describe(monitor: StationMonitor, now: int) -> StationState:
         window_seconds=station.window / SECOND,
         sensors=[
             SensorState(
-                id=one.id,
-                quantity=one.quantity,
-                height=one.height,
-                depth=one.depth,
-                role=one.role,
-                in_service=now in one.dates,
+                id=sensor.id,
+                quantity=sensor.quantity,
+                height=sensor.height,
+                depth=sensor.depth,
+                role=sensor.role,
+                in_service=now in sensor.dates,
             )
-            for one in station.layout_at(newest or now).sensors
+            for sensor in station.layout_at(newest or now).sensors
         ],
         newest_sample=None if newest is None else to_text(newest),
         age_seconds=None if newest is None else (now - newest) / SECOND,

@@ -13,10 +13,9 @@ from mastwatch.compute.events.episodes import may_hold_episodes
 from mastwatch.compute.events.event import RELAPSE, ROUGHNESS_KINDS, Event, Severity, join_alike, without_duplicates
 from mastwatch.compute.events.fault_events import fault_events
 from mastwatch.compute.events.roughness_events import roughness_events
-from mastwatch.compute.model.calendar import month_start
 from mastwatch.compute.model.columns import Table
 from mastwatch.compute.model.station import Station
-from mastwatch.compute.model.timeline import ALWAYS, DAY, HOUR, Period
+from mastwatch.compute.model.timeline import ALWAYS, DAY, HOUR, Period, month_start
 from mastwatch.engine.station import StationMonitor
 from mastwatch.engine.step import Step
 from mastwatch.storage import results
@@ -82,7 +81,7 @@ def revise_events(transaction: Transaction, origins: Mapping[StationMonitor, int
 
 
 def _is_from_first_release(event: Event, origin: int) -> bool:
-    """Release 0.1.0 told events apart in another way. Its own stand until their days are derived again."""
+    """Release 0.1.0 identified events in another way. Its events stay until their days are derived again."""
     return event.severity is None and event.cleared is not None and event.cleared <= origin
 
 

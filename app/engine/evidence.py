@@ -1,4 +1,4 @@
-"""Gathers what shows an event: its sensors and their witnesses, its period and the comparisons that failed."""
+"""Gather the evidence for an event: its sensors and those compared with them, its period and its comparisons."""
 
 from mastwatch.answers.rows import EventRow
 from mastwatch.answers.series import EventEvidence, Relation
@@ -34,6 +34,7 @@ def evidence(monitor: StationMonitor, identifier: str) -> EventEvidence | None:
     drift = monitor.results.read(Table.DRIFT, period)
     return EventEvidence(
         event=EventRow.rows(event_table(station.id, [event]))[0],
+        sensors=list(event.sensors),
         start=to_text(period.start),
         end=to_text(period.end),
         names=[*(sensor.id for sensor in sensors), *results],
@@ -44,15 +45,15 @@ def evidence(monitor: StationMonitor, identifier: str) -> EventEvidence | None:
 
 
 def _sensors(station: Station, event: Event, failed: list[Comparison]) -> list[Sensor]:
-    """The blamed, and then their witnesses, the nearest first."""
+    """Return the blamed sensors, and then those that they were compared with, the nearest first."""
     blamed = [sensor for name in event.sensors if (sensor := station.sensor(name))]
     if not blamed:
         return station.layout.find(Quantity.WIND_SPEED)[-1:]
     first = blamed[0]
     alike = sorted(station.layout.all_of(first.quantity), key=lambda sensor: abs(sensor.position - first.position))
-    nearest = [one for one in alike if one.id != first.id][:1]
-    spoke = [station.sensors[name] for comparison in failed for name in comparison.ids]
-    return list({one.id: one for one in (*blamed, *nearest, *spoke)}.values())[:_MOST_SENSORS]
+    nearest = [sensor for sensor in alike if sensor.id != first.id][:1]
+    compared = [station.sensors[name] for comparison in failed for name in comparison.ids]
+    return list({sensor.id: sensor for sensor in (*blamed, *nearest, *compared)}.values())[:_MOST_SENSORS]
 
 
 def _relation(sensors: list[Sensor]) -> Relation | None:

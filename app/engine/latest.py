@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from typing import Any
 
-from mastwatch.answers.plain import plain
+from mastwatch.answers.base import plain
 from mastwatch.answers.rows import DayRow, EventRow, WindowRow
 from mastwatch.compute.aggregate.sensor_windows import SensorWindows
 from mastwatch.compute.events.event import event_table

@@ -31,7 +31,7 @@ _ROUGHNESS_DAYS = 365
 
 
 class LiveView:
-    """It is worked out when asked for and kept until there is news, so a station that nobody watches costs nothing."""
+    """The rolling window. It is computed on request and kept until the next sample, so an unwatched one is free."""
 
     def __init__(self, monitor: StationMonitor) -> None:
         self._monitor, self._lock = monitor, threading.Lock()

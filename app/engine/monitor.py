@@ -20,8 +20,9 @@ from mastwatch.compute.model.settings import suggestion
 from mastwatch.compute.model.station import Station
 from mastwatch.compute.model.timeline import HOUR, MINUTE, Period
 from mastwatch.engine import amending
+from mastwatch.engine.aggregation import reading_ahead
 from mastwatch.engine.check import check, check_files
-from mastwatch.engine.cluster import shared_out
+from mastwatch.engine.cluster import on_cluster
 from mastwatch.engine.commands import Commands
 from mastwatch.engine.describe import describe
 from mastwatch.engine.live import LiveView
@@ -40,10 +41,9 @@ from mastwatch.storage.database import Database
 from mastwatch.storage.dirty import DirtyPeriods
 from mastwatch.storage.folder import DataFolder, StorageError
 from mastwatch.storage.journal import Entry, JournalRow, latest_rejections
-from mastwatch.storage.recent import read_recent
+from mastwatch.storage.recent import RecentCounts, read_recent
 from mastwatch.storage.results import add_columns
 from mastwatch.storage.samples import SampleStore, stations_with_files
-from mastwatch.storage.sweeping import Tally
 
 _ARCHIVE_AFTER = 5 * MINUTE
 """After an hour's end, by which time its stragglers have come and a large network's windows are derived."""
@@ -121,8 +121,8 @@ class Monitor(Commands):
                     station.remove_expired(now() - keep_samples)
 
     def _archive(self, until: int, stopping: Callable[[], bool]) -> None:
-        tally, stations, copied = Tally.take(self.database, until), self.stations, []
-        counts = tally.by_station()
+        counted, stations, copied = RecentCounts.take(self.database, until), self.stations, []
+        counts = counted.by_station()
         for names in in_batches(counts, counts.__getitem__, _READINGS_TO_ARCHIVE_AT_ONCE):
             if stopping():
                 return
@@ -137,7 +137,7 @@ class Monitor(Commands):
                 for station in free:
                     with isolated(station):
                         copied += [(station.id, file) for file in station.samples.absorb(recent[station.id])]
-        tally.sweep(copied)
+        counted.sweep(copied)
 
     def _other_stores(self, identifiers: Iterable[str]) -> dict[str, SampleStore]:
         """Open the samples in this folder of stations that it does not look after."""
@@ -189,10 +189,10 @@ class Monitor(Commands):
     def reprocess(
         self, identifier: str, period: Period, scheduler: str | None = None, progress: Progress | None = None
     ) -> list[str]:
-        with shared_out(scheduler, self.folder.root) as mapper:
-            return reprocess(
-                self[identifier], period, partial(self.scheduler.finish, self[identifier], progress, mapper)
-            )
+        station = self[identifier]
+        files = station.samples.archive.spans(period)
+        with reading_ahead(files) if scheduler is None else on_cluster(scheduler, self.folder.root) as mapper:
+            return reprocess(station, period, partial(self.scheduler.finish, station, progress, mapper))
 
     def write_journal(self, identifier: str, entry: Entry, subject: str, note: str = "", at: int | None = None) -> None:
         with self[identifier].lock:

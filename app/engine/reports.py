@@ -9,13 +9,13 @@ from mastwatch.answers import reports
 from mastwatch.answers.rows import EventRow, RoughnessPoint, RoughnessRow, TotalRow
 from mastwatch.compute.drift.comparisons import Comparison, comparisons
 from mastwatch.compute.errors import MastwatchError
+from mastwatch.compute.estimates.roughness import Method
 from mastwatch.compute.evaporation.coefficients import Formula
 from mastwatch.compute.events import roughness_breaks, trends
 from mastwatch.compute.frames import to_frame
-from mastwatch.compute.model.calendar import CalendarUnit
 from mastwatch.compute.model.columns import Table, schema
 from mastwatch.compute.model.station import Station
-from mastwatch.compute.model.timeline import Period, to_date, to_text
+from mastwatch.compute.model.timeline import CalendarUnit, Period, to_date, to_text
 from mastwatch.compute.observed.batch import WindowBatch
 from mastwatch.compute.observed.sky import coefficients
 from mastwatch.compute.reports import climate, evaporation, verification
@@ -45,7 +45,7 @@ def _stability(monitor: StationMonitor, period: Period) -> reports.StabilityRepo
         map=reports.StabilityCell.rows(climate.stability_map(station, windows)),
         classes=reports.ClassShare.rows(climate.class_shares(windows)),
         lee=reports.LeePair.rows(climate.against_lee(station, windows)),
-        heat_flux=reports.TimePoint.rows(climate.believable_heat_flux(station, windows)),
+        heat_flux=reports.TimePoint.rows(climate.plausible_heat_flux(station, windows)),
     )
 
 
@@ -54,10 +54,10 @@ def _verify(monitor: StationMonitor, period: Period) -> reports.VerifyReport:
     windows = _windows(monitor, period, *verification.verification_inputs(station))
     scores, batch = verification.wind_scores(station, windows), WindowBatch.of_record(station, windows)
     pairs = {}
-    for sensor in verification.witnesses(station):
+    for sensor in verification.verifying_anemometers(station):
         both = to_frame(
             {
-                "measured": verification.witnessed(batch, sensor),
+                "measured": verification.measured_wind(batch, sensor),
                 "estimated": batch.column(verification.best_column(sensor)),
             }
         )
@@ -85,7 +85,9 @@ def _wind(monitor: StationMonitor, period: Period) -> reports.WindReport:
 def _roughness(monitor: StationMonitor, period: Period) -> reports.RoughnessReport:
     record = roughness_record(monitor, period)
     return reports.RoughnessReport(
-        sectors=RoughnessRow.rows(record.table()), curve=reports.CurvePoint.rows(record.error_curve())
+        sectors=RoughnessRow.rows(record.table()),
+        curve=reports.CurvePoint.rows(record.error_curve()),
+        lacking={method: need for method in Method if (need := record.lacking(method))},
     )
 
 
@@ -94,17 +96,17 @@ def _changes(monitor: StationMonitor, period: Period) -> reports.ChangesReport:
     found = roughness_breaks.find_breaks(record, before_day=int(record.days[-1]) + 1) if len(record.days) else []
     breaks = [
         reports.Break(
-            sector=one.sector,
-            date=to_date(one.day).isoformat(),
-            before=one.before,
-            after=one.after,
-            snht_p=one.snht,
-            pettitt_p=one.pettitt,
-            footprint_peak=float(record.footprint(np.array(one.after))),
-            footprint_80=float(record.footprint(np.array(one.after), 0.8)),
+            sector=change.sector,
+            date=to_date(change.day).isoformat(),
+            before=change.before,
+            after=change.after,
+            snht_p=change.snht,
+            pettitt_p=change.pettitt,
+            footprint_peak=float(record.footprint(np.array(change.after))),
+            footprint_80=float(record.footprint(np.array(change.after), 0.8)),
         )
-        for one in sorted(found, key=lambda one: one.day)
-        if not one.returned
+        for change in sorted(found, key=lambda change: change.day)
+        if not change.returned
     ]
     years = (record.days[-1] - record.days[0]) / 365 if len(record.days) else 0
     span: CalendarUnit = "year" if years > 12 else "season" if years > 1.5 else "month"
@@ -158,8 +160,8 @@ def _radiation(monitor: StationMonitor, period: Period) -> reports.RadiationRepo
     )
 
 
-def drift_series(comparison: Comparison, drift: pl.DataFrame) -> reports.DriftSeries:
-    return reports.DriftSeries(
+def drift_series(comparison: Comparison, drift: pl.DataFrame) -> reports.DriftHistory:
+    return reports.DriftHistory(
         name=comparison.name,
         title=comparison.title,
         unit=comparison.check.unit,
@@ -180,7 +182,7 @@ def _health(monitor: StationMonitor, period: Period) -> reports.HealthReport:
             reports.Work.model_validate(row._asdict() | {"time": to_text(row.time)})
             for row in monitor.journal.read(Entry.MAINTENANCE, Entry.SWAP)
         ],
-        amendments=[one for one in monitor.station.history.amendments if one.period & period],
+        amendments=[amendment for amendment in monitor.station.history.amendments if amendment.period & period],
     )
 
 

@@ -1,4 +1,4 @@
-"""Derives a station's history again under its present settings, and says what those cannot reach."""
+"""Derive a station's history again under its present settings, and report the changes that cannot be applied."""
 
 from collections.abc import Callable, Iterator
 

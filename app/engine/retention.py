@@ -1,4 +1,4 @@
-"""Removes old samples, and keeps of them what the results rest on."""
+"""Remove old samples, and keep their window statistics."""
 
 import numpy as np
 import polars as pl
@@ -15,7 +15,7 @@ from mastwatch.storage.samples import SampleStore
 
 
 def expire(station: Station, store: SampleStore, file: Piece) -> None:
-    """Put a summary in the place of one file. What the summary cannot stand in for stays in it."""
+    """Replace one file with its summary. Readings that the summary cannot represent stay in the file."""
     content = store.archive.read_file(file)
     samples = store.read(station.timeline.whole_windows(file.span), file.interval)
     summary = summarise(station, samples, file.interval)

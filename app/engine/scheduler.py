@@ -36,7 +36,7 @@ _WINDOWS_PER_STEP, _READINGS_PER_STEP = 75_000, 1_500_000
 """Either takes about 150 MiB while it is worked on."""
 _FAR_BACK = 7 * DAY
 _RETRY_SECONDS = 5
-_POURING_SECONDS, _CATCHING_UP_SECONDS = 1.2, 10
+_STILL_ARRIVING_SECONDS, _CATCHING_UP_SECONDS = 1.2, 10
 """A station that has had a sample within the first time is derived at most once within the second."""
 
 
@@ -78,13 +78,13 @@ class Scheduler:
     ) -> bool:
         """Take one step for each station that waits in the queue, and return whether any did.
 
-        Unless it runs `patiently`, it does not wait for a backlog to pour in.
+        Unless it runs `patiently`, it does not wait for a backlog to arrive.
         """
         now, took_any = self._clock(), False
         waiting = [
             monitor
             for monitor in monitors
-            if _queue_of(monitor, now) is queue and not self._is_resting(monitor, patiently)
+            if _queue_of(monitor, now) is queue and not self._is_waiting(monitor, patiently)
         ]
         for batch in in_batches(waiting, lambda monitor: _share_of_a_step(monitor, now), 1):
             with free_stations([] if stopping() else batch) as free:
@@ -100,14 +100,14 @@ class Scheduler:
                 if progress and (done := monitor.progress(self._clock())) is not None:
                     progress(done)
 
-    def _is_resting(self, monitor: StationMonitor, patiently: bool) -> bool:
-        """A station rests after a failure, and while a backlog pours in that would have it derived again and again."""
+    def _is_waiting(self, monitor: StationMonitor, patiently: bool) -> bool:
+        """A station waits after a failure, and while a backlog arrives that would have it derived again and again."""
         moment = time.monotonic()
         since_step = moment - self._stepped_at.get(monitor.id, -math.inf)
-        is_pouring = patiently and moment - monitor.arrivals.arrived_at < _POURING_SECONDS
+        is_still_arriving = patiently and moment - monitor.arrivals.arrived_at < _STILL_ARRIVING_SECONDS
         is_resuming = any(mark.stage is Stage.LATER_DAYS for mark in self._dirty.of(monitor.id))
         return since_step < (
-            _RETRY_SECONDS if monitor.failure else _CATCHING_UP_SECONDS * (is_pouring and not is_resuming)
+            _RETRY_SECONDS if monitor.failure else _CATCHING_UP_SECONDS * (is_still_arriving and not is_resuming)
         )
 
     def _step_in_isolation(self, monitors: Sequence[StationMonitor], queue: Queue) -> None:

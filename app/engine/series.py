@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import polars as pl
 
-from mastwatch.answers.plain import plain
+from mastwatch.answers.base import plain
 from mastwatch.answers.rows import EventRow
 from mastwatch.answers.series import (
     MOST_SERIES,
@@ -41,12 +41,14 @@ _POINTS, _MOST_FLAGGED, _STEPS = 1500, 300, 300
 
 
 def plottable(station: Station) -> dict[str, Plottable]:
-    """By name, the sensors first."""
+    """Return the series that can be plotted, by name, with the sensors first."""
     sensors = [column for column in columns(station, Table.SAMPLES) if column.name in station.sensors]
     numbers = [column for column in columns(station, Table.WINDOWS) if column.dtype == pl.Float64]
     return {
-        one.name: Plottable(name=one.name, description=one.description.removeprefix("Sample of "), unit=one.unit)
-        for one in (*sensors, *numbers)
+        series.name: Plottable(
+            name=series.name, description=series.description.removeprefix("Sample of "), unit=series.unit
+        )
+        for series in (*sensors, *numbers)
     }
 
 
@@ -88,7 +90,7 @@ def series_set(monitor: StationMonitor, names: Sequence[str], period: Period, ho
         series=[series(name) for name in names],
         compared=_compared(station, windows, known[names[0]], known[names[1]], how, period) if how else None,
         events=EventRow.rows(event_table(station.id, events)),
-        amendments=[one for one in station.history.amendments if one.period & period],
+        amendments=[amendment for amendment in station.history.amendments if amendment.period & period],
     )
 
 
@@ -105,7 +107,7 @@ def _window_column(station: Station, name: str) -> str:
 
 
 def _samples(monitor: StationMonitor, sensors: list[Sensor], period: Period) -> tuple[pl.DataFrame, int]:
-    """With their corrections, and the longest time between two. None where windows show as much, or they are many."""
+    """Return corrected samples and their longest gap, or None if windows show as much or there are too many."""
     station = monitor.station
     intervals = [interval for interval, _ in monitor.samples.spans(period)] if sensors else []
     finest = min(intervals, default=station.window)
@@ -119,7 +121,7 @@ def _samples(monitor: StationMonitor, sensors: list[Sensor], period: Period) -> 
 
 
 def _flagged(station: Station, windows: pl.DataFrame, sensor: str) -> list[Flagged]:
-    """Of many, an even choice of each kind."""
+    """Return the flagged windows. If there are many, take an evenly spaced selection of each kind."""
     found = []
     for flag, usual in ((Flag.BAD, "too few sound samples"), (Flag.SUSPECT, "some samples left out")):
         rows = flags_as_text(windows.filter(pl.col(f"{sensor}_flag") == flag)).select(
@@ -136,7 +138,7 @@ def _flagged(station: Station, windows: pl.DataFrame, sensor: str) -> list[Flagg
 def _compared(
     station: Station, windows: pl.DataFrame, first: Plottable, second: Plottable, how: Relation, period: Period
 ) -> Compared:
-    pair = [windows[_window_column(station, one.name)].to_numpy() for one in (first, second)]
+    pair = [windows[_window_column(station, series.name)].to_numpy() for series in (first, second)]
     if how == "ratio":
         values, title, unit = relation.ratio(*pair), f"{first.name} / {second.name}", ""
     else:

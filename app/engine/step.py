@@ -8,7 +8,7 @@ import polars as pl
 
 from mastwatch.compute.aggregate.sensor_windows import SensorWindows
 from mastwatch.compute.drift.baseline import HISTORY_DAYS
-from mastwatch.compute.drift.series import LAPSE_DAYS
+from mastwatch.compute.drift.series import ALERT_EXPIRY_DAYS
 from mastwatch.compute.model.columns import Table
 from mastwatch.compute.model.timeline import ALWAYS, NEVER, Period, in_any
 from mastwatch.compute.pipeline import Derived, Past, Record, derive
@@ -48,7 +48,7 @@ def recall(database: Database, periods: Mapping[StationMonitor, Period]) -> dict
             days[monitor] = Period(timeline.day_start(first), timeline.day_start(timeline.day(period.end) + 1))
             with_last_day[monitor.id] = Period(timeline.day_start(first - 1), days[monitor].end)
             # Within a day, the earlier drift statistics matter only if an alert may be open.
-            if timeline.day(period.end + 1) > first or extent.last_alert_day >= first - LAPSE_DAYS - 1:
+            if timeline.day(period.end + 1) > first or extent.last_alert_day >= first - ALERT_EXPIRY_DAYS - 1:
                 drift_days[monitor.id] = Period(first - HISTORY_DAYS - 2, first - 1)
         rows = results.read_rows(transaction, Table.WINDOWS, [], with_last_day)
         windows = results.read_sensor_windows(transaction, [monitor.station for monitor in periods], rows)

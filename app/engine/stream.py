@@ -9,7 +9,7 @@ from mastwatch.compute.model.timeline import DAY, HOUR, TIME, Period, Timeline, 
 from mastwatch.engine.registry import StationRegistry
 from mastwatch.engine.station import StationMonitor
 from mastwatch.ingest.mqtt.batch import Batch
-from mastwatch.ingest.timestamps import disbelief
+from mastwatch.ingest.timestamps import explain_implausible
 from mastwatch.storage.database import Database
 from mastwatch.storage.dirty import DirtyPeriods, Mark
 from mastwatch.storage.journal import keep_rejections
@@ -31,7 +31,10 @@ class Stream:
     def accept(self, batch: Batch) -> None:
         """Store a batch with the marks for its windows. Once this returns, the messages may be acknowledged."""
         with self._dirty.lock:
-            readings, stations = self._unseen(self._without_strays(batch.readings(), batch), batch), self._stations
+            readings, stations = (
+                self._unseen(self._without_early_stamps(batch.readings(), batch), batch),
+                self._stations,
+            )
             marks = []
             for name, reception in batch.reception.items():
                 # The samples of another shard's station are kept for a merge.
@@ -48,7 +51,7 @@ class Stream:
             if name in stations:
                 stations[name].set_warning(subject, words)
 
-    def _without_strays(self, readings: pl.DataFrame, batch: Batch) -> pl.DataFrame:
+    def _without_early_stamps(self, readings: pl.DataFrame, batch: Batch) -> pl.DataFrame:
         """A stamp years before a record began would have all of it derived again, and is hardly ever true."""
         for name, reception in batch.reception.items():
             monitor = self._stations.get(name)
@@ -60,12 +63,12 @@ class Stream:
             time = pl.col("time")
             # A logger that is reset begins at a round year. Other early records come many to a message.
             doubtful = (time.n_unique().over("message") == 1) | ((time.dt.year() % 10 == 0) & (time.dt.month() == 1))
-            stray = (pl.col("station") == name) & (time < to_datetime(extent.start - _YEAR)) & doubtful
-            strays, readings = readings.filter(stray), readings.filter(~stray)
-            for message, stamp in strays.unique("message").select("message", time.to_physical()).iter_rows():
-                detail = f"{disbelief(stamp, reception.received)}. If it is true, set clock.earliest"
+            is_too_early = (pl.col("station") == name) & (time < to_datetime(extent.start - _YEAR)) & doubtful
+            too_early, readings = readings.filter(is_too_early), readings.filter(~is_too_early)
+            for message, stamp in too_early.unique("message").select("message", time.to_physical()).iter_rows():
+                detail = f"{explain_implausible(stamp, reception.received)}. If it is true, set clock.earliest"
                 batch.reject(message, name, "implausible_time", detail)
-            if strays.height:
+            if too_early.height:
                 reception.only(instants(readings.filter(station=name)).tolist())
         return readings
 
@@ -104,7 +107,7 @@ class Stream:
         return pl.concat([frames[0], *(frame for frame in frames if frame.height)], how="diagonal")
 
     def _recent(self, late: Mapping[str, Period]) -> pl.DataFrame:
-        """Under their channels' present names."""
+        """Return the late stations' recent readings, under their channels' present names."""
         with self._database.transaction() as transaction:
             rows = transaction.select("recent", "recent.*", late).drop("member")
         renames = [
@@ -126,7 +129,9 @@ def _archived(monitor: StationMonitor, periods: list[Period]) -> list[pl.DataFra
     frames = []
     for file in {file for period in late for file in archive.spans(period) if file.interval == station.interval}:
         parts = file.span.clip(late)
-        samples = archive.read(Period(min(one.start for one in parts), max(one.end for one in parts)), file.interval)
+        samples = archive.read(
+            Period(min(part.start for part in parts), max(part.end for part in parts)), file.interval
+        )
         readings = under_present_names(samples, station.stored_channels).unpivot(index="time", variable_name="channel")
         frames.append(
             readings.drop_nulls().with_columns(station=pl.lit(station.id), interval=pl.lit(file.interval, pl.Int64))

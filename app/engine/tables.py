@@ -1,4 +1,4 @@
-"""Each of a station's tables, as a stream of frames."""
+"""Read each of a station's tables as a stream of frames."""
 
 from collections.abc import Iterator, Sequence
 from datetime import datetime
@@ -22,7 +22,7 @@ _WINDOWS_AT_ONCE = 20_000
 
 
 def table_schema(station: Station, table: Table, names: Sequence[str] | None = None, *, raw: bool = False) -> pl.Schema:
-    """With `raw`, samples are as received: unscaled, in their own units and under their channels' names."""
+    """Return a table's columns. With `raw`, samples are in their own units and under their channels' names."""
     own = (
         {"time": TIME, **dict.fromkeys(station.channels, pl.Float64())}
         if raw and table is Table.SAMPLES
@@ -35,8 +35,10 @@ def table_schema(station: Station, table: Table, names: Sequence[str] | None = N
 
 
 def joint_schema(stations: Sequence[Station], table: Table, *, raw: bool = False) -> pl.Schema:
-    """Of a table that holds all these stations."""
-    return pl.Schema({name: dtype for one in stations for name, dtype in table_schema(one, table, raw=raw).items()})
+    """Return the columns of a table that holds all these stations."""
+    return pl.Schema(
+        {name: dtype for station in stations for name, dtype in table_schema(station, table, raw=raw).items()}
+    )
 
 
 def read_table(
@@ -95,7 +97,7 @@ def _frames(
 
 
 def _samples(monitor: StationMonitor, period: Period, raw: bool) -> Iterator[pl.DataFrame]:
-    """In order of time. Where records of two intervals end together, the finer one is given."""
+    """Yield the samples in order of time. Where records of two intervals end together, the finer one is given."""
     station, spans = monitor.station, monitor.samples.spans(period)
     edges = sorted({edge for _, span in spans for edge in (span.start, span.end)})
     covered = {interval: merge_periods(span for its, span in spans if its == interval) for interval in dict(spans)}
@@ -103,7 +105,7 @@ def _samples(monitor: StationMonitor, period: Period, raw: bool) -> Iterator[pl.
         frames = {
             interval: monitor.samples.read(piece, interval)
             for interval, own in covered.items()
-            if any(piece & one for one in own)
+            if any(piece & span for span in own)
         }
         yield merge_samples(
             *(

@@ -52,9 +52,13 @@ class Site:
         first, last = (None if edge is None else str(edge) for edge in (start, end))
         with client.connect(self._folder, wanted) as data:
             stations = client.looked_after(data, wanted)
-            frames = [frame for one in stations for frame in data.table(one.id, table, parse_period(one, first, last))]
-            for one in stations if table is Table.SAMPLES else ():
-                for file in data.describe(one.id).damaged_within(parse_period(one, first, last)):
+            frames = [
+                frame
+                for station in stations
+                for frame in data.table(station.id, table, parse_period(station, first, last))
+            ]
+            for sampled in stations if table is Table.SAMPLES else ():
+                for file in data.describe(sampled.id).damaged_within(parse_period(sampled, first, last)):
                     warnings.warn(f"{file.path} {file.problem}, so its samples are left out.", stacklevel=2)
         return pl.concat([pl.DataFrame(schema=joint_schema(stations, table)), *frames], how="diagonal")
 

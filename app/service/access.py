@@ -1,4 +1,4 @@
-"""Who may read, and who may change."""
+"""Access control: the tokens for reading and for changing data."""
 
 import base64
 import secrets

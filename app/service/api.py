@@ -66,7 +66,7 @@ def _refusal(code: int) -> Callable[[Request, Exception], Awaitable[Response]]:
 
 
 def _table_formats() -> dict[str, JsonValue]:
-    """For the OpenAPI document. A station's sensors, heights and slopes add further columns."""
+    """Describe a table's formats for OpenAPI. A station's sensors, heights and slopes add further columns."""
     rows: list[JsonValue] = [{"title": table, "type": "object", "properties": column_schemas(table)} for table in Table]
     formats: dict[str, JsonValue] = {media_type: {} for media_type in MEDIA_TYPES.values()}
     return formats | {MEDIA_TYPES[ExportFormat.JSON]: {"schema": {"type": "array", "items": {"anyOf": rows}}}}

@@ -101,10 +101,10 @@ class BackgroundWork:
         if self.subscriber.problem:  # Then the silence is the broker's.
             self._listening_since = now()
         stations, received = self.monitor.stations, self.intake.reception
-        first_heard = (
+        newly_streaming = (
             station for name, station in stations.items() if name in received and not station.metadata.streams
         )
-        StationMetadata.save(self.monitor.database, {station.metadata: STREAMS for station in first_heard})
+        StationMetadata.save(self.monitor.database, {station.metadata: STREAMS for station in newly_streaming})
         for name, station in stations.items():
             if station.station.watch or not self.subscriber.problem:
                 with isolated(station):

@@ -26,7 +26,7 @@ def _environment(settings: Dashboard, service: str, access: Access) -> dict[str,
 
 
 async def run_dashboard(settings: Dashboard, port: int, service: str, access: Access) -> None:
-    """It ends when its standard input does, so it cannot outlive even a service that is killed."""
+    """Run the dashboard. It ends when its standard input closes, so it cannot outlive even a killed service."""
     environment = _environment(settings, service, access)
     command = [sys.executable, "-P", "-m", "mastwatch.dashboard", settings.host, str(port)]
     delay, clock = 1.0, asyncio.get_running_loop().time

@@ -1,4 +1,4 @@
-"""From a batch of messages to a commit, with the counts that Prometheus shows."""
+"""Decode and commit each batch of messages, and keep the counts that Prometheus shows."""
 
 import asyncio
 import logging
@@ -15,7 +15,7 @@ from mastwatch.storage.folder import StorageError
 
 log = logging.getLogger(__name__)
 
-_FIRST_HEARD_LOGGED = 20
+_NEW_STATIONS_LOGGED = 20
 _QUIET_SECONDS = 60
 """Between log lines about the same kind of refusal."""
 
@@ -54,10 +54,10 @@ class Intake:
         self.count(batch)
 
     def count(self, batch: Batch) -> None:
-        """Of what has been stored."""
+        """Count the messages of a batch that has been stored."""
         self.unselected += batch.unselected
         for identifier in (
-            batch.reception.keys() - self.reception.keys() if len(self.reception) < _FIRST_HEARD_LOGGED else ()
+            batch.reception.keys() - self.reception.keys() if len(self.reception) < _NEW_STATIONS_LOGGED else ()
         ):
             log.info("Storing samples of %s", identifier)
         self.reception |= batch.reception

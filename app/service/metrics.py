@@ -1,4 +1,4 @@
-"""What Prometheus sees. Every label takes its values from the configuration or from a fixed list."""
+"""The Prometheus metrics. Every label takes its values from the configuration or from a fixed list."""
 
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
@@ -69,7 +69,7 @@ def _window_readings(station: Station, window: Row) -> Iterator[Reading]:
 
 
 class _State(NamedTuple):
-    """All that a station's gauges rest on, but for the clock."""
+    """Everything that a station's gauges depend on, except the clock."""
 
     latest: Latest
     rolling: WindowRow | None

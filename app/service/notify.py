@@ -1,4 +1,4 @@
-"""Tells people and programs of events: once when each is raised, and once when it is over."""
+"""Notify people and programs of events: once when each is raised, and once when it clears."""
 
 import asyncio
 import hashlib
@@ -38,7 +38,7 @@ class Notice:
 
 @dataclass
 class Channel:
-    """One destination.
+    """One destination for notifications.
 
     What it has been told is kept in the database, so a restart neither repeats nor loses a notice.
     """
@@ -54,7 +54,7 @@ class Channel:
     _next_try: float = 0
 
     async def catch_up(self, monitor: StationMonitor) -> None:
-        for notice, sent_notifications in self._news(monitor):
+        for notice, sent_notifications in self._due(monitor):
             if time.monotonic() < self._next_try:
                 return
             if not await self.send(notice):
@@ -65,8 +65,8 @@ class Channel:
             self._delay = 1
             await asyncio.to_thread(monitor.metadata.save_sent_notifications, self.key, sent_notifications)
 
-    def _news(self, monitor: StationMonitor) -> Iterator[tuple[Notice, SentEvents]]:
-        """Each notice that is due, with what will have been told once it is sent.
+    def _due(self, monitor: StationMonitor) -> Iterator[tuple[Notice, SentEvents]]:
+        """Yield each notification that is due, with the record of sent notifications that follows from it.
 
         A fault goes by its kind and sensors, so that a history which moves its dates does not make it new.
         """

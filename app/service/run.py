@@ -78,7 +78,7 @@ class _Server(uvicorn.Server):
 
 @dataclass(frozen=True)
 class Plan:
-    """What to run, once the configuration and the flags are put together."""
+    """The settings of one run of the service, from the configuration and the flags together."""
 
     config: Config
     folder: DataFolder
@@ -177,7 +177,7 @@ class _Service:
                 work.append(self._accompany(plan.companion, subscriber))
 
             serving, listening = asyncio.create_task(server.serve([listener])), asyncio.create_task(subscriber.run())
-            others = [asyncio.create_task(one) for one in (*work, self._stop.wait())]
+            others = [asyncio.create_task(coroutine) for coroutine in (*work, self._stop.wait())]
             plan.folder.write(plan.folder.service, url)
             log.info("API at %s, data in %s", url, plan.folder.root)
             done, _ = await asyncio.wait([serving, listening, *others], return_when=asyncio.FIRST_COMPLETED)

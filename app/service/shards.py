@@ -1,4 +1,4 @@
-"""Which of several services looks after each station."""
+"""Assign each station to one of several services."""
 
 import hashlib
 import re
@@ -22,6 +22,6 @@ class Shard:
         return cls(int(match[1]), int(match[2]))
 
     def holds(self, station: str) -> bool:
-        """By rendezvous hashing, so that one more shard takes its share and moves no other station."""
+        """Return whether a station is this shard's. With rendezvous hashing, a new shard moves no other stations."""
         shards = range(1, self.count + 1)
         return self.number == max(shards, key=lambda shard: hashlib.sha256(f"{shard} {station}".encode()).digest())

@@ -62,8 +62,10 @@ class WatchedFiles:
         patterns = ", ".join(self.station.station.watch)
         self.station.set_warning("watch", None if paths else f"No file matches its watch: {patterns}.")
         changed = [path for path in paths if self._has_changed(path)]
-        lost = {name: one for name, one in earlier.items() if Path(name) not in paths or Path(name) in changed}
-        self._known = {name: one for name, one in earlier.items() if name not in lost}
+        lost = {
+            name: bookmark for name, bookmark in earlier.items() if Path(name) not in paths or Path(name) in changed
+        }
+        self._known = {name: bookmark for name, bookmark in earlier.items() if name not in lost}
         try:
             bookmarks = self._find_again(lost, changed)
             for path in sorted(bookmarks.keys() | set(changed), key=_modified):
@@ -92,12 +94,14 @@ class WatchedFiles:
         return not known or (known.size, known.modified, known.settings) != (*state, self._settings)
 
     def _find_again(self, lost: dict[str, _Known], changed: list[Path]) -> dict[Path, Bookmark]:
-        """Each bookmark's file: under its old name, among the new ones, or moved aside within its folder."""
+        """Find each bookmark's file: under its old name, among the new files, or renamed within its folder."""
         found: dict[Path, Bookmark] = {}
         for name, known in lost.items():
             if known.bookmark.offset and known.settings == self._settings:
                 candidates = chain([Path(name)], changed, _neighbours(Path(name)))
-                if path := next((one for one in candidates if one not in found and _fits(known.bookmark, one)), None):
+                if path := next(
+                    (path for path in candidates if path not in found and _fits(known.bookmark, path)), None
+                ):
                     found[path] = known.bookmark
         return found
 
@@ -141,7 +145,7 @@ class WatchedFiles:
 
 
 def _state(path: Path) -> tuple[int, int]:
-    """Its size, and when it was modified [ns]."""
+    """Return a file's size, and its time of modification [ns]."""
     try:
         status = path.stat()
     except OSError:

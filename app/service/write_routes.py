@@ -72,7 +72,7 @@ def _form(model: type[BaseModel], limit: int = LARGEST_FORM) -> Any:
             return model.model_validate_json(await _body(request, limit) or "{}")
         except ValidationError as invalid:
             raise MastwatchError(
-                "; ".join(f"{'.'.join(map(str, one['loc']))}: {one['msg']}" for one in invalid.errors())
+                "; ".join(f"{'.'.join(map(str, problem['loc']))}: {problem['msg']}" for problem in invalid.errors())
             ) from None
 
     return Depends(parse)

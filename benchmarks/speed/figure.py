@@ -60,7 +60,7 @@ def cost(command: Sequence[object]) -> Cost:
                 break
             with suppress(OSError, psutil.Error):
                 if look % _LOOKS_BETWEEN_SEARCHES == 0:
-                    peaks = {one.pid: 0.0 for one in psutil.Process(child.pid).children()} | peaks
+                    peaks = {process.pid: 0.0 for process in psutil.Process(child.pid).children()} | peaks
                 # Until a new process has its own program, it shows its parent's memory. So the last look counts.
                 peaks |= {pid: peak for pid in (child.pid, *peaks) if (peak := peak_memory(pid))}
             time.sleep(0.01)

@@ -64,5 +64,6 @@ def tower_day(number: int, sets: int) -> pl.DataFrame:
     """Each set reads a few seconds after the last, so that none is a copy."""
     rows = day(number)
     return rows.select(
-        "time", *(pl.col(CHANNELS).shift(3 * one).backward_fill().name.suffix(f"_{one}") for one in range(sets))
+        "time",
+        *(pl.col(CHANNELS).shift(3 * number).backward_fill().name.suffix(f"_{number}") for number in range(sets)),
     )

@@ -153,7 +153,7 @@ class _Load:
             while not has_it(self.service.get(f"stations/{waiting[-1]}")):
                 time.sleep(0.25)
             seconds = self._now() - end
-            if not (waiting := [one["id"] for one in self.service.get("stations") if not has_it(one)]):
+            if not (waiting := [station["id"] for station in self.service.get("stations") if not has_it(station)]):
                 return seconds
 
 
@@ -182,7 +182,7 @@ def _midnight() -> int:
 
 def _memory(load: _Load) -> float:
     service = psutil.Process(load.service.pid)
-    return sum(peak_memory(one.pid) for one in (service, *service.children()))
+    return sum(peak_memory(process.pid) for process in (service, *service.children()))
 
 
 def _upkeep(load: _Load, label: str, memory: int) -> Iterator[Figure]:

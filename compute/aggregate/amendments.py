@@ -34,9 +34,13 @@ def corrected(
     """The `parts` after each correction in turn, and where there was one. `backwards` takes the corrections out."""
     parts, touched = dict(parts), np.zeros(len(ends), dtype=bool)
     corrections = station.history.amendments_of(sensor, "correct")
-    for one in reversed(corrections) if backwards else corrections:
-        scale, offset = (1 / one.scale, -one.offset / one.scale) if backwards else (one.scale, one.offset)
-        if (within := one.period.holds(ends)).any():
+    for correction in reversed(corrections) if backwards else corrections:
+        scale, offset = (
+            (1 / correction.scale, -correction.offset / correction.scale)
+            if backwards
+            else (correction.scale, correction.offset)
+        )
+        if (within := correction.period.holds(ends)).any():
             touched |= within
             for name, values in parts.items():
                 parts[name] = np.where(within, rescaled(sensor, name, values, scale, offset), values)

@@ -11,7 +11,7 @@ _BURST = 3
 
 
 def out_of_range(values: FloatArray, limits: tuple[float, float]) -> BoolArray:
-    """Where `values` lie outside `limits`. A missing value does not."""
+    """Return where `values` lie outside `limits`. A missing value is not out of range."""
     return (values < limits[0]) | (values > limits[1])
 
 
@@ -30,7 +30,7 @@ def _jumps(times: IntArray, values: FloatArray, limit: float, windows: Groups) -
 
 
 def spikes(times: IntArray, values: FloatArray, limit: float, windows: Groups) -> BoolArray:
-    """Where up to three samples stand further than `limit` from the median of those around them.
+    """Return where up to three samples are further than `limit` from the median of those around them.
 
     A front, which steps and stays, passes. Each of the `windows` is judged by its own samples alone.
     """
@@ -49,14 +49,14 @@ def spikes(times: IntArray, values: FloatArray, limit: float, windows: Groups) -
 
 
 def steps(times: IntArray, values: FloatArray, limit: float, windows: Groups) -> BoolArray:
-    """Where a sample differs by more than `limit` from the one before it in its window."""
+    """Return where a sample differs by more than `limit` from the one before it in its window."""
     found = np.zeros(len(values), dtype=bool)
     found[_jumps(times, values, limit, windows)] = True
     return found
 
 
 def lasting(times: IntArray, holds: BoolArray, duration: int, step: int) -> BoolArray:
-    """Where a condition `holds`, and has in each of the records `step` apart for the last `duration`."""
+    """Return where a condition `holds`, and has held in each of the records `step` apart for the last `duration`."""
     if not holds.any():
         return holds
     continues = np.concatenate(([False], holds[:-1] & (np.diff(times) <= 2 * step)))
@@ -65,12 +65,12 @@ def lasting(times: IntArray, holds: BoolArray, duration: int, step: int) -> Bool
 
 
 def unchanged(times: IntArray, low: FloatArray, high: FloatArray, step: int) -> BoolArray:
-    """Where the `low` and `high` of a record, and of the one before it, are one and the same value."""
+    """Return where the `low` and `high` of a record, and those of the record before it, are all equal."""
     same = (low[1:] == high[:-1]) & (high[1:] == low[:-1]) & (low[1:] == high[1:])
     return np.concatenate(([False], same & (np.diff(times) <= 2 * step)))
 
 
 def count_within(times: IntArray, holds: BoolArray, duration: int) -> IntArray:
-    """In how many of the records of the last `duration` a condition `holds`."""
+    """Count the records of the last `duration` in which a condition `holds`."""
     so_far = np.concatenate(([0], holds.cumsum()))
     return np.asarray(so_far[1:] - so_far[np.searchsorted(times, times - duration, side="right")])

@@ -46,7 +46,7 @@ class Samples(NamedTuple):
 
 
 def merge_samples(*frames: pl.DataFrame) -> pl.DataFrame:
-    """One frame of samples from rows in any order. Of a repeated reading, the first counts."""
+    """Merge rows in any order into one frame of samples. Of a repeated reading, the first counts."""
     merged = pl.concat([frame for frame in frames if frame.height] or [NO_SAMPLES], how="diagonal")
     times = instants(merged)
     if np.all(times[1:] > times[:-1]):
@@ -59,7 +59,7 @@ def count_readings(samples: pl.DataFrame) -> int:
 
 
 def without_blanks(samples: pl.DataFrame) -> pl.DataFrame:
-    """Without the channels and rows that have no reading."""
+    """Drop the channels and rows that have no reading."""
     channels = [column for column in samples.drop("time") if column.count()]
     if not channels:
         return NO_SAMPLES
@@ -70,7 +70,7 @@ def without_blanks(samples: pl.DataFrame) -> pl.DataFrame:
 
 
 def under_present_names(samples: pl.DataFrame, stored_channels: Mapping[str, list[str]]) -> pl.DataFrame:
-    """Those channels that `samples` has, each with the readings of all the names that it has had."""
+    """Return the channels that `samples` has, each with the readings of all the names that it has had."""
     found = {channel: [name for name in names if name in samples] for channel, names in stored_channels.items()}
     return samples.select("time", *(pl.coalesce(names).alias(channel) for channel, names in found.items() if names))
 
@@ -148,7 +148,7 @@ def standard_samples(station: Station, samples: pl.DataFrame, interval: int) -> 
 
 
 def unit_advice(station: Station, frame: pl.DataFrame, interval: int) -> dict[str, str]:
-    """By sensor id, a sentence for each sensor whose values look as if they were in another unit."""
+    """Return, by sensor id, a sentence for each sensor whose values look as if they were in another unit."""
     advice, samples = {}, Samples.of(frame)
     for sensor in station.sensors.values():
         if sensor.quantity is Quantity.AIR_PRESSURE:
@@ -158,10 +158,10 @@ def unit_advice(station: Station, frame: pl.DataFrame, interval: int) -> dict[st
                     f"The values of {sensor.id} are too high for an elevation of {station.elevation:g} m, and look "
                     'reduced to sea level. If so, set quantity = "sea_level_pressure" and run `mastwatch reprocess`.'
                 )
-        if _believable(station, sensor, samples, interval):
+        if _plausible(station, sensor, samples, interval):
             continue
         others = (sensor.model_copy(update={"unit": unit}) for unit in sensor.variable.units)
-        likely = [other.unit for other in others if _believable(station, other, samples, interval)]
+        likely = [other.unit for other in others if _plausible(station, other, samples, interval)]
         if likely and sensor.quantity is not Quantity.WIND_DIRECTION:
             spelled = "kelvin" if likely[0] == "K" else likely[0]
             advice[sensor.id] = (
@@ -178,7 +178,7 @@ def is_reduced_to_sea_level(pressure: FloatArray, elevation: float) -> bool:
     return _SEA_LEVEL[0] < typical < _SEA_LEVEL[1] and typical > usual + _HIGHEST_HIGH and usual < _SEA_LEVEL[0] + 20
 
 
-def _believable(station: Station, sensor: Sensor, samples: Samples, interval: int) -> bool:
+def _plausible(station: Station, sensor: Sensor, samples: Samples, interval: int) -> bool:
     values = next(iter(calibrate(station, sensor, samples, interval).values()))
     values = values[~np.isnan(values)]
     if not len(values):

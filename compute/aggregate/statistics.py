@@ -222,7 +222,7 @@ def _summarise(
 
 
 def _pace_and_coverage(own: _Passed, interval: int) -> tuple[FloatArray, FloatArray]:
-    """Each window's usual step between samples, and the time that its samples cover."""
+    """Return each window's usual step between samples, and the time that its samples cover."""
     sizes, edges = own.windows.sizes, own.windows.edges
     pace, covered = np.full(len(sizes), float(interval)), sizes.astype(np.float64) * interval
     if interval > _SLOWEST_SPOT_INTERVAL or not len(own.times):

@@ -25,7 +25,7 @@ _INCOMPLETE = SampleCheck.COMPLETENESS.value
 
 
 def sensor_ids(names: Iterable[str]) -> list[str]:
-    """From the names of a summary's columns."""
+    """Return the sensor ids in the names of a summary's columns."""
     return [name.removesuffix("_count") for name in names if name.endswith("_count")]
 
 
@@ -57,14 +57,16 @@ def window_of(summary: pl.DataFrame, configured: int) -> int:
 
 
 def summarise(station: Station, samples: pl.DataFrame, interval: int) -> pl.DataFrame:
-    """With no amendments and no dates of service, since those may yet change."""
-    undated = {name: one.model_copy(update={"since": None, "until": None}) for name, one in station.sensors.items()}
+    """Return window statistics without amendments and dates of service, since those may still change."""
+    undated = {
+        name: sensor.model_copy(update={"since": None, "until": None}) for name, sensor in station.sensors.items()
+    }
     as_measured = station.model_copy(update={"sensors": undated}).with_history(History())
     return with_readings(window_statistics(as_measured, samples, interval))
 
 
 def best_of(*frames: pl.DataFrame) -> pl.DataFrame:
-    """One row for each window. For each sensor the statistics count that are complete and rest on the most samples.
+    """Merge frames into one row a window. For each sensor, complete statistics from the most samples win.
 
     Of equals, the first does. What it lacks, such as a gust, is taken from the next.
     """
@@ -87,7 +89,7 @@ def best_of(*frames: pl.DataFrame) -> pl.DataFrame:
 
 
 def as_statistics(station: Station, summary: pl.DataFrame) -> pl.DataFrame:
-    """With just the columns of the station's present sensors, which take over those of their former ids."""
+    """Return a summary with the columns of the station's present sensors, which take over those of former ids."""
     empty = SensorWindows.none(station).to_table(station, statistics_names(station))
     frames = [empty, summary]
     for sensor in station.sensors.values():
@@ -116,7 +118,9 @@ def pooled(station: Station, statistics: pl.DataFrame, window: int) -> pl.DataFr
     for sensor in station.sensors.values():
         whole = statistics[f"{sensor.id}_check"].to_numpy() & _INCOMPLETE == 0
         known = {name: statistics[f"{sensor.id}_{name}"].to_numpy()[whole] for name in measure_names(sensor)}
-        parts = {Part.VALUE if name == "mean" else Part(name): one for name, one in known.items() if name != "gust"}
+        parts = {
+            Part.VALUE if name == "mean" else Part(name): values for name, values in known.items() if name != "gust"
+        }
         groups = windows.keeping(whole)
         if sensor.quantity is Quantity.WIND_DIRECTION:
             measures = direction_statistics(parts, groups, np.False_)

@@ -9,7 +9,7 @@ import polars as pl
 from mastwatch.compute.arrays import BoolArray, IntArray
 from mastwatch.compute.drift.attribution import SITE
 from mastwatch.compute.drift.comparisons import comparisons
-from mastwatch.compute.drift.series import LAPSE_DAYS, Drift, DriftSeries
+from mastwatch.compute.drift.series import ALERT_EXPIRY_DAYS, Drift, DriftSeries
 from mastwatch.compute.model.flags import Fault
 from mastwatch.compute.model.groups import Groups
 from mastwatch.compute.model.variables import Quantity
@@ -71,7 +71,7 @@ def _alert_ages(days: IntArray, series: DriftSeries, changes: list[int]) -> tupl
     """Return each day's last earlier row, and the age of its alert: 0 if none, or if a sensor has changed since."""
     last, runs = np.searchsorted(series.days, days) - 1, Groups.of(series.alert.astype(np.int64))
     unchanged = np.searchsorted(changes, days) == np.searchsorted(changes, series.days[last], side="right")
-    is_open = (last >= 0) & series.alert[last] & unchanged & (days - series.days[last] <= LAPSE_DAYS)
+    is_open = (last >= 0) & series.alert[last] & unchanged & (days - series.days[last] <= ALERT_EXPIRY_DAYS)
     return last, np.where(is_open, days - runs.spread(runs.first(series.days))[last], 0)
 
 

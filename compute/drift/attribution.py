@@ -1,4 +1,4 @@
-"""Which sensor the failing comparisons point at.
+"""Attribute failing comparisons to the sensor that explains them best.
 
 Each sensor is tried as the one that is wrong. The blame goes to that whose error would best explain all the
 departures, of the comparisons that hold as well as those that fail. Where several would do as well, all are named.
@@ -26,8 +26,8 @@ _AS_WELL, _AS_WELL_SHARE = 1.0, 0.01
 
 
 @dataclass(frozen=True, eq=False)
-class _Witness:
-    """One comparison with its days."""
+class _ComparisonDays:
+    """One comparison with its daily values."""
 
     comparison: Comparison
     series: DriftSeries
@@ -74,60 +74,74 @@ class _Witness:
 
 def attribute(table: list[Comparison], drift: Drift, *, first_day: int) -> None:
     """Fill in `blamed` for each day in alert from `first_day` on."""
-    witnesses = [_Witness(comparison, drift[comparison.name]) for comparison in table if comparison.name in drift]
-    alert_days = {day for witness in witnesses for day in witness.series.days[witness.series.alert].tolist()}
+    all_days = [_ComparisonDays(comparison, drift[comparison.name]) for comparison in table if comparison.name in drift]
+    alert_days = {
+        day
+        for comparison_days in all_days
+        for day in comparison_days.series.days[comparison_days.series.alert].tolist()
+    }
     for day in sorted(day for day in alert_days if day >= first_day):
-        failing = [witness for witness in witnesses if witness.fails_on(day)]
+        failing = [comparison_days for comparison_days in all_days if comparison_days.fails_on(day)]
         for family in dict.fromkeys(map(_family, failing)):
             _assign(
-                day, *([witness for witness in some if _family(witness) == family] for some in (failing, witnesses))
+                day,
+                *(
+                    [comparison_days for comparison_days in some if _family(comparison_days) == family]
+                    for some in (failing, all_days)
+                ),
             )
 
 
-def _family(witness: _Witness) -> tuple[str, str]:
+def _family(comparison_days: _ComparisonDays) -> tuple[str, str]:
     """Comparisons that one fault would move together."""
-    return witness.comparison.check.kind, witness.comparison.check.unit
+    return comparison_days.comparison.check.kind, comparison_days.comparison.check.unit
 
 
-def _assign(day: int, failing: list[_Witness], witnesses: list[_Witness]) -> None:
-    """The clearest culprit takes every failing comparison that it is part of. If others are left, there is another."""
-    days = min(witness.informative_days(day) for witness in failing)
-    departures, errors = np.array([witness.departure(day, days) for witness in witnesses]).T
+def _assign(day: int, failing: list[_ComparisonDays], all_days: list[_ComparisonDays]) -> None:
+    """Assign to the most likely faulty sensor every failing comparison that it is part of. Repeat for the rest."""
+    days = min(comparison_days.informative_days(day) for comparison_days in failing)
+    departures, errors = np.array([comparison_days.departure(day, days) for comparison_days in all_days]).T
     is_known = ~np.isnan(departures + errors)
-    names = list(dict.fromkeys(name for witness in failing for name in witness.comparison.ids))
+    names = list(dict.fromkeys(name for comparison_days in failing for name in comparison_days.comparison.ids))
     # One pair of levels cannot tell the site from an instrument.
-    if sum(bool(witness.comparison.shear) for witness in witnesses) > 1:
+    if sum(bool(comparison_days.comparison.shear) for comparison_days in all_days) > 1:
         names.append(SITE)
     # In units of each comparison's error: what is seen, and what an error in each suspect would show.
-    seen = (departures / errors)[is_known]
+    observed = (departures / errors)[is_known]
     signs = {
-        name: (np.array([_share(witness.comparison, name) for witness in witnesses]) / errors)[is_known]
+        name: (np.array([_share(comparison_days.comparison, name) for comparison_days in all_days]) / errors)[is_known]
         for name in names
     }
     while failing:
         in_question = {
-            name: sign for name, sign in signs.items() if any(_share(witness.comparison, name) for witness in failing)
+            name: sign
+            for name, sign in signs.items()
+            if any(_share(comparison_days.comparison, name) for comparison_days in failing)
         }
-        known = [name for witness in failing if (name := witness.established(day)) in in_question]
-        suspects = known[:1] or _likeliest(seen, in_question)
-        for witness in (witness for witness in failing if _share(witness.comparison, suspects[0])):
-            witness.blame(day, [name for name in (*witness.comparison.ids, SITE) if name in suspects])
-        failing = [witness for witness in failing if not _share(witness.comparison, suspects[0])]
-        culprit = signs.pop(suspects[0])
-        seen, signs = _less(seen, culprit), {name: _less(sign, culprit) for name, sign in signs.items()}
+        known = [name for comparison_days in failing if (name := comparison_days.established(day)) in in_question]
+        suspects = known[:1] or _likeliest(observed, in_question)
+        for comparison_days in (
+            comparison_days for comparison_days in failing if _share(comparison_days.comparison, suspects[0])
+        ):
+            comparison_days.blame(day, [name for name in (*comparison_days.comparison.ids, SITE) if name in suspects])
+        failing = [
+            comparison_days for comparison_days in failing if not _share(comparison_days.comparison, suspects[0])
+        ]
+        faulty = signs.pop(suspects[0])
+        observed, signs = _residual(observed, faulty), {name: _residual(sign, faulty) for name, sign in signs.items()}
 
 
 def _share(comparison: Comparison, suspect: str) -> float:
     return comparison.shear if suspect == SITE else comparison.share(suspect)
 
 
-def _less(pattern: FloatArray, culprit: FloatArray) -> FloatArray:
-    """What is left of a `pattern` once the `culprit` has explained all that it can."""
-    return np.asarray(pattern - culprit * np.nan_to_num(pattern @ culprit / (culprit @ culprit)))
+def _residual(pattern: FloatArray, faulty: FloatArray) -> FloatArray:
+    """Return the residual of a `pattern` after removing all that the `faulty` can explain."""
+    return np.asarray(pattern - faulty * np.nan_to_num(pattern @ faulty / (faulty @ faulty)))
 
 
-def _likeliest(seen: FloatArray, signs: dict[str, FloatArray]) -> list[str]:
+def _likeliest(observed: FloatArray, signs: dict[str, FloatArray]) -> list[str]:
     """The suspect that explains most, and then those that do as well."""
-    explained = {name: float(np.nan_to_num((sign @ seen) ** 2 / (sign @ sign))) for name, sign in signs.items()}
+    explained = {name: float(np.nan_to_num((sign @ observed) ** 2 / (sign @ sign))) for name, sign in signs.items()}
     good_enough = (1 - _AS_WELL_SHARE) * max(explained.values()) - _AS_WELL
     return sorted((name for name in signs if explained[name] >= good_enough), key=lambda name: -explained[name])

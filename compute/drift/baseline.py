@@ -52,7 +52,7 @@ def follow_drift(
             since = max(changes[changes <= day][-1], day - HISTORY_DAYS)
             first = min(int(np.searchsorted(series.days, since, side="right")), today)
             _judge(check, series[first : today + 1], station.alerts.sensitivity, cross_effect)
-            series.alert[today] &= not check.only_witnesses
+            series.alert[today] &= not check.only_attributes
         drift[comparison.name] = series
     attribute(table, drift, first_day=int(batch.days[days.start]))
     return drift
@@ -90,7 +90,7 @@ def _judge(check: DriftCheck, past: DriftSeries, sensitivity: float, cross_effec
 
 
 def _judge_by_baseline(check: DriftCheck, past: DriftSeries, sensitivity: float, cross_effect: FloatArray) -> None:
-    """Against the earlier, sound days: the pooled level once enough are known, and a single day's jump sooner."""
+    """Test against the earlier normal days: the pooled level once enough are known, and a single day's jump sooner."""
     size, valid = check.days, np.flatnonzero(~past.alert[:-1])
     if len(valid) < _LEARNING_DAYS_FOR_JUMP:
         return

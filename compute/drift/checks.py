@@ -22,7 +22,7 @@ THERMOMETER_OFFSET = DriftCheck(
     remedy=_SHIELDS,
     affects_profile=True,
 )
-THERMOMETER_TWINS = replace(
+REDUNDANT_THERMOMETERS = replace(
     THERMOMETER_OFFSET,
     name="thermometer_twins",
     title="Twin thermometers",
@@ -56,7 +56,7 @@ HUMIDITY_OFFSET = DriftCheck(
     finding="In well-mixed air {subject} now reads {size} of relative humidity against {others}.",
     remedy=_FILTERS,
 )
-HUMIDITY_TWINS = replace(HUMIDITY_OFFSET, name="humidity_twins", title="Twin hygrometers", days=8, tolerance=8)
+REDUNDANT_HYGROMETERS = replace(HUMIDITY_OFFSET, name="humidity_twins", title="Twin hygrometers", days=8, tolerance=8)
 ANEMOMETER_GAIN = DriftCheck(
     "anemometer_gain",
     "Lower against upper anemometer",
@@ -71,7 +71,7 @@ ANEMOMETER_GAIN = DriftCheck(
     remedy=_CUPS,
     affects_profile=True,
 )
-ANEMOMETER_TWINS = replace(
+REDUNDANT_ANEMOMETERS = replace(
     ANEMOMETER_GAIN,
     name="anemometer_twins",
     title="Twin anemometers",
@@ -91,7 +91,11 @@ ANEMOMETER_BETWEEN = replace(
     windy_weight=0.25,
 )
 ANEMOMETER_LEVELS = replace(
-    ANEMOMETER_BETWEEN, name="anemometer_levels", title="Upper against lower anemometer", jump=None, only_witnesses=True
+    ANEMOMETER_BETWEEN,
+    name="anemometer_levels",
+    title="Upper against lower anemometer",
+    jump=None,
+    only_attributes=True,
 )
 ANEMOMETER_THRESHOLD = DriftCheck(
     "anemometer_threshold",
@@ -117,7 +121,7 @@ VANE_OFFSET = DriftCheck(
     finding="In a steady wind {subject} now reads {size} against {others}.",
     remedy=_NORTH,
 )
-VANE_TWINS = replace(VANE_OFFSET, name="vane_twins", title="Twin vanes", days=5, least=5, tolerance=15)
+REDUNDANT_VANES = replace(VANE_OFFSET, name="vane_twins", title="Twin vanes", days=5, least=5, tolerance=15)
 BAROMETER_OFFSET = DriftCheck(
     "barometer_offset",
     "Offset between the barometers",

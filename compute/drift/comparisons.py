@@ -1,4 +1,4 @@
-"""The table of comparisons: for each sensor, all that can speak for it."""
+"""The table of comparisons: for each sensor, all those that it can be checked against."""
 
 import math
 from collections.abc import Iterator
@@ -52,7 +52,7 @@ class Comparison:
         """A crop or a snowdrift moves the lowest cup against those above, just as a fault of its own would."""
         if self.check is not checks.ANEMOMETER_BETWEEN:
             return False
-        return [one.id for one in layout.levels(Quantity.WIND_SPEED, with_checks=True)[0]] == [sensor]
+        return [level.id for level in layout.levels(Quantity.WIND_SPEED, with_checks=True)[0]] == [sensor]
 
     def share(self, sensor: str) -> float:
         return dict(zip(self.ids, self.shares, strict=True)).get(sensor, 0.0)
@@ -62,9 +62,9 @@ class Comparison:
 def comparisons(layout: Layout) -> dict[str, Comparison]:
     """Return them by name. The thermometers' come first, since the anemometers are judged in the light of them."""
     found = [
-        *_of_quantity(layout, checks.THERMOMETER_TWINS, checks.THERMOMETER_OFFSET, Quantity.AIR_TEMPERATURE),
-        *_of_quantity(layout, checks.HUMIDITY_TWINS, checks.HUMIDITY_OFFSET, *HUMIDITIES),
-        *_of_quantity(layout, checks.VANE_TWINS, checks.VANE_OFFSET, Quantity.WIND_DIRECTION),
+        *_of_quantity(layout, checks.REDUNDANT_THERMOMETERS, checks.THERMOMETER_OFFSET, Quantity.AIR_TEMPERATURE),
+        *_of_quantity(layout, checks.REDUNDANT_HYGROMETERS, checks.HUMIDITY_OFFSET, *HUMIDITIES),
+        *_of_quantity(layout, checks.REDUNDANT_VANES, checks.VANE_OFFSET, Quantity.WIND_DIRECTION),
         *_of_quantity(layout, checks.BAROMETER_OFFSET, checks.BAROMETER_OFFSET, Quantity.AIR_PRESSURE),
         *_of_anemometers(layout),
         *_of_radiometers(layout),
@@ -78,16 +78,18 @@ def comparisons(layout: Layout) -> dict[str, Comparison]:
 
 
 def _columns(levels: list[list[Sensor]]) -> list[list[Sensor]]:
-    """The first booms of all levels; and the second, where a twin alone could not show which of two is wrong."""
+    """Return the first booms of all levels, and the second ones where a redundant pair cannot show which is wrong."""
     columns = [[level[0] for level in levels]]
     if len(levels) > 1 and any(len(level) == 2 for level in levels):
         columns.append([level[min(1, len(level) - 1)] for level in levels])
     return columns
 
 
-def _of_quantity(layout: Layout, twins: DriftCheck, heights: DriftCheck, *quantities: Quantity) -> Iterator[Comparison]:
+def _of_quantity(
+    layout: Layout, redundant: DriftCheck, heights: DriftCheck, *quantities: Quantity
+) -> Iterator[Comparison]:
     levels = layout.levels(*quantities, with_checks=True)
-    yield from (Comparison(twins, pair, (-1, 1)) for pair in layout.redundant_pairs(*quantities))
+    yield from (Comparison(redundant, pair, (-1, 1)) for pair in layout.redundant_pairs(*quantities))
     lowest, highest = layout.outer_pair(*quantities)
     pairs = [(lowest, highest)] if lowest and highest else []
     for column in _columns(levels):
@@ -98,17 +100,17 @@ def _of_quantity(layout: Layout, twins: DriftCheck, heights: DriftCheck, *quanti
 
 
 def _of_anemometers(layout: Layout) -> Iterator[Comparison]:
-    """Twins and the middle ones of three can be judged closely. A bare pair of levels has to allow for the weather."""
+    """Compare redundant anemometers and middle levels closely. A mere pair of levels has to allow for the weather."""
     levels = layout.levels(Quantity.WIND_SPEED, with_checks=True)
     has_better = len(levels) > 2 or all(len(level) > 1 for level in levels)
     is_bare_pair = len(layout.find(Quantity.WIND_SPEED)) == 2
-    for one in _of_quantity(layout, checks.ANEMOMETER_TWINS, checks.ANEMOMETER_LEVELS, Quantity.WIND_SPEED):
-        if one.shear and (not has_better or (one.is_main and is_bare_pair)):
-            lower_against_upper = replace(one, shares=(1, -1), shear=-one.shear)
+    for comparison in _of_quantity(layout, checks.REDUNDANT_ANEMOMETERS, checks.ANEMOMETER_LEVELS, Quantity.WIND_SPEED):
+        if comparison.shear and (not has_better or (comparison.is_main and is_bare_pair)):
+            lower_against_upper = replace(comparison, shares=(1, -1), shear=-comparison.shear)
             yield replace(lower_against_upper, check=checks.ANEMOMETER_GAIN)
             yield replace(lower_against_upper, check=checks.ANEMOMETER_THRESHOLD)
         else:
-            yield replace(one, is_main=False)
+            yield replace(comparison, is_main=False)
     for column in _columns(levels):
         for three in zip(column, column[1:], column[2:], strict=False):
             low, middle, high = (math.log(sensor.height or 1) for sensor in three)

@@ -1,4 +1,4 @@
-"""What the weather and the wind's direction do to a comparison, learned so that a slow drift is not learned with it."""
+"""Remove stability and wind-sector effects from sensor differences before drift testing."""
 
 from itertools import pairwise
 
@@ -29,7 +29,7 @@ def weather_effect(
     values: FloatArray,
     weight: FloatArray,
 ) -> FloatArray:
-    """By ridge regression on earlier days. Only the variation within each day is fitted."""
+    """Predict the weather's effect by ridge regression on earlier days, fitted to the variation within each day."""
     size, daily = weather.shape[1], []
     rows = np.where(weight[:, None] > 0, np.column_stack((weather, values)), 0)
     for a, b in pairwise(batch.by_day.edges):
@@ -57,7 +57,7 @@ def by_direction(
     values: FloatArray,
     weight: FloatArray,
 ) -> Daily:
-    """Each day's `values` against what is usual from each direction. Wakes scatter, and so count little."""
+    """Return each day's `values` less the usual ones for each direction. Wakes scatter, and so get little weight."""
     usable = (weight > 0) & ~np.isnan(values)
     cell = (batch.day_index * (_SECTORS + 1) + sector_index(direction, _SECTORS))[usable]
     count, total, squares = (

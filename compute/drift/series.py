@@ -15,7 +15,7 @@ from mastwatch.compute.frames import Columns, to_frame
 from mastwatch.compute.model.timeline import instants
 from mastwatch.compute.observed.batch import WindowBatch
 
-LAPSE_DAYS = 30
+ALERT_EXPIRY_DAYS = 30
 """An alert that has had no evidence for so long, for or against, is over."""
 _NUMBERS = ("value", "weight", "direction", "level", "baseline", "threshold")
 

@@ -1,1 +1,1 @@
-"""What is estimated from the observations: fluxes, wind, roughness, ET0 and their quality. Each gives its columns."""
+"""Estimates from the observations: fluxes, wind, roughness, ET0 and their quality. Each module gives its columns."""

@@ -48,7 +48,7 @@ class _Shear:
         return np.asarray(_WEAKENING * self.slope * np.log(height / self.height))
 
     def curvature(self, height: FloatArray) -> FloatArray:
-        """How much steeper the theory has the profile up to `height` than in the layer below."""
+        """Return how much steeper the theoretical profile is up to `height` than in the layer below."""
         below = -self.by_theory(self.foot) / np.log(self.height / self.foot)
         return np.minimum(
             first_known(self.by_theory(height) / np.log(height / self.height) / below, 1), _MOST_CURVATURE
@@ -56,7 +56,7 @@ class _Shear:
 
 
 def _below(mast: MastProfiles, level: IntArray) -> IntArray:
-    """The highest level at hand that is well below this one, or else the lowest."""
+    """Return the highest available level that is well below this one, or else the lowest."""
     wind, height = mast.wind, mast.wind.height(level)
     well_below = wind.least(-wind.heights, wind.heights <= height / _LAYER)
     return np.where(well_below < 0, wind.least(wind.heights, wind.heights < height), well_below)
@@ -84,7 +84,7 @@ class Aloft:
 
     @quiet
     def rise(self, height: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """How much stronger the wind is at `height` than at the top, and the standard uncertainty of that."""
+        """Return how much stronger the wind is at `height` than at the top, and the standard uncertainty of that."""
         by_theory = self.shear.by_theory(height)
         bend = 1 + self.trust * (self.shear.curvature(height) - 1)
         by_slope = first_known(self.shear.by_slope(height) * bend, by_theory)

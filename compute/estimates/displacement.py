@@ -23,7 +23,7 @@ def fits_displacement(batch: WindowBatch) -> bool:
 
 @quiet
 def fit_displacement(mast: MastProfiles, neutral: BoolArray, state: ModelState) -> tuple[MastProfiles, MastProfiles]:
-    """The mast as earlier days' `neutral` winds place it; and, for what only later days use, with the day's own too."""
+    """Fit the displacement to earlier days' `neutral` winds. The second result also uses the day's own."""
     batch, wind = mast.batch, mast.wind
     if not fits_displacement(batch):
         return mast, mast
@@ -33,12 +33,12 @@ def fit_displacement(mast: MastProfiles, neutral: BoolArray, state: ModelState) 
     restart = batch.changed(*batch.layout.find(Quantity.WIND_SPEED))
     sums = state.sums("neutral_profile", daily, half_life=_HALF_LIFE, restart=restart)
     heights = batch.by_day.first(wind.above_ground[:-1].T)
-    earlier, so_far = (mast.displaced(batch.by_day.spread(_fitted(one, heights))) for one in (sums, sums + daily))
+    earlier, so_far = (mast.displaced(batch.by_day.spread(_fitted(totals, heights))) for totals in (sums, sums + daily))
     return earlier, so_far
 
 
 def _fitted(sums: FloatArray, heights: FloatArray) -> FloatArray:
-    """By day, the height that makes the mean profile most nearly a line in ln z, if that is clear; or else 0."""
+    """Return, by day, the height that makes the mean profile most nearly linear in ln z, or 0 if that is unclear."""
     speeds = sums[:, None, 1:] / sums[:, None, -1:]
     trials = _TRIALS * heights.min(axis=1, keepdims=True)
     logs = np.log(heights[:, None, :] - trials[..., None])

@@ -1,4 +1,4 @@
-"""What the energy balance of the ground says of the heat fluxes, and the latent heat flux."""
+"""Heat fluxes from the surface energy balance, and the latent heat flux."""
 
 from dataclasses import dataclass
 
@@ -84,7 +84,7 @@ def learn_moisture(solver: Solver, roughness: Roughness, heat: FloatArray, learn
 def estimate_latent_heat(
     solver: Solver, roughness: Roughness, layer: SurfaceLayer, heat_error: FloatArray, friction_error: FloatArray
 ) -> Estimate:
-    """From the hygrometers' gradient, and as what H leaves of a measured net radiation."""
+    """Estimate the latent heat flux from the humidity gradient, and as the residual of a measured net radiation."""
     sky, smooth = solver.sky, is_smooth(roughness)
     # FAO-56's shares for the soil: a tenth by day, and a half by night.
     stored = first_known(sky.soil_heat_flux, sky.net * np.where(smooth, 0.8, np.where(sky.net > 0, 0.1, 0.5)))
@@ -120,7 +120,7 @@ def _by_gradient(solver: Solver, roughness: Roughness, layer: SurfaceLayer, fric
 
 
 def _humidity_accuracy(solver: Solver) -> FloatArray:
-    """In kg/kg, by the lowest hygrometer's `accuracy` in its own unit."""
+    """Return the lowest hygrometer's `accuracy` in kg/kg."""
     sensor, temperature, pressure = (
         solver.mast.humidity.sensors[0][0],
         solver.mast.mean_temperature,

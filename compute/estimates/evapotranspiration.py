@@ -1,4 +1,4 @@
-"""ET0 of a station's windows and days, from what it measures and the best stand-ins for the rest."""
+"""ET0 of a station's windows and days, from its measurements and the best estimates of missing inputs."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -135,7 +135,7 @@ def _daily_mean(batch: WindowBatch, values: FloatArray) -> FloatArray:
 
 
 def _daily_rain(batch: WindowBatch) -> FloatArray:
-    """Rain is too fitful to fill a gap with the mean, so it is the sum of what the gauges saw."""
+    """Return each day's measured rain. Rain is too intermittent for a gap to be filled with the mean."""
     rain = first_known(
         batch.unknown, *(batch.field(gauge, "sum") for gauge in batch.layout.find(Quantity.PRECIPITATION))
     )
@@ -143,7 +143,7 @@ def _daily_rain(batch: WindowBatch) -> FloatArray:
 
 
 def _daily_vapour(batch: WindowBatch, low: FloatArray, high: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """Each day's vapour pressure [kPa] and its source, given its `low` and `high` temperature."""
+    """Return each day's vapour pressure [kPa] and its source, given its `low` and `high` temperature."""
     hygrometer = batch.layout.nearest(SCREEN_HEIGHT, *HUMIDITIES)
     if hygrometer and hygrometer.quantity is Quantity.RELATIVE_HUMIDITY:
         driest, wettest = batch.read(hygrometer, "min"), batch.read(hygrometer, "max")
@@ -260,7 +260,7 @@ def _et0_under(weather: Mapping[str, FloatArray], solar: FloatArray) -> FloatArr
 
 
 def _measured_solar(batch: WindowBatch, sky: Sky, top: FloatArray) -> FloatArray:
-    """Each day's measured radiation [MJ/m²]. A gap counts by the sunlight that it hides, not by its length."""
+    """Return each day's measured radiation [MJ/m²]. A gap counts by the sunlight that it hides, not by its length."""
     measured = np.where(sky.solar_source == InputSource.MEASURED, sky.solar, np.nan)
     energy = batch.hours * _MEGAJOULES_PER_WATT_HOUR
     # One watt for every window keeps the share defined in polar night.

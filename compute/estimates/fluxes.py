@@ -143,7 +143,7 @@ def _errors_from_inputs(
     rougher = solver.anchored(readings, np.where(roughness.assumed, as_likely, roughness.of_fetch * np.exp(log_error)))
 
     def error(value: FloatArray, if_warmer: FloatArray, if_rougher: FloatArray) -> FloatArray:
-        """Where a nudge leaves no solution, the whole value is in doubt."""
+        """Return the error from perturbing the inputs. If that leaves no solution, the error is the whole value."""
         return np.hypot(first_known(if_warmer - value, value), first_known(if_rougher - value, value))
 
     return (
@@ -163,7 +163,7 @@ def _beside_gradient(solver: Solver, readings: ProfileInputs, pair: LevelPair, r
 def _with_clear_shear(
     solver: Solver, readings: ProfileInputs, anchored: SurfaceLayer, roughness: Roughness
 ) -> tuple[ProfileInputs, FloatArray, SurfaceLayer, BoolArray]:
-    """Where z0 is only assumed and the shear is clear, the lowest anemometer serves as the ground does.
+    """Use the two-level gradient method where z0 is only assumed and the shear is clearly measurable.
 
     Returns the readings, the height at which their wind is zero, their solution, and where that is so.
     """
@@ -255,7 +255,7 @@ def _with_one_thermometer(
     roughness: Roughness,
     learner: Learner,
 ) -> tuple[SurfaceLayer, FloatArray]:
-    """Where only one is at hand, the one-level scheme takes the ground to be as moist as it was found to be."""
+    """Where only one thermometer is available, use the one-level scheme with the learned surface moisture."""
     alone = ~readings.has_gradient
     if len(solver.mast.temperature) > 1:
         moisture = energy.learn_moisture(solver, roughness, np.where(alone, np.nan, layer.sensible_heat_flux), learner)

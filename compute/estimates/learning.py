@@ -1,4 +1,4 @@
-"""Lessons from how earlier days' estimates compared with what was measured."""
+"""Corrections and error scales that are learned from earlier days' estimates and measurements."""
 
 from dataclasses import dataclass
 
@@ -40,7 +40,7 @@ class Learner:
         return np.asarray((features * weights[self.batch.day_index]).sum(axis=1))
 
     def mean(self, name: str, values: FloatArray, *, prior: float) -> FloatArray:
-        """Of the earlier days' `values`. It begins as the `prior`."""
+        """Return the mean of the earlier days' `values`, which begins as the `prior`."""
         values, by_day = np.where(self.training_mask, values, np.nan), self.batch.by_day
         daily = np.column_stack((by_day.count(~np.isnan(values)), first_known(by_day.sum(values), 0)))
         hours, total = self._earlier_sums(name, daily.astype(np.float64)).T

@@ -1,4 +1,4 @@
-"""How much each level is worth to the fluxes, and the one wind and lapse that all of them together give."""
+"""Inverse-variance weighting of the measurement levels."""
 
 from dataclasses import dataclass, replace
 
@@ -35,7 +35,7 @@ class LevelPair:
 
 @quiet
 def choose_level_pair(profile: Profile, roughness: FloatArray) -> LevelPair:
-    """It begins as low as it can, where the gradient is strongest, but above the plants if there is a choice."""
+    """Choose two levels. The lower is as low as possible, where the gradient is strongest, but above the plants."""
     heights = profile.heights
     has_higher = heights < profile.height(profile.top)
     clear = profile.least(heights, has_higher & (heights > _SUBLAYER * roughness))
@@ -55,7 +55,7 @@ def weighted_mean(by_level: FloatArray, weights: FloatArray) -> FloatArray:
 
 @quiet
 def pooled_readings(solver: Solver, pair: LevelPair, roughness: FloatArray) -> ProfileInputs:
-    """Those of the best levels, moved to what all levels say when they are brought there along the profile."""
+    """Return the best levels' readings, adjusted to the weighted mean of all levels along the profile."""
     mast, similarity = solver.mast, solver.batch.shared.similarity
     wind, temperature = mast.wind, mast.temperature
     variance = (

@@ -1,4 +1,4 @@
-"""The wind at the lowest anemometer, from the levels above it: by the theory, and corrected as earlier days taught."""
+"""Estimate the wind at the lowest anemometer from the levels above it, by theory and a learned correction."""
 
 from dataclasses import dataclass
 
@@ -54,7 +54,7 @@ def usual_error(wind: FloatArray) -> FloatArray:
 
 @quiet
 def estimate_lowest_wind(theory: SimilarityProfile, roughness: Roughness, learner: Learner) -> LowestWind:
-    """Each level learns to give it, with those above. The lowest of them that is at hand does."""
+    """Estimate the lowest wind. Each level has a regression with those above it; the lowest available one is used."""
     mast, wind, batch = theory.mast, theory.mast.wind, theory.mast.batch
     speed, error, recent = batch.unknown, usual_error(mast.top_wind), mast.recent(wind, without_lowest=True)
     for level in reversed(range(1, len(wind))):
@@ -102,7 +102,7 @@ def _own_features(
 
 
 def _other_features(theory: SimilarityProfile, level: int) -> Features:
-    """How the higher levels depart from the profile, and the first boom, which shares the lowest one's shadow."""
+    """Return the higher levels' departures from the profile, and the first boom, which shares the lowest's shadow."""
     batch, wind, features = theory.mast.batch, theory.mast.wind, []
     speed, height = wind.values[level], wind.heights[level]
     for higher in range(level + 1, len(wind)):

@@ -37,7 +37,7 @@ def assess(sky: Sky, gradient: Gradient, fluxes: Fluxes, alerted: BoolArray) -> 
 
 
 def _has_no_solution(fluxes: Fluxes) -> BoolArray:
-    """Where there is wind, and yet no stability."""
+    """Return where there is wind but no solution for the stability."""
     return np.isnan(fluxes.zeta) & (fluxes.mast.strongest_wind >= CALM) & ~fluxes.impossible
 
 
@@ -74,7 +74,7 @@ def _reasons_doubtful(sky: Sky, gradient: Gradient, fluxes: Fluxes, alerted: Boo
 
 
 def _is_unsteady(mast: MastProfiles) -> BoolArray:
-    """Where the wind has changed by three tenths since the last window, or within this one."""
+    """Return where the wind has changed by three tenths since the last window, or within this one."""
     wind, top = mast.top_wind, mast.wind.top
     before = 2 * pick(mast.recent(mast.wind, 2 * mast.batch.shared.window), top) - wind
     jumped = np.abs(wind - before) > np.maximum(0.3 * np.maximum(wind, before), CALM)
@@ -84,6 +84,6 @@ def _is_unsteady(mast: MastProfiles) -> BoolArray:
 
 
 def _most_heat(sky: Sky) -> FloatArray:
-    """W/m²: the net radiation, or what a clear sky would leave of it, with room for heat that the wind brings."""
+    """Return the largest plausible H [W/m²]: the measured or clear-sky net radiation, plus a margin for advection."""
     supply = np.where(sky.net_is_measured, np.maximum(sky.net, 0), 0.6 * sky.clear_sky)
     return np.asarray(np.minimum(supply + 100, 600))

@@ -1,4 +1,4 @@
-"""Roughness length from a station's windows: what each window says, and what earlier days have taught.
+"""Roughness length from a station's windows: each window's own value, and the mean of earlier days.
 
 Every method measures the same thing, the neutral *drag* u*/(k u) = 1 / ln(z/z0), and is linear in it.
 So windows are averaged in drag, which has no long tail, and z0 follows from the average.
@@ -52,7 +52,7 @@ class Method(StrEnum):
 
 
 def lacking(station: Station, layout: Layout, method: Method, anemometer: Sensor | None = None) -> str | None:
-    """What the station would need for a method, if it has not got it. By default with its upper `anemometer`."""
+    """Return what the station lacks for a method, or None. By default this is for its upper `anemometer`."""
     lower, upper = layout.outer_pair(Quantity.WIND_SPEED)
     upper = anemometer or upper
     if upper is None:
@@ -95,7 +95,7 @@ def possible(drag: FloatArray, height: FloatArray | float) -> FloatArray:
 
 @quiet
 def near_neutral(solver: Solver) -> tuple[BoolArray, FloatArray]:
-    """The windows that can tell the roughness, and their 1/L. Neither may depend on the z0 that is to be measured."""
+    """Return the near-neutral windows, and their 1/L. Neither may depend on the z0 that is to be measured."""
     mast, batch, readings = solver.mast, solver.batch, solver.outermost()
     inverse_length, configured = batch.unknown, batch.setting("roughness")
     if has_stability(batch.shared, batch.layout):
@@ -147,7 +147,7 @@ def window_roughness(
 
 @quiet
 def daily_sums(batch: WindowBatch, method: Method, drag: FloatArray) -> FloatArray:
-    """By day and sector, with all directions last: the count of windows, Σw, Σw·drag and Σw·drag².
+    """Return the count of windows, Σw, Σw·drag and Σw·drag², by day and sector, with all directions last.
 
     The profile method's weight is the square of the lower wind's error per unit of drag, which makes
     the weighted mean the drag of least RMSE. The others stand by each day's median, so that a passing
@@ -199,7 +199,7 @@ class Roughness:
 
     @property
     def assumed(self) -> BoolArray:
-        """Where it is neither measured nor configured."""
+        """Return where the roughness length is neither measured nor configured."""
         return ~self.measured & (not self.mast.batch.shared.states("roughness"))
 
     def columns(self) -> Columns:
@@ -254,7 +254,7 @@ def _earlier_drag(
 
 
 def _tempered(batch: WindowBatch, drag: FloatArray, error: FloatArray) -> FloatArray:
-    """The profile's drag, weighed against a stated roughness where the anemometers cannot tell the two apart.
+    """Weigh the profile's drag against a configured roughness, where the anemometers cannot distinguish the two.
 
     Over smooth ground the shear is so small that a per cent of calibration moves z0 tenfold. A stated
     z0 is taken as known within a factor of e.

@@ -1,4 +1,4 @@
-"""Roughness length by sector, method and period, each with its interval or with what is lacking."""
+"""Roughness length by sector, method and period, each with its interval or with the reason why there is none."""
 
 from dataclasses import dataclass
 from typing import Self
@@ -19,12 +19,11 @@ from mastwatch.compute.estimates.roughness import (
     to_roughness,
 )
 from mastwatch.compute.frames import Columns, describe, to_frame
-from mastwatch.compute.model.calendar import CalendarUnit, bounds
 from mastwatch.compute.model.columns import Table, schema
 from mastwatch.compute.model.groups import Groups
 from mastwatch.compute.model.layout import Layout
 from mastwatch.compute.model.station import Station
-from mastwatch.compute.model.timeline import HOUR, time_series
+from mastwatch.compute.model.timeline import HOUR, CalendarUnit, bounds, time_series
 from mastwatch.compute.model.variables import Quantity
 from mastwatch.compute.observed.batch import WindowBatch
 from mastwatch.compute.observed.resolution import ResolutionChange, resolution_changes
@@ -50,13 +49,13 @@ def roughness_inputs(station: Station) -> list[str]:
         "time",
         *(f"{sensor.id}_{part}" for sensor in sensors for part in ("mean", "fault")),
         *(f"{sensor.id}_gust" for sensor in station.layout.find(Quantity.WIND_SPEED)),
-        *(one.column for one in Method),
+        *(method.column for method in Method),
     ]
 
 
 @dataclass(frozen=True)
 class Pooled:
-    """By period and sector, with all directions last."""
+    """Pooled drag by period and sector, with all directions last."""
 
     count: FloatArray
     days: FloatArray
@@ -69,7 +68,7 @@ class Pooled:
 
 @dataclass(frozen=True)
 class RoughnessRecord:
-    """What each day of a station's record says about z0: `daily_sums` by method."""
+    """The daily evidence on z0 in a station's record: `daily_sums` by method."""
 
     station: Station
     layout: Layout
@@ -91,7 +90,7 @@ class RoughnessRecord:
         return cls(station, first, batch.layouts, batch.days, sums, len(batch), resolution_changes(batch))
 
     def lacking(self, method: Method) -> str | None:
-        """What the station needs for a method that it could never use."""
+        """Return what the station lacks for a method that it could never use."""
         needs = [lacking(self.station, layout, method) for layout in self.layouts]
         return needs[-1] if all(needs) else None
 
@@ -141,7 +140,7 @@ class RoughnessRecord:
 
     @quiet
     def footprint(self, roughness: FloatArray, share: float | None = None) -> FloatArray:
-        """In neutral air, where k u / u* is ln(z/z0)."""
+        """Return the footprint distance in neutral air, where k u / u* is ln(z/z0)."""
         height = self.height
         return footprint_distance(
             height=np.where(height > ROUGHNESS_SUBLAYER * roughness, height, np.nan),
@@ -215,7 +214,7 @@ class RoughnessRecord:
 
     @quiet
     def error_curve(self) -> pl.DataFrame:
-        """By sector, the RMSE [m/s] of the lower wind in neutral air for each of a range of z0."""
+        """Return, by sector, the RMSE [m/s] of the lower wind in neutral air for each of a range of z0."""
         lower = self.layout.outer_pair(Quantity.WIND_SPEED)[0]
         top = 0.8 * ((lower.height or 1) - self.station.displacement) if lower else 1
         roughness = np.geomspace(SMOOTHEST, top, 80)[:, None]

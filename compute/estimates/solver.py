@@ -1,4 +1,4 @@
-"""Solves the surface layer of a station's windows, with what the sensors at hand allow."""
+"""Solve the surface layer of a station's windows with the sensors that are available."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -19,7 +19,7 @@ _TALL_ROUGHNESS, _TALL_MOISTURE = 0.5, 0.75
 
 @dataclass(frozen=True)
 class ProfileInputs:
-    """What one solution rests on. With one thermometer at hand, the lower temperature is NaN."""
+    """The inputs of one solution. If only one thermometer is available, the lower temperature is NaN."""
 
     wind: FloatArray
     wind_height: FloatArray
@@ -39,7 +39,7 @@ class ProfileInputs:
         return ProfileInputs(wind, height, (low, high), (lower, upper))
 
     def warmer(self, by: FloatArray) -> "ProfileInputs":
-        """At the upper thermometer."""
+        """Return the inputs with the upper thermometer warmer by so much."""
         return replace(self, temperatures=(self.temperatures[0], self.temperatures[1] + by))
 
 
@@ -55,7 +55,7 @@ class Solver:
     def readings(
         self, wind: IntArray, thermometers: tuple[IntArray, IntArray], values: Pair | None = None
     ) -> ProfileInputs:
-        """Those of these levels. `values`, of wind and of temperature by level, stand in for the window's own."""
+        """Return the inputs from these levels. `values`, of wind and temperature by level, replace the window's own."""
         mast, (lower, upper) = self.mast, thermometers
         winds, temperatures = values or (mast.wind.values, mast.temperature.values)
         if not self.batch.shared.has_steady_windows:
@@ -68,7 +68,7 @@ class Solver:
         )
 
     def outermost(self, values: Pair | None = None) -> ProfileInputs:
-        """The highest wind at hand, and the lowest and highest temperature."""
+        """Return the highest available wind, and the lowest and highest temperature."""
         return self.readings(self.mast.wind.top, (self.mast.temperature.bottom, self.mast.temperature.top), values)
 
     @cached_property
@@ -92,7 +92,7 @@ class Solver:
     def anchored(
         self, readings: ProfileInputs, roughness: FloatArray | float, moisture: FloatArray | None = None
     ) -> SurfaceLayer:
-        """From one wind and z0: with two thermometers by their gradient, and with one by the sky."""
+        """Solve the bulk method with known z0: by the temperature gradient, or with one thermometer by radiation."""
         layer = SurfaceLayer(*[self.batch.unknown] * 4)
         if (has_gradient := readings.has_gradient).any():
             layer = solve_anchored(

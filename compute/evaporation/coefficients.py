@@ -62,7 +62,7 @@ def fit_coefficients(brightness: ArrayLike, *, solar: ArrayLike, extraterrestria
     for fold in np.array_split(np.arange(len(x)), _FOLDS):
         predicted[fold] = design[fold] @ np.linalg.lstsq(np.delete(design, fold, 0), np.delete(share, fold))[0]
     rmse, default = (
-        float(np.sqrt(np.mean((one * top - solar) ** 2))) for one in (predicted, design @ FAO_COEFFICIENTS)
+        float(np.sqrt(np.mean((estimate * top - solar) ** 2))) for estimate in (predicted, design @ FAO_COEFFICIENTS)
     )
     return Fit(
         float(coefficients[0]), float(coefficients[1]), float(errors[0]), float(errors[1]), len(x), rmse, default

@@ -1,4 +1,4 @@
-"""Events from the comparisons, each with its culprit, size, onset and likely cause."""
+"""Events from the drift comparisons, each with its faulty sensor, size, onset and likely cause."""
 
 from collections import Counter
 from collections.abc import Iterator
@@ -12,7 +12,7 @@ from mastwatch.compute.drift.baseline import ADOPT_AFTER_DAYS
 from mastwatch.compute.drift.checks import ANEMOMETER_GAIN, ANEMOMETER_THRESHOLD
 from mastwatch.compute.drift.comparisons import Comparison, comparisons
 from mastwatch.compute.drift.pooling import weighted_quantile
-from mastwatch.compute.drift.series import LAPSE_DAYS, Drift, DriftSeries
+from mastwatch.compute.drift.series import ALERT_EXPIRY_DAYS, Drift, DriftSeries
 from mastwatch.compute.estimates.roughness import Method, lacking
 from mastwatch.compute.events.event import Event, propose, runs
 from mastwatch.compute.model.amendment import Proposal
@@ -30,7 +30,7 @@ _PAIR = "Two sensors show that the pair disagrees, not which one is wrong."
 
 @quiet
 def drift_events(station: Station, drift: Drift, *, now: int) -> Iterator[Event]:
-    """One for each fault, however many comparisons show it."""
+    """Return one event for each fault, however many comparisons show it."""
     alike: dict[tuple[str, frozenset[str]], list[Event]] = {}
     sources: dict[Event, Comparison] = {}
     for comparison, event in _alerts(station, drift, now):
@@ -38,19 +38,19 @@ def drift_events(station: Station, drift: Drift, *, now: int) -> Iterator[Event]
         sources[event] = comparison
     for run in (run for events in alike.values() for run in runs(events)):
         # The comparison that sizes it most closely speaks for all.
-        best = min(run, key=lambda one: (not sources[one].check.correctable, (one.high or 0) - (one.low or 0)))
+        best = min(run, key=lambda event: (not sources[event].check.correctable, (event.high or 0) - (event.low or 0)))
         event = replace(best, raised=run[0].raised, id=run[0].id)
         for other in run:
             event = replace(event.joined(other, max), started=min(best.started, run[0].raised))
         until = now if event.cleared is None else event.cleared
-        count = max(Counter(sources[one].name for one in run).values())
+        count = max(Counter(sources[event].name for event in run).values())
         event = replace(event, count=count, total=(until - event.started) / HOUR)
         yield replace(event, proposal=_proposal(station, sources[best], event))
 
 
 def _alerts(station: Station, drift: Drift, now: int) -> Iterator[tuple[Comparison, Event]]:
     for name, series in sorted(drift.items()):
-        gaps = np.cumsum(np.diff(series.days, prepend=series.days[:1]) > LAPSE_DAYS)
+        gaps = np.cumsum(np.diff(series.days, prepend=series.days[:1]) > ALERT_EXPIRY_DAYS)
         edges = Groups.of(2 * gaps + series.alert).edges.tolist()
         for earliest, first, stop in zip([0, *edges], edges, edges[1:], strict=False):
             if not series.alert[first]:
@@ -104,7 +104,7 @@ def _event(
     raised = timeline.day_start(days[first] + 1)
     retirements = [sensor.dates.end for sensor in comparison.sensors if sensor.until]
     ends = [time for time in (*member.station.layout.change_times(*comparison.sensors), *retirements) if time >= raised]
-    if now >= (lapse := timeline.day_start(days[stop - 1] + 1) + LAPSE_DAYS * DAY):
+    if now >= (lapse := timeline.day_start(days[stop - 1] + 1) + ALERT_EXPIRY_DAYS * DAY):
         ends.append(lapse)
     if stop < len(days):
         ends.append(timeline.day_start(days[stop] + 1))
@@ -156,7 +156,7 @@ def _cause(
 
 
 def _proposal(station: Station, comparison: Comparison, event: Event) -> Proposal | None:
-    """Only a sensor that has been singled out can be corrected."""
+    """Return the amendment to propose. Only a sensor that has been singled out can be corrected."""
     check = comparison.check
     if event.kind == "clock" or event.cause == "site":
         return None

@@ -109,7 +109,7 @@ def flagged(station: Station, sensor: Sensor, windows: SensorWindows) -> Iterato
 
 
 def _first_reportable(station: Station, faults: list[Fault]) -> int | None:
-    """The window with which an episode is worth telling of, if any."""
+    """Return the window from which an episode is long enough to report, if there is one."""
     counted = 0
     for number, fault in enumerate(faults):
         counted += fault in _OF_ONE_WINDOW

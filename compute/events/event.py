@@ -1,4 +1,4 @@
-"""An event: one thing to go and fix, from its onset until it is over."""
+"""An event: one fault or change, from its onset until it clears."""
 
 import hashlib
 import shlex
@@ -80,8 +80,8 @@ class Event:
         return all(a.cleared is None or b.started <= a.cleared + RELAPSE for a, b in ((self, other), (other, self)))
 
     def joined(self, later: "Event", combine: Callable[[list[float]], float] = sum) -> "Event":
-        """With a `later` one as part of it. Their counts and totals are put together by `combine`."""
-        totals = [one.total for one in (self, later) if one.total is not None]
+        """Return the event with a `later` one as part of it. `combine` puts their counts and totals together."""
+        totals = [event.total for event in (self, later) if event.total is not None]
         return replace(
             self,
             sensors=tuple(dict.fromkeys(self.sensors + later.sensors)),
@@ -100,10 +100,10 @@ class Event:
 
 
 def runs(events: Iterable[Event]) -> list[list[Event]]:
-    """In order, with a new run wherever all before are over for good."""
+    """Group events in order of time. A new group begins when all earlier events have cleared and cannot relapse."""
     found: list[list[Event]] = []
     whole: Event | None = None
-    for event in sorted(events, key=lambda one: (one.raised, one.id)):
+    for event in sorted(events, key=lambda event: (event.raised, event.id)):
         if whole and whole.is_near(event):
             found[-1].append(event)
             whole = replace(whole, cleared=whole.cleared and event.cleared and max(whole.cleared, event.cleared))
@@ -113,12 +113,14 @@ def runs(events: Iterable[Event]) -> list[list[Event]]:
 
 
 def join_alike(events: Iterable[Event], combine: Callable[[list[float]], float]) -> list[Event]:
-    """One event for each run of those that have the same kind and sensors."""
+    """Return one event for each group of those that have the same kind and sensors."""
     alike: dict[object, list[Event]] = {}
     for event in events:
         alike.setdefault((event.kind, event.sensors), []).append(event)
     return [
-        reduce(lambda one, later: one.joined(later, combine), run) for group in alike.values() for run in runs(group)
+        reduce(lambda event, later: event.joined(later, combine), run)
+        for group in alike.values()
+        for run in runs(group)
     ]
 
 

@@ -29,22 +29,25 @@ def fault_events(station: Station, windows: SensorWindows) -> Iterator[Event]:
     if not len(windows):
         return
     now, silent = int(windows.times[-1]), list(silences(station, windows))
-    logger, dropouts, ice = [one for one in silent if not one.sensors], list[Event](), list[Event]()
+    logger, dropouts, ice = [episode for episode in silent if not episode.sensors], list[Event](), list[Event]()
     spells: list[Spell] = []
     for sensor in station.sensors.values():
-        gaps, faults = [one for one in silent if sensor.id in one.sensors], list(flagged(station, sensor, windows))
+        gaps, faults = (
+            [episode for episode in silent if sensor.id in episode.sensors],
+            list(flagged(station, sensor, windows)),
+        )
         outages = _outages(gaps)
         near_an_outage = [any(map(gap.is_near, outages)) for gap in gaps]
         dropouts += compress(gaps, np.logical_not(near_an_outage))
-        ice += [one for one in faults if one.kind == "icing"]
-        spells += [*runs(compress(gaps, near_an_outage)), *runs(one for one in faults if one.kind != "icing")]
+        ice += [fault for fault in faults if fault.kind == "icing"]
+        spells += [*runs(compress(gaps, near_an_outage)), *runs(fault for fault in faults if fault.kind != "icing")]
     # Ice is the weather's doing, and short dropouts are the logger's or its cables', whichever sensors they hit.
     for episodes in (*runs(logger), *runs(dropouts), *runs(ice), *_of_one_cause(station, spells)):
-        yield _event(station, [_ended_by_retirement(station, one, now) for one in episodes], now)
+        yield _event(station, [_ended_by_retirement(station, episode, now) for episode in episodes], now)
 
 
 def _outages(episodes: list[Event]) -> list[Event]:
-    return [one for one in episodes if (one.total or 0) >= _OUTAGE_HOURS]
+    return [episode for episode in episodes if (episode.total or 0) >= _OUTAGE_HOURS]
 
 
 def _of_one_cause(station: Station, spells: list[Spell]) -> Iterable[list[Event]]:
@@ -52,10 +55,12 @@ def _of_one_cause(station: Station, spells: list[Spell]) -> Iterable[list[Event]
     alike: dict[object, list[tuple[int, int, int]]] = {}
     for number, spell in enumerate(spells):
         outages, quantity = _outages(spell), station.sensors[spell[0].sensors[0]].quantity
-        for one in outages or spell:
-            alike.setdefault((one.kind == "silent", bool(outages)), []).append((one.raised, one.raised, number))
+        for episode in outages or spell:
+            alike.setdefault((episode.kind == "silent", bool(outages)), []).append(
+                (episode.raised, episode.raised, number)
+            )
             if not outages:  # Short troubles of like sensors need only overlap.
-                alike.setdefault(quantity, []).append((one.raised, one.cleared or ALWAYS.end, number))
+                alike.setdefault(quantity, []).append((episode.raised, episode.cleared or ALWAYS.end, number))
     group = np.arange(len(spells))
     for spans in alike.values():
         for (_, end, earlier), (start, _, later) in pairwise(sorted(spans)):
@@ -74,15 +79,15 @@ def _ended_by_retirement(station: Station, episode: Event, now: int) -> Event:
 
 
 def _event(station: Station, episodes: list[Event], now: int) -> Event:
-    episodes = sorted(episodes, key=lambda one: (one.raised, one.sensors))
+    episodes = sorted(episodes, key=lambda episode: (episode.raised, episode.sensors))
     first, by_sensor = episodes[0], dict[tuple[str, ...], Event]()
     for episode in episodes:
         earlier = by_sensor.get(episode.sensors)
         by_sensor[episode.sensors] = earlier.joined(episode) if earlier else episode
     # The count and the total are those of the sensor that is worst off.
-    event = reduce(lambda one, other: one.joined(other, max), by_sensor.values()).debounce(now)
+    event = reduce(lambda event, other: event.joined(other, max), by_sensor.values()).debounce(now)
     names = [name for name in station.sensors if (name,) in by_sensor]
-    hours = max(one.total or 0 for one in episodes) if first.kind == "icing" else event.total or 0
+    hours = max(episode.total or 0 for episode in episodes) if first.kind == "icing" else event.total or 0
     needs_visit = hours >= _HOURS_FOR_A_VISIT.get(first.kind, _HOURS_OF_WRONG_VALUES)
     message = f"{', '.join(names)}: {first.message}" if names else first.message
     if event.count != 1:

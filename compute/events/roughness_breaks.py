@@ -9,7 +9,7 @@ from mastwatch.compute.estimates.roughness import Method, to_roughness
 from mastwatch.compute.estimates.roughness_record import RoughnessRecord
 from mastwatch.compute.events.homogeneity import pettitt, snht
 from mastwatch.compute.events.trends import TWO_YEARS, DragSeries, sector_series
-from mastwatch.compute.model.calendar import bounds
+from mastwatch.compute.model.timeline import bounds
 from mastwatch.compute.scores import NORMAL_90
 
 SMALLEST_CHANGE = 1.4
@@ -69,16 +69,18 @@ def find_breaks(record: RoughnessRecord, *, before_day: int) -> list[RoughnessBr
     month_ends = np.unique(bounds(record.days, "month")[1])
     moves = [*record.moves, *(change.day for change in record.resolution_changes)]
     searches = (
-        _Search(record.height, sector_series(record, method, one), float(record.sectors[one]), len(sectors), moves)
-        for one in sectors
+        _Search(
+            record.height, sector_series(record, method, change), float(record.sectors[change]), len(sectors), moves
+        )
+        for change in sectors
     )
-    found = [one for search in searches for one in search.breaks(month_ends[month_ends <= before_day].tolist())]
-    return sorted(found, key=lambda one: (one.found, one.snht))
+    found = [change for search in searches for change in search.breaks(month_ends[month_ends <= before_day].tolist())]
+    return sorted(found, key=lambda change: (change.found, change.snht))
 
 
 @dataclass(frozen=True)
 class _Search:
-    """For breaks in one sector. No test reaches across an earlier break, a sensor's move or a change of resolution."""
+    """A search for breaks in one sector. No test spans an earlier break, a sensor's move or a change of resolution."""
 
     height: float
     series: DragSeries
@@ -89,7 +91,7 @@ class _Search:
     def breaks(self, month_ends: list[int]) -> list[RoughnessBreak]:
         search, steps, excursions = self, list[RoughnessBreak](), list[RoughnessBreak]()
         for end in month_ends:
-            marks = [*(one.day for one in steps), *(move for move in self.moves if move < end)]
+            marks = [*(step.day for step in steps), *(move for move in self.moves if move < end)]
             if steps and (back := search._return(steps[-1], marks, end)) is not None:
                 # The search goes on as if the excursion had not been.
                 excursions.append(replace(steps.pop(), returned=(back, end)))
@@ -98,8 +100,8 @@ class _Search:
             test = search._test(marks, max(marks, default=-np.inf), end, known_by=end, below=SIGNIFICANCE)
             if test and test.is_large and test.beats_trend:
                 steps.append(test)
-        marks = [*(one.day for one in steps), *self.moves]
-        return [*excursions, *filter(None, (search._if_lasting(one, marks, month_ends) for one in steps))]
+        marks = [*(step.day for step in steps), *self.moves]
+        return [*excursions, *filter(None, (search._if_lasting(step, marks, month_ends) for step in steps))]
 
     def _return(self, step: RoughnessBreak, marks: list[int], end: int) -> int | None:
         """The day within two years of a `step` from which the sector has been as it was before."""

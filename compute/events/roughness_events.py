@@ -15,7 +15,7 @@ from mastwatch.compute.model.variables import Quantity
 from mastwatch.compute.surface.roughness import sector_name
 
 _SAME_CHANGE_DAYS, _DATING_DAYS = 365, 90
-_NEWS_DAYS = 90
+_OPEN_DAYS = 90
 """A change of roughness does not go away, so its event closes when it is no longer news."""
 
 
@@ -35,19 +35,19 @@ def roughness_events(record: RoughnessRecord, *, before_day: int) -> Iterator[Ev
 
 def _groups(breaks: list[RoughnessBreak]) -> Iterator[list[RoughnessBreak]]:
     """The clearest break, with those that are part of it; and so on."""
-    breaks = sorted(breaks, key=lambda one: one.snht)
+    breaks = sorted(breaks, key=lambda change: change.snht)
     while breaks:
-        yield (group := [one for one in breaks if _is_part(one, breaks[0])])
-        breaks = [one for one in breaks if one not in group]
+        yield (group := [change for change in breaks if _is_part(change, breaks[0])])
+        breaks = [change for change in breaks if change not in group]
 
 
-def _is_part(one: RoughnessBreak, clearest: RoughnessBreak) -> bool:
+def _is_part(change: RoughnessBreak, clearest: RoughnessBreak) -> bool:
     if clearest.returned:  # A sector with little wind may show only one end of it.
-        return clearest.day - _DATING_DAYS <= one.day <= clearest.returned[0] + _DATING_DAYS
-    if one.is_rise == clearest.is_rise:
-        return abs(one.day - clearest.day) <= _SAME_CHANGE_DAYS
+        return clearest.day - _DATING_DAYS <= change.day <= clearest.returned[0] + _DATING_DAYS
+    if change.is_rise == clearest.is_rise:
+        return abs(change.day - clearest.day) <= _SAME_CHANGE_DAYS
     # A mast that is moved, or a vane that is turned, makes some sectors rougher and others smoother.
-    return not one.returned and abs(one.day - clearest.day) <= TWO_YEARS + 1
+    return not change.returned and abs(change.day - clearest.day) <= TWO_YEARS + 1
 
 
 def _event(record: RoughnessRecord, kind: str, day: int, found: int, over: int | None, message: str) -> Event:
@@ -67,7 +67,9 @@ def _sized(event: Event, record: RoughnessRecord, clearest: RoughnessBreak) -> E
 def _where(record: RoughnessRecord, breaks: list[RoughnessBreak]) -> str:
     if np.isnan(breaks[0].sector):
         return "all directions"
-    return ", ".join(sector_name(centre, record.station.sectors) for centre in sorted({one.sector for one in breaks}))
+    return ", ".join(
+        sector_name(centre, record.station.sectors) for centre in sorted({change.sector for change in breaks})
+    )
 
 
 def _excursion(record: RoughnessRecord, group: list[RoughnessBreak]) -> Event:
@@ -83,8 +85,8 @@ def _excursion(record: RoughnessRecord, group: list[RoughnessBreak]) -> Event:
 
 def _change(record: RoughnessRecord, group: list[RoughnessBreak], before_day: int) -> Event:
     station, method, clearest = record.station, change_method(record), group[0]
-    alike = [one for one in group if one.is_rise == clearest.is_rise]
-    centres = sorted({one.sector for one in alike})
+    alike = [change for change in group if change.is_rise == clearest.is_rise]
+    centres = sorted({change.sector for change in alike})
     if method is not Method.PROFILE:
         cause, evidence = (
             "site",
@@ -96,7 +98,7 @@ def _change(record: RoughnessRecord, group: list[RoughnessBreak], before_day: in
         cause, evidence = "site", "It shows in some sectors only, which points to the site."
     else:
         cause, evidence = "unknown", "Without σu or gusts the sensors cannot tell this from an anemometer's drift."
-    if opposite := [one for one in group if one not in alike]:
+    if opposite := [change for change in group if change not in alike]:
         evidence += (
             f" It went the other way from {_where(record, opposite)}, as if the mast was moved or the vane turned."
         )
@@ -107,7 +109,7 @@ def _change(record: RoughnessRecord, group: list[RoughnessBreak], before_day: in
         f"where it is clearest, from {clearest.before:.2g} to {clearest.after:.2g} m. "
         f"{evidence} Look upwind for building, felling or growth{reach}."
     )
-    found = min(one.found for one in alike if one.found > clearest.day)
-    over = found + _NEWS_DAYS if found + _NEWS_DAYS <= before_day else None
+    found = min(change.found for change in alike if change.found > clearest.day)
+    over = found + _OPEN_DAYS if found + _OPEN_DAYS <= before_day else None
     event = _event(record, "roughness_change", clearest.day, found, over, message)
     return _sized(replace(event, cause=cause, severity=Severity.VISIT), record, clearest)

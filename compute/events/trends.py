@@ -10,8 +10,8 @@ from mastwatch.compute.estimates.roughness import Method, to_roughness
 from mastwatch.compute.estimates.roughness_record import RoughnessRecord
 from mastwatch.compute.events.homogeneity import independence
 from mastwatch.compute.frames import to_frame
-from mastwatch.compute.model.calendar import bounds
 from mastwatch.compute.model.groups import Groups
+from mastwatch.compute.model.timeline import bounds
 from mastwatch.compute.scores import NORMAL_90
 
 TWO_YEARS = 2 * 365
@@ -70,7 +70,7 @@ def sector_series(record: RoughnessRecord, method: Method, sector: int) -> DragS
 
 @quiet
 def trends(record: RoughnessRecord) -> pl.DataFrame:
-    """By method and sector, the factor by which z0 grows in a decade, with its 90 % interval."""
+    """Return, by method and sector, the factor by which z0 grows in a decade, with its 90 % interval."""
     rows = []
     for method in Method:
         for sector, centre in enumerate(record.sectors):

@@ -1,1 +1,1 @@
-"""What a station is: its sensors, their quantities, its time and its columns."""
+"""The description of a station: its sensors, their quantities, its layout, its time and its columns."""

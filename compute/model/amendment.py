@@ -1,4 +1,4 @@
-"""What a person knows of some readings: that they are to be left out, or corrected."""
+"""Amendments: a person's record that some readings are to be excluded or corrected."""
 
 import hashlib
 from datetime import datetime

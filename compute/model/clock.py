@@ -1,4 +1,4 @@
-"""How a station's records are stamped."""
+"""The settings for the timestamps of a station's records."""
 
 from typing import Literal, Self
 

@@ -287,7 +287,7 @@ def _columns(table: Table, sensors: Sequence[Sensor], heights: Sequence[float], 
                 *per_sensor,
                 *_STABILITY,
                 *_WIND,
-                *(one for wind in winds for one in _uncertain(wind)),
+                *(column for wind in winds for column in _uncertain(wind)),
                 _ET0,
                 _ET0_BASIS,
             ]

@@ -1,4 +1,4 @@
-"""What a change of configuration means for the history that is stored."""
+"""The effect of a change of configuration on the stored history."""
 
 from collections.abc import Iterator, Mapping
 
@@ -7,17 +7,17 @@ from mastwatch.compute.model.settings import format_duration
 from mastwatch.compute.model.station import Station
 
 
-def _is_same(one: Sensor, other: Sensor) -> bool:
+def _is_same(sensor: Sensor, other: Sensor) -> bool:
     """Two ids for the same column, quantity and height are two names of one sensor."""
-    main_fields = (next(iter(sensor.fields.values())) for sensor in (one, other))
-    return len(set(main_fields)) == 1 and (one.quantity, one.height) == (other.quantity, other.height)
+    main_fields = (next(iter(sensor.fields.values())) for sensor in (sensor, other))
+    return len(set(main_fields)) == 1 and (sensor.quantity, sensor.height) == (other.quantity, other.height)
 
 
 def following_renames(station: Station, earlier: Mapping[str, Sensor]) -> Station:
     """The station, with each `earlier` sensor that has plainly been renamed in its successor's `formerly`."""
     sensors = dict(station.sensors)
     for old in earlier.values():
-        successors = [one for one in sensors.values() if _is_same(old, one)]
+        successors = [sensor for sensor in sensors.values() if _is_same(old, sensor)]
         if not station.sensor(old.id) and len(successors) == 1:
             (successor,) = successors
             sensors[successor.id] = successor.model_copy(update={"formerly": (*successor.formerly, old.id)})
@@ -31,7 +31,7 @@ def _reading(station: Station, sensors: Mapping[str, Sensor]) -> dict[str, str]:
         "clock.timezone": station.clock.timezone,
         "clock.stamp": station.clock.stamp,
         "clock.day_first": str(station.clock.day_first).lower(),
-        **{f"{name}'s field": ", ".join(one.fields.values()) for name, one in sensors.items()},
+        **{f"{name}'s field": ", ".join(sensor.fields.values()) for name, sensor in sensors.items()},
     }
 
 

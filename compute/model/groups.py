@@ -29,7 +29,7 @@ class Groups:
 
     @classmethod
     def of(cls, labels: IntArray) -> Self:
-        """One group for each run of equal `labels`."""
+        """Return one group for each run of equal `labels`."""
         starts = np.flatnonzero(labels[1:] != labels[:-1]) + 1
         return cls(np.concatenate(([0], starts, [len(labels)])) if len(labels) else np.zeros(1, np.int64))
 
@@ -57,11 +57,11 @@ class Groups:
         return self if kept.all() else Groups(np.concatenate(([0], np.cumsum(kept)))[self.edges])
 
     def first(self, values: NDArray[Any]) -> NDArray[Any]:
-        """Each group's first value. No group may be empty."""
+        """Return each group's first value. No group may be empty."""
         return values[self.edges[:-1]]
 
     def spread(self, per_group: NDArray[Any]) -> NDArray[Any]:
-        """Each group's value, on each of its rows."""
+        """Repeat each group's value on each of its rows."""
         return np.repeat(per_group, self.sizes, axis=0)
 
     def reduce(self, operation: np.ufunc, values: NDArray[Any]) -> FloatArray:

@@ -66,7 +66,7 @@ class SensorChange(Settings):
 
     @property
     def touches_instrument(self) -> bool:
-        """A new name or unit in the logger's program does not, so what was learned of the sensor still holds."""
+        """Whether the instrument changed. After a mere new name or unit, what was learned of the sensor still holds."""
         return not self.new_settings or bool(self.new_settings.keys() & {"height", "depth", "scale", "offset"})
 
 

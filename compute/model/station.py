@@ -165,11 +165,11 @@ class Station(Settings):
     def _named_by_key(cls, sensors: Any) -> Any:
         if not isinstance(sensors, dict):
             return sensors
-        return {key: {**one, "id": key} if isinstance(one, dict) else one for key, one in sensors.items()}
+        return {key: {**sensor, "id": key} if isinstance(sensor, dict) else sensor for key, sensor in sensors.items()}
 
     @model_validator(mode="after")
     def _surface(self) -> Self:
-        """What follows from other settings stays out of `settings`, and so follows them when they change."""
+        """Derive the surface's defaults. They stay out of `settings`, and so follow changes of other settings."""
         for name, share in (("roughness", _ROUGHNESS_SHARE), ("displacement", _DISPLACEMENT_SHARE)):
             if self.canopy_height and name not in self.model_fields_set:
                 vars(self)[name] = share * self.canopy_height
@@ -210,7 +210,7 @@ class Station(Settings):
 
     @property
     def settings(self) -> dict[str, Any]:
-        """What was configured, in a form that can be stored and read back."""
+        """The configured settings, in a form that can be stored and read back."""
         return self.model_dump(mode="json", exclude_unset=True)
 
     @cached_property
@@ -269,10 +269,12 @@ class Station(Settings):
     def fields_by_period(self) -> list[tuple[Period, dict[str, str]]]:
         """`channels` for the records of each period between the changes of a field."""
         sensors = self.sensors.values()
-        changes = {change.instant for one in sensors for change in one.changes}
+        changes = {change.instant for sensor in sensors for change in sensor.changes}
         periods: list[tuple[Period, dict[str, str]]] = []
         for start, end in pairwise(sorted({ALWAYS.start, *changes, ALWAYS.end})):
-            fields = {one.channel(part): field for one in sensors for part, field in one.as_of(end).fields.items()}
+            fields = {
+                sensor.channel(part): field for sensor in sensors for part, field in sensor.as_of(end).fields.items()
+            }
             if periods and periods[-1][1] == fields:
                 start = periods.pop()[0].start
             periods.append((Period(start, end), fields))
@@ -291,11 +293,15 @@ class Station(Settings):
     @cached_property
     def stored_channels(self) -> dict[str, list[str]]:
         """For each channel, every name under which it may have been stored."""
-        return {one.channel(part): one.stored_channels(part) for one in self.sensors.values() for part in one.fields}
+        return {
+            sensor.channel(part): sensor.stored_channels(part)
+            for sensor in self.sensors.values()
+            for part in sensor.fields
+        }
 
     def sensor(self, name: str) -> Sensor | None:
-        """By its present or a former id."""
-        return next((one for one in self.sensors.values() if name in one.ids), None)
+        """Return the sensor with this present or former id."""
+        return next((sensor for sensor in self.sensors.values() if name in sensor.ids), None)
 
     @property
     def history(self) -> History:
@@ -349,7 +355,7 @@ class Station(Settings):
         return [self.timeline.day(instant + 1) for instant in instants]
 
     def stamps_start(self, *, date_only: bool) -> bool:
-        """Whether a stamp marks the start of its interval. Unless told otherwise, a bare date names its day."""
+        """Return whether a stamp marks the start of its interval. By default a date without a time names its day."""
         unsaid = "stamp" not in self.clock.model_fields_set
         return self.clock.stamp == "start" or (date_only and unsaid and self.interval == DAY)
 

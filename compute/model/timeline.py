@@ -1,13 +1,10 @@
-"""Instants, periods, and the grid of windows and days.
-
-An instant is a count of microseconds since 1970 in UTC, and a day a count of days since then.
-"""
+"""Instants, periods, the grid of windows and days, and the calendar's dekads, months, seasons and years."""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from datetime import UTC, date, datetime, time, timedelta
 from functools import lru_cache
-from typing import Self
+from typing import Literal, Self
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -23,6 +20,7 @@ TIME = pl.Datetime("us", "UTC")
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _MICROSECOND = timedelta(microseconds=1)
+CalendarUnit = Literal["dekad", "month", "season", "year"]
 
 
 def to_instant(moment: datetime) -> int:
@@ -195,3 +193,26 @@ class Timeline:
         if self.window == DAY:
             return self.day_start(self.day(instant + 1))
         return instant - (instant - self.phase) % self.window
+
+
+def month_start(day: int) -> int:
+    return int(bounds(np.array([day]), "month")[0][0])
+
+
+def bounds(days: IntArray, span: CalendarUnit) -> tuple[IntArray, IntArray]:
+    """The first day of each day's span, and the first day of the next.
+
+    Dekads begin on the 1st, 11th and 21st. Seasons begin in December, March, June and September.
+    """
+    months = days.astype("datetime64[D]").astype("datetime64[M]").astype(np.int64)
+    length = {"season": 3, "year": 12}.get(span, 1)
+    begins_early = 1 if span == "season" else 0
+    first_month = months - (months + begins_early) % length
+    first, following = (
+        month.astype("datetime64[M]").astype("datetime64[D]").astype(np.int64)
+        for month in (first_month, first_month + length)
+    )
+    if span != "dekad":
+        return first, following
+    dekad = np.minimum((days - first) // 10, 2)
+    return first + 10 * dekad, np.where(dekad == 2, following, first + 10 * dekad + 10)

@@ -1,4 +1,4 @@
-"""What sensors measure: each quantity's standard unit, other units and physical range."""
+"""The measured quantities: each one's units, physical range, limits for checks and CF name."""
 
 import re
 from collections.abc import Mapping
@@ -44,7 +44,7 @@ HUMIDITIES = (Quantity.RELATIVE_HUMIDITY, Quantity.SPECIFIC_HUMIDITY, Quantity.D
 
 @dataclass(frozen=True)
 class Unit:
-    """How a reading becomes a value in the standard unit."""
+    """The conversion of a reading to the standard unit."""
 
     factor: float = 1.0
     offset: float = 0.0
@@ -89,7 +89,7 @@ class DriftCheck:
     learns: bool = True
     """It is also judged against the station's own earlier days."""
     only_falls: bool = False
-    only_witnesses: bool = False
+    only_attributes: bool = False
     """It helps to place the blame, but the site moves it too easily for it to raise an alert."""
     logarithmic: bool = False
     """Its value is 100 ln of a ratio."""

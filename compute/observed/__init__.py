@@ -1,1 +1,1 @@
-"""What was measured: samples, window statistics, levels, the sky, and the memory of earlier days."""
+"""The observations of a batch of windows: levels, radiation, tower shadow, and the state from earlier days."""

@@ -1,4 +1,4 @@
-"""A mast's levels, window by window: one value for each height, from the sensors that are sound and clear."""
+"""A mast's profiles by window: one value for each height, from the sensors that are valid and not in shadow."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -56,11 +56,11 @@ class Profile:
 
     @property
     def accuracy(self) -> FloatArray:
-        """Of each level."""
+        """The standard uncertainty of each level's value."""
         return np.array([*(level[0].uncertainty for level in self.sensors), np.nan])
 
     def least(self, costs: FloatArray, among: BoolArray | bool = True) -> IntArray:
-        """The level at hand with the least cost; −1 if there is none."""
+        """Return the available level with the least cost, or −1 if there is none."""
         costs = np.where(self.available & among & ~np.isnan(costs), costs, np.inf)
         return np.where(np.isinf(costs.min(axis=0)), -1, costs.argmin(axis=0))
 
@@ -70,7 +70,7 @@ class Profile:
 
     @cached_property
     def bottom(self) -> IntArray:
-        """The lowest at hand that is below the `top`."""
+        """The lowest available level that is below the `top`."""
         return self.least(self.heights, self.heights < self.height(self.top))
 
     def value(self, level: IntArray) -> FloatArray:
@@ -121,7 +121,7 @@ class MastProfiles:
         return self.wind.displacement
 
     def displaced(self, height: FloatArray) -> "MastProfiles":
-        """With at least this displacement height."""
+        """Return the profiles with at least this displacement height."""
         height = np.fmax(self.displacement, height)
         wind, temperature, humidity = (
             replace(profile, displacement=height) for profile in (self.wind, self.temperature, self.humidity)
@@ -130,7 +130,7 @@ class MastProfiles:
 
     @cached_property
     def top_wind(self) -> FloatArray:
-        """At the highest level at hand."""
+        """The wind speed at the highest available level."""
         return self.wind.value(self.wind.top)
 
     @cached_property
@@ -148,13 +148,13 @@ class MastProfiles:
 
     @cached_property
     def delta_theta(self) -> FloatArray:
-        """Δθ [K] between the outermost thermometers at hand."""
+        """Δθ [K] between the outermost available thermometers."""
         profile, levels = self.temperature, (self.temperature.bottom, self.temperature.top)
         low, high = map(profile.height, levels)
         return air.potential_temperature_difference(*map(profile.value, levels), heights=(low, high))
 
     def recent(self, profile: Profile, duration: int = RECENT, *, without_lowest: bool = False) -> FloatArray:
-        """Its mean over the last `duration`, from the windows that had every level which this one has."""
+        """Return a profile's mean over the last `duration`, from the windows that had all of this window's levels."""
         valid = [np.ones((len(level), 1), dtype=bool) for level in profile.sensors]
         history = self.batch.with_lead_in
         # Which booms were clear the day before is not kept, so each window's change is taken from all of them.
@@ -173,11 +173,13 @@ class MastProfiles:
         def words(*codes: int) -> str:
             parts = []
             for (name, profile), code in zip(profiles.items(), codes, strict=True):
-                heights = [f"{one[0].height:g}" for place, one in enumerate(profile.sensors) if code >> place & 1]
+                heights = [f"{level[0].height:g}" for place, level in enumerate(profile.sensors) if code >> place & 1]
                 parts += [f"{name}: {' '.join(heights)}"] if heights else []
             return "; ".join(parts)
 
-        return describe(words, *(2 ** np.arange(len(one)) @ one.available[:-1] for one in profiles.values()))
+        return describe(
+            words, *(2 ** np.arange(len(profile)) @ profile.available[:-1] for profile in profiles.values())
+        )
 
 
 def _profile(
@@ -193,7 +195,7 @@ def _profile(
 
 @quiet
 def observe_wind(batch: WindowBatch, state: ModelState, displacement: FloatArray) -> tuple[Profile, BoolArray]:
-    """Each level's wind from the booms that are clear of the mast, and `MastProfiles.shadowed`."""
+    """Return each level's wind from the booms that are clear of the mast, and `MastProfiles.shadowed`."""
     levels, used, shadowed = _levels_of(batch, Quantity.WIND_SPEED), [], []
     free: dict[str, FloatArray] = {}  # Each boom's wind, as it would be without the mast.
     for booms in levels:
@@ -213,7 +215,7 @@ def observe_mast(batch: WindowBatch, state: ModelState) -> MastProfiles:
     snow = np.where(depth > _SNOW_COVER, depth, 0)
     displacement = np.maximum(batch.setting("displacement"), snow)
 
-    def of_all_sound(read: Callable[[Sensor], FloatArray], *quantities: Quantity) -> Profile:
+    def of_all_valid(read: Callable[[Sensor], FloatArray], *quantities: Quantity) -> Profile:
         levels = _levels_of(batch, *quantities)
         return _profile(batch, levels, read, [np.ones((len(level), 1), dtype=bool) for level in levels], displacement)
 
@@ -221,9 +223,9 @@ def observe_mast(batch: WindowBatch, state: ModelState) -> MastProfiles:
     return MastProfiles(
         batch,
         wind=wind,
-        temperature=of_all_sound(batch.read, Quantity.AIR_TEMPERATURE),
-        humidity=of_all_sound(
-            lambda one: air.specific_humidity(batch.vapour_pressure(one), batch.pressure), *HUMIDITIES
+        temperature=of_all_valid(batch.read, Quantity.AIR_TEMPERATURE),
+        humidity=of_all_valid(
+            lambda sensor: air.specific_humidity(batch.vapour_pressure(sensor), batch.pressure), *HUMIDITIES
         ),
         shadowed=shadowed,
         snow=snow,

@@ -1,4 +1,4 @@
-"""When a record began to give its wind in coarser or finer steps, as from knots to whole m/s."""
+"""Detect changes in the resolution of a wind record, as from knots to whole m/s."""
 
 from dataclasses import dataclass
 from itertools import pairwise
@@ -6,8 +6,8 @@ from itertools import pairwise
 import numpy as np
 
 from mastwatch.compute.arrays import FloatArray
-from mastwatch.compute.model.calendar import bounds
 from mastwatch.compute.model.groups import Groups
+from mastwatch.compute.model.timeline import bounds
 from mastwatch.compute.model.variables import Quantity
 from mastwatch.compute.observed.batch import WindowBatch
 
@@ -27,10 +27,10 @@ class ResolutionChange:
 
 
 def resolution_changes(batch: WindowBatch) -> list[ResolutionChange]:
-    """Of the highest anemometer's means and gusts. A new step has to hold for some months."""
+    """Find the changes in the highest anemometer's means and gusts. A new resolution has to last some months."""
     firsts, stops = bounds(batch.day_of_window, "month")
     columns = [
-        batch.read(one, part) for one in batch.layout.find(Quantity.WIND_SPEED)[-1:] for part in ("mean", "gust")
+        batch.read(sensor, part) for sensor in batch.layout.find(Quantity.WIND_SPEED)[-1:] for part in ("mean", "gust")
     ]
     months = [
         (int(firsts[a]), int(stops[a]), step)
@@ -49,6 +49,6 @@ def resolution_changes(batch: WindowBatch) -> list[ResolutionChange]:
 
 
 def _step(values: FloatArray) -> float:
-    """0 if there are too few to tell."""
+    """Return the resolution of the values, or 0 if there are too few."""
     distinct = np.unique(values[~np.isnan(values)].round(3))
     return max(float(np.diff(distinct).min()), _FINE) if len(distinct) >= _FEWEST_VALUES else 0

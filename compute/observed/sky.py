@@ -24,7 +24,7 @@ _HIGH_SUN = np.sin(0.3)
 
 
 class InputSource(IntEnum):
-    """Where an input of ET0 came from."""
+    """The source of an input of ET0."""
 
     MISSING = 0
     MEASURED = 1
@@ -39,7 +39,7 @@ class InputSource(IntEnum):
 def choose(*candidates: tuple[InputSource, FloatArray]) -> tuple[FloatArray, FloatArray]:
     """Element by element, the first of the candidates that is known, and its source."""
     sources, values = zip(*candidates, strict=True)
-    return first_known(*values), np.select([~np.isnan(one) for one in values], sources, 0.0)
+    return first_known(*values), np.select([~np.isnan(candidate) for candidate in values], sources, 0.0)
 
 
 def coefficients(station: Station, formula: Formula) -> tuple[float, float]:
@@ -106,11 +106,11 @@ class Sky:
 
 def _screen_temperature(batch: WindowBatch, statistic: str = "mean") -> FloatArray:
     thermometers = batch.layout.nearest_level(SCREEN_HEIGHT, Quantity.AIR_TEMPERATURE)
-    return first_known(batch.unknown, *(batch.read(one, statistic) for one in thermometers))
+    return first_known(batch.unknown, *(batch.read(sensor, statistic) for sensor in thermometers))
 
 
 def temperature_extremes(batch: WindowBatch, among: BoolArray | bool = True) -> tuple[FloatArray, FloatArray]:
-    """Each day's lowest and highest temperature at screen height, if most of the day is known."""
+    """Return each day's lowest and highest temperature at screen height, if most of the day is known."""
     low, high = (np.where(among, _screen_temperature(batch, extreme), np.nan) for extreme in ("min", "max"))
     known = batch.coverage(low) >= MOST_OF_A_DAY
     return np.where(known, batch.by_day.min(low), np.nan), np.where(known, batch.by_day.max(high), np.nan)
@@ -122,7 +122,7 @@ def observe_sky(batch: WindowBatch) -> Sky:
 
 
 def sun_position(batch: WindowBatch) -> tuple[FloatArray, FloatArray]:
-    """Its hour angle, and the sine of its elevation, in the middle of each window."""
+    """Return the sun's hour angle, and the sine of its elevation, in the middle of each window."""
     station, day = batch.shared, day_of_year(batch.day_of_window)
     middle = batch.times - station.window // 2
     angle = sun.hour_angle(batch.setting("longitude"), day, middle % DAY / HOUR)
@@ -189,7 +189,7 @@ def _observe(batch: WindowBatch) -> Sky:
 def _net_radiation(
     batch: WindowBatch, solar: FloatArray, temperature: FloatArray, cloud: FloatArray
 ) -> tuple[FloatArray, BoolArray]:
-    """Each part that is not measured is estimated as by Holtslag and van Ulden (1983). Also where none is."""
+    """Return net radiation, and where it is measured. Missing parts follow Holtslag and van Ulden (1983)."""
     parts = (Quantity.SOLAR_RADIATION, Quantity.REFLECTED_RADIATION, Quantity.LONGWAVE_DOWN, Quantity.LONGWAVE_UP)
     incoming, reflected, down, up = map(batch.mean_of, parts)
     measured = first_known(batch.mean_of(Quantity.NET_RADIATION), incoming - reflected + down - up)

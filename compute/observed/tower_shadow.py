@@ -1,4 +1,4 @@
-"""Which of a level's anemometers are out of the mast's shadow."""
+"""Decide which of a level's anemometers are in the tower shadow."""
 
 import numpy as np
 
@@ -13,13 +13,13 @@ _SHADOW = 0.08
 _DEEPEST_SHADOW = 0.6
 """A boom that falls further short has stopped, and cannot be scaled up."""
 _SECTORS = 36
-_TELLING_WIND = 3.0  # m/s
+_INFORMATIVE_WIND = 3.0  # m/s
 _FEWEST_HOURS, _HALF_LIFE = 1, 60
 
 
 @quiet
 def judge_booms(batch: WindowBatch, booms: list[Sensor], state: ModelState) -> tuple[BoolArray, FloatArray]:
-    """By boom and window: whether it is in the shadow, and the share of the wind that it usually gets from there.
+    """Return, by boom and window, whether it is in the shadow, and the share of the free wind that it usually gets.
 
     Where the configuration does not say, earlier days' ratios from that direction do. Until those have, the window's.
     """
@@ -29,7 +29,7 @@ def judge_booms(batch: WindowBatch, booms: list[Sensor], state: ModelState) -> t
     speeds = np.array([batch.read(sensor) for sensor in booms])
     fastest = np.fmax.reduce(speeds)
     shortfall = 1 - speeds / fastest
-    informative = (fastest > _TELLING_WIND) & (np.isfinite(speeds).sum(axis=0) > 1)
+    informative = (fastest > _INFORMATIVE_WIND) & (np.isfinite(speeds).sum(axis=0) > 1)
     usual = _usual_shortfall(batch, np.where(informative, shortfall, np.nan), booms, state)
     is_known = np.array([sensor.boom is not None for sensor in booms])[:, None] & ~np.isnan(batch.direction)
     by_ratio = first_known(usual, np.where(informative, shortfall, 0)) > _SHADOW

@@ -1,4 +1,4 @@
-"""Sensors of one quantity against each other, window by window: what no weather can explain."""
+"""Consistency checks between sensors of one quantity: differences that no weather can explain."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -19,12 +19,12 @@ _MIXING_WIND = 5.0
 _FEWEST_COPIED_CHANGES = 8
 _CLOSE = 20
 """Two readings are close within so many times the sensors' accuracy: 1 K for thermometers."""
-_MOST_STRAIN, _CLEARLY_LESS = 2, 0.8
+_MOST_EXCESS, _CLEARLY_LESS = 2, 0.8
 
 
 @dataclass(frozen=True)
 class _Limit:
-    """The most that two levels can differ by. For twins it is half."""
+    """The largest plausible difference between two levels. For redundant sensors it is half as much."""
 
     mixed: float
     still: float
@@ -64,8 +64,8 @@ class Peers:
         return as_float_array(np.abs(heights[:, None] - heights)[..., None])
 
     @cached_property
-    def _strain(self) -> FloatArray:
-        """Each difference over the most that it can be. Above 1 it is a conflict."""
+    def _excess(self) -> FloatArray:
+        """Return each difference as a share of the largest plausible one. Above 1 the sensors conflict."""
         limit = _LIMITS.get(self.sensors[0].quantity)
         if limit is None or len(self.sensors) < 2:
             return np.full(self._differences.shape, np.nan)
@@ -80,11 +80,11 @@ class Peers:
 
     @property
     def confirmed(self) -> BoolArray:
-        """Where another sensor reads much the same. One that has no others has to be believed."""
+        """Where another sensor reads much the same. A sensor without others of its quantity counts as confirmed."""
         return np.asarray((np.abs(self._differences) <= self._closeness).any(axis=1) | (len(self.sensors) == 1))
 
     def at_range_end(self, persistence: Persistence) -> BoolArray:
-        """Where a sensor rests near the end of its readings, and the air seems to have gone on beyond it."""
+        """Return where a sensor is saturated near the end of its range while the others go beyond it."""
         flat, nearly_constant, range_is_known = (
             persistence.flat,
             persistence.nearly_constant,
@@ -96,7 +96,7 @@ class Peers:
         wild = np.minimum(above_floor, below_ceiling) < -self._closeness
         apart = ~wild & (np.abs(self._differences) > self._closeness)
         # Beside a twin a small difference tells, but between levels it may be the air's.
-        informative = apart & (flat[:, None] | (self._distances == 0) | (self._strain > 1))
+        informative = apart & (flat[:, None] | (self._distances == 0) | (self._excess > 1))
         found = np.zeros(flat.shape, dtype=bool)
         for from_end, outwards in ((above_floor, 1), (below_ceiling, -1)):
             beyond = outwards * self._differences > 0
@@ -107,7 +107,7 @@ class Peers:
         return found
 
     def outvoted(self, persistence: Persistence, explained: BoolArray) -> BoolArray:
-        """Where a sensor is in conflict with one that is not clearly further from all the rest than itself.
+        """Return where a sensor conflicts with one that is not clearly further from all the rest than itself.
 
         Sensors whose fault is `explained` have no say. A near tie goes against one that has lately been out of
         range, or is at the end of its readings, which is where a broken wire puts it.
@@ -116,10 +116,10 @@ class Peers:
             np.minimum(persistence.above_floor, persistence.below_ceiling) <= self.sensors[0].uncertainty
         )
         extreme &= self.sensors[0].quantity is not Quantity.WIND_DIRECTION
-        strain = np.where(explained | explained[:, None], np.nan, self._strain)
+        excess = np.where(explained | explained[:, None], np.nan, self._excess)
         suspect = extreme | np.array([self._lately_out_of_range(sensor) for sensor in self.sensors])
-        doubt = np.nansum(np.minimum(strain, _MOST_STRAIN), axis=1) * np.where(suspect, 2, 1)
-        return np.asarray(((strain > 1) & (doubt[:, None] > _CLEARLY_LESS * doubt)).any(axis=1))
+        disagreement = np.nansum(np.minimum(excess, _MOST_EXCESS), axis=1) * np.where(suspect, 2, 1)
+        return np.asarray(((excess > 1) & (disagreement[:, None] > _CLEARLY_LESS * disagreement)).any(axis=1))
 
     def _lately_out_of_range(self, sensor: Sensor) -> BoolArray:
         batch = self.batch.with_lead_in
@@ -127,15 +127,15 @@ class Peers:
         return self.batch.own(checks.count_within(batch.clock, failed, LONGEST_LOOK_BACK) > 0)
 
     def copied(self) -> BoolArray:
-        """Where two sensors have made the very same moves for hours, as two channels with one input do."""
+        """Return where two sensors have made identical changes for hours, as two channels with one input do."""
         batch, found = self.batch.with_lead_in, np.zeros(self._values.shape, dtype=bool)
         duration = fault_duration(batch.shared, self.sensors[0], Fault.COPIED)
-        for (first, one), (second, other) in combinations(enumerate(self.sensors), 2):
-            values = batch.read(one)
+        for (first, pair), (second, other) in combinations(enumerate(self.sensors), 2):
+            values = batch.read(pair)
             equal = checks.lasting(batch.clock, values == batch.read(other), duration, batch.shared.window)
-            if equal.any() and one.fields != other.fields:
+            if equal.any() and pair.fields != other.fields:
                 moves = checks.count_within(
-                    batch.clock, np.abs(np.diff(values, prepend=np.nan)) > one.uncertainty / 4, duration
+                    batch.clock, np.abs(np.diff(values, prepend=np.nan)) > pair.uncertainty / 4, duration
                 )
                 found[[first, second]] |= self.batch.own(equal & (moves >= _FEWEST_COPIED_CHANGES))
         return found

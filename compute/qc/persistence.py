@@ -1,4 +1,4 @@
-"""What a sensor has shown of itself: how finely it resolves, and where its range ends."""
+"""Flat-line and saturation tests, with limits learned for each sensor."""
 
 from dataclasses import dataclass, fields
 from itertools import pairwise
@@ -22,9 +22,9 @@ _FEWEST_EQUAL_RECORDS = 6
 _USUAL_HOLDS = 20
 """A flat line has to last this many times as long as the sensor usually holds a value, which a coarse one does long."""
 _HALF_LIFE = 30
-_RESTING = 4
+_NEARLY_CONSTANT = 4
 """In multiples of its accuracy."""
-_SEASONED = 30 * DAY
+_TIME_TO_LEARN_RANGE = 30 * DAY
 """Until then the ends of its readings are only those of the weather."""
 
 
@@ -40,7 +40,7 @@ def fault_duration(station: Station, sensor: Sensor, fault: Fault) -> int:
 
 @dataclass(frozen=True)
 class Persistence:
-    """By window."""
+    """The results of the flat-line and saturation tests in each window."""
 
     flat: BoolArray
     """It has held one value for longer than it can."""
@@ -53,36 +53,36 @@ class Persistence:
 
     @classmethod
     def stacked(cls, each: list[Self]) -> Self:
-        """By sensor and window."""
-        return cls(*(np.array([getattr(one, part.name) for one in each]) for part in fields(cls)))
+        """Stack the results of several sensors into arrays by sensor and window."""
+        return cls(*(np.array([getattr(result, part.name) for result in each]) for part in fields(cls)))
 
 
 def assess_persistence(batch: WindowBatch, sensor: Sensor, confirmed: BoolArray, state: ModelState) -> Persistence:
     """A reading shows how far its range reaches only if it is `confirmed`, and it did not jump there."""
     mean, times = batch.read(sensor), batch.times.astype(np.float64)
-    unchanged, awake = batch.own(_unchanged(batch.with_lead_in, sensor)), _awake(batch, sensor)
+    unchanged, should_vary = batch.own(_unchanged(batch.with_lead_in, sensor)), _should_vary(batch, sensor)
     change = np.abs(mean - batch.before(sensor))
     gradual = change <= (sensor.spike_limit or np.inf)
     trusted = np.where(confirmed & gradual & ~unchanged, mean, np.nan)
     step = positive(np.abs(batch.read(sensor, _ends(sensor)[1]) - batch.before(sensor, statistic=_ends(sensor)[1])))
     # Each is a highest so far, so those that are a lowest are negative.
-    records = np.column_stack([np.where(unchanged & awake, np.nan, times), trusted, -trusted, -times, -step])
+    records = np.column_stack([np.where(unchanged & should_vary, np.nan, times), trusted, -trusted, -times, -step])
     last_change, ceiling, *lowest = _highest_so_far(batch, sensor, records, state).T
     floor, first, resolution = np.negative(lowest)
 
     held = times - first_known(last_change, batch.by_member.spread(batch.by_member.first(times))) + batch.shared.window
-    usual_hold = _usual_hold(batch, sensor, unchanged, awake, state)
+    usual_hold = _usual_hold(batch, sensor, unchanged, should_vary, state)
     return Persistence(
         flat=held >= _allowed_hold(batch, sensor, resolution, usual_hold),
-        nearly_constant=change <= _RESTING * sensor.uncertainty,
+        nearly_constant=change <= _NEARLY_CONSTANT * sensor.uncertainty,
         above_floor=mean - floor,
         below_ceiling=ceiling - mean,
-        range_is_known=times - first >= _SEASONED,
+        range_is_known=times - first >= _TIME_TO_LEARN_RANGE,
     )
 
 
 def _highest_so_far(batch: WindowBatch, sensor: Sensor, records: FloatArray, state: ModelState) -> FloatArray:
-    """Of each column, since the sensor was last changed."""
+    """Return each column's running maximum since the sensor was last changed."""
     edges = batch.by_day.edges
     daily, blank = np.fmax.reduceat(records, edges[:-1]), np.full(records.shape[1], np.nan)
     earlier = state.carry("ends", blank, lambda day, most: np.fmax(most, daily[day]), batch.changed(sensor), [sensor])
@@ -102,10 +102,10 @@ def _allowed_hold(batch: WindowBatch, sensor: Sensor, resolution: FloatArray, us
 
 
 def _usual_hold(
-    batch: WindowBatch, sensor: Sensor, unchanged: BoolArray, awake: BoolArray, state: ModelState
+    batch: WindowBatch, sensor: Sensor, unchanged: BoolArray, should_vary: BoolArray, state: ModelState
 ) -> FloatArray:
-    """The time for which it repeats a value, for each change. A day without any change does not teach."""
-    repeats, changes = batch.by_day.count(awake & unchanged), batch.by_day.count(awake & ~unchanged)
+    """Return the usual time between changes of value. A day without any change is not learned from."""
+    repeats, changes = batch.by_day.count(should_vary & unchanged), batch.by_day.count(should_vary & ~unchanged)
     daily = np.column_stack([repeats * (changes > 1), changes * (changes > 1)]).astype(np.float64)
     sums = state.sums("holds", daily, half_life=_HALF_LIFE, restart=batch.changed(sensor), of=[sensor])
     return batch.by_day.spread(first_known(sums[:, 0] / sums[:, 1], 0) * batch.shared.window)
@@ -121,8 +121,8 @@ def _unchanged(batch: WindowBatch, sensor: Sensor) -> BoolArray:
     return checks.unchanged(batch.clock, low, high, batch.shared.window)
 
 
-def _awake(batch: WindowBatch, sensor: Sensor) -> BoolArray:
-    """Where a sound sensor moves: not in a calm, in fog, in deep frost or at night."""
+def _should_vary(batch: WindowBatch, sensor: Sensor) -> BoolArray:
+    """Return where a working sensor should vary: not in a calm, in fog, in deep frost or at night."""
     mean = batch.read(sensor)
     match sensor.quantity:
         case Quantity.WIND_SPEED:

@@ -1,4 +1,4 @@
-"""A sensor against what physics allows it, window by window."""
+"""Checks of each sensor's windows against physical limits."""
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from mastwatch.compute.qc.persistence import LONGEST_LOOK_BACK, fault_duration
 Faults = dict[Fault, BoolArray]
 
 _ICING_BELOW = 2.0  # °C
-_TURNS_ANY_CUP, _TURNS_A_TWIN, _STILL = 2.0, 1.2, 0.3  # m/s
+_STARTS_ANY_CUP, _STARTS_CUP_AT_SAME_LEVEL, _STILL = 2.0, 1.2, 0.3  # m/s
 _STEEPEST_SHEAR = 0.3
 """The exponent of height with which a wind above is brought down to what a cup should have at the least."""
 _DRIEST_AIR = 1.0  # %
@@ -29,7 +29,7 @@ _RADIATION_SLACK = 60
 
 
 def is_cold(batch: WindowBatch) -> BoolArray:
-    """Where any thermometer shows that ice can form or last."""
+    """Return where any thermometer shows that ice can form or last."""
     temperatures = map(batch.read, batch.layout.all_of(Quantity.AIR_TEMPERATURE))
     return np.asarray(np.fmin.reduce([batch.unknown, *temperatures]) < _ICING_BELOW)
 
@@ -68,20 +68,22 @@ def _stalled(batch: WindowBatch, cup: Sensor) -> BoolArray:
         if rise > 1:
             above = first_known(above, np.where(speed > _STILL, speed / rise**_STEEPEST_SHEAR, np.nan))
         elif other is not cup:
-            to_spare.append(speed - (_TURNS_A_TWIN if rise == 1 else _TURNS_ANY_CUP))
-    most_to_spare = np.fmax.reduce([*to_spare, above - _TURNS_ANY_CUP])
+            to_spare.append(speed - (_STARTS_CUP_AT_SAME_LEVEL if rise == 1 else _STARTS_ANY_CUP))
+    most_to_spare = np.fmax.reduce([*to_spare, above - _STARTS_ANY_CUP])
     stalled = _lasts(batch, cup, batch.read(cup) < most_to_spare / 4, Fault.STALLED)
     # With no other cup turning, only its length tells a stall from a calm.
     return stalled | checks.lasting(batch.clock, batch.read(cup, "max") == 0, LONGEST_LOOK_BACK, batch.shared.window)
 
 
 def _swapped(batch: WindowBatch, cup: Sensor) -> BoolArray:
-    """The lowest cup and the highest, where neither the mast's shadow nor ice can be what slows the upper."""
+    """Test whether the lowest and highest anemometers are swapped, where neither shadow nor ice can slow the upper."""
     lower, upper = batch.wind.lower, batch.wind.upper
     if not lower or not upper or cup not in (lower, upper):
         return np.zeros(len(batch), dtype=bool)
     low, high = batch.wind.pair
-    beside = (batch.read(one) for one in batch.layout.all_of(Quantity.WIND_SPEED) if one.height == upper.height)
+    beside = (
+        batch.read(sensor) for sensor in batch.layout.all_of(Quantity.WIND_SPEED) if sensor.height == upper.height
+    )
     inverted = (low > 4) & (low > 1.1 * np.fmax.reduce(list(beside))) & (high > 0.4 * low)
     moving = (low != batch.before(lower)) & (high != batch.before(upper))  # or one is stuck
     recently_cold = checks.count_within(batch.clock, is_cold(batch), LONGEST_LOOK_BACK // 2) > 0

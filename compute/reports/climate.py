@@ -101,14 +101,14 @@ def against_lee(station: Station, windows: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-def believable_heat_flux(station: Station, windows: pl.DataFrame) -> pl.DataFrame:
+def plausible_heat_flux(station: Station, windows: pl.DataFrame) -> pl.DataFrame:
     """Thinned. That keeps the extremes, so a few windows that cannot be right would take over the chart."""
     is_beyond_supply = pl.col("quality_reason") & Reason.MORE_HEAT_THAN_THE_RADIATION_SUPPLIES.value > 0
     return thin(windows.filter(~is_beyond_supply), "sensible_heat_flux", station.window)
 
 
 def _upper_wind(batch: WindowBatch) -> FloatArray:
-    """At the highest level in service, even where that is out: a climate is that of one height."""
+    """Return the wind at the highest level in service, with its gaps, since a wind climate is that of one height."""
     wind, _ = observe_wind(batch, ModelState(batch), batch.setting("displacement"))
     return wind.value(wind.least(wind.heights, wind.heights == batch.wind.heights[1]))
 

@@ -10,11 +10,10 @@ from mastwatch.compute.estimates.evapotranspiration import evaporation_on_slope
 from mastwatch.compute.evaporation import penman
 from mastwatch.compute.evaporation.coefficients import Fit, Formula, fit_coefficients
 from mastwatch.compute.frames import Columns, describe, to_frame
-from mastwatch.compute.model.calendar import CalendarUnit, bounds
 from mastwatch.compute.model.columns import Table, schema
 from mastwatch.compute.model.groups import Groups
 from mastwatch.compute.model.station import Slope, Station
-from mastwatch.compute.model.timeline import HOUR, day_of_year, instants, time_series
+from mastwatch.compute.model.timeline import HOUR, CalendarUnit, bounds, day_of_year, instants, time_series
 from mastwatch.compute.observed.sky import MOST_OF_A_DAY
 
 HOUR_INPUTS = ("time", "et0", "et0_basis")
@@ -25,7 +24,7 @@ def _arrays(days: pl.DataFrame) -> dict[str, FloatArray]:
 
 
 def _with_basis(columns: Columns, rows: pl.DataFrame, groups: Groups, coverage: FloatArray) -> pl.DataFrame:
-    """The totals, with the basis that most of each group's rows have and a word on what is missing."""
+    """Return the totals, with the basis that most of each group's rows have and a note on missing data."""
     usual = (
         rows.with_columns(group=groups.spread(np.arange(len(coverage))))
         .group_by("group", maintain_order=True)
@@ -48,7 +47,7 @@ def _with_basis(columns: Columns, rows: pl.DataFrame, groups: Groups, coverage: 
 
 @quiet
 def _total(groups: Groups, values: FloatArray, expected: FloatArray | int) -> FloatArray:
-    """Each group's sum. A few missing members are filled with the mean; with more there is no total."""
+    """Return each group's sum. A few missing members are filled with the mean; with more there is no total."""
     count = groups.count(~np.isnan(values))
     return np.where(count >= MOST_OF_A_DAY * expected, groups.sum(values) * (expected / count), np.nan)
 
@@ -149,7 +148,7 @@ def slope_table(
 
 
 def by_dekad_against(days: pl.DataFrame, reference: pl.DataFrame) -> pl.DataFrame:
-    """Each dekad's ET0 beside a `reference`, which has `date` and `reference` [mm], over the days that both have.
+    """Return each dekad's ET0 beside a `reference`, with `date` and `reference` [mm], over the days that both have.
 
     A reference with one row for each dekad is taken as dekad totals, and set against whole dekads.
     """

@@ -25,7 +25,7 @@ class CoefficientGrid:
 
 
 def coefficient_grid(formula: Formula, table: Sequence[RadiationStation] = SERBIA, *, step: float) -> CoefficientGrid:
-    """With points `step` degrees apart."""
+    """Return the radiation coefficients on a grid with points `step` degrees apart."""
     stations = [station for station in table if getattr(station, formula)]
     if not stations:
         raise MastwatchError(f"The table has no station with coefficients for {formula}. Choose the other formula.")

@@ -1,4 +1,4 @@
-"""How two series stand to each other, through time and by the wind's direction."""
+"""The relation between two series, through time and by wind direction."""
 
 import numpy as np
 import polars as pl

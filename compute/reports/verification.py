@@ -1,4 +1,4 @@
-"""How well each method has predicted what the mast, or an eddy-covariance system, measured."""
+"""Score each method's predictions against the mast's or an eddy-covariance system's measurements."""
 
 from dataclasses import asdict, dataclass
 
@@ -37,17 +37,20 @@ _FEWEST_FOR_VERDICT = 100
 _SCORE = {"count": pl.Int64, **dict.fromkeys(("bias", "mae", "rmse", "r2"), pl.Float64)}
 
 
-def witnesses(station: Station) -> list[Sensor]:
+def verifying_anemometers(station: Station) -> list[Sensor]:
     """The anemometers that estimates can be scored against."""
     lowest = (layout.outer_pair(Quantity.WIND_SPEED)[0] for layout in reversed(station.layouts))
-    return [*{one.id: one for one in lowest if one}.values(), *station.layout.find(Quantity.WIND_SPEED, role="check")]
+    return [
+        *{sensor.id: sensor for sensor in lowest if sensor}.values(),
+        *station.layout.find(Quantity.WIND_SPEED, role="check"),
+    ]
 
 
 def best_column(sensor: Sensor) -> str:
     return wind_column(sensor.height or 0) if sensor.role == "check" else "wind_estimate"
 
 
-def witnessed(batch: WindowBatch, sensor: Sensor) -> FloatArray:
+def measured_wind(batch: WindowBatch, sensor: Sensor) -> FloatArray:
     """An anemometer's wind, in the windows in which its `best_column` is an estimate for it."""
     estimated_at = sensor.position - batch.shared.displacement if sensor.role == "check" else batch.wind.heights[0]
     return np.where(batch.height(sensor) == estimated_at, batch.read(sensor), np.nan)
@@ -56,14 +59,18 @@ def witnessed(batch: WindowBatch, sensor: Sensor) -> FloatArray:
 def wind_inputs(station: Station) -> list[str]:
     """The columns of `windows` with each anemometer's and vane's mean."""
     sensors = [
-        one for one in station.sensors.values() if one.quantity in (Quantity.WIND_SPEED, Quantity.WIND_DIRECTION)
+        sensor
+        for sensor in station.sensors.values()
+        if sensor.quantity in (Quantity.WIND_SPEED, Quantity.WIND_DIRECTION)
     ]
     return [f"{sensor.id}_{part}" for sensor in sensors for part in ("mean", "fault")]
 
 
 def verification_inputs(station: Station) -> list[str]:
     """The columns of `windows` that `wind_scores`, `own_flux_scores` and `verdict` read."""
-    estimates = (best_column(sensor) + suffix for sensor in witnesses(station) for suffix in ("", "_uncertainty"))
+    estimates = (
+        best_column(sensor) + suffix for sensor in verifying_anemometers(station) for suffix in ("", "_uncertainty")
+    )
     return [
         "stability",
         "quality_reason",
@@ -73,16 +80,18 @@ def verification_inputs(station: Station) -> list[str]:
         *estimates,
         *wind_inputs(station),
         *FLUX_INPUTS,
-        *(f"{one.id}_{part}" for own in _meters(station).values() for one in own for part in ("mean", "fault")),
+        *(f"{meter.id}_{part}" for own in _meters(station).values() for meter in own for part in ("mean", "fault")),
     ]
 
 
 @quiet
 def wind_by_method(batch: WindowBatch, sensor: Sensor) -> dict[str, FloatArray]:
-    """Each method's estimate at an anemometer, from the upper one and what earlier days had taught."""
+    """Return each method's estimate at an anemometer, from the upper one and what was learned on earlier days."""
     station, speed = batch.shared, batch.wind.high
     displacement = first_known(batch.column("displacement"), station.displacement)
-    top, height = (one + station.displacement - displacement for one in (batch.wind.heights[1], batch.height(sensor)))
+    top, height = (
+        level + station.displacement - displacement for level in (batch.wind.heights[1], batch.height(sensor))
+    )
     roughness, inverse_length = (
         batch.column("anchored_roughness_length"),
         first_known(batch.column("anchored_zeta") / top, 0),
@@ -128,9 +137,9 @@ def wind_scores(station: Station, windows: pl.DataFrame) -> pl.DataFrame:
         **{("stability", str(name)): _having(windows, "stability", name) for name in Stability},
         **{("quality", str(name)): _having(windows, "quality", name) for name in Quality},
     }
-    for sensor in witnesses(station):
+    for sensor in verifying_anemometers(station):
         estimates = wind_by_method(batch, sensor)
-        measured = where_known(estimates[BEST] + batch.wind.high, witnessed(batch, sensor))
+        measured = where_known(estimates[BEST] + batch.wind.high, measured_wind(batch, sensor))
         held = np.abs(estimates[BEST] - measured) <= batch.column(f"{best_column(sensor)}_uncertainty")
         for (by, group), subset in subsets.items():
             if len(chosen := np.flatnonzero(subset & ~np.isnan(measured))):
@@ -160,12 +169,12 @@ class Verdict:
 
 def verdict(station: Station, windows: pl.DataFrame, scores: pl.DataFrame) -> Verdict:
     """Whether similarity theory suits the site: by its error against FAO-56's rule of thumb, which needs no theory."""
-    if not witnesses(station):
+    if not verifying_anemometers(station):
         return Verdict(
             "unknown",
             'To judge the theory, the station needs a second anemometer, at another height or with role = "check".',
         )
-    sensor = witnesses(station)[0]
+    sensor = verifying_anemometers(station)[0]
     overall = scores.filter(sensor=sensor.id, by="all")
     count = overall["count"][0] if overall.height else 0
     if count < _FEWEST_FOR_VERDICT:
@@ -190,8 +199,8 @@ def verdict(station: Station, windows: pl.DataFrame, scores: pl.DataFrame) -> Ve
 
 
 def _meters(station: Station) -> dict[str, list[Sensor]]:
-    """Its own sensors of eddy covariance, by flux."""
-    found = {flux: [one for one in station.sensors.values() if one.quantity == flux] for flux in FLUXES}
+    """Return the station's own eddy-covariance sensors, by flux."""
+    found = {flux: [sensor for sensor in station.sensors.values() if sensor.quantity == flux] for flux in FLUXES}
     return {flux: sensors for flux, sensors in found.items() if sensors}
 
 

@@ -1,4 +1,4 @@
-"""How far upwind lies the ground that a sensor sees, after Kljun, Calanca, Rotach and Schmid (2015)."""
+"""The flux footprint of a sensor, after Kljun, Calanca, Rotach and Schmid (2015)."""
 
 import numpy as np
 from numpy.typing import ArrayLike

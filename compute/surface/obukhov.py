@@ -49,7 +49,7 @@ def solve_profiles(bulk: ArrayLike, heights: tuple[ArrayLike, ...], similarity: 
 
 @dataclass(frozen=True)
 class _Side:
-    """One side of neutral. In x = ln |1/L| against target = ln |bulk|, it is close to a straight line."""
+    """The stable or the unstable branch. In x = ln |1/L| against target = ln |bulk|, it is nearly a straight line."""
 
     sign: int
     momentum: Form
@@ -77,7 +77,7 @@ class _Side:
         return np.array([self.sign * np.exp(x), fm, fh])
 
     def from_table(self, target: FloatArray, *heights: FloatArray) -> FloatArray:
-        """For rows that share their heights. Each starts from the table, and is iterated if that was not close."""
+        """Solve rows that share their heights. Each starts from a table, and is iterated if that was not close."""
         roots, result = self._root(_TABLE, *heights), np.empty((3, len(target)))
         rises, doubtful = np.diff(roots), np.empty(len(target), dtype=bool)
         for start in range(0, len(target), BLOCK):

@@ -18,7 +18,7 @@ Residual = Callable[..., tuple[FloatArray, FloatArray]]
 
 @quiet
 def first_root(residual: Residual, guess: FloatArray, limit: FloatArray, *parameters: FloatArray) -> FloatArray:
-    """For each row, the root x of a rising function that is nearest to `guess`; NaN if none is below `limit`.
+    """Return each row's root of a rising function that is nearest to `guess`, or NaN if none is below `limit`.
 
     `residual(x, *parameters)` gives the function and its slope. Newton's steps are kept short, so that
     they do not leap to a far branch, and fall back on bisection once the root is bracketed. A row stops

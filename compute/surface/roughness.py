@@ -68,7 +68,7 @@ def terrain_class(roughness: ArrayLike) -> TextArray:
 
 
 def sector_index(direction: FloatArray, sectors: int) -> IntArray:
-    """Each direction's sector, the first of which begins at north. An unknown one gets `sectors`."""
+    """Return each direction's sector. The first begins at north, and an unknown direction gets `sectors`."""
     known = ~np.isnan(direction)
     return np.where(known, (np.where(known, direction, 0) % 360 * sectors // 360) % sectors, sectors).astype(np.int64)
 

@@ -1,4 +1,4 @@
-"""One module a page. Each turns reports into parts, for the screen and for the HTML report alike."""
+"""One module for each page. Each turns reports into parts, for the screen and for the HTML report alike."""
 
 from mastwatch.dashboard.views.evaporation import evaporation_page
 from mastwatch.dashboard.views.health import health_page

@@ -1,4 +1,4 @@
-"""The live page's numbers. One that is missing says why."""
+"""The live page's numbers, with the reason for each one that is missing."""
 
 import math
 
@@ -85,7 +85,7 @@ def _roughness(readings: Readings) -> str:
 
 
 def _measured(readings: Readings, quantity: Quantity, label: str, unit: str, form: str) -> str:
-    """At the lowest level, with the highest beneath it."""
+    """Return a card with the value at the lowest level, and that at the highest beneath it."""
     if not (levels := readings.levels(quantity)):
         return card(quantity, label, "–", unit, readings.why_none(quantity))
     detail = _at(levels[0])

@@ -1,6 +1,7 @@
-"""Reference evapotranspiration, and the radiation that drives it."""
+"""The page on reference evapotranspiration, the radiation that drives it, and the water balance."""
 
 from html import escape
+from itertools import accumulate
 
 from mastwatch.answers.reports import (
     CoefficientMap,
@@ -15,18 +16,7 @@ from mastwatch.answers.state import StationState
 from mastwatch.compute.evaporation.coefficients import Fit
 from mastwatch.compute.text import counted, format_value
 from mastwatch.dashboard import figures, palette
-from mastwatch.dashboard.parts import (
-    Chart,
-    Options,
-    Page,
-    Part,
-    View,
-    card,
-    cards,
-    lacking,
-    note,
-)
-from mastwatch.dashboard.views.water import water_balance, water_cards
+from mastwatch.dashboard.parts import Chart, Options, Page, Part, View, card, cards, lacking, note
 
 _DAY = 86_400
 _FORMULAS = {"sunshine": "Share of possible sunshine n/N", "cloud": "Clear share of the sky 1 − C"}
@@ -67,7 +57,7 @@ def evaporation_page(view: View) -> Page:
     yield [_totals(report.dekads, "dekad"), _totals(report.months, "month"), _running(report.days)]
     yield [_balance(report.days), _slopes(view.report(SlopesReport))]
     radiation = view.report(RadiationReport)
-    fits = [_fit(formula, one, one.fit) for formula, one in radiation.fits.items() if one.fit]
+    fits = [_fit(formula, fit, fit.fit) for formula, fit in radiation.fits.items() if fit.fit]
     needs = (
         "Fitting them needs a month of measured radiation beside sunshine or cloud. "
         "This station uses a = {:.2f} and b = {:.2f} for sunshine."
@@ -212,7 +202,7 @@ def coefficient_charts(found: CoefficientMap) -> list[Part]:
     grid, stations, charts = found.grid, found.stations, list[Part]()
     labels: Options = {
         "mode": "markers+text",
-        "text": [escape(one.name) for one in stations],
+        "text": [escape(station.name) for station in stations],
         "textposition": [("top center", "bottom center")[number % 2] for number in range(len(stations))],
         "textfont": {"color": "#111"},
     }
@@ -240,6 +230,37 @@ def coefficient_charts(found: CoefficientMap) -> list[Part]:
             f"A station left out is missed by {format_value(error, '.3f')}."
         )
         charts.append(
-            Chart(f"Map of {name} for {found.formula}", explanation, figures.plot(traces, x, y, height=440), grid)
+            Chart(
+                f"Map of {name} for {found.formula}",
+                explanation,
+                figures.plot(traces, x, y, height=440),
+                grid,
+                is_in_report=False,
+            )
         )
     return charts
+
+
+def water_cards(days: list[EvaporationDay]) -> list[str]:
+    rains = [day.precipitation for day in days if day.precipitation is not None]
+    balances = [day.water_balance for day in days if day.water_balance is not None]
+    if not rains:
+        return []
+    balance = format_value(sum(balances) if balances else None, "+,.1f")
+    return [
+        card("rain", "Rain", format_value(sum(rains), ",.1f"), "mm", f"over {counted(len(rains), 'day')}"),
+        card("water_balance", "Rain less ET0", balance, "mm", f"over {counted(len(balances), 'day')} with both"),
+    ]
+
+
+def water_balance(days: list[EvaporationDay]) -> Part:
+    title, rows = "Rain and the water balance", [day for day in days if day.water_balance is not None]
+    if not rows:
+        return lacking(title, "No day of this period has both an ET0 and a rain gauge's total.")
+    wet = [day for day in rows if day.precipitation]
+    rain = figures.stems([day.date for day in wet], [day.precipitation for day in wet], "rain", palette.SKY, len(rows))
+    totals = list(accumulate(day.water_balance or 0 for day in rows))
+    running = figures.line([day.date for day in rows], totals, "rain less ET0, summed", palette.GREEN, yaxis="y2")
+    right = figures.axis("Balance [mm]", overlaying="y", side="right", showgrid=False, zeroline=False, tickmode="auto")
+    figure = figures.plot([rain, running], figures.axis("Date", type="date"), "Rain [mm a day]", yaxis2=right)
+    return Chart(title, "A falling line is a drying soil. Days that lack either are left out of the sum.", figure, rows)

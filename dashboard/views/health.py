@@ -1,6 +1,6 @@
 """The state of the instruments."""
 
-from mastwatch.answers.reports import DriftDay, DriftSeries, HealthReport
+from mastwatch.answers.reports import DriftDay, DriftHistory, HealthReport
 from mastwatch.answers.rows import EventRow
 from mastwatch.answers.state import StationState
 from mastwatch.dashboard import figures, palette
@@ -28,7 +28,7 @@ def health_page(view: View) -> Page:
             columns,
         )
     ]
-    charts = [drift_chart(statistic) for statistic in sorted(report.statistics, key=lambda one: not one.days)]
+    charts = [drift_chart(statistic) for statistic in sorted(report.statistics, key=lambda series: not series.days)]
     for first in range(0, len(charts), 2):
         yield charts[first : first + 2]
     work = [{**dict(row), "time": local(view.station, row.time)} for row in reversed(report.maintenance)]
@@ -47,15 +47,15 @@ def health_page(view: View) -> Page:
 def _amendments(view: View, report: HealthReport) -> Part:
     rows = [
         {
-            "id": one.id,
-            "sensors": ", ".join(one.sensors),
-            "effect": one.in_words,
-            "start": local(view.station, one.start.isoformat()),
-            "end": local(view.station, one.end.isoformat()) if one.end else "further notice",
-            "made": local(view.station, one.made.isoformat()),
-            "reason": one.reason,
+            "id": amendment.id,
+            "sensors": ", ".join(amendment.sensors),
+            "effect": amendment.in_words,
+            "start": local(view.station, amendment.start.isoformat()),
+            "end": local(view.station, amendment.end.isoformat()) if amendment.end else "further notice",
+            "made": local(view.station, amendment.made.isoformat()),
+            "reason": amendment.reason,
         }
-        for one in reversed(report.amendments)
+        for amendment in reversed(report.amendments)
     ]
     headings = ("Id", "Sensors", "Readings are", "From", "Until", "Made", "Reason")
     explanation = "They are in every result, and the samples stay as they were measured."
@@ -107,7 +107,7 @@ def _state(day: DriftDay) -> str:
     return _STATES[day.state]
 
 
-def drift_chart(statistic: DriftSeries, onset: str | None = None) -> Part:
+def drift_chart(statistic: DriftHistory, onset: str | None = None) -> Part:
     days = statistic.days
     if not days:
         return lacking(statistic.title, "No finished day has had the weather that this check needs.")

@@ -104,7 +104,7 @@ def _alerts(live: Live, linked: bool) -> list[Html]:
 
 
 def _wind(live: Live, readings: Readings) -> Part:
-    """Of a mast with many anemometers, the legend would outgrow the chart, so it shows the outermost levels."""
+    """Chart the wind. With many anemometers only the outermost levels are shown, so that the legend fits."""
     title, levels = "Wind and gusts", readings.levels(Quantity.WIND_SPEED)
     if not levels:
         return lacking(title, f"There is none: {readings.why_none(Quantity.WIND_SPEED)}.")

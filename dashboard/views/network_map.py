@@ -1,4 +1,4 @@
-"""Where the stations are. The coasts and borders come with the package, so the map needs no internet."""
+"""The map of the stations. The coasts and borders come with the package, so it needs no internet."""
 
 import json
 import math
@@ -32,32 +32,32 @@ def _around(degrees: list[float], spread: float) -> list[float]:
 
 
 def _with_room(stations: list[StationState], degrees: float) -> list[StationState]:
-    """Those whose names can be written. A name is several times as wide as it is high."""
+    """Return the stations that have room for a label. A label is several times as wide as it is high."""
     named: list[StationState] = []
-    for one in stations:
-        steps = ((abs(one.latitude - other.latitude), abs(one.longitude - other.longitude)) for other in named)
+    for station in stations:
+        steps = ((abs(station.latitude - other.latitude), abs(station.longitude - other.longitude)) for other in named)
         if all(north > degrees or east > 10 * degrees for north, east in steps):
-            named.append(one)
+            named.append(station)
     return named
 
 
 def network_map(stations: list[StationState], troubled: set[str]) -> Chart:
-    longitudes, latitudes = [one.longitude for one in stations], [one.latitude for one in stations]
+    longitudes, latitudes = [station.longitude for station in stations], [station.latitude for station in stations]
     spread = min(max(max(longitudes) - min(longitudes), max(latitudes) - min(latitudes)), 40)
     traces, is_few = [_outlines()], len(stations) <= _MOST_NAMED
     named = _with_room(stations, _LABEL_ROOM * spread) if is_few else []
     for name, colour, symbol in (("well", palette.GREEN, "circle"), ("needs a look", palette.VERMILION, "diamond")):
-        own = [one for one in stations if (one.id in troubled) == (name != "well")]
+        own = [station for station in stations if (station.id in troubled) == (name != "well")]
         labels: Options = {
             "mode": "markers+text",
-            "text": [escape(one.name) if one in named else "" for one in own],
-            "hovertext": [escape(one.name) for one in own],
+            "text": [escape(station.name) if station in named else "" for station in own],
+            "hovertext": [escape(station.name) for station in own],
             "textposition": "top center",
             "hoverinfo": "text",
             "meta": "links",
-            "customdata": [live_link(one) for one in own],
+            "customdata": [live_link(station) for station in own],
         }
-        places = [one.longitude for one in own], [one.latitude for one in own]
+        places = [station.longitude for station in own], [station.latitude for station in own]
         traces.append(figures.dots(*places, name, colour, size=12 if is_few else 7, symbol=symbol, **labels))
 
     middle = min(abs(max(latitudes) + min(latitudes)) / 2, 80)

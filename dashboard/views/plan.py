@@ -28,16 +28,19 @@ def plan_view(sectors: list[RoughnessRow], changes: ChangesReport, count: int) -
     traces = [_wedges(rows, count), peaks | {"name": "counts most", "marker": {"color": palette.BLUE, "size": 5}}]
 
     reach = {row.sector: row.footprint_80 or 0 for row in rows}
-    if breaks := [one for one in changes.breaks if one.sector in reach]:
-        newest = {one.sector: one for one in sorted(breaks, key=lambda one: one.date)}
-        steps = [f"{format_value(one.before, '.2g')} to {format_value(one.after, '.2g')} m" for one in newest.values()]
+    if breaks := [change for change in changes.breaks if change.sector in reach]:
+        newest = {change.sector: change for change in sorted(breaks, key=lambda change: change.date)}
+        steps = [
+            f"{format_value(change.before, '.2g')} to {format_value(change.after, '.2g')} m"
+            for change in newest.values()
+        ]
         marks = {
             "type": "scatterpolar",
             "mode": "markers+text",
             "name": "changed",
             "theta": list(newest),
             "r": [0.7 * reach[sector] for sector in newest],
-            "text": [one.date[:7] for one in newest.values()],
+            "text": [change.date[:7] for change in newest.values()],
             "textposition": "bottom center",
             "textfont": {"color": palette.VERMILION, "weight": "bold", "shadow": "0 0 3px white"},
             "hovertext": steps,

@@ -15,15 +15,23 @@ _NARROWEST_KELVIN = 1.0
 
 
 def _measured(readings: Readings, quantity: Quantity) -> list[Options]:
-    sensors = [one for one in readings.station.sensors_of(quantity) if readings.mean(one) is not None and one.height]
-    trusted = [one for one in sensors if readings.is_sound(one) and not readings.is_blamed(one)]
+    sensors = [
+        sensor
+        for sensor in readings.station.sensors_of(quantity)
+        if readings.mean(sensor) is not None and sensor.height
+    ]
+    trusted = [sensor for sensor in sensors if readings.is_valid(sensor) and not readings.is_blamed(sensor)]
     kinds = (
         (trusted, "measured", palette.ORANGE, "circle"),
-        ([one for one in sensors if one not in trusted], "at fault", palette.VERMILION, "x"),
+        ([sensor for sensor in sensors if sensor not in trusted], "at fault", palette.VERMILION, "x"),
     )
     traces = []
     for own, name, colour, symbol in kinds:
-        means, heights, ids = list(map(readings.mean, own)), [one.height for one in own], [one.id for one in own]
+        means, heights, ids = (
+            list(map(readings.mean, own)),
+            [sensor.height for sensor in own],
+            [sensor.id for sensor in own],
+        )
         traces.append(figures.dots(means, heights, name, colour, size=10, symbol=symbol, text=ids))
     return [trace for trace in traces if trace["x"]]
 

@@ -1,4 +1,4 @@
-"""Which of a station's sensors speak for the live page, and why none does where that is so."""
+"""Choose the sensors that the live page shows, and explain why a value is missing."""
 
 from dataclasses import dataclass
 
@@ -23,23 +23,23 @@ class Readings:
     def mean(self, sensor: SensorState) -> float | None:
         return self.window.number(f"{sensor.id}_mean")
 
-    def is_sound(self, sensor: SensorState) -> bool:
+    def is_valid(self, sensor: SensorState) -> bool:
         return self.mean(sensor) is not None and self.window.number(f"{sensor.id}_flag") != Flag.BAD
 
     def is_blamed(self, sensor: SensorState) -> bool:
         return any(event.sensors == sensor.id and event.needs_visit for event in self.station.open_events)
 
     def levels(self, quantity: Quantity) -> list[SensorState]:
-        """The best sound sensor at each height, from the lowest up. Those that only check speak if no other does."""
-        sound = list(filter(self.is_sound, self.station.sensors_of(quantity)))
-        sound = [one for one in sound if one.role != "check"] or sound
+        """Return the best valid sensor at each height, from the lowest up. A check sensor is the last resort."""
+        valid = list(filter(self.is_valid, self.station.sensors_of(quantity)))
+        valid = [sensor for sensor in valid if sensor.role != "check"] or valid
 
         def merit(sensor: SensorState) -> tuple[bool, float]:
             # Of twin cups, the slower is the nearer to the mast's shadow.
             return not self.is_blamed(sensor), (self.mean(sensor) or 0) if quantity is Quantity.WIND_SPEED else 0
 
-        heights = dict.fromkeys(one.height for one in sound)
-        return [max((one for one in sound if one.height == height), key=merit) for height in heights]
+        heights = dict.fromkeys(sensor.height for sensor in valid)
+        return [max((sensor for sensor in valid if sensor.height == height), key=merit) for height in heights]
 
     @property
     def direction(self) -> float | None:

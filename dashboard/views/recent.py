@@ -26,19 +26,19 @@ def period_before(station: StationState, window: WindowRow) -> tuple[str, str]:
 
 
 def _levels(live: Live, quantity: Quantity) -> list[SensorState]:
-    """The lowest and the highest; also when they have just failed, since their past is then what one looks for."""
-    sound = Readings(live, live.latest_window).levels(quantity) if live.latest_window else []
-    levels = sound or live.sensors_of(quantity)
+    """Return the lowest and the highest sensor, even if they have just failed, since their past is then of interest."""
+    valid = Readings(live, live.latest_window).levels(quantity) if live.latest_window else []
+    levels = valid or live.sensors_of(quantity)
     return [levels[0], levels[-1]] if len(levels) > 1 else levels
 
 
 def series_names(live: Live) -> list[str]:
     winds = [f"{top.id}_{part}" for top in _levels(live, Quantity.WIND_SPEED)[-1:] for part in ("mean", "gust")]
-    return ["zeta", *winds, *(f"{one.id}_mean" for one in _levels(live, Quantity.AIR_TEMPERATURE))]
+    return ["zeta", *winds, *(f"{sensor.id}_mean" for sensor in _levels(live, Quantity.AIR_TEMPERATURE))]
 
 
 def recent_charts(live: Live, found: SeriesSet) -> list[Part]:
-    series, span = {one.name: one for one in found.series}, _span(live)
+    series, span = {curve.name: curve for curve in found.series}, _span(live)
     when = "last 24 hours" if span.days == 1 else f"last {span.days} days"
 
     def line(name: str, label: str, colour: str, width: float = 2) -> Options:
@@ -56,8 +56,8 @@ def recent_charts(live: Live, found: SeriesSet) -> list[Part]:
         winds.append(line(f"{top.id}_gust", "gust", palette.VERMILION, 1))
         winds.append(line(f"{top.id}_mean", f"mean at {top.height:g} m", palette.BLUE))
     temperatures = [
-        line(f"{one.id}_mean", f"{one.height:g} m", colour)
-        for one, colour in zip(_levels(live, Quantity.AIR_TEMPERATURE), (palette.ORANGE, palette.BLUE), strict=False)
+        line(f"{sensor.id}_mean", f"{sensor.height:g} m", colour)
+        for sensor, colour in zip(_levels(live, Quantity.AIR_TEMPERATURE), (palette.ORANGE, palette.BLUE), strict=False)
     ]
     return [
         chart("Stability", _stability(live, series["zeta"]), figures.axis("z/L"), "the wind and temperature for one"),

@@ -1,4 +1,4 @@
-"""How rough the land is around the mast, and how that has changed."""
+"""The page on the roughness length around the mast, and on its changes."""
 
 import math
 from collections.abc import Iterable
@@ -53,12 +53,12 @@ def roughness_rose(
 ) -> Part:
     title, by_sector = "Roughness length z0 [m]", [row for row in rows if row.sector is not None]
     if not (known := [row for row in by_sector if row.roughness_length is not None]):
-        facts = (
+        details = (
             f"By the {row.method} method: {row.note or f'{row.roughness_length:.2g} m for all directions'}."
             for row in rows
             if row.sector is None
         )
-        return lacking(title, " ".join(("No sector has a roughness length yet.", *facts)))
+        return lacking(title, " ".join(("No sector has a roughness length yet.", *details)))
     span = _log_range(value for row in known for value in (row.roughness_length, row.high))
     traces: list[Options] = []
     for offset, (method, colour) in enumerate(palette.METHODS.items(), -1):
@@ -98,11 +98,11 @@ def roughness_rose(
 def roughness_page(view: View) -> Page:
     report, sectors = view.report(RoughnessReport), view.station.sectors
     rose = roughness_rose(report.sectors, f"{_WHAT} Bars are 90 % intervals.")
-    if all((row.note or "").startswith("needs") for row in report.sectors):
+    if all(row.method in report.lacking for row in report.sectors):
         yield [rose]  # It says what the mast lacks.
         return
     yield [rose, _curve(report.curve, sectors)]
-    yield [_by_sector(method, report.sectors, sectors) for method in _METHODS]
+    yield [_by_sector(method, report, sectors) for method in _METHODS]
     changes = view.report(ChangesReport)
     yield [plan_view(report.sectors, changes, sectors), _history(view, changes.method, changes.series, changes.breaks)]
 
@@ -140,10 +140,10 @@ def roughness_page(view: View) -> Page:
     ]
 
 
-def _by_sector(method: str, rows: list[RoughnessRow], sectors: int) -> Part:
-    title, own = f"The {method} method", [row for row in rows if row.method == method]
+def _by_sector(method: str, report: RoughnessReport, sectors: int) -> Part:
+    title, own = f"The {method} method", [row for row in report.sectors if row.method == method]
     remark = own[-1].note or ""
-    if remark.startswith("needs"):
+    if method in report.lacking:
         return lacking(title, f"It {remark}.".capitalize())
     if not any(row.roughness_length for row in own):
         return lacking(title, f"{remark}.".capitalize())

@@ -58,8 +58,8 @@ def sensors_page(station: StationState, found: SeriesSet, evidence: EventEvidenc
 
 
 def _through_time(station: StationState, found: SeriesSet, evidence: EventEvidence | None) -> Part:
-    title, shown = "Through time", [one for one in found.series if any(value is not None for value in one.values)]
-    empty = ", ".join(one.name for one in found.series if one not in shown)
+    title, shown = "Through time", [curve for curve in found.series if any(value is not None for value in curve.values)]
+    empty = ", ".join(curve.name for curve in found.series if curve not in shown)
     if not shown:
         return lacking(title, f"This period has no values of {empty}. Choose another, or the whole period.")
     panels = _panels(station, shown)
@@ -78,17 +78,17 @@ def _through_time(station: StationState, found: SeriesSet, evidence: EventEviden
     x = figures.axis(time_title(station), type="date", range=ends, anchor="y2")
     onset = figures.marked("onset", local(station, evidence.event.started)) if evidence else {}
     # The service has the last word on the axis, since it sends the points for it.
-    revision = f"{ends} {[one.name for one in shown]}"
+    revision = f"{ends} {[curve.name for curve in shown]}"
     figure = figures.plot(traces, x, "", height=height + _MARGINS, uirevision=revision, **layout, **onset)
 
-    what = "Single samples" if any(one.of_samples for one in shown) else "Windows"
+    what = "Single samples" if any(curve.of_samples for curve in shown) else "Windows"
     explanation = f"{what}, with corrections applied. Drag to zoom in, down to single samples; double-click to go back."
     if empty:
         explanation += f" This period has no values of {empty}."
     rows = [
-        {"series": one.name, "time": time, "value": value}
-        for one in shown
-        for time, value in zip(one.times, one.values, strict=True)
+        {"series": curve.name, "time": time, "value": value}
+        for curve in shown
+        for time, value in zip(curve.times, curve.values, strict=True)
     ]
     return Chart(title, explanation, figure, rows)
 
@@ -116,22 +116,22 @@ def _name_once(traces: list[Options]) -> None:
 
 def _flags(station: StationState, series: Series) -> Iterator[Options]:
     for name, colour, symbol in (("suspect", palette.GREY, "circle-open"), ("bad", palette.VERMILION, "x")):
-        if own := [one for one in series.flagged if one.is_bad == (name == "bad")]:
-            times, values = local_times(station, (one.time for one in own)), [one.value for one in own]
-            hints = [escape(f"{series.name}: {one.why}") for one in own]
+        if own := [point for point in series.flagged if point.is_bad == (name == "bad")]:
+            times, values = local_times(station, (point.time for point in own)), [point.value for point in own]
+            hints = [escape(f"{series.name}: {point.why}") for point in own]
             yield figures.dots(times, values, name, colour, size=6, symbol=symbol, text=hints, legendgroup=name)
 
 
 def _spans(station: StationState, found: SeriesSet) -> Iterator[Options]:
-    """Each is shaded across all panels, with a mark above them that says what it is."""
-    events = [(one.started, one.cleared, f"{one.title} {one.sensors}") for one in found.events]
+    """Shade each period across all panels, with a label above them."""
+    events = [(event.started, event.cleared, f"{event.title} {event.sensors}") for event in found.events]
     amendments = [
         (
-            one.start.isoformat(),
-            one.end.isoformat() if one.end else None,
-            f"{' '.join(one.sensors)} {one.in_words}: {one.reason[:80]}",
+            amendment.start.isoformat(),
+            amendment.end.isoformat() if amendment.end else None,
+            f"{' '.join(amendment.sensors)} {amendment.in_words}: {amendment.reason[:80]}",
         )
-        for one in found.amendments
+        for amendment in found.amendments
     ]
     first, last = local_times(station, [found.start, found.end])
     for name, spans, colour in (("event", events, palette.VERMILION), ("amendment", amendments, palette.GREEN)):

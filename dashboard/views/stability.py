@@ -1,4 +1,4 @@
-"""How stable the air has been, by hour and by day."""
+"""The page on atmospheric stability, by hour and by day."""
 
 import math
 from datetime import date, timedelta

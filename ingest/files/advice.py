@@ -1,4 +1,4 @@
-"""Where a file and the configuration disagree."""
+"""Warnings for where a file and the configuration disagree."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from zoneinfo import ZoneInfo
@@ -25,7 +25,9 @@ def column_advice(
 
 
 def _unit_advice(sheet: Sheet, sensor: Sensor, position: int) -> Iterator[str]:
-    stated = next((one for one in sheet.metadata.sensors or () if one.field == sheet.header.names[position]), None)
+    stated = next(
+        (column for column in sheet.metadata.sensors or () if column.field == sheet.header.names[position]), None
+    )
     spelled = (stated.unit or "") if stated else sheet.header.units[position]
     unit, scale = find_unit(sensor.quantity, spelled) if spelled else None, stated.scale if stated else 1
     if sensor.scale != 1:  # Whoever set a scale has dealt with the unit.

@@ -39,7 +39,7 @@ def _texts(cells: pl.DataFrame, positions: Sequence[int], names: Sequence[str]) 
 
 
 def _joined(texts: Sequence[pl.Series], parts: Sequence[TimePart]) -> tuple[pl.Series, FloatArray | None]:
-    """Each row's stamp as one text, and the microseconds that the parts which are numbers add to it."""
+    """Return each row's stamp as one text, and the microseconds that its numeric parts add to it."""
     given, added = dict(zip(parts, texts, strict=True)), []
     if "year" in given:
         year = pl.Series(as_numbers(given["year"])).cast(pl.Int64, strict=False)
@@ -110,7 +110,7 @@ class StampReader:
         parts: Sequence[TimePart] | None = None,
         interval: int | None = None,
     ) -> "StampReader":
-        """What is not given comes from the format, or else from the stamps themselves."""
+        """Make the clock of a file. Settings that are not given come from the format, or else from the stamps."""
         names = [sheet.header.names[position] for position in positions]
         if not parts or len(parts) != len(names):
             parts = list(sheet.metadata.time.values()) if names == list(sheet.metadata.time) else None
@@ -130,7 +130,7 @@ class StampReader:
         return added is None and not has_hours
 
     def read(self, block: Block) -> tuple[pl.DataFrame, list[tuple[int, str]]]:
-        """Each row's `instant` and whether it `has_offset`, null where unreadable; and why, by line."""
+        """Return each row's `instant` and `has_offset`, null where unreadable, and the reasons by line."""
         texts, added = _joined(_texts(block.cells, self.positions, self.names), self.parts)
         stamps, problems = self._read(block, texts)
         if added is None:
@@ -166,7 +166,7 @@ class StampReader:
         return parse_stamp(text, day_first=self.day_first, spreadsheet=True)
 
     def _read_usual(self, texts: pl.Series) -> tuple[pl.Series, bool]:
-        """All at once, the stamps in whichever common format gives what `parse_stamp` gives for one of them."""
+        """Parse all stamps at once, in the common format that agrees with `parse_stamp` on one of them."""
         sample = texts.slice(len(texts) // 2, 1)
         dates = ("%Y-%m-%d", "%Y/%m/%d", *(("%d/%m/%Y", "%d.%m.%Y") if self.day_first else ("%m/%d/%Y",)))
         with suppress(ValueError, IndexError):

@@ -51,11 +51,11 @@ class Text:
         return "16" not in self.encoding and "32" not in self.encoding
 
     def sheet(self, header: Header, delimiter: str, *, ragged: bool = False) -> Sheet:
-        """With `ragged`, rows may be shorter than the header."""
+        """Read the file as a table. With `ragged`, rows may be shorter than the header."""
         rows = [split(line, delimiter) for line in self.lines[header.first_row :][:2000]]
-        decimal, doubt = decimal_mark((cell for row in rows for cell in row), delimiter)
+        decimal, warnings = decimal_mark((cell for row in rows for cell in row), delimiter)
         layout = _Dialect(self, delimiter, decimal, replace(header, example=rows[0] if rows else []), ragged)
-        return Sheet(layout.header, partial(_blocks, layout), decimal, is_lines=self.has_byte_lines, warnings=doubt)
+        return Sheet(layout.header, partial(_blocks, layout), decimal, is_lines=self.has_byte_lines, warnings=warnings)
 
 
 def open_delimited(text: Text, wanted: Collection[str]) -> Sheet:
@@ -90,21 +90,21 @@ def _encoding(head: bytes, wanted: Collection[str]) -> str:
 
 
 def decimal_mark(cells: Iterator[str], delimiter: str = "") -> tuple[str, tuple[str, ...]]:
-    """By the cells that can be read in only one way, which 1,013 and 1.013 cannot; with a warning if there are none."""
-    telling, doubtful = {".": 0, ",": 0}, {".": "", ",": ""}
+    """Infer the decimal mark from unambiguous cells, which 1,013 and 1.013 are not. Warn if there are none."""
+    unambiguous, ambiguous = {".": 0, ",": 0}, {".": "", ",": ""}
     for cell in cells:
         if match := re.fullmatch(r"\s*[-−+]?(\d+(?:[., ']\d{3})*?)([.,])(\d+)\s*", cell):
             if len(match[3]) != 3 or match[1] == "0" or not match[1].isdigit() or len(match[1]) > 3:
-                telling[match[2]] += 1
+                unambiguous[match[2]] += 1
             else:
-                doubtful[match[2]] = cell.strip()
-    if any(telling.values()):
-        return max(telling, key=telling.__getitem__), ()
+                ambiguous[match[2]] = cell.strip()
+    if any(unambiguous.values()):
+        return max(unambiguous, key=unambiguous.__getitem__), ()
     # Where commas divide the cells, they do not also mark the decimals.
-    if delimiter == "," or not doubtful[","] or doubtful["."]:
+    if delimiter == "," or not ambiguous[","] or ambiguous["."]:
         return ".", ()
     return ",", (
-        f"In {doubtful[',']} the comma was taken as the decimal mark. Nothing shows that it is not for thousands.",
+        f"In {ambiguous[',']} the comma was taken as the decimal mark. Nothing shows that it is not for thousands.",
     )
 
 
@@ -236,7 +236,7 @@ def _line_by_line(layout: _Dialect, chunk: bytes, first_line: int, positions: Se
 
 
 def _later_header(layout: _Dialect, lines: list[str], index: int) -> Header | None:
-    """If this line names the columns anew. Its `first_row` counts within the `lines`."""
+    """Return a new header if this line names the columns again. Its `first_row` counts within the `lines`."""
     # Only the look of the data counts, so that the same header is worked out once, however often it comes.
     below = tuple(
         re.sub(r"\d", "1", line) if line.lstrip('" ')[:1].isdigit() else line for line in lines[index + 1 : index + 8]

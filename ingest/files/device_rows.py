@@ -100,5 +100,5 @@ def _is_among(cells: pl.Series, values: Sequence[object]) -> pl.Series:
     return texts.is_in(alike).fill_null(False)
 
 
-def _ends_alike(one: pl.DataFrame, other: pl.DataFrame) -> bool:
-    return one["line"].tail(1).to_list() == other["line"].tail(1).to_list()
+def _ends_alike(rows: pl.DataFrame, other: pl.DataFrame) -> bool:
+    return rows["line"].tail(1).to_list() == other["line"].tail(1).to_list()

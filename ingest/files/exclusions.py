@@ -59,7 +59,7 @@ def read_exclusions(path: Path, station: Station, reason: str | None) -> list[Pr
 
 
 def _cells(path: Path) -> tuple[pl.DataFrame, list[tuple[int, str]]]:
-    """Its rows as text, and the lines that are not rows."""
+    """Return the file's rows as text, and the lines that are not rows."""
     source, *others = find_sources([path])
     if others:
         raise MastwatchError(f"{path} holds several files. Name one.")
@@ -76,10 +76,10 @@ def _cells(path: Path) -> tuple[pl.DataFrame, list[tuple[int, str]]]:
 
 
 def _sensors(station: Station, cell: str) -> tuple[str, ...]:
-    """By their ids or their columns."""
+    """Find the sensors that are named by their ids or their columns."""
     sensors = station.sensors.values()
-    known = {name: one.id for one in sensors for _, then in one.stages for name in then.fields.values()}
-    known |= {name: one.id for one in sensors for name in one.ids}
+    known = {name: sensor.id for sensor in sensors for _, then in sensor.stages for name in then.fields.values()}
+    known |= {name: sensor.id for sensor in sensors for name in sensor.ids}
     if cell not in known and cell.casefold() in ("all", "*"):
         return tuple(station.sensors)
     names = [cell] if cell in known else re.split(r"[\s,;]+", cell)

@@ -27,7 +27,7 @@ _PACKED = (b"\x1f\x8b", b"PK\x03\x04")
 
 @dataclass(frozen=True)
 class Bookmark:
-    """How far a file has been read."""
+    """The position up to which a file has been read."""
 
     offset: int = 0
     digest: str = ""
@@ -50,7 +50,7 @@ def _digest(file: BinaryIO, offset: int) -> str:
 
 @dataclass
 class Follower:
-    """Of one file. Its `bookmark` moves on when all that went before has been taken from `read`."""
+    """Reads one growing file. Its `bookmark` advances when everything before it has been taken from `read`."""
 
     path: Path
     station: Station

@@ -1,4 +1,4 @@
-"""What a module in `formats` provides."""
+"""The interface of a module in `formats`."""
 
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
@@ -26,7 +26,7 @@ class FileProbe:
 
 @dataclass(frozen=True)
 class FileFormat:
-    """Each function gives None for a file that is not its own."""
+    """A reader of one format. Each function returns None for a file of another format."""
 
     state: Callable[[Header], HeaderMetadata | None] | None = None
     """For a table that reads as any other does, also from a workbook: what its header means."""

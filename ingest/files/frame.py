@@ -19,7 +19,7 @@ Frame = ArrowStream | pl.LazyFrame
 
 
 def open_frame(frame: object, *, is_daily: bool = False) -> Sheet:
-    """Its lines count from 0, as its rows do."""
+    """Open a data frame as a table. Its lines count from 0, as its rows do."""
     table = _to_polars(frame)
     if is_daily:
         table = table.with_columns(_as_dates(column) for column in table.select(pl.selectors.datetime(time_zone=None)))

@@ -43,7 +43,7 @@ _IDS = {
     Quantity.LATENT_HEAT_FLUX: "le",
 }
 _ON_THE_MAST = (Quantity.WIND_SPEED, Quantity.WIND_DIRECTION, Quantity.AIR_TEMPERATURE, Quantity.RELATIVE_HUMIDITY)
-_TOLD_BY_SIZE = (
+_RECOGNISED_BY_SIZE = (
     Quantity.WIND_DIRECTION,
     Quantity.AIR_PRESSURE,
     Quantity.SEA_LEVEL_PRESSURE,
@@ -62,7 +62,7 @@ _ROWS, _MOST_COLUMNS = 20_000, 1000
 @dataclass
 class Guess:
     settings: dict[str, object] = field(default_factory=dict)
-    doubts: dict[str, str] = field(default_factory=dict)
+    warnings: dict[str, str] = field(default_factory=dict)
     """By its key, each setting that someone should look at, with the words for it."""
 
 
@@ -114,7 +114,7 @@ def guess_file(source: FileSource) -> FileGuess:
 
 
 def _one_sender(sheet: Sheet, block: Block) -> tuple[Block, Guess]:
-    """Where the rows are of several, those of the commonest, and the `select` that chooses them."""
+    """If the rows come from several devices, return the commonest one's, and the `select` that chooses them."""
     for position, name in enumerate(sheet.header.names):
         is_layout = name == sheet.metadata.kind_of_row
         if not (is_layout or names_a_device(name)) or block.cells[str(position)].dtype.is_nested():
@@ -123,8 +123,8 @@ def _one_sender(sheet: Sheet, block: Block) -> tuple[Block, Guess]:
         if is_layout or 1 < senders.n_unique() <= len(senders) / 3:
             chosen, found = senders.mode().sort()[0], ", ".join(senders.unique(maintain_order=True).head(8))
             what = "the CR10X's array ids" if is_layout else "several stations or devices"
-            doubt = f"which of {what} it is: {found}"
-            return Block(block.cells.filter(senders == chosen), 0), Guess({name: chosen}, {name: doubt})
+            warning = f"which of {what} it is: {found}"
+            return Block(block.cells.filter(senders == chosen), 0), Guess({name: chosen}, {name: warning})
     return block, Guess()
 
 
@@ -135,7 +135,7 @@ def _guess_clock(sheet: Sheet, block: Block, times: list[int]) -> tuple[Guess, i
         reader = StampReader.of(sheet, times, None)
     except MastwatchError:
         reader = StampReader.of(sheet, times, day_first=True)
-        clock.doubts["day_first"] = "day_first, since the dates can be read both ways"
+        clock.warnings["day_first"] = "day_first, since the dates can be read both ways"
     if reader.day_first is not None:
         clock.settings["day_first"] = reader.day_first
     if not {*reader.parts} <= {"stamp", "time"}:
@@ -148,7 +148,7 @@ def _guess_clock(sheet: Sheet, block: Block, times: list[int]) -> tuple[Guess, i
             {} if rest or not -12 <= hours <= 14 else {"timezone": f"Etc/GMT{-hours:+d}" if hours else "UTC"}
         )
     elif not stamps["has_offset"].all():
-        clock.settings["timezone"], clock.doubts["timezone"] = "UTC", "the zone of the logger's clock"
+        clock.settings["timezone"], clock.warnings["timezone"] = "UTC", "the zone of the logger's clock"
     interval = _interval(stamps["instant"])
     names_its_day = reader.is_date_only(block) and interval == DAY
     if (
@@ -171,13 +171,19 @@ def _interval(instants: pl.Series) -> int | None:
 def _guess_sensors(sheet: Sheet, block: Block, positions: list[int]) -> tuple[dict[str, Guess], list[float]]:
     header, stated = sheet.header, sheet.metadata.sensors
     if stated is not None:
-        columns = [Named(one, "", height_is_sure=True) for one in stated]
+        columns = [Named(column, "", height_is_sure=True) for column in stated]
     elif header.is_by_position:
         columns = [Named(ColumnMetadata(Quantity.OTHER, header.names[at]), "", height_is_sure=True) for at in positions]
     else:
         columns = name_columns(header, (at for at in positions if not names_a_device(loose(header.names[at]))))
-    guesses, markers, readings = list[Guess](), set[float](), [_values(sheet, block, one.sensor) for one in columns]
-    pressures = (values for one, values in zip(columns, readings, strict=True) if one.sensor.quantity in _PRESSURES)
+    guesses, markers, readings = (
+        list[Guess](),
+        set[float](),
+        [_values(sheet, block, column.sensor) for column in columns],
+    )
+    pressures = (
+        values for column, values in zip(columns, readings, strict=True) if column.sensor.quantity in _PRESSURES
+    )
     is_american = any(_fitting_units(Quantity.AIR_PRESSURE, values) == ["inHg"] for values in pressures)
     for column, values in zip(columns, readings, strict=True):
         low, high = VARIABLES[column.sensor.quantity].range
@@ -191,15 +197,15 @@ def _guess_sensors(sheet: Sheet, block: Block, positions: list[int]) -> tuple[di
         if 999 in marked:  # It is a real pressure, so it cannot be the whole station's marker.
             guess.settings["missing"] = tuple(sorted(marked))
         if header.is_by_position:
-            guess.doubts["quantity"] = "its quantity and height, since a column that is named by number has none"
+            guess.warnings["quantity"] = "its quantity and height, since a column that is named by number has none"
         if len(values) or guess.settings["quantity"] != Quantity.OTHER:
             guesses.append(guess)
-    known = [one for one in guesses if one.settings["quantity"] != Quantity.OTHER]
+    known = [guess for guess in guesses if guess.settings["quantity"] != Quantity.OTHER]
     return with_ids(known if known and len(guesses) - len(known) > _MOST_OTHERS else guesses), sorted(markers)
 
 
 def _values(sheet: Sheet, block: Block, sensor: ColumnMetadata) -> FloatArray:
-    """None at all for a column that is mostly words or times."""
+    """Return a column's numbers, or none if it is mostly words or times."""
     unreadable, position = list[tuple[int, str]](), sheet.header.names.index(sensor.field)
     try:
         values = numbers(block, position, sheet, unreadable, compass=sensor.quantity is Quantity.WIND_DIRECTION)
@@ -210,37 +216,37 @@ def _values(sheet: Sheet, block: Block, sensor: ColumnMetadata) -> FloatArray:
 
 
 def _guess_sensor(column: Named, values: FloatArray, metadata: HeaderMetadata, *, is_american: bool) -> Guess:
-    sensor, doubts = column.sensor, dict[str, str]()
+    sensor, warnings = column.sensor, dict[str, str]()
     fitting = sorted(_fitting_units(sensor.quantity, values), key=lambda unit: not (is_american and unit in _AMERICAN))
     if not fitting and sensor.quantity not in _ON_THE_MAST and not sensor.unit and metadata.sensors is None:
-        sensor, doubts["quantity"] = replace(sensor, quantity=Quantity.OTHER), f"its values are no {sensor.quantity}"
+        sensor, warnings["quantity"] = replace(sensor, quantity=Quantity.OTHER), f"its values are no {sensor.quantity}"
     quantity, variable = sensor.quantity, VARIABLES[sensor.quantity]
     if sensor.unit is None and quantity is not Quantity.OTHER:
         sensor = replace(sensor, unit=next(iter(fitting or variable.units)))
-        if sensor.unit != variable.unit or quantity not in _TOLD_BY_SIZE:
-            doubts["unit"] = f"the unit, taken as {sensor.unit}"
+        if sensor.unit != variable.unit or quantity not in _RECOGNISED_BY_SIZE:
+            warnings["unit"] = f"the unit, taken as {sensor.unit}"
     standard = variable.units.get(sensor.unit or "", Unit()).to_standard(values, 1)
     if quantity is Quantity.AIR_PRESSURE and is_reduced_to_sea_level(standard, metadata.elevation or 0):
-        sensor, doubts["quantity"] = (
+        sensor, warnings["quantity"] = (
             replace(sensor, quantity=Quantity.SEA_LEVEL_PRESSURE),
             "it seems reduced to sea level",
         )
     if quantity is Quantity.OTHER and metadata.sensors is None:
         sensor = replace(sensor, height=None)
     elif sensor.height and not column.height_is_sure:
-        doubts["height"] = "the height"
+        warnings["height"] = "the height"
     elif not sensor.height and quantity in _ON_THE_MAST:
-        sensor, doubts["height"] = replace(sensor, height=_usual_height(column)), "the height, which is not given"
+        sensor, warnings["height"] = replace(sensor, height=_usual_height(column)), "the height, which is not given"
     if not len(values):
-        doubts[""] = "whether it is in use, since it has no values"
+        warnings[""] = "whether it is in use, since it has no values"
     unsaid = {"scale": 1, "offset": 0, "unit": None if quantity is Quantity.OTHER else next(iter(variable.units))}
     settings = {key: value for key, value in asdict(sensor).items() if value is not None and value != unsaid.get(key)}
     first = {"quantity": str(sensor.quantity)} | ({"height": sensor.height} if sensor.height else {})
-    return Guess(first | {key: value for key, value in settings.items() if key not in first}, doubts)
+    return Guess(first | {key: value for key, value in settings.items() if key not in first}, warnings)
 
 
 def _fitting_units(quantity: Quantity, values: FloatArray) -> list[str]:
-    """Those in which the usual value is believable."""
+    """Return the units in which the usual value is plausible."""
     variable = VARIABLES[quantity]
     if not len(values):
         return list(variable.units)
@@ -275,7 +281,7 @@ def with_ids(guesses: list[Guess]) -> dict[str, Guess]:
             name for name in (base, *(f"{base}_{n}" for n in range(2, len(guesses) + 2))) if name not in sensors
         )
         # Two at one stated height are twins. If the height is a guess, the second only verifies the first.
-        if name != base and "height" in guess.doubts:
+        if name != base and "height" in guess.warnings:
             guess.settings["role"] = "check"
         sensors[name] = guess
     return sensors

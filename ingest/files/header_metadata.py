@@ -1,4 +1,4 @@
-"""What a file's header states of its columns, its clock and its place."""
+"""The metadata in a file's header: its columns, its clock and its location."""
 
 import re
 from collections.abc import Callable, Mapping, Sequence
@@ -11,7 +11,7 @@ from mastwatch.compute.model.variables import Quantity
 
 @dataclass(frozen=True)
 class ColumnMetadata:
-    """One sensor. Its fields are those of the configuration, and what the header leaves open is None."""
+    """One sensor in a header. Its fields are those of the configuration, and None where the header is silent."""
 
     quantity: Quantity
     field: str
@@ -45,7 +45,7 @@ class HeaderMetadata:
     """A column that says which of several layouts a row has."""
 
     def as_spelled(self, spelling: Callable[[str], str | None]) -> "HeaderMetadata":
-        """With each column's name as a file has it, and without the sensors and statistics that the file lacks."""
+        """Return the metadata with the file's spelling of each column, and without the columns that it lacks."""
 
         def own(sensor: ColumnMetadata) -> ColumnMetadata:
             std, low, high = (
@@ -63,7 +63,7 @@ class HeaderMetadata:
 
 
 def header_number(text: str | None, lowest: float, highest: float) -> float | None:
-    """None for what is not a number within these limits."""
+    """Parse a number in a header. Return None unless it is within these limits."""
     try:
         number = float((text or "").replace(",", "."))
     except ValueError:
@@ -72,7 +72,7 @@ def header_number(text: str | None, lowest: float, highest: float) -> float | No
 
 
 def utc_offset(text: str) -> int | None:
-    """From such as "GMT-05:00", "UTC+1" or "5.5"."""
+    """Parse a UTC offset such as "GMT-05:00", "UTC+1" or "5.5"."""
     if text.strip() in ("GMT", "UTC"):
         return 0
     match = re.search(r"(?:^|(?:GMT|UTC) ?(?=[+-]))([+-]?)(\d\d?(?:\.\d+)?)(?::?(\d\d))?\W*$", text.strip())

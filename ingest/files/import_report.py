@@ -1,4 +1,4 @@
-"""What reading one file came to."""
+"""Row counts, errors and warnings for one file."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field

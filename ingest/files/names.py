@@ -1,4 +1,4 @@
-"""What a column probably is, from its name alone. This is for tables whose header states nothing more."""
+"""Guess a column's quantity from its name alone. This is for tables whose header states nothing more."""
 
 import re
 from collections.abc import Iterable
@@ -61,14 +61,14 @@ def _words(name: str) -> tuple[str, float | None, bool]:
     spaced = re.sub(r"_s?d1_wvt$", lambda end: "_std" * ("sd" in end[0]), spaced)  # Short Cut's names for a vane
     spaced = _MODEL.sub(lambda model: model[1] or "", spaced)
     matches = list(_HEIGHT.finditer(spaced))
-    match = next((one for one in matches if one[2]), matches[0] if matches else None)
+    match = next((match for match in matches if match[2]), matches[0] if matches else None)
     height = round(float(match[1].replace("_", ".")) * _METRES.get(match[2], 1), 2) if match else None
     rest = spaced[: match.start()] + " " + spaced[match.end() :] if match else spaced
     return " ".join(re.findall(r"[^\W_]+", rest)), height or None, bool(match and match[2])
 
 
 def _unit(quantity: Quantity, name: str, stated: str) -> str | None:
-    """As the header states it, or as a part of the name does, like WS_mph or AirTF."""
+    """Return the unit that the header states, or that a part of the name gives, as in WS_mph or AirTF."""
     if quantity is Quantity.OTHER:
         return stated or None
     in_name = [word.replace("_", "/") for word in _UNIT_WORD.findall(name)[1:]] + re.findall(r"AirT([CFK])", name)
@@ -84,7 +84,7 @@ def name_columns(header: Header, positions: Iterable[int]) -> list[Named]:
         name, (words, height, is_sure) = header.names[position], _words(header.names[position])
         statistic = next((key for key, pattern in _STATISTICS.items() if re.search(pattern, words)), None)
         rest = " ".join(re.sub("|".join([*_STATISTICS.values(), r"\b(avg|mean)\b"]), "", words).split())
-        quantity = next((one for one, pattern in _QUANTITIES.items() if re.search(pattern, rest)), Quantity.OTHER)
+        quantity = next((entry for entry, pattern in _QUANTITIES.items() if re.search(pattern, rest)), Quantity.OTHER)
         if vector := _WIND_VECTOR.fullmatch(name):
             quantity = Quantity.WIND_SPEED if vector[1] == "1" else Quantity.WIND_DIRECTION
             statistic = "std_field" if vector[1] == "3" else None
@@ -97,7 +97,9 @@ def name_columns(header: Header, positions: Iterable[int]) -> list[Named]:
             found.append(Named(sensor, rest, is_sure))
     for statistic, column in statistics:
         owners = [
-            number for number, one in enumerate(found) if _owns(one, column) and not getattr(one.sensor, statistic)
+            number
+            for number, match in enumerate(found)
+            if _owns(match, column) and not getattr(match.sensor, statistic)
         ]
         if owners:
             owner = found[owners[0]]

@@ -25,7 +25,7 @@ _NOON_WITHIN_HOURS = 0.7
 
 @dataclass(frozen=True)
 class ValueRange:
-    """Of one sensor's readings, in its standard unit."""
+    """The range of one sensor's readings, in its standard unit."""
 
     sensor: Sensor
     low: float | None

@@ -1,4 +1,4 @@
-"""From a logger file of any format to a station's samples, and an account of what could not be used."""
+"""Read a logger file of any format into a station's samples, with a report of what could not be used."""
 
 from collections.abc import Collection, Generator, Iterator
 from dataclasses import dataclass, replace
@@ -21,7 +21,7 @@ from mastwatch.ingest.files.sheet import Block, Header, Sheet
 from mastwatch.ingest.files.sources import FileSource
 from mastwatch.ingest.files.time_columns import time_columns
 from mastwatch.ingest.record_times import NO_TIME, ClockState, TimeRules
-from mastwatch.ingest.timestamps import AFTER_RESET, OTHER_RESETS, believable, disbelief
+from mastwatch.ingest.timestamps import AFTER_RESET, OTHER_RESETS, explain_implausible, plausible_period
 
 Frames = Iterator[tuple[pl.DataFrame, float]]
 """Each with the share of the file that is done."""
@@ -41,7 +41,7 @@ def read_samples(
 
 
 def read_sheet(sheet: Sheet, station: Station, report: ImportReport, *, now: int, blank_rows: bool = False) -> Frames:
-    """It is an error if that gives nothing."""
+    """Yield a table's samples. It is an error if there are none."""
     found = False
     for frame in FileReader(sheet, station, report, now, ClockState()).samples(blank_rows=blank_rows):
         found = True
@@ -144,7 +144,7 @@ class FileReader:
 
 
 def _positions(header: Header, station: Station) -> dict[str, int]:
-    """Of the columns that a sensor reads, or has read."""
+    """Return the positions of the columns that a sensor reads, or has read."""
     found = {name: position for name in station.all_fields if (position := header.position(name)) is not None}
     if not found and header.is_by_position:
         raise MastwatchError(
@@ -161,7 +161,7 @@ def _positions(header: Header, station: Station) -> dict[str, int]:
 
 
 def _without_cut_stamp(block: Block, row_before: pl.DataFrame | None, times: Collection[int]) -> Block:
-    """Where the time comes last in a line, a part of it can be another time."""
+    """Drop a last line whose stamp may be cut. If the time ends the line, a part of it can be another valid time."""
     if block.cut not in times or row_before is None or not (row_before.height and block.cells.height):
         return block
     last, earlier = (str(rows[str(block.cut)][-1]) for rows in (block.cells, row_before))
@@ -183,7 +183,7 @@ def _without_blank_rows(block: Block) -> Block:
 
 
 def _ends(block: Block, stamps: StampReader, rules: TimeRules, now: int, problems: list[tuple[int, str]]) -> pl.Series:
-    """Each row's time; null, with a problem noted, for a row that cannot be placed."""
+    """Return each row's time. A row that cannot be placed gets null, and a problem is noted."""
     read, unreadable = stamps.read(block)
     date_only = stamps.is_date_only(block) and not read["has_offset"][0]
     if (
@@ -207,7 +207,7 @@ def _ends(block: Block, stamps: StampReader, rules: TimeRules, now: int, problem
     def within(period: Period) -> pl.Series:
         return times.is_between(period.start, period.end, closed="right")
 
-    doubted = ~within(believable(clock, now))
+    doubted = ~within(plausible_period(clock, now))
     oldest = int(times.fill_null(ALWAYS.end).to_numpy().min())
     for period in (AFTER_RESET, *OTHER_RESETS) if clock.earliest is None else ():
         if period.end < oldest or not (reset := within(period)).any():
@@ -217,14 +217,15 @@ def _ends(block: Block, stamps: StampReader, rules: TimeRules, now: int, problem
         around = within(period.widened(365 * DAY, 365 * DAY))
         if not (around & ~reset).any() and (period is AFTER_RESET or not around.all()):
             doubted |= reset
-    told = {line for line, _ in unreadable}
+    reported = {line for line, _ in unreadable}
     problems += unreadable
     problems += [
         (line, f"it has no time that exists in {clock.timezone}")
         for line in lines.filter(times.is_null())
-        if line not in told
+        if line not in reported
     ]
     problems += [
-        (line, disbelief(time, now)) for line, time in zip(lines.filter(doubted), times.filter(doubted), strict=True)
+        (line, explain_implausible(time, now))
+        for line, time in zip(lines.filter(doubted), times.filter(doubted), strict=True)
     ]
     return ends.set(doubted.fill_null(False), None) if doubted.any() else ends

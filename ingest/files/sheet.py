@@ -1,4 +1,4 @@
-"""A table of any format, before its cells are given a meaning."""
+"""A table from a file of any format, before its cells are interpreted."""
 
 import re
 import unicodedata
@@ -44,7 +44,7 @@ class Header:
 
     @classmethod
     def by_position(cls, example: list[str], width: int, first_row: int = 0) -> "Header":
-        """For a file that has none."""
+        """Name the columns by position, for a file that has no header."""
         return cls([str(number + 1) for number in range(width)], [""] * width, [], first_row, example)
 
     @property
@@ -52,7 +52,7 @@ class Header:
         return all(name == str(number) for number, name in enumerate(self.names, 1))
 
     def spelling(self, name: str) -> str | None:
-        """Of a format's column, in a file whose names a spreadsheet or a person may have changed a little."""
+        """Find a format's column in a file whose names a spreadsheet or a person may have changed a little."""
         alike = (own for own in self.names if own.casefold().translate(_SPACING) == name.casefold().translate(_SPACING))
         return name if name in self.names else next(alike, None)
 
@@ -60,7 +60,7 @@ class Header:
         return all(map(self.spelling, names))
 
     def cell(self, name: str) -> str:
-        """Of the `example`."""
+        """Return a cell of the `example` row."""
         return dict(zip(self.names, self.example, strict=False)).get(self.spelling(name) or "", "").strip()
 
     def position(self, wanted: str) -> int | None:
@@ -134,7 +134,7 @@ def is_data(row: Sequence[str]) -> bool:
 
 
 def _has_date(row: Sequence[str], positions: Sequence[int]) -> bool:
-    """As a row of a log has, which is mostly words."""
+    """Return whether a row has a date, as a row of a logbook has although it is mostly words."""
     return any(re.match(r"\W*\d+[-/.]\d+[-/.]\d", cell) for position, cell in enumerate(row) if position in positions)
 
 

@@ -55,7 +55,7 @@ class FileSource:
 
     @contextmanager
     def open(self) -> Iterator[Opened]:
-        """Its content, unpacked."""
+        """Open the content, decompressed."""
         try:
             with ExitStack() as stack:
                 raw: IO[bytes] = stack.enter_context(
@@ -83,11 +83,11 @@ def find_sources(paths: Iterable[Path]) -> list[FileSource]:
     files: list[Path] = []
     for path in paths:
         if path.is_dir():
-            found = sorted(one for one in path.rglob("*") if one.is_file() and _is_data(one.relative_to(path)))
+            found = sorted(entry for entry in path.rglob("*") if entry.is_file() and _is_data(entry.relative_to(path)))
         elif path.exists():
             found = [path]
         else:  # Windows' shells, and quotes, leave a pattern to the program.
-            found = sorted(one for one in map(Path, glob.glob(str(path), recursive=True)) if one.is_file())  # noqa: PTH207
+            found = sorted(source for source in map(Path, glob.glob(str(path), recursive=True)) if source.is_file())  # noqa: PTH207
         if not found:
             raise MastwatchError(f"No data file at {path}. Check the path.")
         files += found
@@ -103,7 +103,7 @@ def _within(path: Path) -> list[FileSource]:
             if "[Content_Types].xml" in archive.namelist():  # a workbook
                 return [whole]
             members = sorted(
-                (one.filename, one.file_size) for one in archive.infolist() if _is_data(Path(one.filename))
+                (member.filename, member.file_size) for member in archive.infolist() if _is_data(Path(member.filename))
             )
     if not members:
         raise MastwatchError(f"{path} holds no data file. Their names end in {', '.join(sorted(_DATA_SUFFIXES))}.")

@@ -1,4 +1,4 @@
-"""Which of a file's columns hold the time, and what part of it each holds."""
+"""Find the columns of a file that hold the time, and the part of it that each holds."""
 
 import re
 from collections.abc import Collection, Sequence
@@ -51,7 +51,7 @@ def time_columns(sheet: Sheet, fields: Collection[str]) -> list[int]:
 
 
 def guess_time_columns(sheet: Sheet) -> list[int]:
-    """Empty if nothing tells."""
+    """Return the columns that probably hold the time, or none."""
     header = sheet.header
     if sheet.metadata.time:
         return [header.names.index(name) for name in sheet.metadata.time]
@@ -83,13 +83,13 @@ def _by_name(header: Header) -> list[int]:
 
 
 def infer_parts(names: Sequence[str], columns: Sequence[pl.Series], interval: int | None) -> tuple[TimePart, ...]:
-    """From the names and first values of the time's `columns`, which run from the year down."""
+    """Infer the parts from the names and first values of the time's `columns`, which run from the year down."""
     if len(columns) == 1:
         texts = columns[0].drop_nulls()
         is_date_hour = texts.dtype == pl.String and len(texts) and texts.str.contains(_DATE_HOUR).mean() > 0.9  # type: ignore[operator]
         return ("date_hour",) if is_date_hour else ("stamp",)
     values, words = [as_numbers(column) for column in columns], [loose(name) for name in names]
-    most = [np.nanmax(np.append(one, 0)) for one in values]
+    most = [np.nanmax(np.append(value, 0)) for value in values]
     date: tuple[TimePart, ...] = ("stamp",)
     if re.search("^(y|jahr)(?!.*(md|dd))", words[0]) or 1800 < most[0] < 2200:
         by_name = re.search("doy|julian|jday|ofyear", words[1])
@@ -132,7 +132,7 @@ def _time_of_day(name: str, values: FloatArray, interval: int | None) -> TimePar
 
 @quiet
 def since_midnight(values: FloatArray, part: TimePart) -> FloatArray:
-    """In microseconds, to the nearest second but for seconds themselves. NaN for what cannot be that part."""
+    """Return microseconds since midnight, rounded to a second unless the part is seconds. NaN if impossible."""
     if part in _SIZES:
         times = values * SECOND if part == "second" else np.round(values * _SIZES[part] / SECOND) * SECOND
     else:

@@ -1,4 +1,4 @@
-"""What a batch of messages came to: readings, news of each station, and refusals."""
+"""The result of decoding a batch of messages: readings, arrival times and rejections."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
@@ -44,7 +44,7 @@ class Rejection(NamedTuple):
 
 @dataclass
 class Reception:
-    """What a batch held for one station."""
+    """The count and the times of one station's messages in a batch."""
 
     messages: int = 0
     days: dict[tuple[int, bool], list[int]] = field(default_factory=dict)
@@ -89,7 +89,7 @@ class Batch:
         self.notices.setdefault((station, subject), words.encode(errors="backslashreplace").decode())
 
     def readings(self) -> pl.DataFrame:
-        """With the number of the `message` that each came in."""
+        """Return the readings, with the number of the `message` that each came in."""
         names = {
             "station": pl.String,
             "interval": pl.Int64,

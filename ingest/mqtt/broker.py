@@ -1,4 +1,4 @@
-"""Where a broker is, and what it takes to log in there."""
+"""A broker's address and credentials."""
 
 import ssl
 from dataclasses import dataclass, field, replace
@@ -43,7 +43,7 @@ class Broker:
         )
 
     def trusting(self, authority: Path | None, certificate: Path | None, key: Path | None) -> Self:
-        """With a certificate `authority` in place of the system's, and a certificate of our own."""
+        """Return the broker with a certificate `authority` in place of the system's, and a client certificate."""
         if not (authority or certificate):
             return self
         if self.tls is None:

@@ -66,7 +66,7 @@ class Connection:
         self._largest_batch = 0
         self._stalled_at = 0
         """The number of messages after which no more came. It may be the most that the broker sends unacknowledged."""
-        self._news = asyncio.Event()
+        self._changed = asyncio.Event()
         self.session_was_kept = False
         """Whether the broker still had the session, and so its queue."""
         client.on_connect, client.on_message = self._on_connect, self._on_message
@@ -93,7 +93,7 @@ class Connection:
 
     def _on_close(self, _client: object, _data: object, link: Any) -> None:
         self._loop.remove_reader(link)
-        self._news.set()
+        self._changed.set()
         for number in list(self._answers):
             self._answer(number, [])
 
@@ -123,7 +123,7 @@ class Connection:
             waiting = len(self._inbox)
             self._client.loop_read()
             is_drained = len(self._inbox) == waiting
-        self._news.set()
+        self._changed.set()
         if not self._client.socket():
             return
         if len(self._inbox) > self._inbox_limit or (is_drained and self._largest_batch >= _BUSY_BATCH):
@@ -177,8 +177,8 @@ class Connection:
         while not self._inbox:
             if not self._client.socket():
                 raise BrokerError("it closed the connection")
-            self._news.clear()
-            await self._news.wait()
+            self._changed.clear()
+            await self._changed.wait()
         await self._let_messages_gather()
         taken, size = list[tuple[Message, int, int]](), 0
         while self._inbox and len(taken) < IN_FLIGHT and size < _BYTES_PER_BATCH:

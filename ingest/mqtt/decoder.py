@@ -1,4 +1,4 @@
-"""From messages to readings, or to a reason why not."""
+"""Decode messages into readings, or into reasons for rejecting them."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import islice
@@ -10,9 +10,8 @@ from mastwatch.compute.model.timeline import SECOND
 from mastwatch.compute.model.variables import Quantity, find_unit
 from mastwatch.ingest.device_filter import AlternationDetector, is_selected
 from mastwatch.ingest.mqtt.batch import Batch, Message, Reception
-from mastwatch.ingest.mqtt.paths import Paths, each_row, list_of_rows
-from mastwatch.ingest.mqtt.payloads import MOST_RECORDS, parse_payload
-from mastwatch.ingest.mqtt.record import UNITS, PayloadError, Record
+from mastwatch.ingest.mqtt.payloads import parse_payload
+from mastwatch.ingest.mqtt.record import MOST_RECORDS, UNITS, Paths, PayloadError, Record, each_row, list_of_rows
 from mastwatch.ingest.mqtt.timing import TIME_KEYS, Timing
 from mastwatch.ingest.mqtt.topics import ROOT, Route, Router
 from mastwatch.ingest.numbers import to_number
@@ -72,7 +71,7 @@ class Decoder:
 
 
 class _StationDecoder:
-    """For one station, whose earlier messages it remembers."""
+    """Decodes one station's messages, and remembers the earlier ones."""
 
     def __init__(self, station: Station) -> None:
         self.station, self._rows, self._alternation = station, list_of_rows(station), AlternationDetector()
@@ -117,7 +116,7 @@ class _StationDecoder:
         return rows
 
     def _is_selected(self, record: Record, topic: str) -> bool:
-        """On the station's own topic, a record need not say whose it is."""
+        """Apply `select`. On the station's own topic, a record need not name its device."""
         flat, is_own = self._paths.find(record), topic.split("/")[:2] == [ROOT, self.station.id]
         return all(
             is_selected(flat[name.casefold()], values) if name.casefold() in flat else is_own
@@ -162,7 +161,7 @@ class _StationDecoder:
         return values if values or known else None
 
     def _converted(self, channel: str, value: float, spelled: str, batch: Batch) -> float:
-        """From a stated unit to the sensor's. A configured unit or scale is believed over the message."""
+        """Convert from a stated unit to the sensor's. A configured unit or scale takes precedence over the message."""
         name, _, part = channel.partition(".")
         sensor = self.station.sensors[name]
         stated = find_unit(sensor.quantity, spelled[:64])

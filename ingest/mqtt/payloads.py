@@ -1,4 +1,4 @@
-"""Payload formats. Each is told by its shape, and becomes records: mappings from field names to values."""
+"""Payload formats. Each is recognised by its shape, and decoded to records, which map field names to values."""
 
 import json
 import re
@@ -7,12 +7,12 @@ from itertools import accumulate, islice
 from typing import Any
 from urllib.parse import parse_qsl
 
-from mastwatch.ingest.mqtt.record import TIME, UNITS, PayloadError, Record
+from mastwatch.ingest.mqtt.record import MOST_RECORDS, TIME, UNITS, PayloadError, Record
 from mastwatch.ingest.mqtt.sentences import is_sentence, sentences
 
 LARGEST_PAYLOAD = 1024 * 1024
 DEEPEST_NESTING = 32
-MOST_RECORDS, MOST_LINE_FIELDS, LONGEST_NAME = 20_000, 100_000, 512
+MOST_LINE_FIELDS, LONGEST_NAME = 100_000, 512
 """These bound the work. Without them a name or a header, written once, could be repeated for each of many values."""
 
 _JSON_STRING = re.compile(r'"(?:[^"\\]++|\\.)*+"?', re.DOTALL)
@@ -102,7 +102,7 @@ def _from_json(document: Any, received: float) -> Iterator[Record]:
         and all(map(_is_metric, metrics))
     ):
         # Each can also be reached by its path in the whole batch.
-        yield from ({"metrics": {str(number): one}, **_metric(one)} for number, one in enumerate(metrics))
+        yield from ({"metrics": {str(number): metric}, **_metric(metric)} for number, metric in enumerate(metrics))
     elif "fields" in document and _is_metric(document):
         yield {**document, **_metric(document)}
     else:
@@ -121,7 +121,7 @@ def _metric(metric: Record) -> Record:
 
 
 def _form(text: str) -> Record:
-    """As Ecowitt's and Wunderground's gateways post it. Its `dateutc` is in UTC, or is the word "now"."""
+    """Parse a form of an Ecowitt or Wunderground gateway. Its `dateutc` is in UTC, or is the word "now"."""
     record: Record = dict(parse_qsl(text, keep_blank_values=True, max_num_fields=MOST_LINE_FIELDS))
     if "dateutc" in record:
         record[TIME] = record["dateutc"] = None if record["dateutc"] == "now" else f"{record['dateutc']}Z"
@@ -129,7 +129,7 @@ def _form(text: str) -> Record:
 
 
 def _is_senml(pack: list[Record]) -> bool:
-    """Its first records may have only base fields. The first name then tells."""
+    """Recognise SenML. Its first records may have only base fields, and then the first name decides."""
     for entry in pack:
         if "bn" in entry or "bt" in entry or isinstance(entry.get("n"), str):
             return True

@@ -1,10 +1,16 @@
-"""What every format of payload comes to."""
+"""The record that every payload format is decoded into, and the lookup of a station's fields in it."""
 
+import re
+from collections.abc import Iterable, Iterator
 from typing import Any
+
+from mastwatch.compute.model.station import Station
 
 Record = dict[str, Any]
 """From the names of fields to their values."""
 
+MOST_RECORDS = 20_000
+"""In one message. This bounds the work."""
 TIME = "\0time"
 """Where a format with a place of its own for the time puts it. No field can have this name."""
 UNITS = "\0units"
@@ -15,3 +21,50 @@ class PayloadError(ValueError):
     def __init__(self, reason: str, detail: str) -> None:
         super().__init__(detail)
         self.reason = reason
+
+
+class Paths:
+    """Finds values by their dotted paths, in lower case. Items of a list go by their number.
+
+    It goes only into what lies on the way to one of them, so its work is in proportion to the record.
+    """
+
+    def __init__(self, wanted: Iterable[str]) -> None:
+        self._wanted = {path.casefold() for path in wanted}
+        self._ways = {path[:end] for path in self._wanted for end, letter in enumerate(path) if letter == "."}
+
+    def find(self, record: Record, prefix: str = "") -> Record:
+        found: Record = {}
+        for key, value in record.items():
+            path = f"{prefix}{key}".strip().casefold()
+            if path in self._ways and isinstance(value, dict | list):
+                within = value if isinstance(value, dict) else {str(number): item for number, item in enumerate(value)}
+                found |= self.find(within, f"{path}.")
+            if path in self._wanted:
+                is_wrapped = isinstance(value, dict) and "value" in value
+                found[path] = value["value"] if is_wrapped else value
+                if is_wrapped and (unit := value.get("unit") or value.get("units")):
+                    found[f"{path}{UNITS}"] = unit
+        return found
+
+
+def list_of_rows(station: Station) -> list[str] | None:
+    """The path of a list whose first item the settings name, with its own time. Its other items are records too."""
+    match = re.match(r"(.+?)\.0\.", station.clock.fields[0])
+    if not match or any(re.match(rf"{re.escape(match[1])}\.[1-9]", field) for field in station.all_fields):
+        return None
+    return match[1].casefold().split(".")
+
+
+def each_row(record: Record, path: list[str]) -> Iterator[Record]:
+    """The `record` once for each item of the list at `path`, with that item as its only one."""
+    key = next((key for key in record if key.casefold() == path[0]), "")
+    within = record.get(key)
+    if len(path) > 1 and isinstance(within, dict):
+        yield from ({**record, key: row} for row in each_row(within, path[1:]))
+    elif len(path) == 1 and isinstance(within, list) and len(within) > 1:
+        if len(within) * len(record) > 50 * MOST_RECORDS or len(within) > MOST_RECORDS:
+            raise PayloadError("oversized", f"more than the limit of {MOST_RECORDS:,} records. Send fewer at once")
+        yield from ({**record, key: [row]} for row in within)
+    else:
+        yield record

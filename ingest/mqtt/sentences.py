@@ -13,7 +13,7 @@ _WXT = re.compile(r"(\w)([Rr])[0-5],(.*=.*)")
 _WXT_VALUE = re.compile(r"([-+]?\d+\.?\d*)([A-Za-z#])")
 _NMEA_SPEEDS = {"M": "m/s", "N": "knot", "K": "km/h", "S": "mph"}
 _GILL_SPEEDS = {"M": "m/s", "N": "knot", "K": "km/h", "P": "mph", "F": "ft/min"}
-_GILL_SOUND = ("00", "60")
+_GILL_VALID = ("00", "60")
 """The second says that the heating is on."""
 _WXT_UNITS = {
     "S": _NMEA_SPEEDS,
@@ -62,7 +62,7 @@ def _wind(direction: str, speed: str, unit: str, *, valid: bool) -> Record:
 
 
 def _mwv(cells: list[str]) -> Record:
-    """On a fixed mast, relative wind is true wind."""
+    """Parse an NMEA MWV sentence. On a fixed mast, relative wind is true wind."""
     if len(cells) != 6 or (cells[3] and cells[4] not in _NMEA_SPEEDS):
         raise PayloadError("malformed", "an NMEA MWV sentence has an angle, R or T, a speed, its unit and a status")
     return _wind(cells[1], cells[3], _NMEA_SPEEDS.get(cells[4], ""), valid=cells[5] in ("A", "00"))
@@ -71,7 +71,7 @@ def _mwv(cells: list[str]) -> Record:
 def _gill(cells: list[str]) -> Record:
     """Polar, or with signed components. A WindObserver may add two more values before the status."""
     node, first, second, letter, *_, status, _ = cells
-    unit, valid = _GILL_SPEEDS[letter], status in _GILL_SOUND
+    unit, valid = _GILL_SPEEDS[letter], status in _GILL_VALID
     if first.startswith(("+", "-")):
         values = {"u": first.replace(" ", ""), "v": second.replace(" ", "")}
         return {"node": node, **(values if valid else dict.fromkeys(values, "")), UNITS: dict.fromkeys(values, unit)}

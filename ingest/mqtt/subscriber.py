@@ -100,9 +100,9 @@ class Subscriber:
             self.connections += 1
             while True:
                 async with link.next_batch() as messages:
-                    await self._hand_on(messages)
+                    await self._store(messages)
 
-    async def _hand_on(self, messages: list[Message]) -> None:
+    async def _store(self, messages: list[Message]) -> None:
         """Tries until they are stored. It stays connected meanwhile, since amqtt would not send them again."""
         delay = _FIRST_DELAY
         while True:

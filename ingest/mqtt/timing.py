@@ -6,17 +6,16 @@ from typing import Any
 from mastwatch.compute.model.station import Station
 from mastwatch.compute.model.timeline import ALWAYS, DAY, SECOND, to_instant
 from mastwatch.ingest.mqtt.batch import Message
-from mastwatch.ingest.mqtt.paths import Paths
-from mastwatch.ingest.mqtt.record import TIME, PayloadError, Record
+from mastwatch.ingest.mqtt.record import TIME, Paths, PayloadError, Record
 from mastwatch.ingest.record_times import NO_TIME, TimeRules
 from mastwatch.ingest.timestamps import (
     AFTER_RESET,
     FURTHEST_AHEAD,
     OTHER_RESETS,
     Stamp,
-    believable,
-    disbelief,
+    explain_implausible,
     parse_stamp,
+    plausible_period,
     time_pattern,
 )
 
@@ -36,7 +35,7 @@ class Timing:
         """Whether a record has had the configured `clock.field`. A usual name counts as that, being no misspelling."""
 
     def value(self, record: Record) -> Any:
-        """None if the record has no time."""
+        """Return the record's stamp, or None if it has none."""
         keys = self._station.clock.fields
         if len(keys) == 1 and (value := record.get(keys[0])) is not None:
             self.has_had_field = True
@@ -78,8 +77,8 @@ class Timing:
 
     def _check_distant(self, time: int, previous: int | None, now: int, *, is_count: bool) -> None:
         clock = self._station.clock
-        if time <= AFTER_RESET.end or time not in believable(clock, now):
-            raise PayloadError("implausible_time", disbelief(time, now))
+        if time <= AFTER_RESET.end or time not in plausible_period(clock, now):
+            raise PayloadError("implausible_time", explain_implausible(time, now))
         if clock.earliest:
             return
         if is_count and time < _FIRST_UNIX_TIME:
@@ -87,7 +86,9 @@ class Timing:
             raise PayloadError("implausible_time", detail)
         follows_on = previous is not None and abs(time - previous) < _YEAR
         if not follows_on and any(time in period for period in OTHER_RESETS):
-            raise PayloadError("implausible_time", f"{disbelief(time, now)}. If it is true, set clock.earliest")
+            raise PayloadError(
+                "implausible_time", f"{explain_implausible(time, now)}. If it is true, set clock.earliest"
+            )
 
 
 def _stamp(value: Any, station: Station) -> Stamp:

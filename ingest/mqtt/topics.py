@@ -1,4 +1,4 @@
-"""Which stations and sensors a topic belongs to."""
+"""Route each topic to its stations and sensors."""
 
 import re
 from collections import defaultdict
@@ -29,7 +29,7 @@ class Route:
         return min(self.sensors) if self.sensors and len(self.sensors) == 1 else None
 
     def fields(self, channels: Mapping[str, str]) -> Mapping[str, str]:
-        """Those of the station's `channels` that come this way."""
+        """Return those of the station's `channels` that arrive by this route."""
         if self.sensors is None:
             return channels
         return {channel: name for channel, name in channels.items() if channel.partition(".")[0] in self.sensors}
@@ -63,19 +63,22 @@ def _matches(pattern: str, topic: str) -> bool:
     return covers(pattern, topic) and not (topic.startswith("$") and pattern.startswith(("+", "#")))
 
 
-def _is_narrower(one: _Claim, other: _Claim) -> bool:
-    return one.pattern != other.pattern and covers(other.pattern, one.pattern)
+def _is_narrower(claim: _Claim, other: _Claim) -> bool:
+    return claim.pattern != other.pattern and covers(other.pattern, claim.pattern)
 
 
 class Router:
     def __init__(
         self, stations: Sequence[Station], *, own: Collection[str] | None = None, results: str | None = None
     ) -> None:
-        """Of all the `stations`, only the `own` are listened to. What is published under `results` is never input."""
+        """Listen only to the `own` ones of all the `stations`. Topics under `results` are never input."""
         self._stations = {station.id: station for station in stations}
         self._own = set(self._stations if own is None else own)
         self._claims = [
-            _Claim(one.topic, station, one.id) for station in stations for one in station.sensors.values() if one.topic
+            _Claim(sensor.topic, station, sensor.id)
+            for station in stations
+            for sensor in station.sensors.values()
+            if sensor.topic
         ]
         self._claims += [_Claim(topic, station) for station in stations for topic in station.topics]
         self._wild = [claim for claim in self._claims if "+" in claim.pattern or "#" in claim.pattern]
@@ -102,7 +105,7 @@ class Router:
         return sorted(topic for topic in wanted if not any(other != topic and _matches(other, topic) for other in wild))
 
     def routes(self, topic: str) -> tuple[Route, ...]:
-        """One for each station that the topic is for. None for a topic that another service has subscribed to."""
+        """Return a route for each station of the topic, and none if another service has subscribed to it."""
         if len(topic) > _LONGEST_TOPIC:
             raise PayloadError("oversized", f"its topic is longer than the limit of {_LONGEST_TOPIC:,} characters")
         found = self._known(topic)
@@ -119,13 +122,13 @@ class Router:
             claims.append(default)
         if not claims:
             return self._unknown(topic)
-        claims = [one for one in claims if one.sensor or not any(_is_narrower(other, one) for other in claims)]
+        claims = [claim for claim in claims if claim.sensor or not any(_is_narrower(other, claim) for other in claims)]
         # A message that no present filter asks for was queued under an earlier one, and perhaps for nobody else.
-        if any(one.station.id not in self._own for one in claims) and self._is_listened_to(topic):
-            claims = [one for one in claims if one.station.id in self._own]
+        if any(claim.station.id not in self._own for claim in claims) and self._is_listened_to(topic):
+            claims = [claim for claim in claims if claim.station.id in self._own]
         routes = []
-        for name in dict.fromkeys(one.station.id for one in claims):
-            sensors = [one.sensor for one in claims if one.station.id == name]
+        for name in dict.fromkeys(claim.station.id for claim in claims):
+            sensors = [claim.sensor for claim in claims if claim.station.id == name]
             routes.append(Route(self._stations[name], None if None in sensors else frozenset(filter(None, sensors))))
         return tuple(routes)
 

@@ -70,7 +70,7 @@ def test_amendments_show_in_the_flags_and_can_be_undone(site, samples):
     for amendment in listed(site):
         site.cli("amendments", "undo", amendment["id"])
     assert site.table("windows").equals(before)
-    assert (listed(site), [bool(one["undone"]) for one in listed(site, "--all")]) == ([], [True, True])
+    assert (listed(site), [bool(amendment["undone"]) for amendment in listed(site, "--all")]) == ([], [True, True])
 
 
 def test_retention_keeps_the_samples_that_an_amendment_needs(site):
@@ -137,7 +137,7 @@ def test_a_log_of_exclusions_is_loaded_whole_or_not_at_all(site):
     Path("log.csv").write_text(log)
     for _ in range(2):
         site.cli("exclude", "--file", "log.csv")
-    assert [one["reason"] for one in listed(site)] == ["taken down for repair", "iced", "Listed in log.csv"]
+    assert [amendment["reason"] for amendment in listed(site)] == ["taken down for repair", "iced", "Listed in log.csv"]
     windows = site.table("windows")
     excluded = [windows[f"{name}_mean"].is_null().arg_true().to_list() for name in ("u2", "dir10", "t10")]
     assert excluded == [list(range(6, 12)), list(range(132, 276)), list(range(348, 432))]

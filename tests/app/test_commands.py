@@ -108,7 +108,10 @@ def test_netcdf_opens_in_xarray_and_passes_the_cf_check(loaded, monkeypatch, tab
     suite.load_all_available_checkers()
     results, crashes = suite.run_all(suite.load_dataset("a.nc"), ["cf:1.8"])["cf:1.8"]
     assert len(results) > 5
-    assert (crashes, [one.name for one in results if one.weight == 3 and one.value[0] != one.value[1]]) == ({}, [])
+    assert (
+        crashes,
+        [result.name for result in results if result.weight == 3 and result.value[0] != result.value[1]],
+    ) == ({}, [])
 
 
 def test_a_missing_extra_gives_the_install_command(loaded, monkeypatch):

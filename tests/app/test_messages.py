@@ -35,7 +35,7 @@ def receive(site, *payloads):
             message = Message("mastwatch/m", json.dumps(payload).encode(), now())
             monitor.accept(Decoder(Router([site.station])).decode([message]))
             monitor.refresh("m")
-        return [one.reason for one in monitor.rejections(100)], monitor.describe("m")
+        return [rejection.reason for rejection in monitor.rejections(100)], monitor.describe("m")
 
 
 def test_the_queue_outlasts_sharding_and_a_departed_station_s_messages_are_kept(site, broker):

@@ -13,7 +13,9 @@ SUN = np.maximum(0, -800 * np.cos(np.arange(1, 289) * np.pi / 72))
 
 
 def with_sensors(site, record, **sensors):
-    site.configure(BASIC | {name: one if isinstance(one, dict) else {"quantity": one} for name, one in sensors.items()})
+    site.configure(
+        BASIC | {name: sensor if isinstance(sensor, dict) else {"quantity": sensor} for name, sensor in sensors.items()}
+    )
     site.load(record)
 
 

@@ -20,7 +20,7 @@ from mastwatch.ingest.mqtt.publisher import records
 from mastwatch.ingest.mqtt.topics import Router
 from mastwatch.storage.combining import Incoming
 from mastwatch.storage.folder import DataFolder, StorageError
-from mastwatch.storage.sweeping import Tally
+from mastwatch.storage.recent import RecentCounts
 from tests.support import BASIC, START
 from tests.support.site import STEP, mast, renamed, weather
 
@@ -110,7 +110,7 @@ def test_the_network_step_is_given_the_stations_whose_day_has_ended(network):
 
 def test_samples_that_come_while_their_hour_is_archived_are_not_lost(network, monkeypatch):
     network.advance(10)
-    real, late = Tally.sweep, {"time": BEGUN // SECOND + 300, "u2": 7.25}
+    real, late = RecentCounts.sweep, {"time": BEGUN // SECOND + 300, "u2": 7.25}
 
     def receive_then_sweep(*arguments):
         network.monitor.accept(
@@ -119,7 +119,7 @@ def test_samples_that_come_while_their_hour_is_archived_are_not_lost(network, mo
         real(*arguments)
 
     with monkeypatch.context() as patch:
-        patch.setattr(Tally, "sweep", receive_then_sweep)
+        patch.setattr(RecentCounts, "sweep", receive_then_sweep)
         network.monitor.tidy()
     samples, hour = network.monitor["m0"].samples, Period(BEGUN, BEGUN + 30 * MINUTE)
     assert samples.recent_spans(hour)
@@ -131,7 +131,9 @@ def test_samples_that_come_while_their_hour_is_archived_are_not_lost(network, mo
 def test_one_station_s_failure_touches_no_other_and_it_catches_up(network, monkeypatch):
     real = step.derive
     with monkeypatch.context() as patch:
-        patch.setattr(step, "derive", lambda given: 1 / 0 if "m2" in (one.station.id for one in given) else real(given))
+        patch.setattr(
+            step, "derive", lambda given: 1 / 0 if "m2" in (record.station.id for record in given) else real(given)
+        )
         network.advance(4)
     assert [name for name, station in network.monitor.stations.items() if station.failure] == ["m2"]
     network.assert_as_in_python([station for station in STATIONS if station.id != "m2"])

@@ -18,9 +18,12 @@ def bearer(token):
 def test_everything_listens_on_loopback_and_changes_need_the_token(tmp_path):
     with Service(write_config(tmp_path / "a.toml", [station()]), tmp_path / "data", dashboard=True) as service:
         family = [parent := psutil.Process(service.pid), *parent.children()]
-        assert [one.laddr.ip for process in family for one in process.net_connections() if one.status == "LISTEN"] == [
-            "127.0.0.1"
-        ] * 3
+        assert [
+            connection.laddr.ip
+            for process in family
+            for connection in process.net_connections()
+            if connection.status == "LISTEN"
+        ] == ["127.0.0.1"] * 3
         token = service.data / "token"
         assert token.stat().st_mode & 0o077 == 0
         for route in (

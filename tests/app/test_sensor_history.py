@@ -44,7 +44,7 @@ def test_a_sensor_that_is_left_out_of_the_configuration_is_named_and_can_come_ba
     before = site.table("windows")
     if samples == "removed before":
         site.remove_samples()
-    site.configure({name: one for name, one in BASIC.items() if name != "u10"})
+    site.configure({name: sensor for name, sensor in BASIC.items() if name != "u10"})
     site.cli("reprocess")
     assert "No sensor reads what is stored of 'u10'" in site.cli.errors
     if samples == "removed meanwhile":

@@ -34,7 +34,7 @@ def test_the_rolling_window_reaches_mqtt_and_the_metrics_only_where_it_is_asked_
 
     def blow(seconds, speed):
         rows = [{"time": START / SECOND + second, "u10": speed + second % 2} for second in seconds]
-        publish(broker.port, [(f"mastwatch/{one.id}", rows) for one in stations])
+        publish(broker.port, [(f"mastwatch/{station.id}", rows) for station in stations])
 
     with Service(config, tmp_path / "data", broker.url) as service, publisher(broker.port) as client:
         client.on_message = lambda _client, _data, message: heard.update({message.topic: json.loads(message.payload)})
@@ -43,6 +43,8 @@ def test_the_rolling_window_reaches_mqtt_and_the_metrics_only_where_it_is_asked_
         blow(range(601, 901), 5.5)
         assert wait_for(lambda: heard.get("results/rolls/rolling", {}).get("u10_mean") == pytest.approx(5))
         wait_for(lambda: "results/rests/window" in heard)
-        speeds = [service.metric(f'wind_speed_meters_per_second{{sensor="u10",station="{one.id}"') for one in stations]
+        speeds = [
+            service.metric(f'wind_speed_meters_per_second{{sensor="u10",station="{station.id}"') for station in stations
+        ]
         assert [speed == pytest.approx(5) for speed in speeds] == [True, False]
         assert "results/rests/rolling" not in heard

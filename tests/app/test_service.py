@@ -99,8 +99,8 @@ def test_every_way_of_sending_the_record_gives_the_same_row(cli, broker, tmp_pat
         "shuffled": [("", row) for row in random.Random(0).sample(rows, 600)],
         "twice": [("", row) for row in rows * 2],
         "by_sensor": [
-            (f"/{one.id}", {"time": time, "value": row[one.field]})
-            for one in own.sensors.values()
+            (f"/{sensor.id}", {"time": time, "value": row[sensor.field]})
+            for sensor in own.sensors.values()
             for time, row in timed
         ],
         "list": [("", [{**row, "TIMESTAMP": time * 1000} for time, row in timed])],
@@ -156,7 +156,7 @@ def test_every_way_of_sending_the_record_gives_the_same_row(cli, broker, tmp_pat
         )
         cli("import", file, *service.where, "--station", "imported")
         cli("replay", file, *service.where, "--station", "replayed")
-        windows = [{**full_window(service, one.id), "station": ""} for one in stations]
+        windows = [{**full_window(service, station.id), "station": ""} for station in stations]
         assert service.metric("messages_rejected_total") == 0
     assert all(window == windows[0] for window in windows)
 
@@ -176,7 +176,7 @@ def test_bad_messages_are_counted_and_kept_and_stop_nothing(cli, broker, tmp_pat
         )
         assert "DROP" not in service.http.get("/metrics").text
         status = json.loads(cli("status", "--json", *service.where))
-    assert [one["reason"] for one in status["rejected"]] == reasons
+    assert [station["reason"] for station in status["rejected"]] == reasons
     assert status["stations"][0]["readings"] == {"u2": 3.5, "u10": None, "dir10": None, "t2": None, "t10": None}
     assert status["rejected"][0]["topic"] == hostile
 

@@ -220,10 +220,10 @@ def test_the_published_yearly_changes_on_serbian_slopes(slope, aspect, published
 
 
 def test_the_interpolation_returns_each_station_s_own_and_fao_s_far_away():
-    for one in SERBIA:
-        for formula in ("sunshine", "cloud") if one.cloud else ("sunshine",):
-            found = compute.interpolate_coefficients(one.latitude, one.longitude, formula=formula)
-            assert (found.a, found.b) == approx(getattr(one, formula))
+    for place in SERBIA:
+        for formula in ("sunshine", "cloud") if place.cloud else ("sunshine",):
+            found = compute.interpolate_coefficients(place.latitude, place.longitude, formula=formula)
+            assert (found.a, found.b) == approx(getattr(place, formula))
     assert (SERBIA[1].latitude, SERBIA[1].longitude, SERBIA[0].sunshine) == (45.33, 19.85, (0.19, 0.51))
     far = compute.interpolate_coefficients(52.1, 5.18)
     assert (far.a, far.b, far.covered) == (0.25, 0.5, 0)

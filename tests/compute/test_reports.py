@@ -6,10 +6,9 @@ import pytest
 from pytest import approx
 from scipy import stats
 
-from mastwatch.compute.model.calendar import bounds
 from mastwatch.compute.model.flags import Reason
-from mastwatch.compute.model.timeline import MINUTE, to_date, to_day
-from mastwatch.compute.reports.climate import believable_heat_flux, wind_summary
+from mastwatch.compute.model.timeline import MINUTE, bounds, to_date, to_day
+from mastwatch.compute.reports.climate import plausible_heat_flux, wind_summary
 from mastwatch.compute.scores import NORMAL_90, score, student_90
 from mastwatch.ingest.simulator import LOGGER_INTERVAL, Simulator, simulated_station
 from tests.support import days, samples, station
@@ -63,4 +62,4 @@ def test_more_heat_than_the_radiation_supplies_is_not_drawn():
     windows = samples(10 * MINUTE, sensible_heat_flux=[20.0, 988.0, 30.0]).with_columns(
         quality_reason=pl.Series(reasons)
     )
-    assert believable_heat_flux(station(), windows)["sensible_heat_flux"].to_list() == [20, None, 30]
+    assert plausible_heat_flux(station(), windows)["sensible_heat_flux"].to_list() == [20, None, 30]

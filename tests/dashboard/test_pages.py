@@ -218,7 +218,7 @@ def test_one_dashboard_shows_the_stations_of_two_shards(page, broker, tmp_path):
         config = write_config(tmp_path / "1.toml", stations, dashboard={"services": [str(second.http.base_url)]})
         with Service(config, tmp_path / "1", broker.url, "--shard", "1/2", dashboard=True) as first:
             open_page(page, f"{first.dashboard}/overview")
-            expect(page.locator(".mw-stations h2")).to_have_text([one.id for one in stations])
+            expect(page.locator(".mw-stations h2")).to_have_text([station.id for station in stations])
             name = second.get("stations")[0]["id"]
             publish(broker.port, [(f"mastwatch/{name}", [{"time": 1.7e9 + n, "u10": 6.4} for n in range(600)])])
             open_page(page, f"{first.dashboard}/?station={name}")

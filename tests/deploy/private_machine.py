@@ -22,7 +22,7 @@ ROOT = Path(__file__).parents[2]
 sys.path.append(str(ROOT))
 from tests.support.rig import wait_for  # noqa: E402
 
-GUIDE = (ROOT / "docs/operations.md").read_text().partition("## Install")[2]
+GUIDE = (ROOT / "docs/operations.md").read_text().partition("## Install")[2].partition("\n## ")[0]
 FIRST_STEPS, LAST_STEPS, _ = re.findall(r"```sh\n(.*?)```", GUIDE, re.DOTALL)
 (BROKER,) = re.findall(r"```toml\n(.*?)```", GUIDE, re.DOTALL)
 DOCKERFILE = [

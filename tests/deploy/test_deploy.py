@@ -140,7 +140,7 @@ def test_every_query_of_the_grafana_dashboard_has_an_answer_in_prometheus(needs,
         with Process(prometheus, tmp_path / "log"):
             assert len(queries) == 15
             for query in queries:
-                assert {one["metric"]["station"] for one in wait_for(partial(answer, query))} == {"north"}
+                assert {item["metric"]["station"] for item in wait_for(partial(answer, query))} == {"north"}
 
 
 def test_nginx_puts_tls_and_a_login_before_the_dashboard(needs, tmp_path, authority):

@@ -44,7 +44,7 @@ def encoded(payload):
 
 def decode(*payloads, topic="mastwatch/mast", mast=MAST, retained=False, now=NOW):
     batch = Decoder(Router([mast], results="mastwatch/results")).decode(
-        Message(topic, encoded(one), now, retained) for one in payloads
+        Message(topic, encoded(payload), now, retained) for payload in payloads
     )
     assert batch.readings().height == len(batch.rows)
     assert not any("could not be decoded" in rejection.detail for rejection in batch.rejections)
@@ -185,5 +185,5 @@ def test_a_record_is_read_by_the_fields_of_its_own_time():
 
 def test_the_narrowest_filter_of_a_station_has_a_topic_and_a_shard_leaves_it_to_its_owner():
     stations = [station(id="a", topics=["site/#"]), station(id="b", topics=["site/b"])]
-    assert [[one.station.id for one in Router(stations).routes(f"site/{name}")] for name in "ab"] == [["a"], ["b"]]
+    assert [[route.station.id for route in Router(stations).routes(f"site/{name}")] for name in "ab"] == [["a"], ["b"]]
     assert Router(stations, own=["a"]).routes("site/b") == ()

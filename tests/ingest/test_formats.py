@@ -13,7 +13,7 @@ import netCDF4
 import pytest
 from pytest import approx
 
-from mastwatch.cli.prompts import ask
+from mastwatch.cli.init import ask
 from mastwatch.compute.aggregate.samples import standard_samples
 from mastwatch.compute.errors import MastwatchError
 from mastwatch.compute.model.timeline import instants, to_text
@@ -239,9 +239,9 @@ def test_at_a_terminal_answers_take_the_place_of_guesses(monkeypatch):
     answers = iter(["91", "47.5", "Europe/Nowhere", "Etc/GMT-1", "", "wind_speed", "3", "", ""])
     monkeypatch.setattr("typer.prompt", lambda *_, **__: next(answers))
     ask(place, guess)
-    assert (place.settings, place.doubts, guess.clock.settings["timezone"]) == ({"latitude": 47.5}, {}, "Etc/GMT-1")
+    assert (place.settings, place.warnings, guess.clock.settings["timezone"]) == ({"latitude": 47.5}, {}, "Etc/GMT-1")
     assert guess.sensors["u3"].settings == {"quantity": "wind_speed", "field": "5", "height": 3}
-    assert guess.sensors["x_6"].doubts
+    assert guess.sensors["x_6"].warnings
 
 
 @pytest.mark.parametrize("sample", sorted(INPUTS.glob("*/input.*")), ids=lambda path: path.parent.name)

@@ -24,8 +24,10 @@ SENSORS = {
 
 
 def decode(*payloads, sensors=SENSORS, **settings):
-    encoded = (one if isinstance(one, str) else json.dumps(one) for one in payloads)
-    messages = [Message("mastwatch/mast", one.encode(), NOW + number * SECOND) for number, one in enumerate(encoded)]
+    encoded = (payload if isinstance(payload, str) else json.dumps(payload) for payload in payloads)
+    messages = [
+        Message("mastwatch/mast", sentence.encode(), NOW + number * SECOND) for number, sentence in enumerate(encoded)
+    ]
     return Decoder(Router([station(sensors, **settings)])).decode(messages)
 
 
@@ -79,7 +81,7 @@ def test_a_configured_unit_is_believed_and_the_contradiction_named():
 
 def test_only_senders_that_take_turns_are_named():
     def from_ids(*ids):
-        return decode(*({"id": one, "Ta": 5.0} for one in ids)).notices
+        return decode(*({"id": name, "Ta": 5.0} for name in ids)).notices
 
     assert from_ids(1, 1, 2, 2) == from_ids(*range(9)) == {}
     assert "several devices in turn" in from_ids(1, 2, 1)["mast", "senders"]
@@ -114,4 +116,4 @@ def test_damaged_payloads_of_every_format_are_refused_for_a_named_cause():
         damaged.append(payload[:start] + chance.choice(pieces) + payload[start + chance.choice((0, 1, 4)) :])
     batch = decode(*damaged, clock={"field": "obs.0.0"}, select={"id": 118})
     assert batch.rows
-    assert [one.detail for one in batch.rejections if "could not be decoded" in one.detail] == []
+    assert [rejection.detail for rejection in batch.rejections if "could not be decoded" in rejection.detail] == []

@@ -44,8 +44,11 @@ def test_every_function_takes_the_arguments_that_it_took(release):
     functions = {f"compute.{name}": old for name, old in surface(release)["functions"].items()}
     for name, old in (functions | surface(release).get("library", {})).items():
         present = list(inspect.signature(attrgetter(name)(mastwatch)).parameters.values())
-        assert [[one.name, one.kind.name, one.default is one.empty] for one in present[: len(old)]] == old, name
-        assert all(one.default is not one.empty for one in present[len(old) :]), name
+        assert [
+            [parameter.name, parameter.kind.name, parameter.default is parameter.empty]
+            for parameter in present[: len(old)]
+        ] == old, name
+        assert all(parameter.default is not parameter.empty for parameter in present[len(old) :]), name
     assert set(surface(release)["names"]) <= set(compute.__all__)
 
 

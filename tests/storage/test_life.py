@@ -105,7 +105,9 @@ class Life(RuleBasedStateMachine):
     @rule(given=readings)
     def publish(self, given):
         payloads = [json.dumps({"time": to_text(time), f"f{at}": value}) for (time, at), value in given.items()]
-        batch = Decoder(Router([self.station])).decode(Message("mastwatch/m", one.encode(), now()) for one in payloads)
+        batch = Decoder(Router([self.station])).decode(
+            Message("mastwatch/m", payload.encode(), now()) for payload in payloads
+        )
         self.monitor.accept(batch)
         self.model.samples = self.configured(given) | self.model.samples
 
@@ -169,7 +171,9 @@ class Life(RuleBasedStateMachine):
         path, other = self.backups[number % len(self.backups)]
         self.monitor.merge("m", path)
         own = self.model
-        in_force = {(one.effect[2:], at) for name, (one, at) in own.amendments.items() if name not in own.undone}
+        in_force = {
+            (amendment.effect[2:], at) for name, (amendment, at) in own.amendments.items() if name not in own.undone
+        }
         for name, (one, height) in other.amendments.items():
             if name in other.undone or (one.effect[2:], height) not in in_force:
                 own.amendments[name] = one, height

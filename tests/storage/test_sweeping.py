@@ -6,12 +6,11 @@ import polars as pl
 import pytest
 
 from mastwatch.compute.model.timeline import ALWAYS, DAY, HOUR, MINUTE, SECOND, TIME, Period
-from mastwatch.storage import sweeping
+from mastwatch.storage import recent
 from mastwatch.storage.archive import Piece
 from mastwatch.storage.database import Database
 from mastwatch.storage.folder import DataFolder
-from mastwatch.storage.recent import delete_recent
-from mastwatch.storage.sweeping import Tally
+from mastwatch.storage.recent import RecentCounts, delete_recent
 
 MIDNIGHT = 20_000 * DAY
 UNTIL = MIDNIGHT + HOUR
@@ -35,7 +34,7 @@ def left(database, station):
 @pytest.fixture(params=["at once", "in parts"])
 def database(request, tmp_path, monkeypatch):
     if request.param == "in parts":
-        monkeypatch.setattr(sweeping, "_READINGS_AT_ONCE", 70)
+        monkeypatch.setattr(recent, "_READINGS_AT_ONCE", 70)
     with closing(Database(DataFolder(tmp_path))) as database:
         for station in "ab":
             store(database, station, range(-59, 71))
@@ -43,7 +42,7 @@ def database(request, tmp_path, monkeypatch):
 
 
 def test_all_that_was_copied_goes_and_the_present_hour_stays(database):
-    tally = Tally.take(database, UNTIL)
+    tally = RecentCounts.take(database, UNTIL)
     assert tally.by_station() == {"a": 120, "b": 120}
     tally.sweep(ALL_COPIED)
     assert left(database, "a") == left(database, "b") == []
@@ -52,13 +51,13 @@ def test_all_that_was_copied_goes_and_the_present_hour_stays(database):
 
 def test_the_stations_days_and_intervals_that_were_not_copied_stay(database):
     store(database, "a", [30], interval=MINUTE)
-    Tally.take(database, UNTIL).sweep([("a", TODAY)])
+    RecentCounts.take(database, UNTIL).sweep([("a", TODAY)])
     assert left(database, "a") == [*range(-59, 1), 30]
     assert left(database, "b") == list(range(-59, 61))
 
 
 def test_a_reading_that_comes_during_the_copying_stays_and_holds_back_only_its_own_minutes(database):
-    tally = Tally.take(database, UNTIL)
+    tally = RecentCounts.take(database, UNTIL)
     store(database, "a", [-600, 12], channel="t2")
     tally.sweep(ALL_COPIED)
     assert left(database, "a") == [-600, 11, 12, 12, 13, 14, 15]
@@ -66,7 +65,7 @@ def test_a_reading_that_comes_during_the_copying_stays_and_holds_back_only_its_o
 
 
 def test_it_stays_also_if_an_import_has_taken_as_many_away(database):
-    tally = Tally.take(database, UNTIL)
+    tally = RecentCounts.take(database, UNTIL)
     with database.transaction() as transaction:
         delete_recent(transaction, "a", Piece(SECOND, ALWAYS))
     store(database, "a", range(11, 16), channel="t2")

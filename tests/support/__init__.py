@@ -40,14 +40,15 @@ def station(sensors=None, **settings):
 
 def samples(step=SECOND, start=START, times=None, **channels):
     """Channels are arrays or single values. `u__std` stands for `u.std`."""
-    values = np.broadcast_arrays(*(np.atleast_1d(np.asarray(one, float)) for one in channels.values()))
+    values = np.broadcast_arrays(*(np.atleast_1d(np.asarray(channel, float)) for channel in channels.values()))
     times = (
         start + step * np.arange(1, len(values[0]) + 1)
         if times is None
         else start + np.rint(np.asarray(times) * SECOND).astype(int)
     )
     columns = (
-        pl.Series(name.replace("__", "."), one, nan_to_null=True) for name, one in zip(channels, values, strict=True)
+        pl.Series(name.replace("__", "."), column, nan_to_null=True)
+        for name, column in zip(channels, values, strict=True)
     )
     return pl.DataFrame([time_series(times), *columns])
 

@@ -97,7 +97,7 @@ def run_culprit(trial: Trial, every: int = 5):
     days = np.unique(station.timeline.days(instants(samples.drop_nulls(trial.sensor))))
     named, sized, delays = [], [], []
     for day in days[_LEAD_DAYS : -trial.allowed_days : every].tolist():
-        start, end = (station.timeline.day_start(one) for one in (day, day + trial.allowed_days))
+        start, end = (station.timeline.day_start(edge) for edge in (day, day + trial.allowed_days))
         faulty = SimulatedFault(trial.kind, trial.sensor, start, trial.size).apply(Period(end=end).select(samples))
         if trial.event == "vane_drift":
             faulty = faulty.with_columns(pl.col(trial.sensor) % 360)
@@ -171,7 +171,8 @@ def smallest(rows):
 def untouched(name: str):
     station, events, windows = station_of(name), analysed(name).events, analysed(name).windows
     flagged, present = (
-        sum((windows[f"{one}_flag"].is_in(flags)).sum() for one in station.sensors) for flags in ([3, 4], [1, 3, 4])
+        sum((windows[f"{sensor}_flag"].is_in(flags)).sum() for sensor in station.sensors)
+        for flags in ([3, 4], [1, 3, 4])
     )
     slow = events.filter(SLOW)
     listed = "; ".join(f"{row['kind']} from {row['started']:%Y-%m-%d}" for row in slow.iter_rows(named=True))

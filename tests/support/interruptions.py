@@ -74,7 +74,7 @@ def _tables(monitor: Monitor) -> dict[Table, pl.DataFrame]:
 def _outcome(folder: Path, work: str) -> tuple[dict[Table, pl.DataFrame], list[str]]:
     """The tables once the work has been done again, and what was wrong before that."""
     with _open(folder) as monitor:
-        faults = [f"{one.subject} {one.problem}" for one in monitor.check()]
+        faults = [f"{finding.subject} {finding.problem}" for finding in monitor.check()]
         if work == "replace":
             kept = [table(monitor, Table.SAMPLES), *map(pl.read_parquet, folder.glob("set-aside/**/[0-9]*.parquet"))]
             readings = pl.concat(frame.drop("station", strict=False).unpivot(index="time") for frame in kept)
@@ -106,7 +106,7 @@ def run(scratch: Path, work: str, kills: int, seed: int) -> list[str]:
         assert child.returncode == -signal.SIGKILL, child.stderr
         found, wrong = _outcome(trial, work)
         wrong += [f"{name} differ" for name in expected if not found[name].equals(expected[name])]
-        faults += [f"{work}, killed after {seconds:.3f} s: {one}" for one in wrong]
+        faults += [f"{work}, killed after {seconds:.3f} s: {fault}" for fault in wrong]
         kills -= 1
     return faults
 

@@ -36,8 +36,8 @@ def _analysed(name):
     if name not in _WITHOUT_CHECKS:
         return station, analysed(name).windows
     sensors = {
-        name: one | {"role": "check"} if one.get("height", 0) > 0.9 * max(HEIGHTS[station.id]) else one
-        for name, one in station.settings["sensors"].items()
+        name: sensor | {"role": "check"} if sensor.get("height", 0) > 0.9 * max(HEIGHTS[station.id]) else sensor
+        for name, sensor in station.settings["sensors"].items()
     }
     return (station := altered(station, sensors=sensors)), analysed_as(name, station).windows
 
@@ -45,13 +45,17 @@ def _analysed(name):
 def _fastest_booms(batch):
     sensors = batch.station.layout.find("wind_speed")
     heights = sorted({sensor.height for sensor in sensors})
-    speeds = [np.fmax.reduce([batch.read(one) for one in sensors if one.height == height]) for height in heights]
+    speeds = [
+        np.fmax.reduce([batch.read(sensor) for sensor in sensors if sensor.height == height]) for height in heights
+    ]
     return np.array(heights) - batch.station.displacement, np.array(speeds)
 
 
 def regression_on_other_levels(batch, lowest):
     """Least squares on every anemometer above, from all earlier days."""
-    others = [batch.read(one) for one in batch.station.layout.find("wind_speed") if one.height != lowest.height]
+    others = [
+        batch.read(sensor) for sensor in batch.station.layout.find("wind_speed") if sensor.height != lowest.height
+    ]
     rows, size = np.column_stack([np.ones(len(batch)), *others, batch.read(lowest)]), len(others) + 1
     estimate, sums = batch.unknown, np.zeros((size + 1, size + 1))
     for first, stop in zip(batch.by_day.edges, batch.by_day.edges[1:], strict=False):
@@ -95,7 +99,9 @@ def wind(names=HEIGHTS):
         batch, lowest = WindowBatch.of_record(station, windows), station.layout.find("wind_speed")[0]
         yield _wind_row(batch, lowest, "wind_estimate", [regression_on_other_levels(batch, lowest)])
         for height in HEIGHTS[name]:
-            sensor = next(one for one in station.layout.find("wind_speed", role="check") if one.height == height)
+            sensor = next(
+                sensor for sensor in station.layout.find("wind_speed", role="check") if sensor.height == height
+            )
             yield _wind_row(batch, sensor, wind_column(height), [line_through_top(batch, height, n) for n in (2, 3)])
 
 

@@ -68,7 +68,11 @@ ALL_RECORDS = RECORDS | {name: (f"{name}/station.toml", f"{name}/mast.csv.gz") f
 def read(station: Station, path: Path) -> pl.DataFrame:
     sources = find_sources([path])
     return merge_samples(
-        *(frame for one in sources for frame, _ in read_samples(one, station, ImportReport(str(one)), now=now()))
+        *(
+            frame
+            for source in sources
+            for frame, _ in read_samples(source, station, ImportReport(str(source)), now=now())
+        )
     )
 
 

@@ -154,7 +154,7 @@ def write_config(path: Path, stations: Iterable[Station], **settings: object) ->
     path.write_text(
         "".join(
             f"{key} = {to_toml(value)}\n"
-            for key, value in {**settings, "station": [one.settings for one in stations]}.items()
+            for key, value in {**settings, "station": [station.settings for station in stations]}.items()
         )
     )
     return path

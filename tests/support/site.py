@@ -28,7 +28,7 @@ def mast(sensors=BASIC, **settings):
 
 
 def renamed(sensors, old, new, **settings):
-    return {name: one for name, one in sensors.items() if name != old} | {new: {**sensors[old], **settings}}
+    return {name: sensor for name, sensor in sensors.items() if name != old} | {new: {**sensors[old], **settings}}
 
 
 def messages(frame, topic="mastwatch/m"):

@@ -23,7 +23,7 @@ def _with_every_level(name):
     """The windows in which no anemometer or thermometer of the profile is out, and the others."""
     station = station_of(name)
     windows, sensors = analysed(name).windows, station.layout.find("wind_speed", "air_temperature")
-    whole = pl.all_horizontal(pl.col(f"{one.id}_flag") <= 3 for one in sensors)
+    whole = pl.all_horizontal(pl.col(f"{sensor.id}_flag") <= 3 for sensor in sensors)
     return windows.filter(whole), windows.filter(~whole)
 
 
@@ -131,7 +131,7 @@ def fallon_hourly():
 
 
 def _et0_change(name: str, reference: Station, station: Station):
-    whole, partial = (analysed_as(name, one).days for one in (reference, station))
+    whole, partial = (analysed_as(name, source).days for source in (reference, station))
     measured = whole["complete"] & ~whole["et0_basis"].str.contains(
         "solar: [^m]|wind: [^m]" if name == "caldern" else "solar: [^m]"
     )

@@ -48,16 +48,20 @@ def _load_plugin(entry: EntryPoint) -> FileFormat | None:
 
 
 def open_sheet(source: FileSource, wanted: Collection[str] = ()) -> Sheet:
-    """By what the file holds, whatever it is called. The `wanted` column names help to find the header."""
+    """Open a file by its content, whatever its name. The `wanted` column names help to find the header."""
     with source.open() as opened:
         file = FileProbe(source, opened.stream.read(256 * 1024), wanted)
-    openers = [one.open for one in _formats() if one.open and one.magic and file.head.startswith(one.magic)]
-    openers += [one.open for one in _formats() if one.open and not one.magic]
+    openers = [
+        file_format.open
+        for file_format in _formats()
+        if file_format.open and file_format.magic and file.head.startswith(file_format.magic)
+    ]
+    openers += [file_format.open for file_format in _formats() if file_format.open and not file_format.magic]
     sheet = next(filter(None, (open_file(file) for open_file in openers)), None)
     return stated(sheet or open_delimited(file.text, wanted))
 
 
 def stated(sheet: Sheet) -> Sheet:
-    """With what its header states, if a format knows it."""
-    statements = (one.state(sheet.header) for one in _formats() if one.state)
+    """Return the table with the metadata of its header, if a format recognises that."""
+    statements = (file_format.state(sheet.header) for file_format in _formats() if file_format.state)
     return replace(sheet, metadata=next(filter(None, statements), sheet.metadata).as_spelled(sheet.header.spelling))

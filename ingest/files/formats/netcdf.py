@@ -63,10 +63,14 @@ def _numbers(values: Any) -> FloatArray:
 
 
 def _time_variable(dataset: Dataset) -> Variable:
-    times = [one for one in dataset.variables.values() if one.ndim == 1 and " since " in _attribute(one, "units")]
+    times = [
+        variable
+        for variable in dataset.variables.values()
+        if variable.ndim == 1 and " since " in _attribute(variable, "units")
+    ]
     if not times:
         raise ValueError('no variable has a unit such as "seconds since 2026-01-01"')
-    return min(times, key=lambda one: (_attribute(one, "standard_name") != "time", one.name != "time"))
+    return min(times, key=lambda variable: (_attribute(variable, "standard_name") != "time", variable.name != "time"))
 
 
 def _instants(dataset: Dataset, time: Variable, rows: slice) -> pl.Series:
@@ -87,7 +91,7 @@ def _instants(dataset: Dataset, time: Variable, rows: slice) -> pl.Series:
 
 
 def _heights(dataset: Dataset, variable: Variable, count: int) -> list[float | None]:
-    """From the coordinate that says it is a height above the ground."""
+    """Return the heights from the coordinate that is declared as a height above the ground."""
     for name in (*_attribute(variable, "coordinates").split(), *variable.dimensions):
         axis = dataset.variables.get(name)
         is_height = axis is not None and (_attribute(axis, "standard_name") or name) == "height"
@@ -102,8 +106,12 @@ def _heights(dataset: Dataset, variable: Variable, count: int) -> list[float | N
 
 
 def _place(dataset: Dataset, names: tuple[str, ...], most: float) -> float | None:
-    found = (one for one in dataset.variables.values() if one.size == 1 and _attribute(one, "standard_name") in names)
-    value = next((_numbers(one[...]).item() for one in found), np.nan)
+    found = (
+        variable
+        for variable in dataset.variables.values()
+        if variable.size == 1 and _attribute(variable, "standard_name") in names
+    )
+    value = next((_numbers(variable[...]).item() for variable in found), np.nan)
     return header_number(str(value - 360 * (value > 180 and "longitude" in names)), -most, most)
 
 
@@ -114,16 +122,16 @@ def _open(file: FileProbe) -> Sheet:
         if length > _MOST_ROWS:
             raise ValueError(f"it has more than the limit of {_MOST_ROWS:,} times")
         columns, units, sensors = dict[str, tuple[str, int]](), [""], list[ColumnMetadata]()
-        for one in dataset.variables.values():
-            count = one.size // max(length, 1)
-            is_series = axis in one.dimensions and one.name not in (time_name, _attribute(time, "bounds"))
-            if not is_series or np.dtype(one.dtype).kind not in "fiu" or len(columns) + count > _MOST_COLUMNS:
+        for variable in dataset.variables.values():
+            count = variable.size // max(length, 1)
+            is_series = axis in variable.dimensions and variable.name not in (time_name, _attribute(time, "bounds"))
+            if not is_series or np.dtype(variable.dtype).kind not in "fiu" or len(columns) + count > _MOST_COLUMNS:
                 continue
-            quantity, unit = _STANDARD_NAMES.get(_attribute(one, "standard_name")), _attribute(one, "units")
-            is_mean = not re.search("maximum|minimum|deviation", _attribute(one, "cell_methods"))
-            for index, height in enumerate(_heights(dataset, one, count)):
-                name = one.name if count == 1 else f"{one.name}@{height or index + 1:g}"
-                columns[name], units = (one.name, index), [*units, unit]
+            quantity, unit = _STANDARD_NAMES.get(_attribute(variable, "standard_name")), _attribute(variable, "units")
+            is_mean = not re.search("maximum|minimum|deviation", _attribute(variable, "cell_methods"))
+            for index, height in enumerate(_heights(dataset, variable, count)):
+                name = variable.name if count == 1 else f"{variable.name}@{height or index + 1:g}"
+                columns[name], units = (variable.name, index), [*units, unit]
                 if quantity and is_mean:
                     sensors.append(ColumnMetadata(quantity, name, find_unit(quantity, unit), height))
         metadata = HeaderMetadata(
@@ -146,7 +154,7 @@ def _open(file: FileProbe) -> Sheet:
                     name, index = columns[names[position]]
                     variable = dataset[name]
                     values = _numbers(
-                        variable[tuple(rows if one == axis else slice(None) for one in variable.dimensions)]
+                        variable[tuple(rows if dimension == axis else slice(None) for dimension in variable.dimensions)]
                     )
                     by_time = np.moveaxis(values, variable.dimensions.index(axis), 0).reshape(len(cells["0"]), -1)
                     cells[str(position)] = pl.Series(by_time[:, index], nan_to_null=True)

@@ -49,7 +49,9 @@ def _sensors(names: list[str], bearings: Mapping[str, float | None]) -> Iterator
     columns = {(match["channel"], match["statistic"]): match[0] for match in matches}
     for mean in (match for match in matches if match["statistic"] == "Avg"):
         channel, unit = mean["channel"], mean["unit"]
-        quantity = _TYPES.get(mean["type"]) or next((one for one in _ANALOGUE if find_unit(one, unit)), Quantity.OTHER)
+        quantity = _TYPES.get(mean["type"]) or next(
+            (kind for kind in _ANALOGUE if find_unit(kind, unit)), Quantity.OTHER
+        )
         height, is_cup = header_number(mean["height"], 0.01, 1000), quantity is Quantity.WIND_SPEED
         yield ColumnMetadata(
             quantity,

@@ -28,7 +28,7 @@ def _column_number(letters: bytes) -> int:
 
 
 def _pieces(book: zipfile.ZipFile, name: str) -> Iterator[bytes]:
-    """Of a worksheet, each ending with a row."""
+    """Yield pieces of a worksheet's XML, each ending with a row."""
     rest = b""
     with book.open(name) as sheet:
         while data := sheet.read(4 * 1024 * 1024):
@@ -38,7 +38,7 @@ def _pieces(book: zipfile.ZipFile, name: str) -> Iterator[bytes]:
 
 
 def _excess(content: bytes) -> str | None:
-    """Why reading an xlsx file would take memory out of all proportion to its size, if it would."""
+    """Return the reason, if any, why reading an xlsx file would take memory out of all proportion to its size."""
     allowed = max(_ALWAYS_ALLOWED, _MOST_GROWTH * len(content))
     with zipfile.ZipFile(io.BytesIO(content)) as book:
         if (unpacked := sum(member.file_size for member in book.infolist())) > allowed:
@@ -88,8 +88,8 @@ def _open(file: FileProbe) -> Sheet:
     cells = table.rename({name: str(position) for position, name in enumerate(table.columns)}).with_row_index(
         "line", 1
     )[header.first_row :]
-    decimal, doubt = decimal_mark(cell for row in cells.drop("line").head(2000).rows() for cell in row if cell)
-    return Sheet(header, lambda times, numbers: iter([Block(cells, 1)]), decimal, warnings=doubt)
+    decimal, warning = decimal_mark(cell for row in cells.drop("line").head(2000).rows() for cell in row if cell)
+    return Sheet(header, lambda times, numbers: iter([Block(cells, 1)]), decimal, warnings=warning)
 
 
 FORMAT = FileFormat(open=_open, magic=(b"PK\x03\x04", b"\xd0\xcf\x11\xe0"))

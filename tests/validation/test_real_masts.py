@@ -10,18 +10,11 @@ from tests.support.records import analysed, derived, record
 pytestmark = pytest.mark.usefixtures("data")
 
 WIND = {
-    "cabauw": {10: 0.26, 80: 0.55, 200: 1.7},
-    "kettleponds": {2: 0.13, 20: 0.255},
-    "nrelm5": {3: 0.34, 87: 0.69},
-    "owez": {21: 0.49, 116: 0.64},
-    "goettingen": {0.5: 0.12},
-}
-FLUXES = {
-    "cabauw": (0.054, 15, 40),
-    "kettleponds": (0.09, 20, 20),
-    "hupsel2011": (0.056, 28, 40),
-    "tharandt": (0.165, 60, 80),
-    "finse": (0.07, 30),
+    "cabauw": [10, 80, 200],
+    "kettleponds": [2, 20],
+    "nrelm5": [3, 87],
+    "owez": [21, 116],
+    "goettingen": [0.5],
 }
 
 
@@ -30,22 +23,21 @@ def holds(row):
 
 
 @pytest.mark.parametrize("name", WIND)
-def test_wind(name):
+def test_wind(name, snapshot):
     rows = list(masts.wind([name]))
-    assert [row["height"] for row in rows] == list(WIND[name])
-    assert [
-        row for row in rows if row["rmse"] > WIND[name][row["height"]] or row["coverage"] < 0.97 or not holds(row)
-    ] == []
+    assert [row["height"] for row in rows] == WIND[name]
+    assert [row for row in rows if row["coverage"] < 0.97 or not holds(row)] == []
+    for row in rows:
+        snapshot(f"{name}: RMSE of the wind at {row['height']:g} m", row["rmse"])
 
 
-def test_fluxes():
+def test_fluxes(snapshot):
     """Hupsel has no fluxes in its calms, which are 3.4 % of its windows."""
-    rows, limits = list(masts.fluxes()), [limit for limits in FLUXES.values() for limit in limits]
-    assert [
-        row
-        for row, limit in zip(rows, limits, strict=True)
-        if row["rmse"] > limit or row["coverage"] < 0.96 or not holds(row)
-    ] == []
+    rows = list(masts.fluxes())
+    assert len(rows) == 14  # Three fluxes at five masts, but Finse has no latent heat flux.
+    assert [row for row in rows if row["coverage"] < 0.96 or not holds(row)] == []
+    for row in rows:
+        snapshot(f"{row['record']}: RMSE of {row['flux']}", row["rmse"])
 
 
 def test_a_second_sample_of_days_bears_out_the_intervals_of_z0():

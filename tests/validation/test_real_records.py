@@ -1,6 +1,7 @@
 """The figures that the docs give, held to their limits on the real records."""
 
 from datetime import UTC, datetime
+from itertools import pairwise
 
 import polars as pl
 import pytest
@@ -8,21 +9,33 @@ from polars.testing import assert_frame_equal
 from pytest import approx
 
 from mastwatch.compute.model.columns import Table
+from mastwatch.compute.model.timeline import HOUR, Period, instants
+from mastwatch.storage.combining import Incoming
 from tests.support import detection, validation
 from tests.support.detection import Trial
-from tests.support.records import RECORDS, analysed, imported, record, table
+from tests.support.records import RECORDS, analysed, derived, imported, record, table
 
 pytestmark = pytest.mark.usefixtures("data")
+POSSIBLE = {
+    ("windows", "friction_velocity"): (0, 5),
+    ("windows", "sensible_heat_flux"): (-1361, 1361),
+    ("windows", "latent_heat_flux"): (-1361, 1361),
+    ("windows", "roughness_length"): (0, 10),
+    ("windows", "wind_estimate"): (0, 75),
+    ("days", "et0"): (-2, 20),
+}
+"""Physical bounds, such as the solar constant. A division by nearly zero goes beyond them."""
 
 
 @pytest.mark.parametrize("name", RECORDS)
-def test_each_record_fills_every_table_without_infinity_and_as_python_gives_it(name):
+def test_each_record_fills_every_table_with_possible_values_and_as_python_gives_it(name):
     with imported(*record(name)) as monitor:
-        tables = {one: table(monitor, one) for one in Table}
-    for one in ("windows", "days", "roughness", "events"):
-        assert_frame_equal(getattr(analysed(name), one), tables[one], check_exact=True)
+        tables = {name: table(monitor, name) for name in Table}
+    for kind in ("windows", "days", "roughness", "events"):
+        assert_frame_equal(getattr(analysed(name), kind), tables[kind], check_exact=True)
     assert tables["windows"]["quality_reason"].null_count() == 0
-    assert all(column.is_finite().all() for rows in tables.values() for column in rows if column.dtype == pl.Float64)
+    for (name_of_table, column), (least, most) in POSSIBLE.items():
+        assert tables[name_of_table][column].is_between(least, most).all(), column
     if name == "ebex":
         assert tables["windows"]["wind_gust"].count() == 39
         assert not any(
@@ -37,25 +50,35 @@ def test_each_record_fills_every_table_without_infinity_and_as_python_gives_it(n
         )
 
 
-def test_wind_estimates():
-    limits = {
-        ("SHEBA", 2.5): 0.245,
-        ("CASES-99", 1.5): 0.21,
-        ("Caldern", 2): 0.20,
-        ("CASES-99", 30): 0.556,
-        ("CASES-99", 50): 0.988,
-    }
-    for row in validation.wind():
-        assert row["rmse"] <= limits.pop((row["record"], row["height"]))
+@pytest.mark.parametrize("name", ["caldern", "hupsel2011", "goettingen"])
+def test_a_day_that_arrives_in_pieces_always_has_the_rows_of_a_whole_run(name):
+    """In the evening a day's temperature extremes change its earlier windows, as does a fitted displacement."""
+    station, samples = record(name)
+    midnight = station.timeline.day_start(station.timeline.day(int(instants(samples)[0])) + 10)
+    with imported(station, Period(end=midnight + 12 * HOUR).select(samples)) as monitor:
+        for start, end in pairwise(midnight + hour * HOUR for hour in (12, 15, 18, 21, 23, 25)):
+            monitor.add_samples(station.id, Incoming(Period(start, end).select(samples), station.interval))
+            monitor.refresh(station.id)
+            whole = derived(station, Period(end=end).select(samples))
+            assert table(monitor, Table.WINDOWS).drop("station").equals(whole.windows)
+            assert table(monitor, Table.DAYS).drop("station").equals(whole.days)
+
+
+def test_wind_estimates(snapshot):
+    rows = list(validation.wind())
+    assert len(rows) == 5
+    for row in rows:
+        snapshot(f"{row['record']}: RMSE of the wind at {row['height']:g} m", row["rmse"])
         assert row["coverage"] >= 0.98
         assert 0.8 <= row["within_interval"] <= 0.97
         assert row["fit"] == ("poorly" if row["record"] == "Caldern" else "well")
-    assert not limits
 
 
-def test_fluxes_against_eddy_covariance():
-    for row, limit in zip(validation.fluxes(), (0.055, 6, 0.055, 50), strict=True):
-        assert row["rmse"] <= limit
+def test_fluxes_against_eddy_covariance(snapshot):
+    rows = list(validation.fluxes())
+    assert len(rows) == 4
+    for row in rows:
+        snapshot(f"{row['record']}: RMSE of {row['flux']}", row["rmse"])
         assert row["coverage"] >= 0.98
         assert 0.8 <= row["within_interval"] <= 0.97
         assert row["good"] < 0.7 * row["other"]

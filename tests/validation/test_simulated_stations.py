@@ -1,3 +1,5 @@
+"""Faults, drift and changes of roughness at simulated stations, through months and years."""
+
 import numpy as np
 import polars as pl
 import pytest

@@ -163,6 +163,18 @@ _CLOUD = {
     "tenths": Unit(0.1, codes=((99, np.nan),)),
     "okta": Unit(1 / 8, codes=((9, 8), (99, np.nan))),
 }
+# Probes a metre apart differ by tenths of a kelvin from season to season, and by a few under different cover.
+_SOIL_PROBES = DriftCheck(
+    "soil_temperature_offset",
+    "Soil thermometers at one depth",
+    "soil_temperature_drift",
+    "K",
+    days=8,
+    least=0.7,
+    tolerance=5,
+    finding="{subject} now reads {size} against {others} at the same depth.",
+    remedy="Check that the probe is still at its depth and under the same cover, and check its cable for moisture.",
+)
 
 VARIABLES: Mapping[Quantity, Variable] = {
     Quantity.WIND_SPEED: Variable("m/s", _SPEED, (0, 75), 0.1, 12, 1, needs_height=True, standard_name="wind_speed"),
@@ -204,7 +216,9 @@ VARIABLES: Mapping[Quantity, Variable] = {
     ),
     Quantity.SOIL_HEAT_FLUX: Variable("W/m2", _RADIATION, (-300, 500), 10, standard_name="downward_heat_flux_in_soil"),
     Quantity.SURFACE_TEMPERATURE: Variable("degC", _TEMPERATURE, (-90, 90), 0.5, standard_name="surface_temperature"),
-    Quantity.SOIL_TEMPERATURE: Variable("degC", _TEMPERATURE, (-60, 80), 0.2, standard_name="soil_temperature"),
+    Quantity.SOIL_TEMPERATURE: Variable(
+        "degC", _TEMPERATURE, (-60, 80), 0.2, standard_name="soil_temperature", drift=_SOIL_PROBES
+    ),
     # A ranger over bare ground reads a little either side of zero.
     Quantity.SNOW_DEPTH: Variable(
         "m",

@@ -31,8 +31,8 @@ from tests.support.rig import Mosquitto, Service, peak_memory, write_config
 _WINDOW, _SCRAPE_EVERY, _PROBES_A_SECOND = 600, 15, 4
 _ASKED_AFTER = (0.6, 1.5, 4, 10, 25, 60)
 """Seconds after a sample's publication. A reader that asked on and on would turn a moment's lag into a flood."""
-_STATION_DAYS_OF_WINDOWS = 60_000
-"""60 days of 1,000 stations. A larger network gets fewer days of windows, so that its folder is made in minutes."""
+_DAYS_OF_WINDOWS, _FEWER_DAYS = 60, 5
+"""The mixed and the larger networks get the fewer days of windows, because copying them takes many minutes."""
 _READABLE_WITHIN, _SENT_TOGETHER = 2, 20
 _LEAD, _LONGEST_LEAP = 20, 200
 """Seconds of real time before a window's end; and of a leap of the clock, which must not look like silence."""
@@ -165,7 +165,8 @@ def _network(
     shift, stations = folder / "shift", masts.network(count, layouts)
     shifted.set_clock(shift, since)
     launcher, config = shifted.launcher(shift, python), write_config(folder / "all.toml", stations)
-    data = seasoned.seasoned(folder, stations, layouts, since * SECOND, _STATION_DAYS_OF_WINDOWS // count, launcher)
+    days = _DAYS_OF_WINDOWS if (count, layouts) == (1000, 1) else _FEWER_DAYS
+    data = seasoned.seasoned(folder, stations, layouts, since * SECOND, days, launcher)
     shifted.set_clock(shift, since)
     with Mosquitto(folder) as broker, loggers(broker.port) as senders:
         started = time.monotonic()

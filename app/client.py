@@ -56,7 +56,7 @@ def connect(folder: DataFolder, stations: Sequence[Station], *, catch_up: bool =
 
 
 def own(folder: DataFolder, stations: Sequence[Station]) -> Monitor:
-    """The folder, for a service that is to be its owner."""
+    """Return the folder, for a service that is to be its owner."""
     reached = _reach(folder, stations)
     if not isinstance(reached, Monitor):
         reached.close()

@@ -66,7 +66,7 @@ def psychrometric_constant(pressure: ArrayLike) -> FloatArray:
 
 
 def emission(temperature: ArrayLike) -> FloatArray:
-    """The radiation [W/m²] of a black body at `temperature` [°C]."""
+    """Return the radiation [W/m²] of a black body at `temperature` [°C]."""
     return STEFAN_BOLTZMANN * kelvin(temperature) ** 4
 
 

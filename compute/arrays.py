@@ -63,5 +63,5 @@ def quiet(function: Callable[_P, _R]) -> Callable[_P, _R]:
 
 
 def signed_angle(degrees: FloatArray) -> FloatArray:
-    """The same turn, between −180° and 180°."""
+    """Return the same turn, between −180° and 180°."""
     return (degrees + 180) % 360 - 180

@@ -246,7 +246,7 @@ def window_step(
 
 
 def _estimate(alerts: OpenAlerts, sky: Sky, state: ModelState) -> tuple[Columns, WindProfile]:
-    """Estimate each window from the valid sensors and from what earlier days taught."""
+    """Estimate each window from the valid sensors and from the earlier days' model state."""
     batch = alerts.valid
     mast = observe_mast(batch, state)
     neutral, inverse_length = near_neutral(Solver(mast, sky))

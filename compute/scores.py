@@ -26,7 +26,7 @@ class Score:
 
 @quiet
 def score(estimated: ArrayLike, measured: ArrayLike) -> Score:
-    """The errors of `estimated`, over the pairs in which both are known."""
+    """Return the errors of `estimated`, over the pairs in which both are known."""
     estimated, measured = as_float_arrays(estimated, measured)
     known = np.isfinite(estimated) & np.isfinite(measured)
     if not known.any():
@@ -39,7 +39,7 @@ def score(estimated: ArrayLike, measured: ArrayLike) -> Score:
 
 @quiet
 def student_90(degrees_of_freedom: ArrayLike) -> FloatArray:
-    """The half-width of a 90 % interval in standard errors: within 1.3 % from two degrees of freedom up."""
+    """Return the half-width of a 90 % interval in standard errors: within 1.3 % from two degrees of freedom up."""
     n, z = as_float_array(degrees_of_freedom), NORMAL_90
     terms = ((z**3 + z) / 4, (5 * z**5 + 16 * z**3 + 3 * z) / 96, (3 * z**7 + 19 * z**5 + 17 * z**3 - 15 * z) / 384)
     return z + terms[0] / n + terms[1] / n**2 + terms[2] / n**3

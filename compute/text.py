@@ -24,7 +24,7 @@ def to_csv(frame: pl.DataFrame, *, header: bool = True) -> bytes:
 
 
 def format_value(value: object, form: str = "") -> str:
-    """A cell for people to read: a dash for what is unknown, and a number in the format `form`."""
+    """Return a cell for people to read: a dash for what is unknown, and a number in the format `form`."""
     if value is None:
         return "–" if form else ""
     if isinstance(value, bool) or not isinstance(value, int | float):
@@ -44,7 +44,7 @@ class TextColumn(NamedTuple):
 
 
 def text_columns(rows: Iterable[Cells], columns: Mapping[str, str]) -> list[TextColumn]:
-    """The `columns` of `rows`, each given under its key as "Heading" or, for numbers, "Heading|format"."""
+    """Return the `columns` of `rows`, each given under its key as "Heading" or, for numbers, "Heading|format"."""
     by_key, specs = [dict(row) for row in rows], {key: spec.partition("|") for key, spec in columns.items()}
     return [
         TextColumn(heading, bool(form), [format_value(row.get(key), form) for row in by_key])

@@ -68,7 +68,7 @@ def bars(x: Sequence[Any], y: Sequence[Any], name: str, colour: str | Sequence[s
 
 
 def stems(dates: Sequence[str], y: Sequence[float | None], name: str, colour: str, days: int, **more: Any) -> Options:
-    """A bar for each date, in a chart of so many `days`. The options are the bars'."""
+    """Return a bar for each date, in a chart of so many `days`. The options are the bars'."""
     if days <= _MOST_BARS:
         return bars(dates, y, name, colour, width=0.85 * _DAY_IN_MILLISECONDS, **more)
     # Thousands of bars are slow to draw, and one unbroken line that goes up and down for each looks the same.
@@ -105,7 +105,7 @@ def diagonal(low: float, high: float) -> Options:
 
 
 def marked(label: str, x: str | None) -> Options:
-    """The layout for an upright line across a plot."""
+    """Return the layout for an upright line across a plot."""
     line = {"color": VERMILION, "width": 2, "dash": "dash"}
     words = {"text": label, "textposition": "end", "textangle": 0, "xanchor": "right", "yanchor": "top"}
     return {

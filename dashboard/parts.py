@@ -55,7 +55,7 @@ def local_times(station: StationState, times: Iterable[str]) -> list[str]:
 
 
 def from_local(station: StationState, text: str) -> str:
-    """A time on the station's clock, in UTC. Other text is left for the service to read or refuse."""
+    """Return a time on the station's clock, in UTC. Other text is left for the service to read or refuse."""
     try:
         time = datetime.fromisoformat(text.strip())
         time = time if time.tzinfo else time.replace(tzinfo=ZoneInfo(station.timezone))
@@ -77,7 +77,7 @@ def anchor(text: str, link: str) -> str:
 
 
 def unit_text(unit: str) -> str:
-    """A unit of the tables, as it is printed."""
+    """Return a unit of the tables, as it is printed."""
     return {"degC": "°C", "deg": "°"}.get(unit, unit.replace("m2", "m²"))
 
 

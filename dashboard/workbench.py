@@ -67,7 +67,7 @@ def _label(series: Plottable) -> str:
 
 
 def _usual_names(station: StationState) -> list[str]:
-    """The lowest and the highest anemometer and thermometer."""
+    """Return the lowest and the highest anemometer and thermometer."""
     names = []
     for quantity in (Quantity.WIND_SPEED, Quantity.AIR_TEMPERATURE):
         if sensors := station.sensors_of(quantity):

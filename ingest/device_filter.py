@@ -52,7 +52,7 @@ class AlternationDetector:
         """By channel, the last few, with the latest last."""
 
     def note(self, record: Mapping[str, object], readings: Iterable[tuple[str, float]]) -> str | None:
-        """A sentence, if the record's sender has come back after another."""
+        """Return a sentence, if the record's sender has come back after another."""
         if len(record) > _MOST_FIELDS or not (names := _device_fields(tuple(record))):
             return None
         sender, found = tuple((name, str(record[name])[:40]) for name in names), None

@@ -19,7 +19,7 @@ _GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}([{group} ']\d{{3}})+(\{mark}
 def to_number(
     value: object, *, decimal: str = ".", markers: Collection[str] = (), compass: bool = False
 ) -> float | None:
-    """The number in `value`, or None if it says that there is none. Anything else raises `ValueError`.
+    """Return the number in `value`, or None if it says that there is none. Anything else raises `ValueError`.
 
     `markers` are further words for "none", in lower case. With `compass`, a point such as NNE is its bearing.
     """

@@ -28,7 +28,7 @@ _GAUSSIAN_GUST = 2.53
 _SPEEDS = ("u2", "u10")
 _SECOND_BOOMS = {"u2": "u2b", "u10": "u10b"}
 _BOOMS = (180, 0)
-"""The bearings of the first booms and of their twins."""
+"""The bearings of the first booms and of the second ones."""
 _WAKE_LOSS, _WAKE_DEGREES = 0.25, 12
 """The share of the wind that a cup loses straight behind the mast, and the wake's half-width."""
 _NOISE = {
@@ -47,7 +47,7 @@ _NOISE = {
 def simulated_station(
     identifier: str = "simulated", *, twin_booms: bool = False, rain_gauge: bool = False, **settings: object
 ) -> Station:
-    """The mast that `Simulator` has, with any further `settings`."""
+    """Return the mast that `Simulator` has, with any further `settings`."""
     sensors: dict[str, dict[str, object]] = {
         name: {"quantity": "wind_speed", "height": height, "std_field": f"{name}_std", "max_field": f"{name}_max"}
         for name, height in zip(_SPEEDS, (LOW, HIGH), strict=True)
@@ -80,7 +80,7 @@ def _gradient(zeta: FloatArray, *, heat: bool) -> FloatArray:
 
 
 def _integral(low: FloatArray | float, high: float, inverse_length: FloatArray, *, heat: bool = False) -> FloatArray:
-    """The integral of φ(z/L) dz/z, by Gauss's rule in ln z."""
+    """Return the integral of φ(z/L) dz/z, by Gauss's rule in ln z."""
     span, total = np.log(high / np.asarray(low)), np.zeros(len(inverse_length))
     for node, weight in zip(*np.polynomial.legendre.leggauss(6), strict=True):
         total += weight * _gradient(high * np.exp(span * (node - 1) / 2) * inverse_length, heat=heat)
@@ -118,14 +118,14 @@ class Simulator:
         return np.asarray(np.sqrt(-2 * np.log(first)) * np.cos(2 * np.pi * second))
 
     def _wander(self, stream: int, times: IntArray, hours: float) -> FloatArray:
-        """A smooth random curve of unit variance that forgets itself in about `hours`."""
+        """Return a smooth random curve of unit variance that forgets itself in about `hours`."""
         knots, along = np.divmod(times, round(hours * HOUR))
         values = self._normal(stream, np.arange(knots[0], knots[-1] + 2))
         angle = np.pi / 4 * (1 - np.cos(np.pi * along / (hours * HOUR)))
         return np.asarray(values[knots - knots[0]] * np.cos(angle) + values[knots - knots[0] + 1] * np.sin(angle))
 
     def truth(self, times: IntArray) -> Truth:
-        """The mean state of the air at `times`, which are in order."""
+        """Return the mean state of the air at `times`, which are in order."""
         station, day = self.station, day_of_year(times // DAY)
         angle = sun.hour_angle(station.longitude, day, times % DAY / HOUR)
         height = np.maximum(sun.sine_of_elevation(station.latitude, day, angle), 0)
@@ -182,7 +182,7 @@ class Simulator:
         return np.convolve(noise, kernel / np.linalg.norm(kernel), "valid")
 
     def samples(self, period: Period) -> pl.DataFrame:
-        """The 1 Hz samples of `period`, with σu = 2.5 u* and gusts to match."""
+        """Return the 1 Hz samples of `period`, with σu = 2.5 u* and gusts to match."""
         seconds = np.arange(period.start // SECOND + 1, period.end // SECOND + 1)
         times = seconds * SECOND
         minutes = np.arange(times[0] // MINUTE, times[-1] // MINUTE + 2) * MINUTE
@@ -225,7 +225,7 @@ class Simulator:
         return self._as_read(times, values, LOGGER_INTERVAL)
 
     def _on_twin_booms(self, times: IntArray, values: dict[str, FloatArray]) -> dict[str, FloatArray]:
-        """The channels of both cups at each level, each with its own scatter and its own side of the mast."""
+        """Return the channels of both cups at each level, each with its own scatter and its own side of the mast."""
         channels: dict[str, FloatArray] = {}
         for stream, (name, twin) in enumerate(_SECOND_BOOMS.items(), 40):
             scatter = 0.005 * self._normal(stream, times // SECOND)

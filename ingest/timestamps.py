@@ -114,7 +114,7 @@ def _assemble(parts: dict[str, str], day_first: bool | None) -> Stamp | None:
 
 
 def plausible_period(clock: Clock, now: int) -> Period:
-    """The stamps that are neither far in the future nor before the station's `earliest`."""
+    """Return the stamps that are neither far in the future nor before the station's `earliest`."""
     return Period(to_instant(clock.earliest) - 1 if clock.earliest else ALWAYS.start, now + FURTHEST_AHEAD)
 
 

@@ -44,7 +44,7 @@ def _span_starts(times: IntArray, interval: int, later: int = 0) -> IntArray:
 
 @lru_cache(maxsize=20_000)
 def span_of(instant: int, interval: int) -> Period:
-    """The period of the file that holds `instant`."""
+    """Return the period of the file that holds `instant`."""
     return Period(*(int(_span_starts(np.array([instant]), interval, later)[0]) for later in (0, 1)))
 
 

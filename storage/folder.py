@@ -107,7 +107,7 @@ class DataFolder:
         return int(stated) if stated.isdecimal() else 0
 
     def place_aside(self, path: Path, why: str) -> Path:
-        """A new name for what was at `path` in this folder."""
+        """Return a new name for what was at `path` in this folder."""
         moment = datetime.now(UTC).strftime("%Y-%m-%dT%H%M%S.%fZ")
         place = self.set_aside / why / path.relative_to(self.root).with_stem(f"{path.stem}-at-{moment}")
         make_folder(place.parent)
@@ -155,7 +155,7 @@ class DataFolder:
         return self.read(path)
 
     def identity(self) -> str:
-        """A name for this folder that outlasts restarts. A backup gets one of its own."""
+        """Return a name for this folder that outlasts restarts. A backup gets one of its own."""
         path = self.root / "identity"
         name = self.read(path) or secrets.token_hex(6)
         self.write(path, name)

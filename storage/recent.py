@@ -94,7 +94,7 @@ class RecentCounts:
             return cls(database, _count(transaction, Period(ALWAYS.start, until)))
 
     def by_station(self) -> dict[str, int]:
-        """The number of readings, for each that has any."""
+        """Return the number of readings, for each that has any."""
         return dict(self.slots.group_by("station").agg(pl.sum("readings")).sort("station").iter_rows())
 
     def sweep(self, copied: Iterable[tuple[str, Piece]]) -> None:

@@ -102,7 +102,7 @@ class SampleStore:
         return self.archive.column_names().union(recent["channel"])
 
     def expired(self, instant: int) -> list[Piece]:
-        """The archive's files that end by `instant`."""
+        """Return the archive's files that end by `instant`."""
         return [file for file in self.archive.spans(Period(end=instant)) if file.span.end <= instant]
 
     # Changing

@@ -193,7 +193,7 @@ class ChangesReport(Report):
 
 
 def with_sector_names(rows: Iterable[RoughnessRow | Break | Trend], sectors: int) -> list[dict[str, object]]:
-    """The `rows` for a table that people read."""
+    """Return the `rows` for a table that people read."""
     return [{**dict(row), "sector": sector_name(row.sector, sectors)} for row in rows]
 
 

@@ -24,7 +24,7 @@ def _column_schema(column: Column) -> dict[str, JsonValue]:
 
 
 def column_schemas(table: Table) -> dict[str, JsonValue]:
-    """The JSON Schema of each column that the table has at every station."""
+    """Return the JSON Schema of each column that the table has at every station."""
     return {column.name: _column_schema(column) for column in common_columns(table)}
 
 

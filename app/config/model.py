@@ -31,7 +31,7 @@ Secret = Annotated[SecretStr, AfterValidator(_file_beside)]
 
 
 def reveal(secret: SecretStr) -> str:
-    """A secret's value, which `env:NAME` takes from the environment and `file:PATH` from a file."""
+    """Return a secret's value, which `env:NAME` takes from the environment and `file:PATH` from a file."""
     kind, _, name = (value := secret.get_secret_value()).partition(":")
     try:
         if kind == "env":
@@ -76,7 +76,7 @@ class Mqtt(Settings):
     """Publishes results and events under this topic. No logger's topic may lie under it."""
 
     def broker(self, url: str | None = None) -> Broker | None:
-        """The broker at `url`, or else the configured one, with the configured credentials."""
+        """Return the broker at `url`, or else the configured one, with the configured credentials."""
         if not (url := url or (reveal(self.url) if self.url else None)):
             return None
         broker = Broker.from_url(url).trusting(self.ca_file, self.cert_file, self.key_file)
@@ -173,7 +173,7 @@ class Config(Settings):
         return self
 
     def some(self, identifier: str | None) -> Sequence[Station]:
-        """The one station that is named, or else all."""
+        """Return the one station that is named, or else all."""
         return [self.choose(identifier)] if identifier else self.station
 
     def choose(self, identifier: str | None) -> Station:

@@ -39,7 +39,7 @@ def check(monitor: StationMonitor, scheduler: Scheduler, now: int, *, repair: bo
 
 
 def _salvaged(monitor: StationMonitor, period: Period) -> pl.DataFrame:
-    """The stored statistics of the `period`, as they were measured."""
+    """Return the stored statistics of the `period`, as they were measured."""
     station, stored = monitor.station, monitor.results.summary(period)
     return with_readings(stored.with_columns(uncorrected(station, as_statistics(station, stored))))
 

@@ -20,7 +20,7 @@ class Commands(Protocol):
     """`Monitor` carries these out, and `client.Remote` has a service's monitor do so."""
 
     def station_ids(self) -> list[str]:
-        """The stations that it looks after. A shard has only some."""
+        """Return the stations that it looks after. A shard has only some."""
 
     def status(self) -> Status: ...
 

@@ -13,7 +13,7 @@ from mastwatch.engine.reports import drift_series
 from mastwatch.engine.station import StationMonitor
 
 _LEAD = 5
-"""The sound time that is shown before an event, in the times that it took to be raised."""
+"""The time that is shown before an event, as a multiple of the time that it took to be raised."""
 _MOST_SENSORS = 4
 _OF_GAIN = (Quantity.WIND_SPEED, Quantity.SOLAR_RADIATION)
 """These err by a factor rather than by an offset."""

@@ -23,7 +23,7 @@ from mastwatch.storage.station_metadata import StationMetadata
 
 @contextmanager
 def _in_present_format(source: DataFolder, scratch_in: Path) -> Iterator[Database]:
-    """The folder's database; or, where that is missing or older, a migrated copy of all but its archive."""
+    """Give the folder's database; or, where that is missing or older, a migrated copy of all but its archive."""
     with ExitStack() as stack:
         database = stack.enter_context(closing(Database(source, read_only=True))) if source.database.exists() else None
         if database and source.stated_format == len(STEPS):

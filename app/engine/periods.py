@@ -10,7 +10,7 @@ from mastwatch.ingest.timestamps import parse_stamp
 
 
 def parse_moment(station: Station, text: str, *, ends: bool = False) -> int:
-    """A time, in UTC unless it has an offset; or the start or end of a year, month or day of the station's."""
+    """Return a time, in UTC unless it has an offset; or the start or end of a year, month or day of the station's."""
     parts = text.strip().split("-")
     try:
         if not (len(parts) <= 3 and len(parts[0]) == 4 and all(part.isdigit() for part in parts)):
@@ -37,7 +37,7 @@ def parse_period(station: Station, start: str | None, end: str | None) -> Period
 
 
 def parse_interval(station: Station, text: str) -> int:
-    """The interval of records that are to join the station's."""
+    """Return the interval of records that are to join the station's."""
     try:
         interval = parse_duration(text[:40])
     except ValueError as error:

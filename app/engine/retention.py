@@ -30,7 +30,7 @@ def expire(station: Station, store: SampleStore, file: Piece) -> None:
 
 
 def _needs_samples(station: Station, summary: pl.DataFrame, statistics: pl.DataFrame) -> BoolArray:
-    """The windows that the summary would give otherwise, such as one in which an amendment begins."""
+    """Return the windows that the summary would give otherwise, such as one in which an amendment begins."""
     from_summary, differs = amended(station, as_statistics(station, summary)), np.zeros(summary.height, dtype=bool)
     for name in (f"{sensor}_{part}" for sensor in station.sensors for part in ("count", "mean")):
         differs |= ~np.isclose(from_summary[name], statistics[name], rtol=0, atol=1e-6, equal_nan=True)

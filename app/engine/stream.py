@@ -73,7 +73,7 @@ class Stream:
         return readings
 
     def _unseen(self, readings: pl.DataFrame, batch: Batch) -> pl.DataFrame:
-        """The first of each reading that is not stored yet. A later one with another value is set aside."""
+        """Return the first of each reading that is not stored yet. A later one with another value is set aside."""
         stored = self._stored(batch)
         if not stored.height and not readings.select(_KEY).is_duplicated().any():
             return readings
@@ -92,7 +92,7 @@ class Stream:
         return every.filter("is_first").select(readings.columns)
 
     def _stored(self, batch: Batch) -> pl.DataFrame:
-        """The stored readings that the batch could repeat. A timely stream has none, and costs no query."""
+        """Return the stored readings that the batch could repeat. A timely stream has none, and costs no query."""
         stations = self._stations
         late = {
             name: Period(reception.first - 1, reception.last)

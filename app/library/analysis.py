@@ -42,7 +42,7 @@ class Results:
 
 
 def load_station(path: FilePath, station: str | None = None) -> Station:
-    """The station in a configuration file. Where the file has several, `station` is the id of one."""
+    """Return the station in a configuration file. Where the file has several, `station` is the id of one."""
     return read_config(Path(path)).choose(station)
 
 

@@ -42,7 +42,7 @@ class Site:
     def table(
         self, name: str, station: str | None = None, start: str | date | None = None, end: str | date | None = None
     ) -> pl.DataFrame:
-        """The rows that `mastwatch export` gives: of one `station`, or of all.
+        """Return the rows that `mastwatch export` gives: of one `station`, or of all.
 
         `start` and `end` are as `--from` and `--to`: a year, month, day or time, and both are included.
         """

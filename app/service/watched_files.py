@@ -165,6 +165,6 @@ def _fits(bookmark: Bookmark, path: Path) -> bool:
 
 
 def _neighbours(path: Path) -> Iterator[Path]:
-    """The latest files beside it."""
+    """Yield the latest files beside it."""
     with suppress(OSError):
         yield from sorted(path.parent.iterdir(), key=_modified, reverse=True)[:_MOST_NEIGHBOURS]

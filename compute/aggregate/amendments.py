@@ -19,7 +19,7 @@ _Name = TypeVar("_Name", bound=str)
 
 
 def excluded(station: Station, sensor: Sensor, ends: IntArray, length: int) -> BoolArray:
-    """The records or windows, each of this `length`, that reach into an exclusion."""
+    """Return the records or windows, each of this `length`, that reach into an exclusion."""
     found = np.zeros(len(ends), dtype=bool)
     for exclusion in station.history.amendments_of(sensor, "exclude"):
         period = exclusion.period

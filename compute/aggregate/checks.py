@@ -21,7 +21,7 @@ def allowed_change(limit: float, elapsed: IntArray | int) -> FloatArray:
 
 
 def _jumps(times: IntArray, values: FloatArray, limit: float, windows: Groups) -> IntArray:
-    """The samples that differ by more than is allowed from the one before them in their window."""
+    """Return the samples that differ by more than is allowed from the one before them in their window."""
     changes = np.diff(values)
     after = np.flatnonzero(np.abs(changes, out=changes) > limit) + 1
     after = after[windows.edges[np.searchsorted(windows.edges, after)] != after]

@@ -90,7 +90,7 @@ def _readings(station: Station, sensor: Sensor, samples: Samples, part: Part) ->
 
 @quiet
 def calibrate(station: Station, sensor: Sensor, samples: Samples, interval: int) -> dict[Part, FloatArray]:
-    """A sensor's value, and any statistics from its logger, in the standard unit. Missing is NaN."""
+    """Return a sensor's value, and any statistics from its logger, in the standard unit. Missing is NaN."""
     if not sensor.changes:
         return _calibrate_stage(station, sensor, samples, interval)
     stages = [_calibrate_stage(station, then, samples.within(period), interval) for period, then in sensor.stages]

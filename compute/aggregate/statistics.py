@@ -253,7 +253,7 @@ def scalar_statistics(parts: dict[Part, FloatArray], windows: Groups) -> dict[st
 
 
 def _gusts(own: _Passed, pace: FloatArray) -> FloatArray:
-    """The largest running mean over three seconds that spans no gap and stays within its window."""
+    """Return the largest running mean over three seconds that spans no gap and stays within its window."""
     gusts = np.full(len(pace), np.nan)
     if Part.VALUE not in own.parts:
         return gusts
@@ -275,7 +275,7 @@ def _gusts(own: _Passed, pace: FloatArray) -> FloatArray:
 
 
 def _speeds_beside(layout: Layout, vane: Sensor, passed: dict[str, _Passed]) -> FloatArray:
-    """The speed at each of a vane's samples, from the nearest anemometer that has any in that window."""
+    """Return the speed at each of a vane's samples, from the nearest anemometer that has any in that window."""
     own = passed[vane.id]
     speeds = np.full(len(own.times), np.nan)
     # An anemometer that leaves service within a window still has samples in it.
@@ -311,7 +311,7 @@ def _unit_vectors(degrees: FloatArray) -> tuple[FloatArray, FloatArray]:
 def direction_statistics(
     parts: dict[Part, FloatArray], windows: Groups, calm: BoolArray | np.bool_
 ) -> dict[str, FloatArray]:
-    """The mean of unit vectors, and the spread after Yamartino (1984)."""
+    """Return the mean of unit vectors, and the spread after Yamartino (1984)."""
     degrees = parts.get(Part.VALUE, np.full(windows.edges[-1], np.nan))
     blowing = ~(calm | np.isnan(degrees))
     with_wind = windows.keeping(blowing)

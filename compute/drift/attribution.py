@@ -141,7 +141,7 @@ def _residual(pattern: FloatArray, faulty: FloatArray) -> FloatArray:
 
 
 def _likeliest(observed: FloatArray, signs: dict[str, FloatArray]) -> list[str]:
-    """The suspect that explains most, and then those that do as well."""
+    """Return the suspect that explains most, and then those that do as well."""
     explained = {name: float(np.nan_to_num((sign @ observed) ** 2 / (sign @ sign))) for name, sign in signs.items()}
     good_enough = (1 - _AS_WELL_SHARE) * max(explained.values()) - _AS_WELL
     return sorted((name for name in signs if explained[name] >= good_enough), key=lambda name: -explained[name])

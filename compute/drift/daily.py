@@ -149,7 +149,7 @@ def _log_ratio(batch: WindowBatch, comparison: Comparison) -> FloatArray:
 
 
 def _direction_at(batch: WindowBatch, comparison: Comparison) -> FloatArray:
-    """The middle one of the nearest vanes, so that one which has turned does not make the others seem wrong."""
+    """Return the middle one of the nearest vanes, so that one which has turned does not make the others seem wrong."""
     height = comparison.sensors[-1].height or 0
     vanes = sorted(batch.layout.all_of(Quantity.WIND_DIRECTION), key=lambda vane: abs((vane.height or 0) - height))
     nearest = [batch.read(vane) for vane in vanes if vane.height == vanes[0].height]

@@ -41,7 +41,7 @@ class Estimate:
     """Its standard uncertainty."""
 
     def weight_of(self, other: "Estimate") -> FloatArray:
-        """The `other`'s, when the two are weighed by their variances."""
+        """Return the `other`'s, when the two are weighed by their variances."""
         weight = self.error**2 / (self.error**2 + other.error**2)
         return np.where(np.isnan(other.value + other.error), 0, np.where(np.isnan(self.value + self.error), 1, weight))
 
@@ -68,7 +68,7 @@ def one_level_error(solver: Solver, roughness: Roughness, heat: FloatArray) -> F
 
 @quiet
 def learn_moisture(solver: Solver, roughness: Roughness, heat: FloatArray, learner: Learner) -> FloatArray:
-    """The α with which the one-level scheme would have given earlier days' `heat` under a strong sun."""
+    """Return the α with which the one-level scheme would have given earlier days' `heat` under a strong sun."""
     sky, batch, usual = solver.sky, solver.batch, solver.moisture(roughness.of_fetch)
     dry, moist = (
         daytime_heat_flux(

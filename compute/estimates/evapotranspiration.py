@@ -64,7 +64,7 @@ class ScreenWind:
 
 
 def _screen_wind(batch: WindowBatch, estimated: FloatArray) -> ScreenWind:
-    """The measured wind at 2 m, else the `estimated` one, else FAO-56's from the nearest anemometer."""
+    """Return the measured wind at 2 m, else the `estimated` one, else FAO-56's from the nearest anemometer."""
     measured = by_formula = batch.unknown
     for sensor in batch.layout.by_distance(SCREEN_HEIGHT, Quantity.WIND_SPEED):
         speed, height = batch.read(sensor), batch.height_above_ground(sensor)
@@ -271,6 +271,6 @@ def _measured_solar(batch: WindowBatch, sky: Sky, top: FloatArray) -> FloatArray
 
 
 def _usual_source(batch: WindowBatch, sources: FloatArray) -> FloatArray:
-    """The source of most of each day's windows that have one."""
+    """Return the source of most of each day's windows that have one."""
     counts = np.array([batch.by_day.count(sources == source) * bool(source) for source in InputSource])
     return np.asarray(counts.argmax(axis=0), dtype=np.float64)

@@ -48,7 +48,7 @@ class Fluxes:
     layer: SurfaceLayer
     """NaN wherever the window is unusable."""
     has_gradient: BoolArray
-    """Where two thermometers were at hand."""
+    """Where two thermometers were available."""
     from_shear: BoolArray
     """Where it rests on the difference of two winds rather than on z0."""
     impossible: BoolArray
@@ -134,7 +134,7 @@ def estimate_fluxes(solver: Solver, roughness: Roughness, misfit: FloatArray, le
 def _errors_from_inputs(
     solver: Solver, readings: ProfileInputs, pair: LevelPair, anchored: SurfaceLayer, roughness: Roughness
 ) -> tuple[FloatArray, FloatArray]:
-    """The errors of u* and of H that follow from the thermometers' and from z0's, through the solver itself."""
+    """Return the errors of u* and of H that follow from the thermometers' and from z0's, through the solver itself."""
     accuracy = solver.mast.temperature.accuracy
     mismatch = np.hypot(first_known(accuracy[pair.lower], 0), accuracy[pair.upper])
     warmer = solver.anchored(readings.warmer(mismatch), roughness.of_fetch)
@@ -153,7 +153,7 @@ def _errors_from_inputs(
 
 
 def _beside_gradient(solver: Solver, readings: ProfileInputs, pair: LevelPair, roughness: Roughness) -> SurfaceLayer:
-    """The one-level scheme, where it is good enough to correct two thermometers, or they are poor enough."""
+    """Return the one-level scheme, where it is good enough to correct two thermometers, or they are poor enough."""
     sky = solver.sky
     is_worth_it = sky.net_is_measured | ((sky.solar_source == InputSource.MEASURED) & (pair.siting_error > 1))
     is_worth_it &= ~energy.is_smooth(roughness)
@@ -218,7 +218,7 @@ def _with_energy_balance(
     one_level: SurfaceLayer,
     roughness: Roughness,
 ) -> tuple[SurfaceLayer, FloatArray]:
-    """The gradient's H weighed against the one-level scheme's, with u* and L to match; and the error of H."""
+    """Return the gradient's H weighed against the one-level scheme's, with u* and L to match; and the error of H."""
     by_balance = Estimate(
         one_level.sensible_heat_flux, energy.one_level_error(solver, roughness, one_level.sensible_heat_flux)
     )

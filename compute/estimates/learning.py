@@ -28,7 +28,7 @@ class Learner:
         return self.state.sums(name, daily * self.batch.hours, half_life=_HALF_LIFE, restart=self.restart)
 
     def regress(self, name: str, features: FloatArray, penalties: FloatArray, target: FloatArray) -> FloatArray:
-        """The `target` as ridge regression on the `features` predicts it."""
+        """Return the `target` as ridge regression on the `features` predicts it."""
         size = len(penalties)
         rows = np.where((np.isnan(target) | ~self.training_mask)[:, None], 0, np.column_stack((features, target)))
         daily = np.zeros((len(self.batch.days), size * (size + 1)))
@@ -47,7 +47,7 @@ class Learner:
         return by_day.spread((total + prior * _PRIOR_HOURS) / (hours + _PRIOR_HOURS))
 
     def error(self, name: str, misses: FloatArray, usual: FloatArray) -> FloatArray:
-        """The `usual` error, scaled to how the earlier `misses` compared with theirs.
+        """Return the `usual` error, scaled to how the earlier `misses` compared with theirs.
 
         Their mean size is used and not their squares, which a few wild ones would rule.
         """

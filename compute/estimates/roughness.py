@@ -173,7 +173,7 @@ def daily_sums(batch: WindowBatch, method: Method, drag: FloatArray) -> FloatArr
 
 
 def _medians_by_cell(cell: IntArray, values: FloatArray) -> tuple[IntArray, FloatArray]:
-    """The rows in order of their cells, each with its cell's median in place of its value."""
+    """Return the rows in order of their cells, each with its cell's median in place of its value."""
     # By cell and then by value, as np.lexsort would order them more slowly.
     rising = np.argsort(values)
     cell, rank = np.divmod(np.sort(cell[rising] * len(rising) + np.arange(len(rising))), len(rising))

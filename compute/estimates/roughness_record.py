@@ -43,7 +43,7 @@ _RARE = 0.01
 
 
 def roughness_inputs(station: Station) -> list[str]:
-    """The columns of `windows` that a `RoughnessRecord` reads."""
+    """Return the columns of `windows` that a `RoughnessRecord` reads."""
     sensors = station.layout.find(Quantity.WIND_SPEED, Quantity.WIND_DIRECTION)
     return [
         "time",
@@ -162,7 +162,7 @@ class RoughnessRecord:
         return pl.concat([empty, *(frame.select(empty.columns) for frame in frames)])
 
     def whole_table(self) -> pl.DataFrame:
-        """The rows of `roughness`."""
+        """Return the rows of `roughness`."""
         return self.table("year", "season", "month")
 
     def _rows(self, period: str, method: Method, first: IntArray, following: IntArray) -> pl.DataFrame:

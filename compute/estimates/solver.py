@@ -14,7 +14,7 @@ from mastwatch.compute.surface.one_level import solve_one_level
 
 Pair = tuple[FloatArray, FloatArray]
 _TALL_ROUGHNESS, _TALL_MOISTURE = 0.5, 0.75
-"""Over trees and buildings, whose z0 [m] is above the first, α is about the second: they spare their water."""
+"""Over trees and buildings, whose z0 [m] is above the first, α is about the second: they evaporate less."""
 
 
 @dataclass(frozen=True)

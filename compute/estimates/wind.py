@@ -51,7 +51,7 @@ class WindProfile:
 
     @quiet
     def at(self, height: float) -> tuple[FloatArray, FloatArray]:
-        """The wind at `height` [m] above the ground, and its standard uncertainty."""
+        """Return the wind at `height` [m] above the ground, and its standard uncertainty."""
         mast, z = self.mast, height - self.mast.displacement
         speed, error = mast.batch.unknown, mast.batch.unknown
         if (is_above := z > mast.top_height).any():
@@ -84,7 +84,7 @@ class WindProfile:
         return speed, self.lowest.error * np.hypot(from_estimate, np.sqrt(from_distance))
 
     def with_stability(self, height: float) -> FloatArray:
-        """The wind at `height`. NaN where the stability is unknown."""
+        """Return the wind at `height`. NaN where the stability is unknown."""
         return where_known(self.theory.inverse_length, self.at(height)[0])
 
 

@@ -20,7 +20,7 @@ def saturation_kpa(temperature: ArrayLike) -> FloatArray:
 def vapour_pressure_from_humidity(
     *, temperature_min: ArrayLike, temperature_max: ArrayLike, humidity_min: ArrayLike, humidity_max: ArrayLike
 ) -> FloatArray:
-    """A day's vapour pressure [kPa] from its extremes of relative humidity [%] (FAO-56 equation 17)."""
+    """Return a day's vapour pressure [kPa] from its extremes of relative humidity [%] (FAO-56 equation 17)."""
     low, high = (np.minimum(as_float_array(humidity), 100) for humidity in (humidity_min, humidity_max))
     return (saturation_kpa(temperature_min) * high + saturation_kpa(temperature_max) * low) / 200
 
@@ -95,7 +95,7 @@ def daily_net_longwave(
     pressure_kpa: ArrayLike,
     clear_sky: Literal["simple", "full"],
 ) -> FloatArray:
-    """A day's Rnl, with cloud judged by how far `solar` falls short of a clear sky."""
+    """Return a day's Rnl, with cloud judged by how far `solar` falls short of a clear sky."""
     share = radiation.clear_sky_share(elevation)
     if clear_sky == "full":
         sine = radiation.daily_sine_of_elevation(latitude, day_of_year)

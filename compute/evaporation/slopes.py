@@ -44,7 +44,7 @@ def slope_radiation(
     aspect: ArrayLike,
     albedo: ArrayLike = GRASS_ALBEDO,
 ) -> SlopeRadiation:
-    """The radiation on a slope, from the day's global radiation on level ground, `solar` [MJ/m²].
+    """Return the radiation on a slope, from the day's global radiation on level ground, `solar` [MJ/m²].
 
     `albedo` is that of the ground which the slope sees.
     """

@@ -76,7 +76,7 @@ def _blamed(comparison: Comparison, alert: DriftSeries) -> list[str]:
 def _event(
     member: Member, comparison: Comparison, blamed: list[str], series: DriftSeries, alert: slice, now: int
 ) -> Event:
-    """The event of the `alert` among the days of the `series`."""
+    """Return the event of the `alert` among the days of the `series`."""
     check, first, stop = comparison.check, alert.start, alert.stop
     days, weight, timeline = series.days, series.weight, member.station.timeline
     departure = series.value - series.baseline[first]

@@ -39,12 +39,12 @@ _OF_ONE_WINDOW = (Fault.STEP, Fault.IMPOSSIBLE, Fault.CONSISTENCY, Fault.NONE)
 
 
 def silence_limit(station: Station) -> int:
-    """The gap in the record from which it is an event."""
+    """Return the gap in the record from which it is an event."""
     return max(30 * MINUTE, 2 * station.window)
 
 
 def _stretches(times: IntArray, gap: int) -> Iterator[tuple[int, int]]:
-    """The first and last of each run of `times` that are no more than `gap` apart."""
+    """Yield the first and last of each run of `times` that are no more than `gap` apart."""
     breaks = np.flatnonzero(np.diff(times) > gap)
     if len(times):
         yield from zip(times[np.append(0, breaks + 1)].tolist(), times[np.append(breaks, -1)].tolist(), strict=True)
@@ -58,7 +58,7 @@ def may_hold_episodes(station: Station, windows: SensorWindows) -> bool:
 
 
 def silences(station: Station, windows: SensorWindows) -> Iterator[Event]:
-    """The logger's; and each sensor's, counted only in the windows in which the others were heard."""
+    """Yield the logger's; and each sensor's, counted only in the windows in which the others were heard."""
     times, limit = windows.times, silence_limit(station)
     reports = (windows.fields["count"] > 0) | (windows.statistic("flag") == Flag.BAD)
     received = times[reports.any(axis=0)]

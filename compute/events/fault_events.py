@@ -51,7 +51,7 @@ def _outages(episodes: list[Event]) -> list[Event]:
 
 
 def _of_one_cause(station: Station, spells: list[Spell]) -> Iterable[list[Event]]:
-    """The episodes of each group of spells that are linked by failing together."""
+    """Return the episodes of each group of spells that are linked by failing together."""
     alike: dict[object, list[tuple[int, int, int]]] = {}
     for number, spell in enumerate(spells):
         outages, quantity = _outages(spell), station.sensors[spell[0].sensors[0]].quantity

@@ -23,7 +23,7 @@ class BreakTest:
 
 @quiet
 def independence(residuals: FloatArray) -> float:
-    """The share of a series' values that count as independent, from its lag-1 autocorrelation."""
+    """Return the share of a series' values that count as independent, from its lag-1 autocorrelation."""
     count = len(residuals)
     correlation = float(np.nan_to_num(residuals[1:] @ residuals[:-1] / (residuals @ residuals)))
     # A short series, with two means fitted, looks less persistent than it is.
@@ -33,7 +33,7 @@ def independence(residuals: FloatArray) -> float:
 
 @quiet
 def _split(values: FloatArray, weights: FloatArray, index: int) -> tuple[float, float, float, float]:
-    """The two means, the standard error of their difference, and the series' independence."""
+    """Return the two means, the standard error of their difference, and the series' independence."""
     first, second = weights[:index].sum(), weights[index:].sum()
     before, after = values[:index] @ weights[:index] / first, values[index:] @ weights[index:] / second
     residuals = (values - np.where(np.arange(len(values)) < index, before, after)) * np.sqrt(weights)

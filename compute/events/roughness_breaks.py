@@ -53,14 +53,14 @@ class RoughnessBreak:
 
 
 def change_method(record: RoughnessRecord) -> Method | None:
-    """The method to look for changes with: by preference one that a sensor's gain cannot move."""
+    """Return the method to look for changes with: by preference one that a sensor's gain cannot move."""
     order = (Method.SIGMA, Method.GUST, Method.PROFILE)
     return next((method for method in order if not record.lacking(method) and record.sums[method].any()), None)
 
 
 @quiet
 def find_breaks(record: RoughnessRecord, *, before_day: int) -> list[RoughnessBreak]:
-    """The breaks that testing at each month's end up to `before_day` would have found, in order of finding."""
+    """Return the breaks that testing at each month's end up to `before_day` would have found, in order of finding."""
     if (method := change_method(record)) is None:
         return []
     station = record.station
@@ -104,7 +104,7 @@ class _Search:
         return [*excursions, *filter(None, (search._if_lasting(step, marks, month_ends) for step in steps))]
 
     def _return(self, step: RoughnessBreak, marks: list[int], end: int) -> int | None:
-        """The day within two years of a `step` from which the sector has been as it was before."""
+        """Return the day within two years of a `step` from which the sector has been as it was before."""
         if end - step.day > 1.5 * TWO_YEARS or max(marks) > step.day:
             return None
         series = self.series.between(-np.inf, end).without_seasons([mark for mark in marks if mark != step.day])
@@ -132,7 +132,7 @@ class _Search:
     def _test(
         self, marks: list[int], first: float, stop: int, *, known_by: int, below: float = np.inf
     ) -> RoughnessBreak | None:
-        """The likeliest break, if there are days enough and its p-value is `below` this."""
+        """Return the likeliest break, if there are days enough and its p-value is `below` this."""
         if len(self.series.between(first, stop).days) < 3 * _MARGIN:
             return None
         stretch = self.series.between(-np.inf, known_by).without_seasons(marks).between(first, stop)

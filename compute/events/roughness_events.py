@@ -34,7 +34,7 @@ def roughness_events(record: RoughnessRecord, *, before_day: int) -> Iterator[Ev
 
 
 def _groups(breaks: list[RoughnessBreak]) -> Iterator[list[RoughnessBreak]]:
-    """The clearest break, with those that are part of it; and so on."""
+    """Yield the clearest break, with those that are part of it; and so on."""
     breaks = sorted(breaks, key=lambda change: change.snht)
     while breaks:
         yield (group := [change for change in breaks if _is_part(change, breaks[0])])

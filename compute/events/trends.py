@@ -38,12 +38,12 @@ class DragSeries:
         return float(self.drag @ self.weight / self.weight.sum())
 
     def misfit(self, term: FloatArray) -> float:
-        """The weighted squares that are left when a constant and this `term` are fitted."""
+        """Return the weighted squares that are left when a constant and this `term` are fitted."""
         term, drag = term - term @ self.weight / self.weight.sum(), self.drag - self.mean
         return float(self.weight @ drag**2 - (self.weight @ (term * drag)) ** 2 / (self.weight @ term**2))
 
     def fit(self, *terms: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """The design and coefficients for a constant, these `terms` and, from two years on, the seasons."""
+        """Return the design and coefficients for a constant, these `terms` and, from two years on, the seasons."""
         angle = 2 * np.pi * self.days / 365.25
         orders = (1, 2) if np.ptp(self.days) >= TWO_YEARS - 30 and len(self.days) >= 24 else ()
         design = np.column_stack(

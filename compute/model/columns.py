@@ -329,12 +329,12 @@ def _sensor_columns(sensors: tuple[Sensor, ...]) -> Mapping[str, tuple[int, str]
 
 
 def measure_names(sensor: Sensor) -> list[str]:
-    """The ends of the names of its statistics that have its unit: `mean`, `std` and so on."""
+    """Return the ends of the names of its statistics that have its unit: `mean`, `std` and so on."""
     return [column.name.rpartition("_")[2] for column in _statistic_columns(sensor) if column.dtype == pl.Float64]
 
 
 def statistics_names(station: Station) -> list[str]:
-    """The columns of `windows` that come straight from the samples."""
+    """Return the columns of `windows` that come straight from the samples."""
     return ["time", *(column.name for sensor in station.sensors.values() for column in _statistic_columns(sensor))]
 
 
@@ -344,7 +344,7 @@ def storage_key(name: str) -> str:
 
 
 def clashing_column(station: Station) -> str | None:
-    """A column name that two things claim, through the id of a sensor or slope."""
+    """Return a column name that two things claim, through the id of a sensor or slope."""
     for table in (Table.SAMPLES, Table.WINDOWS, Table.DAYS):
         names = [column.name.casefold() for column in columns(station, table)]
         if len(set(names)) < len(names):

@@ -14,7 +14,7 @@ def _is_same(sensor: Sensor, other: Sensor) -> bool:
 
 
 def following_renames(station: Station, earlier: Mapping[str, Sensor]) -> Station:
-    """The station, with each `earlier` sensor that has plainly been renamed in its successor's `formerly`."""
+    """Return the station, with each `earlier` sensor that has plainly been renamed in its successor's `formerly`."""
     sensors = dict(station.sensors)
     for old in earlier.values():
         successors = [sensor for sensor in sensors.values() if _is_same(old, sensor)]
@@ -25,7 +25,7 @@ def following_renames(station: Station, earlier: Mapping[str, Sensor]) -> Statio
 
 
 def _reading(station: Station, sensors: Mapping[str, Sensor]) -> dict[str, str]:
-    """The settings that decide which time and sensor a record's values are stored under."""
+    """Return the settings that decide which time and sensor a record's values are stored under."""
     return {
         "interval": format_duration(station.interval),
         "clock.timezone": station.clock.timezone,
@@ -36,7 +36,7 @@ def _reading(station: Station, sensors: Mapping[str, Sensor]) -> dict[str, str]:
 
 
 def beyond_reprocessing(before: Station, station: Station, *, has_summaries: bool) -> Iterator[str]:
-    """A sentence for each change since `before` that cannot reach what is already stored."""
+    """Yield a sentence for each change since `before` that cannot reach what is already stored."""
     pairs = [(old, new) for old in before.sensors.values() if (new := station.sensor(old.id))]
     then, now = (
         _reading(before, {new.id: old for old, new in pairs}),

@@ -53,7 +53,7 @@ class Groups:
         return self.edges[1:] - self.edges[:-1]
 
     def keeping(self, kept: BoolArray) -> "Groups":
-        """The same groups, for arrays from which only the `kept` rows remain."""
+        """Return the same groups, for arrays from which only the `kept` rows remain."""
         return self if kept.all() else Groups(np.concatenate(([0], np.cumsum(kept)))[self.edges])
 
     def first(self, values: NDArray[Any]) -> NDArray[Any]:
@@ -75,13 +75,13 @@ class Groups:
         return self.keeping(chosen).sizes
 
     def sum(self, values: FloatArray) -> FloatArray:
-        """The sum of the values that are not NaN; NaN if there are none."""
+        """Return the sum of the values that are not NaN; NaN if there are none."""
         known = ~np.isnan(values)
         return self.keeping(known).reduce(np.add, values if known.all() else values[known])
 
     @quiet
     def mean(self, values: FloatArray) -> FloatArray:
-        """The mean of the values that are not NaN."""
+        """Return the mean of the values that are not NaN."""
         return self.sum(values) / self.count(~np.isnan(values))
 
     def min(self, values: FloatArray) -> FloatArray:

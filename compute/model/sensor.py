@@ -187,7 +187,7 @@ class Sensor(Settings):
         return {part: name for part, name in named.items() if name}
 
     def channel(self, part: Part) -> str:
-        """The name under which a part is stored."""
+        """Return the name under which a part is stored."""
         return _channel(self.id, part)
 
     @property

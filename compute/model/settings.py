@@ -17,7 +17,7 @@ COMPASS = ("N", "NNE", "NE", "ENE", "E", "ESE", "SE", "SSE", "S", "SSW", "SW", "
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:
-    """A sentence that offers the nearest of `known`, or else lists them."""
+    """Return a sentence that offers the nearest of `known`, or else lists them."""
     names = {name.casefold(): name for name in known}
     if close := difflib.get_close_matches(word.casefold(), names, n=1):
         return f"Did you mean {names[close[0]]!r}?"

@@ -342,7 +342,7 @@ class Station(Settings):
         return f"{self.model_dump_json(exclude=_OWN_TO_A_STATION)} {given} {self.estimate_heights}"
 
     def with_swaps(self, swaps: Iterable[tuple[str, datetime]]) -> "Station":
-        """The station, with these replacements of sensors among their `changes`."""
+        """Return the station, with these replacements of sensors among their `changes`."""
         sensors = dict(self.sensors)
         for name, moment in swaps:
             if sensor := self.sensor(name):

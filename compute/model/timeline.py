@@ -45,7 +45,7 @@ def to_day(calendar_date: date) -> int:
 
 
 def instants(frame: pl.DataFrame, column: str = "time") -> IntArray:
-    """A column of times as instants, or one of dates as days."""
+    """Return a column of times as instants, or one of dates as days."""
     return frame[column].to_numpy().astype(np.int64, copy=False)
 
 
@@ -76,7 +76,7 @@ class Period:
 
     @classmethod
     def around(cls, times: IntArray) -> Self:
-        """The shortest period that holds all of `times`."""
+        """Return the shortest period that holds all of `times`."""
         return cls(int(times.min()) - 1, int(times.max()))
 
     def holds(self, times: IntArray) -> BoolArray:
@@ -86,11 +86,11 @@ class Period:
         return Period(self.start - before, self.end + after)
 
     def clip(self, periods: Iterable["Period"]) -> list["Period"]:
-        """The parts of `periods` that lie in this one."""
+        """Return the parts of `periods` that lie in this one."""
         return [part for period in periods if (part := period & self)]
 
     def select(self, frame: pl.DataFrame) -> pl.DataFrame:
-        """The rows of `frame`, which is sorted by time, that lie in this period."""
+        """Return the rows of `frame`, which is sorted by time, that lie in this period."""
         return frame[self.rows(instants(frame))]
 
     def rows(self, times: IntArray) -> slice:
@@ -121,7 +121,7 @@ def merge_periods(periods: Iterable[Period], gap: int = 0) -> list[Period]:
 
 @lru_cache(maxsize=65536)
 def midnight(day: int, zone: str) -> int:
-    """The instant at which `day` begins in `zone`."""
+    """Return the instant at which `day` begins in `zone`."""
     return to_instant(datetime.combine(to_date(day), time(), ZoneInfo(zone)))
 
 
@@ -146,7 +146,7 @@ class Timeline:
         return np.array([self.day_start(day) for day in distinct.tolist()], dtype=np.int64)[index]
 
     def days(self, times: IntArray) -> IntArray:
-        """The day of each instant. Midnight belongs to the day that it ends."""
+        """Return the day of each instant. Midnight belongs to the day that it ends."""
         if not len(times):
             return times
         candidates = np.arange(times.min() // DAY - 2, times.max() // DAY + 3)
@@ -189,7 +189,7 @@ class Timeline:
         return Period(self.last_window_end(period.start), self.last_window_end(period.end - 1) + self.window)
 
     def last_window_end(self, instant: int) -> int:
-        """The end of the latest window that is over at `instant`."""
+        """Return the end of the latest window that is over at `instant`."""
         if self.window == DAY:
             return self.day_start(self.day(instant + 1))
         return instant - (instant - self.phase) % self.window
@@ -200,7 +200,7 @@ def month_start(day: int) -> int:
 
 
 def bounds(days: IntArray, span: CalendarUnit) -> tuple[IntArray, IntArray]:
-    """The first day of each day's span, and the first day of the next.
+    """Return the first day of each day's span, and the first day of the next.
 
     Dekads begin on the 1st, 11th and 21st. Seasons begin in December, March, June and September.
     """

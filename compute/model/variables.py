@@ -79,13 +79,13 @@ class DriftCheck:
     remedy: str
     quantile: float = 0.5
     jump: float | None = None
-    """The departure that one telling day is enough to show."""
+    """The departure that one informative day is enough to show."""
     windy_weight: float = 0.0
     """The daily weight at an open site. Where it is usually less, the surroundings matter more, and `least` grows."""
     per_kelvin: float = 0.0
     """How far a drift of 1 K between the thermometers can move it, by falsifying the stability."""
     tolerance: float | None = None
-    """How far from zero it can be on any sound station. This finds a fault that was there from the start."""
+    """How far from zero it can be on any station without a fault. This finds a fault that was there from the start."""
     learns: bool = True
     """It is also judged against the station's own earlier days."""
     only_falls: bool = False
@@ -269,7 +269,7 @@ _SPELLINGS = {
 
 @lru_cache(1024)
 def find_unit(quantity: Quantity, spelling: str) -> str | None:
-    """The name of the unit of `quantity` that is commonly written as `spelling`."""
+    """Return the name of the unit of `quantity` that is commonly written as `spelling`."""
     plain = spelling.casefold().replace("_per_", "/").replace(" per ", "/").replace("+1", "")
     plain = plain.translate(str.maketrans("²⁻¹", "2-1", "°º^ _.*·"))
     for name in VARIABLES[quantity].units:

@@ -112,7 +112,7 @@ class MastProfiles:
     humidity: Profile
     """Specific humidity [kg/kg]."""
     shadowed: BoolArray
-    """By level of wind and window, where every boom at hand is in the mast's shadow."""
+    """By level of wind and window, where every available boom is in the mast's shadow."""
     snow: FloatArray
     """Its depth [m]; 0 where there is none, or it is not measured."""
 
@@ -167,7 +167,7 @@ class MastProfiles:
         return np.asarray(profile.values + change / count)
 
     def in_words(self) -> pl.Series:
-        """The words of `levels`."""
+        """Return the words of `levels`."""
         profiles = {"wind": self.wind, "temperature": self.temperature}
 
         def words(*codes: int) -> str:

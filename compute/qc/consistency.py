@@ -95,7 +95,7 @@ class Peers:
         near = (above_floor + below_ceiling) / 4 if len(self.sensors) > 1 else self._closeness
         wild = np.minimum(above_floor, below_ceiling) < -self._closeness
         apart = ~wild & (np.abs(self._differences) > self._closeness)
-        # Beside a twin a small difference tells, but between levels it may be the air's.
+        # A small difference is significant on one level, but between levels it may be real.
         informative = apart & (flat[:, None] | (self._distances == 0) | (self._excess > 1))
         found = np.zeros(flat.shape, dtype=bool)
         for from_end, outwards in ((above_floor, 1), (below_ceiling, -1)):

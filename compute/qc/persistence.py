@@ -112,7 +112,7 @@ def _usual_hold(
 
 
 def _ends(sensor: Sensor) -> tuple[str, str]:
-    """The statistics that are its lowest and highest reading. A vane has none, and its mean stands in."""
+    """Return the statistics that are its lowest and highest reading. A vane has none, and its mean stands in."""
     return ("mean", "mean") if sensor.quantity is Quantity.WIND_DIRECTION else ("min", "max")
 
 

@@ -104,7 +104,7 @@ def _zigzags(batch: WindowBatch, barometer: Sensor) -> BoolArray:
 
 
 def _brightest(batch: WindowBatch) -> FloatArray:
-    """The limit of Long and Dutton (BSRN), at the day's noon, so that a wrong clock does not break it."""
+    """Return the limit of Long and Dutton (BSRN), at the day's noon, so that a wrong clock does not break it."""
     p, q, _ = sun.path(batch.setting("latitude"), day_of_year(batch.day_of_window))
     return np.asarray(1.5 * 1361 * np.maximum(p + q, 0) ** 1.2 + 100)
 

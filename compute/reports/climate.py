@@ -63,7 +63,7 @@ def _with_local_hour(station: Station, windows: pl.DataFrame) -> pl.DataFrame:
 
 
 def daily_cycle(station: Station, windows: pl.DataFrame) -> pl.DataFrame:
-    """The quartiles of the `CYCLE_COLUMNS` in each local hour."""
+    """Return the quartiles of the `CYCLE_COLUMNS` in each local hour."""
     quartiles = (
         pl.col(name).quantile(share, "linear").alias(f"{name}_{part}")
         for name in CYCLE_COLUMNS
@@ -73,7 +73,7 @@ def daily_cycle(station: Station, windows: pl.DataFrame) -> pl.DataFrame:
 
 
 def stability_map(station: Station, windows: pl.DataFrame) -> pl.DataFrame:
-    """The median z/L by date and hour. In a long period, each date stands for several days."""
+    """Return the median z/L by date and hour. In a long period, each date stands for several days."""
     day = pl.col("date").to_physical()
     days_per_column = (day.max() - day.min()) // _MAP_COLUMNS + 1
     column = (day.min() + (day - day.min()) // days_per_column * days_per_column).cast(pl.Date).alias("date")
@@ -93,7 +93,7 @@ def class_shares(windows: pl.DataFrame) -> pl.DataFrame:
 
 
 def against_lee(station: Station, windows: pl.DataFrame) -> pl.DataFrame:
-    """A sample of z/L by the two-level solution and by Lee's closed form."""
+    """Return a sample of z/L by the two-level solution and by Lee's closed form."""
     upper = station.layout.outer_pair(Quantity.WIND_SPEED)[1]
     height = (upper.height or 0) - station.displacement if upper else 0
     return sample(
@@ -121,7 +121,7 @@ class WindSummary(NamedTuple):
 
 
 def wind_summary(station: Station, windows: pl.DataFrame) -> WindSummary:
-    """The rose, in per cent of the windows with a speed; and medians by sector. Calms belong to no direction."""
+    """Return the rose, in per cent of the windows with a speed; and medians by sector. Calms belong to no direction."""
     batch = WindowBatch.of_record(station, windows)
     speed, petal = (
         _upper_wind(batch),

@@ -53,7 +53,7 @@ def _total(groups: Groups, values: FloatArray, expected: FloatArray | int) -> Fl
 
 
 def hour_totals(station: Station, windows: pl.DataFrame) -> pl.DataFrame:
-    """The rows of `hours`, which a station has if its windows divide the hour."""
+    """Return the rows of `hours`, which a station has if its windows divide the hour."""
     columns = schema(station, Table.HOURS)
     if HOUR % station.window or not windows.height:
         return pl.DataFrame(schema=columns)
@@ -69,7 +69,7 @@ def hour_totals(station: Station, windows: pl.DataFrame) -> pl.DataFrame:
 
 @quiet
 def period_totals(station: Station, days: pl.DataFrame, span: CalendarUnit) -> pl.DataFrame:
-    """The rows of `dekads` or `months`, or the like for years."""
+    """Return the rows of `dekads` or `months`, or the like for years."""
     columns = schema(station, Table.MONTHS)
     if not days.height:
         return pl.DataFrame(schema=columns)
@@ -125,7 +125,7 @@ def on_slope(station: Station, days: pl.DataFrame, slope: Slope) -> pl.DataFrame
 def slope_table(
     station: Station, days: pl.DataFrame, angles: Sequence[float], aspects: Sequence[float]
 ) -> pl.DataFrame:
-    """The ET0 [mm] of a mean year on each slope, and its change from level ground [%].
+    """Return the ET0 [mm] of a mean year on each slope, and its change from level ground [%].
 
     A mean year is each month's mean day times its length, so that gaps do not favour a season. It is
     null until every month has been seen. A month in which dew outweighs evaporation counts as 0.
@@ -167,7 +167,7 @@ def by_dekad_against(days: pl.DataFrame, reference: pl.DataFrame) -> pl.DataFram
 
 
 def brightness(days: pl.DataFrame, formula: Formula) -> pl.DataFrame:
-    """The whole days with measured radiation, each with its n/N or 1 − C as `brightness`."""
+    """Return the whole days with measured radiation, each with its n/N or 1 − C as `brightness`."""
     share = pl.col("sunshine_hours") / pl.col("daylight_hours") if formula == "sunshine" else 1 - pl.col("cloud_cover")
     rows = days.filter(pl.col("solar_basis") == "measured", pl.col("daylight_hours") > 0)
     return rows.select(

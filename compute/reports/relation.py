@@ -25,13 +25,13 @@ def ratio(first: FloatArray, second: FloatArray) -> FloatArray:
 
 
 def through_time(times: IntArray, values: FloatArray, step: int) -> pl.DataFrame:
-    """The quartiles in each `step` of time, under its end."""
+    """Return the quartiles in each `step` of time, under its end."""
     ends = -(-times // step) * step
     return _quartiles("time", ends, values).with_columns(pl.col("time").cast(TIME))
 
 
 def by_direction(directions: FloatArray, values: FloatArray) -> pl.DataFrame:
-    """The quartiles in each narrow sector, under its centre."""
+    """Return the quartiles in each narrow sector, under its centre."""
     centres = directions % 360 // _DEGREES * _DEGREES + _DEGREES / 2
     return _quartiles("direction", centres, values)
 

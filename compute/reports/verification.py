@@ -38,7 +38,7 @@ _SCORE = {"count": pl.Int64, **dict.fromkeys(("bias", "mae", "rmse", "r2"), pl.F
 
 
 def verifying_anemometers(station: Station) -> list[Sensor]:
-    """The anemometers that estimates can be scored against."""
+    """Return the anemometers that estimates can be scored against."""
     lowest = (layout.outer_pair(Quantity.WIND_SPEED)[0] for layout in reversed(station.layouts))
     return [
         *{sensor.id: sensor for sensor in lowest if sensor}.values(),
@@ -51,13 +51,13 @@ def best_column(sensor: Sensor) -> str:
 
 
 def measured_wind(batch: WindowBatch, sensor: Sensor) -> FloatArray:
-    """An anemometer's wind, in the windows in which its `best_column` is an estimate for it."""
+    """Return an anemometer's wind, in the windows in which its `best_column` is an estimate for it."""
     estimated_at = sensor.position - batch.shared.displacement if sensor.role == "check" else batch.wind.heights[0]
     return np.where(batch.height(sensor) == estimated_at, batch.read(sensor), np.nan)
 
 
 def wind_inputs(station: Station) -> list[str]:
-    """The columns of `windows` with each anemometer's and vane's mean."""
+    """Return the columns of `windows` with each anemometer's and vane's mean."""
     sensors = [
         sensor
         for sensor in station.sensors.values()
@@ -67,7 +67,7 @@ def wind_inputs(station: Station) -> list[str]:
 
 
 def verification_inputs(station: Station) -> list[str]:
-    """The columns of `windows` that `wind_scores`, `own_flux_scores` and `verdict` read."""
+    """Return the columns of `windows` that `wind_scores`, `own_flux_scores` and `verdict` read."""
     estimates = (
         best_column(sensor) + suffix for sensor in verifying_anemometers(station) for suffix in ("", "_uncertainty")
     )

@@ -50,7 +50,7 @@ def solve_two_level(
     humidity_difference: ArrayLike = 0.0,
     similarity: Similarity = DEFAULT,
 ) -> SurfaceLayer:
-    """The surface layer that has these mean winds [m/s] and temperatures [°C], each as (lower, upper).
+    """Return the surface layer that has these mean winds [m/s] and temperatures [°C], each as (lower, upper).
 
     Heights [m] are above the displacement height, and `pressure` is in hPa. Buoyancy from humidity
     counts if `humidity_difference` [kg/kg] is given: upper less lower, at the thermometers' heights.

@@ -20,7 +20,7 @@ def footprint_distance(
     boundary_layer_depth: ArrayLike,
     share: float | None = None,
 ) -> FloatArray:
-    """The distance [m] upwind to the peak of a flux's footprint, or within which a `share` of it lies.
+    """Return the distance [m] upwind to the peak of a flux's footprint, or within which a `share` of it lies.
 
     `height` [m] is above the displacement height, and `share` from 0.1 to 0.9. Holds for u* above 0.1 m/s and z/L
     above −15.5, and above the roughness sublayer. NaN from the `boundary_layer_depth` [m] up.

@@ -56,7 +56,7 @@ class _Side:
     heat: Form
 
     def _evaluate(self, x: FloatArray, target: FloatArray, *heights: FloatArray) -> tuple[FloatArray, ...]:
-        """The residual, Fm and Fh, each followed by its slope."""
+        """Return the residual, Fm and Fh, each followed by its slope."""
         inverse_length = self.sign * np.exp(x)
         fm, fm_slope = self.momentum.between(heights[0], heights[1], inverse_length)
         fh, fh_slope = self.heat.between(heights[2], heights[3], inverse_length)

@@ -27,7 +27,7 @@ def net_radiation_from_solar(
 
 
 def longwave_from_cloud(cloud: ArrayLike, *, temperature: ArrayLike) -> FloatArray:
-    """The sky's radiation [W/m²]: Swinbank's for a clear one, and more with the `cloud` fraction."""
+    """Return the sky's radiation [W/m²]: Swinbank's for a clear one, and more with the `cloud` fraction."""
     return 5.31e-13 * air.kelvin(temperature) ** 6 + LONGWAVE_OF_CLOUD * as_float_array(cloud)
 
 
@@ -52,7 +52,7 @@ def solve_heated(
     pressure: ArrayLike = 1013.25,
     similarity: Similarity = DEFAULT,
 ) -> SurfaceLayer:
-    """The surface layer with this upward `heat_flux` [W/m²] and this `wind` [m/s]."""
+    """Return the surface layer with this upward `heat_flux` [W/m²] and this `wind` [m/s]."""
     k, wind = similarity.von_karman, positive(wind)
     kinematic = positive(heat_flux) / (air.air_density(temperature, pressure) * air.HEAT_CAPACITY)
     factor = air.GRAVITY * kinematic / (air.kelvin(temperature) * k**2 * wind**3)
@@ -75,7 +75,7 @@ def solve_one_level(
     moisture: ArrayLike = 1.0,
     similarity: Similarity = DEFAULT,
 ) -> SurfaceLayer:
-    """The surface layer from `wind` [m/s] at one height [m], `temperature` [°C] and the sky.
+    """Return the surface layer from `wind` [m/s] at one height [m], `temperature` [°C] and the sky.
 
     By day H is a share of `net_radiation` [W/m²] that depends on `moisture`: 1 suits moist grass, and
     about 0.65 dry prairie. By night θ* follows from the `cloud` fraction, and falls off in wind too
@@ -108,7 +108,7 @@ def solve_one_level(
 
 
 def _solve(sign: int, power: int, form: Form, factor: ArrayLike, low: ArrayLike, high: ArrayLike) -> FloatArray:
-    """The 1/L of this `sign` that solves |1/L| = `factor` Fm(low, high) ^ `power`."""
+    """Return the 1/L of this `sign` that solves |1/L| = `factor` Fm(low, high) ^ `power`."""
     factor, low, high = as_float_arrays(factor, low, high)
     result = np.full(factor.shape, np.nan)
     valid = (factor > 0) & (low > 0) & (high > low)

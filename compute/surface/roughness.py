@@ -61,7 +61,7 @@ def roughness_from_profile(
 
 @quiet
 def terrain_class(roughness: ArrayLike) -> TextArray:
-    """The name of the terrain class whose z0 is nearest to `roughness` [m] in ratio; empty for NaN."""
+    """Return the name of the terrain class whose z0 is nearest to `roughness` [m] in ratio; empty for NaN."""
     roughness, typical = positive(roughness), np.array(list(TERRAIN.values()))
     index = np.searchsorted(np.sqrt(typical[1:] * typical[:-1]), roughness)
     return np.where(np.isnan(roughness), "", np.array(list(TERRAIN))[index])

@@ -117,11 +117,11 @@ class Function:
         return finite(values)
 
     def phi(self, zeta: ArrayLike) -> FloatArray:
-        """The dimensionless gradient at ζ = z/L."""
+        """Return the dimensionless gradient at ζ = z/L."""
         return self._evaluate(zeta, 0, when_neutral=self.stable.neutral)
 
     def psi(self, zeta: ArrayLike) -> FloatArray:
-        """The correction to the logarithmic profile at ζ = z/L."""
+        """Return the correction to the logarithmic profile at ζ = z/L."""
         return self._evaluate(zeta, 1, when_neutral=0.0)
 
     @quiet

@@ -47,7 +47,7 @@ def _middle(heights: Pair) -> FloatArray:
 
 @quiet
 def richardson_number(*, wind: Pair, wind_heights: Pair, temperature: Pair, temperature_heights: Pair) -> FloatArray:
-    """The gradient Richardson number at the geometric mean of the anemometers' heights.
+    """Return the gradient Richardson number at the geometric mean of the anemometers' heights.
 
     Winds [m/s], temperatures [°C] and heights [m] are each (lower, upper). Both profiles are taken as
     logarithmic between their levels. NaN where the winds are equal.

@@ -20,7 +20,7 @@ def wind_by_monin_obukhov(
     inverse_length: ArrayLike,
     similarity: Similarity = DEFAULT,
 ) -> FloatArray:
-    """The wind at `height`, along the profile of a surface layer with this z0 [m] and 1/L [1/m].
+    """Return the wind at `height`, along the profile of a surface layer with this z0 [m] and 1/L [1/m].
 
     To estimate a wind that is also measured, take 1/L from `solve_anchored`: the two-level solution
     already contains the answer. NaN at and below the roughness length.
@@ -31,7 +31,7 @@ def wind_by_monin_obukhov(
 
 
 def wind_by_log_law(wind: ArrayLike, *, measured_at: ArrayLike, height: ArrayLike, roughness: ArrayLike) -> FloatArray:
-    """The wind at `height` in neutral air over a surface with this `roughness` length [m]."""
+    """Return the wind at `height` in neutral air over a surface with this `roughness` length [m]."""
     return wind_by_monin_obukhov(wind, measured_at=measured_at, height=height, roughness=roughness, inverse_length=0)
 
 
@@ -39,7 +39,7 @@ def wind_by_log_law(wind: ArrayLike, *, measured_at: ArrayLike, height: ArrayLik
 def wind_by_power_law(
     wind: ArrayLike, *, measured_at: ArrayLike, height: ArrayLike, exponent: ArrayLike = 1 / 7
 ) -> FloatArray:
-    """The wind at `height` by a power law. `power_law_exponent` gives one that follows the stability."""
+    """Return the wind at `height` by a power law. `power_law_exponent` gives one that follows the stability."""
     return finite(as_float_array(wind) * (positive(height) / positive(measured_at)) ** as_float_array(exponent))
 
 
@@ -47,7 +47,7 @@ def wind_by_power_law(
 def power_law_exponent(
     *, measured_at: ArrayLike, roughness: ArrayLike, inverse_length: ArrayLike, similarity: Similarity = DEFAULT
 ) -> FloatArray:
-    """The exponent u* φm / (k u), whose power law touches the Monin-Obukhov profile at `measured_at`."""
+    """Return the exponent u* φm / (k u), whose power law touches the Monin-Obukhov profile at `measured_at`."""
     momentum = Similarity(similarity).momentum
     gradient = momentum.phi(as_float_array(measured_at) * as_float_array(inverse_length))
     return finite(gradient / positive(momentum.profile(roughness, measured_at, inverse_length)))
@@ -55,7 +55,7 @@ def power_law_exponent(
 
 @quiet
 def wind_by_fao56(wind: ArrayLike, *, measured_at: ArrayLike, height: ArrayLike = 2.0) -> FloatArray:
-    """The wind at `height` along FAO-56's neutral profile over grass (equation 47).
+    """Return the wind at `height` along FAO-56's neutral profile over grass (equation 47).
 
     Both heights are above the ground here. At 2 m this is the published formula.
     """
@@ -76,21 +76,21 @@ def gust_excess(wind: ArrayLike, *, duration: float = 3.0) -> FloatArray:
 
 @quiet
 def expected_gust(wind: ArrayLike, *, height: ArrayLike, roughness: ArrayLike, duration: float = 3.0) -> FloatArray:
-    """The median of the strongest gust of `duration` seconds in 10 minutes of neutral air."""
+    """Return the median of the strongest gust of `duration` seconds in 10 minutes of neutral air."""
     logarithm = positive(np.log(as_float_array(height) / positive(roughness)))
     return finite(as_float_array(wind) * (1 + gust_excess(wind, duration=duration) / logarithm))
 
 
 @quiet
 def exposure_correction(*, height: ArrayLike, roughness: ArrayLike) -> FloatArray:
-    """The factor from the wind at `height` to the potential wind: that at 10 m over open grass."""
+    """Return the factor from the wind at `height` to the potential wind: that at 10 m over open grass."""
     up = wind_by_log_law(1, measured_at=height, height=_BLENDING_HEIGHT, roughness=roughness)
     return wind_by_log_law(up, measured_at=_BLENDING_HEIGHT, height=10, roughness=_OPEN_GRASS)
 
 
 @quiet
 def surface_layer_depth(friction_velocity: ArrayLike, *, inverse_length: ArrayLike, latitude: ArrayLike) -> FloatArray:
-    """The height [m] to which similarity holds, roughly: a tenth of the boundary layer's.
+    """Return the height [m] to which similarity holds, roughly: a tenth of the boundary layer's.
 
     That is 0.3 u*/f in neutral air, at most 0.4 √(u* L/f) in stable air (Zilitinkevich), and taken as
     at least 1 km in unstable air. Nearer the equator than 20°, f keeps its value there.

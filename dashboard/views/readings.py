@@ -35,7 +35,7 @@ class Readings:
         valid = [sensor for sensor in valid if sensor.role != "check"] or valid
 
         def merit(sensor: SensorState) -> tuple[bool, float]:
-            # Of twin cups, the slower is the nearer to the mast's shadow.
+            # Of two cups on one level, the slower is nearer to the mast's shadow.
             return not self.is_blamed(sensor), (self.mean(sensor) or 0) if quantity is Quantity.WIND_SPEED else 0
 
         heights = dict.fromkeys(sensor.height for sensor in valid)

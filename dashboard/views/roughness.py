@@ -42,7 +42,7 @@ def _log_range(values: Iterable[float | None]) -> list[float]:
 
 
 def _crowded_axis(title: str, powers: list[float]) -> Options:
-    """A logarithmic one whose labels stand side by side."""
+    """Return a logarithmic one whose labels stand side by side."""
     every = 1 if powers[1] - powers[0] < _CROWDED_POWERS else 2 if powers[0] > _LONG_LABELS else 4
     ticks: Options = {"tickvals": figures.LOG_TICKS[::every], "ticktext": figures.LOG_LABELS[::every]}
     return figures.axis(title, log=True, range=powers, **ticks)

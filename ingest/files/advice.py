@@ -73,7 +73,7 @@ def clock_advice(sheet: Sheet, station: Station, samples: pl.DataFrame) -> Itera
 
 
 def usual_step(times: pl.Series) -> int | None:
-    """The commonest time between rows."""
+    """Return the commonest time between rows."""
     steps = times.sort().diff().drop_nulls()
     steps = steps.filter(steps > 0)
     return int(steps.mode().sort()[0]) if len(steps) else None

@@ -19,7 +19,7 @@ def numbers(
     *,
     compass: bool = False,
 ) -> pl.Series:
-    """A column's numbers; null where it has none, with a note in `unreadable` unless it says so itself."""
+    """Return a column's numbers; null where it has none, with a note in `unreadable` unless it says so itself."""
     cells, name = block.cells[str(position)], sheet.header.names[position]
     stated = [str(marker) for key in ("", name) for marker in sheet.metadata.missing.get(key, ())]
     markers = [*markers, *stated]

@@ -23,7 +23,7 @@ _TIME_FORMATS = (" %H:%M:%S", "T%H:%M:%SZ", "T%H:%M:%S", " %H:%M:%S%.f", "T%H:%M
 
 
 def _texts(cells: pl.DataFrame, positions: Sequence[int], names: Sequence[str]) -> list[pl.Series]:
-    """The time's columns as text; or as a time, where the file has one column with a type for that."""
+    """Return the time's columns as text; or as a time, where the file has one column with a type for that."""
     columns = [cells[str(position)] for position in positions]
     if len(columns) == 1 and isinstance(columns[0].dtype, pl.Datetime):
         return columns

@@ -183,7 +183,7 @@ def _blocks(layout: _Dialect, times: Sequence[int], numbers: Sequence[int]) -> I
 def _regular(
     layout: _Dialect, chunk: bytes, lines: int, times: Sequence[int], numbers: Sequence[int]
 ) -> pl.DataFrame | None:
-    """The quick way, for lines that all have the header's number of cells; None for any others."""
+    """Return the quick way, for lines that all have the header's number of cells; None for any others."""
     width = len(layout.header.names)
     if layout.delimiter == " " or chunk.count(layout.delimiter.encode()) != lines * (width - 1) or b"#" in chunk:
         return None

@@ -161,7 +161,7 @@ def _guess_clock(sheet: Sheet, block: Block, times: list[int]) -> tuple[Guess, i
 
 
 def _interval(instants: pl.Series) -> int | None:
-    """The usual step, without a slow logger's jitter."""
+    """Return the usual step, without a slow logger's jitter."""
     if not (step := usual_step(instants)):
         return None
     grain = MINUTE if step > MINUTE - 3 * SECOND and abs(step / MINUTE - round(step / MINUTE)) <= 0.05 else SECOND
@@ -280,7 +280,7 @@ def with_ids(guesses: list[Guess]) -> dict[str, Guess]:
         name = next(
             name for name in (base, *(f"{base}_{n}" for n in range(2, len(guesses) + 2))) if name not in sensors
         )
-        # Two at one stated height are twins. If the height is a guess, the second only verifies the first.
+        # Two at one stated height are redundant. If the height is a guess, the second only verifies the first.
         if name != base and "height" in guess.warnings:
             guess.settings["role"] = "check"
         sensors[name] = guess

@@ -55,7 +55,7 @@ class Named:
 
 
 def _words(name: str) -> tuple[str, float | None, bool]:
-    """A column's name as lower-case words; the height in it; and whether that has a unit."""
+    """Return a column's name as lower-case words; the height in it; and whether that has a unit."""
     name = re.sub(r"\s*[(\[].*[)\]]\s*$", "", name[:200])
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})", " ", name).lower()
     spaced = re.sub(r"_s?d1_wvt$", lambda end: "_std" * ("sd" in end[0]), spaced)  # Short Cut's names for a vane
@@ -77,7 +77,7 @@ def _unit(quantity: Quantity, name: str, stated: str) -> str | None:
 
 
 def name_columns(header: Header, positions: Iterable[int]) -> list[Named]:
-    """A sensor for each column but those that only number the rows, or that are another's statistic."""
+    """Return a sensor for each column but those that only number the rows, or that are another's statistic."""
     found: list[Named] = []
     statistics: list[tuple[str, Named]] = []
     for position in positions:

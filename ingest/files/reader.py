@@ -122,7 +122,7 @@ class FileReader:
     def _by_fields(
         self, block: Block, positions: dict[str, int], unreadable: list[tuple[int, str]]
     ) -> Iterator[tuple[pl.DataFrame, pl.DataFrame]]:
-        """The cells and the rows of each period in which the sensors had other fields."""
+        """Yield the cells and the rows of each period in which the sensors had other fields."""
         station = self.station
         for period, fields in station.fields_by_period:
             held = period.holds(instants(block.cells))

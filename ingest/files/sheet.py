@@ -139,7 +139,7 @@ def _has_date(row: Sequence[str], positions: Sequence[int]) -> bool:
 
 
 def find_header(rows: Sequence[Sequence[str]], wanted: Collection[str]) -> tuple[tuple[int, int], Header] | None:
-    """The row that names the columns, with a score to compare with other ways of splitting the lines.
+    """Return the row that names the columns, with a score to compare with other ways of splitting the lines.
 
     It has the most of the `wanted` names; or else it is the fullest row of distinct names that has
     rows of data, as wide as itself, soon below it.

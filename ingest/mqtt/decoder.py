@@ -130,7 +130,7 @@ class _StationDecoder:
     def _values(
         self, route: Route, channels: Mapping[str, str], record: Record, batch: Batch, refusals: Refusals
     ) -> list[tuple[str, float]] | None:
-        """The record's readings by channel; None if it has none of the `channels`' fields."""
+        """Return the record's readings by channel; None if it has none of the `channels`' fields."""
         station, units = self.station, record.get(UNITS)
         values: list[tuple[str, float]] = []
         known, flat = False, None

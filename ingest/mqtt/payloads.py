@@ -27,7 +27,7 @@ _SENML_VERSION = 10
 
 
 def parse_payload(payload: bytes, received: float) -> list[Record]:
-    """The records in a payload that arrived at `received`, in Unix seconds. A bare value is named `value`."""
+    """Return the records in a payload that arrived at `received`, in Unix seconds. A bare value is named `value`."""
     if len(payload) > LARGEST_PAYLOAD:
         raise PayloadError(
             "oversized", f"{len(payload):,} bytes, over the limit of {LARGEST_PAYLOAD:,}. Send fewer records at once"

@@ -57,7 +57,7 @@ def list_of_rows(station: Station) -> list[str] | None:
 
 
 def each_row(record: Record, path: list[str]) -> Iterator[Record]:
-    """The `record` once for each item of the list at `path`, with that item as its only one."""
+    """Yield the `record` once for each item of the list at `path`, with that item as its only one."""
     key = next((key for key in record if key.casefold() == path[0]), "")
     within = record.get(key)
     if len(path) > 1 and isinstance(within, dict):

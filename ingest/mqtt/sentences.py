@@ -31,7 +31,7 @@ def is_sentence(text: str) -> bool:
 
 
 def sentences(text: str) -> Iterator[Record]:
-    """A record for each line. Of NMEA only MWV is read, and the others are passed over if there is one."""
+    """Yield a record for each line. Of NMEA only MWV is read, and the others are passed over if there is one."""
     passed_over, found = "", False
     for line in filter(None, map(str.strip, text.splitlines())):
         if (nmea := _NMEA.fullmatch(line[:200])) and nmea[2] != "MWV":

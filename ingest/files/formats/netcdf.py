@@ -74,7 +74,7 @@ def _time_variable(dataset: Dataset) -> Variable:
 
 
 def _instants(dataset: Dataset, time: Variable, rows: slice) -> pl.Series:
-    """The end of each interval, where the file has bounds."""
+    """Return the end of each interval, where the file has bounds."""
     import netCDF4
 
     calendar: Any = _attribute(time, "calendar") or "standard"

@@ -60,7 +60,7 @@ def _excess(content: bytes) -> str | None:
 
 
 def _open(file: FileProbe) -> Sheet:
-    """The worksheet that looks most like the station's table."""
+    """Return the worksheet that looks most like the station's table."""
     source, wanted = file.source, file.wanted
     with needs_extra("excel", "Reading a workbook"):
         import fastexcel

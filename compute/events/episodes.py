@@ -58,7 +58,7 @@ def may_hold_episodes(station: Station, windows: SensorWindows) -> bool:
 
 
 def silences(station: Station, windows: SensorWindows) -> Iterator[Event]:
-    """Yield the logger's; and each sensor's, counted only in the windows in which the others were heard."""
+    """Yield the station's gaps, and each sensor's gaps in the windows in which the others reported."""
     times, limit = windows.times, silence_limit(station)
     reports = (windows.fields["count"] > 0) | (windows.statistic("flag") == Flag.BAD)
     received = times[reports.any(axis=0)]

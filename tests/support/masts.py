@@ -43,19 +43,17 @@ def _analysed(name):
 
 
 def _fastest_booms(batch):
-    sensors = batch.station.layout.find("wind_speed")
+    sensors = batch.layout.find("wind_speed")
     heights = sorted({sensor.height for sensor in sensors})
     speeds = [
         np.fmax.reduce([batch.read(sensor) for sensor in sensors if sensor.height == height]) for height in heights
     ]
-    return np.array(heights) - batch.station.displacement, np.array(speeds)
+    return np.array(heights) - batch.shared.displacement, np.array(speeds)
 
 
 def regression_on_other_levels(batch, lowest):
     """Least squares on every anemometer above, from all earlier days."""
-    others = [
-        batch.read(sensor) for sensor in batch.station.layout.find("wind_speed") if sensor.height != lowest.height
-    ]
+    others = [batch.read(sensor) for sensor in batch.layout.find("wind_speed") if sensor.height != lowest.height]
     rows, size = np.column_stack([np.ones(len(batch)), *others, batch.read(lowest)]), len(others) + 1
     estimate, sums = batch.unknown, np.zeros((size + 1, size + 1))
     for first, stop in zip(batch.by_day.edges, batch.by_day.edges[1:], strict=False):
@@ -70,7 +68,7 @@ def line_through_top(batch, height, levels):
     """In ln z, from the top level, with the fastest boom at each."""
     heights, speeds = (values[-levels:] for values in _fastest_booms(batch))
     logs = np.log(heights) - np.log(heights).mean()
-    return speeds[-1] + logs @ speeds / (logs @ logs) * np.log((height - batch.station.displacement) / heights[-1])
+    return speeds[-1] + logs @ speeds / (logs @ logs) * np.log((height - batch.shared.displacement) / heights[-1])
 
 
 def _wind_row(batch, sensor, column, plain_methods):
@@ -81,7 +79,7 @@ def _wind_row(batch, sensor, column, plain_methods):
     plain = min(plain_methods, key=lambda method: score(method, truth).rmse)
     has_inputs = ~np.isnan(truth + _fastest_booms(batch)[1][-1])
     return {
-        "record": batch.station.id,
+        "record": batch.shared.id,
         "height": sensor.height,
         "count": int(both.sum()),
         "coverage": both[has_inputs].mean(),

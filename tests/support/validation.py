@@ -8,6 +8,7 @@ import refet
 
 from mastwatch.compute.evaporation import sun
 from mastwatch.compute.evaporation.coefficients import FORMULAS, interpolate_coefficients
+from mastwatch.compute.model.flags import flags_from_text
 from mastwatch.compute.model.station import Station
 from mastwatch.compute.model.timeline import ALWAYS, DAY, HOUR, Period, day_of_year, instants
 from mastwatch.compute.reports.evaporation import fit_radiation
@@ -36,6 +37,7 @@ def wind():
             rows, rest = (Period(end=until).select(part) for part in _with_every_level(name))
             if (scores := wind_scores(station, rows).filter(sensor=sensor.id, by="all")).height:
                 best = scores.filter(method="best").row(0, named=True)
+                windows = flags_from_text(analysed(name).windows)
                 fallback = score(rest[best_column(sensor)], rest[f"{sensor.id}_mean"])
                 yield {
                     "record": title,
@@ -43,7 +45,7 @@ def wind():
                     **best,
                     **dict(scores.select("method", "rmse").iter_rows()),
                     "coverage": best["count"] / rows[f"{sensor.id}_mean"].count(),
-                    "fit": verdict(station, analysed(name).windows, wind_scores(station, analysed(name).windows)).fit,
+                    "fit": verdict(station, windows, wind_scores(station, windows)).fit,
                     "others": fallback.count,
                     "others_rmse": fallback.rmse if fallback.count else None,
                 }

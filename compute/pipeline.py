@@ -3,7 +3,7 @@
 Stations with the same structure form a batch, and each step runs once for the whole batch.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -106,7 +106,7 @@ class _Segment(NamedTuple):
     """The next segment's first day."""
 
 
-def derive(records: Sequence[Record]) -> Derived:
+def derive(records: Sequence[Record], before_batch: Callable[[], None] = lambda: None) -> Derived:
     """Derive all that follows from each station's window statistics.
 
     If the layout changes during a day, that day's totals and learned state are computed with the later layout.
@@ -121,6 +121,7 @@ def derive(records: Sequence[Record]) -> Derived:
             alike.setdefault((station.method_settings, segment.layout.structure, finishes_a_day), []).append(segment)
         for segments in alike.values():
             for some in in_batches(segments, lambda segment: len(segment.windows), _ROWS_PER_BATCH):
+                before_batch()
                 _derive_batch(some, derived)
     return derived
 

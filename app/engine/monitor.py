@@ -135,6 +135,7 @@ class Monitor(Commands):
                     )
                 copied += [(name, file) for name, store in others.items() for file in store.absorb(recent[name])]
                 for station in free:
+                    self.scheduler.give_way()
                     with isolated(station):
                         copied += [(station.id, file) for file in station.samples.absorb(recent[station.id])]
         counted.sweep(copied)

@@ -66,6 +66,8 @@ class Scheduler:
         self._database, self._dirty, self._clock = database, dirty, clock
         self.network_steps: list[NetworkStep] = []
         """These run after the day step, and are the place to compare stations with each other."""
+        self.give_way: Callable[[], None] = lambda: None
+        """It is called between the parts of a step, and may block so that the stream can catch up."""
         self._stepped_at: dict[str, float] = {}
 
     def run(
@@ -86,6 +88,7 @@ class Scheduler:
             for monitor in monitors
             if _queue_of(monitor, now) is queue and not self._is_waiting(monitor, patiently)
         ]
+        waiting.sort(key=lambda monitor: monitor.station.layout.structure)  # Each structure in a step has a fixed cost.
         for batch in in_batches(waiting, lambda monitor: _share_of_a_step(monitor, now), 1):
             with free_stations([] if stopping() else batch) as free:
                 if free:
@@ -127,7 +130,8 @@ class Scheduler:
         self._stepped_at |= dict.fromkeys((monitor.id for monitor in monitors), time.monotonic())
         with self._claimed(monitors, now) as jobs:
             periods = {monitor: job.period for monitor, job in jobs.items() if job.period}
-            step = Step.take(self._database, periods, {monitor: job.dirty for monitor, job in jobs.items()}, mapper)
+            dirty = {monitor: job.dirty for monitor, job in jobs.items()}
+            step = Step.take(self._database, periods, dirty, mapper, self.give_way)
             left = {monitor: _left_to_do(monitor, job, step) for monitor, job in jobs.items()}
             done = [mark for job in jobs.values() for mark in job.marks]
             StationMetadata.save(
@@ -137,6 +141,7 @@ class Scheduler:
             with self._dirty.changing([mark for own in left.values() for mark in own], done) as transaction:
                 step.write(transaction)
         step.update_stations()
+        self.give_way()
         if finished_days := step.finished_days():
             for network_step in self.network_steps:
                 network_step(finished_days)

@@ -1,6 +1,6 @@
 """One step of derivation for many stations: read what is stored, aggregate what is dirty, derive, and write."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -78,9 +78,11 @@ class Step:
         periods: Mapping[StationMonitor, Period],
         dirty: Mapping[StationMonitor, Sequence[Period]],
         mapper: Mapper,
+        give_way: Callable[[], None],
     ) -> "Step":
         """Derive the days of each station's period, after aggregating the `dirty` parts of them again."""
         stored = recall(database, periods)
+        give_way()
         dirty = {monitor: own.days.clip(dirty[monitor]) for monitor, own in stored.items()}
         given = aggregate_periods(database, dirty, mapper)
         for monitor, own in stored.items():
@@ -93,7 +95,7 @@ class Step:
             for monitor, windows in given.items()
             if len(windows)
         ]
-        return cls(stored, dirty, given, derive(records))
+        return cls(stored, dirty, given, derive(records, give_way))
 
     def write(self, transaction: Transaction) -> None:
         """Replace each station's windows from the first that has changed, and all its days."""

@@ -157,6 +157,7 @@ class _Service:
             subscriber = self._subscriber = self._subscribe_at(plan.broker or await self._embedded_broker(stack))
             if config.mqtt.results_topic:
                 self._channels.append(mqtt_channel(subscriber, config.mqtt.results_topic))
+            self._monitor.scheduler.give_way = subscriber.give_way
             server = self._server(subscriber)
             self._background = BackgroundWork(
                 self._monitor,

@@ -143,7 +143,7 @@ class _Load:
         self.backlogs.append(self._scrape(0)[0])
 
     def _last(self, end: int) -> float:
-        """Stations are derived in order, so the last is asked first. It may yet have had its turn early."""
+        """Ask one station that is still waiting, and only then all of them, which takes longer."""
 
         def has_it(station: dict[str, dict[str, str]]) -> bool:
             return station["latest_window"]["time"] >= to_text(end * SECOND)

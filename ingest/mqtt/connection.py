@@ -64,6 +64,8 @@ class Connection:
         self._inbox_limit = math.inf
         """There is none until messages are taken, since the answer to a subscription may come behind a backlog."""
         self._largest_batch = 0
+        self._full_batch_at = -math.inf
+        self._is_drained = True
         self._stalled_at = 0
         """The number of messages after which no more came. It may be the most that the broker sends unacknowledged."""
         self._changed = asyncio.Event()
@@ -75,6 +77,11 @@ class Connection:
         client.on_socket_register_write = lambda _, __, link: self._loop.add_writer(link, client.loop_write)
         client.on_socket_unregister_write = self._stop_writing
         client.on_socket_close = self._on_close
+
+    @property
+    def is_behind(self) -> bool:
+        """Whether messages are piling up in the socket or at the broker. Any thread may ask."""
+        return not self._is_drained or time.monotonic() - self._full_batch_at < 2 * _LINGER_SECONDS
 
     def _on_connect(self, _client: object, _data: object, flags: paho.ConnectFlags, code: ReasonCode, _: Any) -> None:
         self.session_was_kept = flags.session_present
@@ -123,6 +130,7 @@ class Connection:
             waiting = len(self._inbox)
             self._client.loop_read()
             is_drained = len(self._inbox) == waiting
+        self._is_drained = is_drained
         self._changed.set()
         if not self._client.socket():
             return
@@ -185,6 +193,8 @@ class Connection:
             taken.append(self._inbox.popleft())
             size += len(taken[-1][0].payload)
         self._largest_batch = max(self._largest_batch, len(taken))
+        if len(taken) >= IN_FLIGHT // 2:
+            self._full_batch_at = time.monotonic()
         yield [message for message, _, _ in taken]
         for _, number, qos in taken:
             self._client.ack(number, qos)

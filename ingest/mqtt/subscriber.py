@@ -22,6 +22,7 @@ log = logging.getLogger(__name__)
 
 _FIRST_DELAY, _LONGEST_DELAY = 0.25, 10.0
 _STEADY_SECONDS = 30
+_GIVE_WAY_SECONDS = 3
 _DROPS_FOR_CLASH = 3
 _FILTERS_AT_ONCE = 8
 """The most that AWS IoT Core takes in one packet."""
@@ -78,6 +79,15 @@ class Subscriber:
                 delay = _FIRST_DELAY
             await asyncio.sleep(delay)
             delay = min(2 * delay, _LONGEST_DELAY)
+
+    def give_way(self) -> None:
+        """Block the calling thread for a while if messages are piling up.
+
+        paho makes several system calls for each message. While another thread computes, each of them waits for the GIL.
+        """
+        deadline = time.monotonic() + _GIVE_WAY_SECONDS
+        while (connection := self._connection) and connection.is_behind and time.monotonic() < deadline:
+            time.sleep(0.02)
 
     async def _listen(self) -> None:
         async with connect(self.broker, self.client_id, version_5=self.version_5, keepalive=self.keepalive) as link:

@@ -6,7 +6,6 @@ import resource
 import select
 import signal
 import socket
-import sys
 import threading
 import time
 from contextlib import suppress
@@ -19,7 +18,7 @@ from mastwatch.compute.model.timeline import DAY, SECOND
 from mastwatch.ingest.simulator import Simulator
 from tests.support import START, crashes, csv, days, station
 from tests.support.loggers import loggers
-from tests.support.rig import MASTWATCH, Process, Service, listening, publish, wait_for, write_config
+from tests.support.rig import MASTWATCH, Process, Service, listening, patched, publish, wait_for, write_config
 
 
 def readings(first, last, name="mast"):
@@ -31,11 +30,6 @@ def readings(first, last, name="mast"):
 
 def stored(service, count, name="mast"):
     return wait_for(lambda: service.table(name, "samples").height == count, 120)
-
-
-def patched(code):
-    """A way to start Mastwatch after running `code`."""
-    return sys.executable, "-P", "-c", f"{code}\nfrom mastwatch.cli import main\nmain()"
 
 
 @pytest.fixture
@@ -186,7 +180,7 @@ def test_one_station_s_failure_or_slow_work_holds_up_neither_the_stream_nor_anot
 import time
 from mastwatch.engine import reports, step
 real = step.derive
-step.derive = lambda records: 1 / 0 if any(record.station.id == "mast" for record in records) else real(records)
+step.derive = lambda records, _: 1 / 0 if any(record.station.id == "mast" for record in records) else real(records)
 wind = reports.REPORTS["wind"]
 reports.REPORTS["wind"] = lambda one, span: (one.database.query("SELECT sleep_ms(8000)"), wind(one, span))[1]
 """

@@ -94,7 +94,7 @@ def test_steps_through_midnight_and_archiving_give_each_station_the_rows_that_it
 
 def test_a_new_window_of_every_station_is_derived_in_one_call(network, monkeypatch):
     calls, real = [], step.derive
-    monkeypatch.setattr(step, "derive", lambda records: (calls.append(len(records)), real(records))[1])
+    monkeypatch.setattr(step, "derive", lambda records, _: (calls.append(len(records)), real(records))[1])
     network.advance()
     assert calls == [len(STATIONS)]
 
@@ -132,7 +132,7 @@ def test_one_station_s_failure_touches_no_other_and_it_catches_up(network, monke
     real = step.derive
     with monkeypatch.context() as patch:
         patch.setattr(
-            step, "derive", lambda given: 1 / 0 if "m2" in (record.station.id for record in given) else real(given)
+            step, "derive", lambda given, _: 1 / 0 if "m2" in (record.station.id for record in given) else real(given)
         )
         network.advance(4)
     assert [name for name, station in network.monitor.stations.items() if station.failure] == ["m2"]

@@ -7,7 +7,7 @@ import pytest
 from playwright.sync_api import expect
 
 from mastwatch.dashboard.permission import comes_directly
-from tests.support.rig import Service, open_page, wait_until_drawn
+from tests.support.rig import Service, open_page, patched, wait_for, wait_until_drawn
 from tests.support.site import weather
 
 TYPED = "<img src=x onerror=alert(1)> *a* [b](c) :red[d]"
@@ -65,11 +65,34 @@ def test_the_token_opens_the_controls_but_not_on_a_wall_and_what_is_typed_stays_
         page.get_by_label("Reason").fill(TYPED)
         page.get_by_role("button", name="Exclude", exact=True).click()
         wait_until_drawn(page, "Done: t2 excluded")
-        assert service.table("m", "windows")["t2_mean"].count() == 0
+        wait_for(lambda: service.table("m", "windows")["t2_mean"].count() == 0)
         assert [one["note"] for one in service.get("stations/m/reports/health")["maintenance"]] == [TYPED]
         open_page(page, f"{service.dashboard}/health?period=all")
         expect(page.get_by_role("cell", name=TYPED, exact=True).first).to_be_visible()
         expect(page.locator("img[src=x]")).to_have_count(0)
+
+
+def test_a_revision_in_the_background_shows_its_progress_everywhere_until_it_is_done(page, site, tmp_path):
+    code = f"""
+import os, time
+from mastwatch.engine import scheduler, step
+scheduler.WINDOWS_PER_STATION, real = 200, step.derive
+def derive(records, _):
+    while records and records[0].past.last_day and not os.path.exists({str(tmp_path / "go on")!r}):
+        time.sleep(0.05)
+    return real(records)
+step.derive = derive
+"""
+    site.load(weather(576))
+    with Service(site.config, site.data, dashboard=True, launcher=patched(code)) as service:
+        site.cli("exclude", "t2", "--from", "2024", "--reason", "bath", "--no-wait")
+        wait_for(lambda: service.get("stations/m")["revision_progress"] == pytest.approx(0.5, abs=0.01))
+        assert "50%" in site.cli("status")
+        open_page(page, f"{service.dashboard}/sensors?show=t2&period=all")
+        expect(page.get_by_text("The results are being revised: 50% done")).to_be_visible()
+        (tmp_path / "go on").touch()
+        expect(page.get_by_text("being revised")).to_have_count(0, timeout=30_000)
+        assert service.table("m", "windows")["t2_mean"].count() == 0
 
 
 @pytest.mark.parametrize(

@@ -26,6 +26,11 @@ _T = TypeVar("_T")
 MASTWATCH = (sys.executable, "-P", "-m", "mastwatch")
 
 
+def patched(code):
+    """A way to start Mastwatch after running `code`."""
+    return sys.executable, "-P", "-c", f"{code}\nfrom mastwatch.cli import main\nmain()"
+
+
 def program(name: str) -> str | None:
     return shutil.which(name, path=f"{os.environ['PATH']}{os.pathsep}/usr/sbin")
 

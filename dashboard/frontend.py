@@ -101,7 +101,7 @@ def _revision(client: StationClient) -> None:
         if (done := client.refreshed().station.revision_progress) is None:
             st.rerun()
         st.progress(
-            done, f"The results are being revised: {done:.0%} done. This page shows the earlier ones until then."
+            done, f"The results are being revised: {done:.0%} done. Until then, some on this page are out of date."
         )
 
 

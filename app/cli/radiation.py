@@ -124,4 +124,4 @@ def draw_map(
         )
     say(f"Wrote {output.with_suffix('.csv')} and {output.with_suffix('.html')}.")
     for grid in maps:
-        say(f"Leave-grid-out error for {grid.formula}: {grid.a_error:.3f} in a, {grid.b_error:.3f} in b.")
+        say(f"Leave-one-out error for {grid.formula}: {grid.a_error:.3f} in a, {grid.b_error:.3f} in b.")

@@ -157,8 +157,8 @@ class Scheduler:
             asked,
             step,
         )
-        if jobs:
-            update_latest(self._database, list(jobs), now)
+        if complete:
+            update_latest(self._database, list(complete), now)
         for monitor in jobs:
             monitor.failure = None
         return len(complete) == len(jobs)

@@ -32,7 +32,7 @@ class Samples(NamedTuple):
 
     @classmethod
     def of(cls, frame: pl.DataFrame) -> "Samples":
-        return cls(instants(frame), {column.name: column.to_numpy() for column in frame.drop("time")})
+        return cls(instants(frame), {column.name: column.to_numpy() for column in frame if column.name != "time"})
 
     def take(self, rows: slice) -> "Samples":
         return Samples(self.times[rows], {name: values[rows] for name, values in self.channels.items()})

@@ -15,7 +15,7 @@ from mastwatch.compute.model.amendment import Amendment
 
 _Answer = TypeVar("_Answer")
 Ends = tuple[str | None, str | None]
-"""Of a period, as the API takes them."""
+"""The start and end of a period, as the API takes them."""
 _STATIONS = TypeAdapter(list[StationState])
 _PLOTTABLE = TypeAdapter(list[Plottable])
 _AMENDMENTS = TypeAdapter(list[Amendment])

@@ -33,7 +33,7 @@ SETTINGS: dict[str, str | bool | int | float | list[str]] = {
 }
 _LEAST_MIB, _STATIONS_A_MIB = 288, 16
 _MORE_MIB = 64
-"""What the limit is raised by, each time that it proves too low."""
+"""The amount by which the limit is raised, each time that it proves too low."""
 
 
 class FolderInUseError(MastwatchError):

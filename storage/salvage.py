@@ -17,7 +17,7 @@ _BEYOND_REBUILDING = {
 }
 """What is lost with each of these tables."""
 _RESULTS = {"windows", "sensor_windows", "days", "memory", "model_state", "drift", "events", "dirty"}
-"""Of any storage format. Without one of them, everything is derived again."""
+"""The tables of results in any storage format. Without one of them, everything is derived again."""
 
 
 def _log_of(database: Path) -> Path:

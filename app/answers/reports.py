@@ -72,7 +72,7 @@ class StabilityReport(Report):
 class Petal(Answer):
     direction: float
     band: int
-    """Which of the classes of speed."""
+    """The index of the speed class."""
     share: float
     """Per cent."""
 
@@ -229,7 +229,7 @@ class SlopeTotal(Answer):
     slope: float
     aspect: float
     et0: float | None
-    """Of a mean year [mm]."""
+    """The ET0 of a mean year [mm]."""
     change: float | None
     """From level ground [%]."""
 

@@ -83,7 +83,7 @@ class EventEvidence(Answer):
     names: list[str]
     """The series that show it: the blamed sensors, those that they were compared with, and the fluxes."""
     relation: Relation | None
-    """How the first two are best compared."""
+    """The best way to compare the first two series."""
     statistics: list[DriftHistory]
     proposal: Proposal | None
     """The amendment that would deal with it."""

@@ -42,7 +42,7 @@ class StationState(Answer):
     sensors: list[SensorState]
     newest_sample: Time | None
     age_seconds: float | None
-    """Of the newest sample."""
+    """The age of the newest sample."""
     updated: Time
     """When its results last changed."""
     first_window: Time | None
@@ -50,7 +50,7 @@ class StationState(Answer):
     latest_day: DayRow | None
     open_events: list[EventRow]
     fingerprint: str
-    """Of the settings that the service has for it."""
+    """The fingerprint of the settings that the service has for it."""
     needs_reprocess: bool
     is_failing: bool = False
     """Whether its results cannot be updated. A notice says why."""
@@ -59,7 +59,7 @@ class StationState(Answer):
     damaged_files: list[DamagedFile] = Field(default_factory=list)
     """Those that have failed when they were read. `mastwatch check` reads them all."""
     notices: list[str]
-    """What casts doubt on its results."""
+    """Warnings about its results."""
 
     def damaged_within(self, period: Period) -> list[DamagedFile]:
         start, end = to_datetime(period.start), to_datetime(period.end)
@@ -103,10 +103,10 @@ class Rolling(Answer):
     """The window that ends at the newest sample."""
     profile: list[ProfilePoint]
     temperature_profile: list[TemperaturePoint] = Field(default_factory=list)
-    """What the window's stability implies, across the thermometers' heights."""
+    """The profile that the window's stability implies, across the thermometers' heights."""
     samples: list[WindSample]
     roughness: list[RoughnessRow]
-    """Of the last year."""
+    """The last year's roughness by sector."""
     today: DayRow | None
 
 
@@ -132,7 +132,7 @@ class Finding(Answer):
     subject: str
     problem: str
     remedy: str | None = None
-    """What the repair did. None if it is still damaged."""
+    """The result of the repair, or None if it is still damaged."""
 
 
 class Liveness(Answer):

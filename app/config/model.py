@@ -88,7 +88,7 @@ class Http(Settings):
     host: str = "127.0.0.1"
     """The address to listen on. Any but loopback needs `read_token` or `public`."""
     port: Port = 8470
-    """Of the API and `/metrics`."""
+    """The port of the API and `/metrics`."""
     read_token: Secret | None = None
     """Readers must give this, as a bearer token or as the password of basic authentication."""
     public: bool = False
@@ -108,7 +108,7 @@ class Dashboard(Settings):
     host: str = "127.0.0.1"
     """The address to listen on. Any but loopback needs `public`."""
     port: Port = 8501
-    """Of the dashboard."""
+    """The port of the dashboard."""
     public: bool = False
     """Says that anyone who can reach the port may see the dashboard, which has no login. It then takes no changes."""
     ask_token: bool = False

@@ -55,7 +55,7 @@ class _Job:
     dirty: Sequence[Period]
     """The whole windows that are over and are to be aggregated again."""
     period: Period
-    """What this step derives. It is empty if only the events are left to revise."""
+    """The period that this step derives. It is empty if only the events are left to revise."""
     is_last: bool
     closed: int
     """The end of the last window that was over when the marks were claimed."""

@@ -30,7 +30,7 @@ from mastwatch.storage.station_metadata import StationMetadata
 log = logging.getLogger(__name__)
 
 _GRACE = 2 * SECOND
-"""How long after its end a window waits for its last sample."""
+"""The time after its end for which a window waits for its last sample."""
 
 
 class Arrivals:

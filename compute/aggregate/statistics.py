@@ -32,7 +32,7 @@ _SLOWEST_SPOT_INTERVAL = 10 * SECOND
 """Up to this interval, records are spot samples, and each sensor may keep a pace of its own."""
 _FEWEST_FOR_PACE = 5
 _COARSEST_ROUNDING = 0.5
-"""Of a gust that is logged in whole m/s."""
+"""The rounding error of a gust that is logged in whole m/s."""
 _SAMPLES_PER_BATCH = 100_000
 """Few enough for the arrays to stay in the processor's cache."""
 _IDLE = SampleCheck(0)

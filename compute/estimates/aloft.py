@@ -34,10 +34,10 @@ class _Shear:
 
     theory: SimilarityProfile
     wind: FloatArray
-    """Of the last half hour."""
+    """The mean wind of the last half hour."""
     height: FloatArray
     slope: FloatArray
-    """Of the last hour's wind against ln z, over the layer below."""
+    """The slope of the last hour's wind against ln z, over the layer below."""
     foot: FloatArray
     """The height at which that layer begins."""
 
@@ -78,7 +78,7 @@ class Aloft:
     trust: FloatArray
     """The theory's weight."""
     error: FloatArray
-    """Of such a prediction, per unit of ln z."""
+    """The error of such a prediction, per unit of ln z."""
     theory_error: FloatArray
     """How far the theory has missed the top from below [m/s], which shows how well it suits the site."""
 

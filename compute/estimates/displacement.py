@@ -11,7 +11,7 @@ from mastwatch.compute.observed.model_state import ModelState
 _TRIALS = np.linspace(0, 0.9, 91)
 """Shares of the lowest anemometer's height."""
 _GAIN_ERROR = 0.004
-"""Of a calibrated anemometer against another. A fit must beat no displacement by three times what this could do."""
+"""The gain error between calibrated anemometers. A fit must beat no displacement by three times its effect."""
 _MOST_ROUGHNESS_LENGTHS = 20
 """A canopy's displacement is about seven times its z0. Much more is a jet or a hill, and no canopy."""
 _FEWEST_HOURS, _HALF_LIFE = 6, 15

@@ -24,11 +24,11 @@ _SMOOTH = 0.002
 
 # Standard uncertainties in W/m² or as shares, chosen with the masts of docs/validation.md in view.
 _PARTITION_ERROR, _BALANCE_ERROR, _NIGHT_ERROR = 0.17, 11, 0.3
-"""Of the one-level H: a share of the net radiation, since the ground's wetness is unknown; W/m²; a share by night."""
+"""Errors of the one-level H: a share of the net radiation, for the unknown soil moisture; W/m²; a share by night."""
 _ESTIMATED_NET, _ON_SMOOTH = 1.7, 3
 """How many times larger that is where the net radiation is not measured, and on a smooth surface."""
 _CLOSURE_ERROR, _CLOSURE_FLOOR = 0.12, 5
-"""Of the energy that is left for H and LE: a share of the net radiation, and W/m²."""
+"""Errors of the energy that is left for H and LE: a share of the net radiation, and W/m²."""
 _LATENT_FLOOR, _LATENT_SHARE, _STORAGE_SHARE = 5, 0.08, 0.45
 """The error that both ways to LE have in common, since both rest on the same u* and H:
 W/m², a share of LE, and one of the heat that the soil takes or gives."""

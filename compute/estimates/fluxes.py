@@ -31,7 +31,7 @@ _CLEAR_SHEAR = 5
 
 # The errors below are standard uncertainties, chosen with the masts of docs/validation.md in view.
 _ROUGHNESS_ERROR, _DRAG_ERROR = 0.45, 0.085
-"""Of ln z0; and over smooth ground, where that would be next to nothing, of ln(z/z0) as a share of it."""
+"""The error of ln z0; and for smooth ground, where that has almost no effect, the relative error of ln(z/z0)."""
 _ASSUMED_FACTOR = math.e
 """An assumed z0 is uncertain by 1 in its logarithm."""
 _ROUGHEST_ASSUMED = 1 / 40

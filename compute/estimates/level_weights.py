@@ -15,9 +15,9 @@ _SUBLAYER = 10
 _CONSTANT_FLUX_DEPTH = 100
 """The height [m] at which the error of taking the flux there for the ground's reaches 1."""
 _ROUGHNESS_ERROR = 0.5
-"""Of ln z0."""
+"""The standard error of ln z0."""
 _DIFFERENCE_ERROR = 0.14
-"""Of a typical difference of temperature or humidity between two sensors, one unit of ln z apart."""
+"""The error of a typical difference of temperature or humidity between two sensors, one unit of ln z apart."""
 
 
 @dataclass(frozen=True)

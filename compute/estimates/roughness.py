@@ -38,7 +38,7 @@ STRONG_WIND = 5.0
 _HALF_LIFE = 15
 """In days with wind from the sector: short enough to follow a crop through its season."""
 _FEWEST_WINDOWS, _FEWEST_HOURS = 6, 2
-"""Of near-neutral air, before a sector's own z0 is used."""
+"""The near-neutral windows and hours that are needed before a sector's own z0 is used."""
 
 
 class Method(StrEnum):

@@ -35,9 +35,9 @@ from mastwatch.compute.text import counted
 FEWEST_DAYS = 3
 _SPELL_DAYS = 7
 _LASTING_ERROR = 0.035
-"""Of the drag, as a share of it: how far two long samples of one sector differ beyond their scatter."""
+"""The relative error of the drag: how far two long samples of one sector differ beyond their scatter."""
 _NEUTRAL_DEPTH = 1000
-"""Of the boundary layer [m] in the wind that tells the roughness. The footprint hardly depends on it."""
+"""The depth of the near-neutral boundary layer [m]. The footprint hardly depends on it."""
 _RARE = 0.01
 """Below this share of the record, the near-neutral windows are not typical of the site."""
 

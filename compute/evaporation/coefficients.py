@@ -35,7 +35,7 @@ class Fit:
     b_error: float
     days: int
     rmse: float
-    """Of Rs [MJ/m²], on each tenth of the record in turn when it is left out of the fit."""
+    """The RMSE of Rs [MJ/m²], on each tenth of the record in turn when it is left out of the fit."""
     default_rmse: float
     """The same with FAO's coefficients."""
 
@@ -101,7 +101,7 @@ class Interpolated:
     covered: FloatArray
     """1 within reach of the table, and 0 where a and b are FAO's defaults."""
     power: float
-    """Of the inverse distance: the one with the least leave-one-out error in Rs/Ra."""
+    """The power of the inverse distance: the one with the least leave-one-out error in Rs/Ra."""
     a_error: float
     """The RMSE with which each station's a is predicted from the others."""
     b_error: float

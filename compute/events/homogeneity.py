@@ -12,7 +12,7 @@ from mastwatch.compute.arrays import FloatArray, as_float_array, quiet
 @dataclass(frozen=True)
 class BreakTest:
     index: int
-    """Of the first value after the break."""
+    """The index of the first value after the break."""
     p_value: float
     """The chance of so clear a break, anywhere in a series that has none."""
     before: float

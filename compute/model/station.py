@@ -37,7 +37,7 @@ from mastwatch.compute.model.variables import Quantity
 from mastwatch.compute.surface.similarity import Similarity
 
 _ROUGHNESS_SHARE, _DISPLACEMENT_SHARE = 0.1, 0.7
-"""Of a closed canopy's height."""
+"""The roughness length and displacement height as shares of a closed canopy's height."""
 _OWN_TO_A_STATION = {
     *("id", "name", "simulated", "latitude", "longitude", "elevation", "timezone", "roughness", "displacement"),
     *("canopy_height", "mast_shadow", "radiation", "missing", "clock", "alerts", "topics", "select", "watch"),
@@ -92,7 +92,7 @@ class Slope(Settings):
     aspect: Bearing
     """The compass bearing that it faces: 180, `"south"` or `"S"`."""
     albedo: float = Field(0.23, ge=0, le=1)
-    """Of the ground that it sees."""
+    """The albedo of the ground that the slope faces."""
 
 
 class Station(Settings):
@@ -119,7 +119,7 @@ class Station(Settings):
     displacement: float = Field(0.0, ge=0)
     """The displacement height [m]: about 0.7 of the canopy's. With three levels of wind, it is fitted if not given."""
     canopy_height: float | None = Field(None, gt=0, le=100)
-    """Of the crop, trees or buildings [m]. By default `roughness` is then 0.1 of it, and `displacement` 0.7."""
+    """The height of crop, trees or buildings [m]. By default `roughness` is then 0.1 of it, and `displacement` 0.7."""
     wind_heights: tuple[Annotated[float, Field(gt=0, le=300)], ...] = (2, 10, 50, 100)
     """Heights [m] to estimate the wind for."""
     sectors: int = Field(8, ge=1, le=36)

@@ -68,7 +68,7 @@ class DriftCheck:
     name: str
     title: str
     kind: str
-    """Of the event that it raises."""
+    """The kind of event that it raises."""
     unit: str
     days: int
     """The days with evidence that are pooled into its level."""

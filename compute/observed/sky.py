@@ -87,7 +87,7 @@ class Sky:
     """Rs/Rso, which a low sun and the night take from the last high sun."""
     cloud: FloatArray
     net: FloatArray
-    """Of the ground at the mast, for the one-level scheme. ET0 has its own, of reference grass."""
+    """The net radiation at the mast, for the one-level scheme. ET0 has its own, of reference grass."""
     net_is_measured: BoolArray
     """By a net radiometer, or as its four parts."""
     soil_heat_flux: FloatArray

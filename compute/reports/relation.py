@@ -8,7 +8,7 @@ from mastwatch.compute.frames import to_frame
 from mastwatch.compute.model.timeline import TIME
 
 _SMALL_DIVISOR = 1 / 3
-"""Of its median. A ratio to less than this is mostly noise, as of two cups in a calm."""
+"""A share of the median. A ratio to less than this is mostly noise, as of two cups in a calm."""
 _DEGREES = 10
 """A mast's shadow is some tens of degrees wide."""
 

@@ -31,7 +31,7 @@ class Bookmark:
 
     offset: int = 0
     digest: str = ""
-    """Of its first bytes and those before the offset, by which it is known under any name."""
+    """A hash of its first bytes and those before the offset, by which it is known under any name."""
     header: str = ""
     """The lines that name its columns, byte for byte in Latin-1."""
     clock: ClockState = field(default_factory=ClockState)

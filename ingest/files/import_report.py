@@ -18,7 +18,7 @@ class ImportReport:
     """Those with a time, and no reading of any sensor."""
     unreadable_values: int = 0
     repeated_values: int = 0
-    """Of a time that the file has more than once."""
+    """The number of values at a time that the file has more than once."""
     problems: list[str] = field(default_factory=list)
     """The first few, each with its line."""
     warnings: list[str] = field(default_factory=list)

@@ -51,10 +51,10 @@ class Reception:
     """The first and last stamp in each UTC day. Those from the future are kept apart."""
     first: int = ALWAYS.end
     last: int = ALWAYS.start
-    """Of all the stamps."""
+    """`first` and `last` are the extremes of all the stamps."""
     received: int = 0
     ahead: int | None = None
-    """How far the last stamp was ahead of its arrival."""
+    """The lead of the last stamp over its arrival."""
 
     def note(self, stamp: int) -> None:
         span = self.days.setdefault(((stamp - 1) // DAY, stamp > self.received + CLOCK_SLACK), [stamp, stamp])

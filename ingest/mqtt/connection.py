@@ -28,7 +28,7 @@ IN_FLIGHT = 4000
 _BYTES_PER_BATCH = 1024 * 1024
 _ANSWER_SECONDS, _LINGER_SECONDS = 10, 0.25
 _READ_SECONDS, _PAUSE_SECONDS = 0.02, 0.025
-"""How long the socket is read without a break, and how long messages then gather in a busy broker's socket."""
+"""The longest unbroken read of the socket, and the pause in which messages then gather if the broker is busy."""
 _BUSY_BATCH = 200
 """A broker that sends so many unacknowledged messages can still send 8,000 a second with those pauses."""
 _NEVER_EXPIRES, _UNSUPPORTED_PROTOCOL = 0xFFFFFFFF, 0x84

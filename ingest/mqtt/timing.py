@@ -30,7 +30,7 @@ class Timing:
         self._station, self._paths = station, paths
         self._rules = TimeRules(station)
         self.repair: str | None = None
-        """What was repaired in the last stamp, if anything."""
+        """The warning about a repair of the last stamp, if there was one."""
         self.has_had_field = set(station.clock.fields) <= set(TIME_KEYS)
         """Whether a record has had the configured `clock.field`. A usual name counts as that, being no misspelling."""
 

@@ -17,7 +17,7 @@ def test_series_are_corrected_compared_and_refused_with_a_reason(site):
     with Service(site.config, site.data) as service:
         found = service.get("stations/m/series", names="u2,u10,t2,zeta", compare="ratio")
         assert found["series"][2]["values"] == pytest.approx((frame["t2"] + 1).to_list())
-        assert [one["reason"] for one in found["amendments"]] == ["bath"]
+        assert [amendment["reason"] for amendment in found["amendments"]] == ["bath"]
         rows = [*found["compared"]["through_time"], *found["compared"]["by_direction"]]
         assert {round(row["median"], 6) for row in rows if row["median"] is not None} == {0.5}
         outside = service.get("stations/m/series", names="u2", **{"from": "1950", "to": "1951"})

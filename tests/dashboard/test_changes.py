@@ -66,7 +66,7 @@ def test_the_token_opens_the_controls_but_not_on_a_wall_and_what_is_typed_stays_
         page.get_by_role("button", name="Exclude", exact=True).click()
         wait_until_drawn(page, "Done: t2 excluded")
         wait_for(lambda: service.table("m", "windows")["t2_mean"].count() == 0)
-        assert [one["note"] for one in service.get("stations/m/reports/health")["maintenance"]] == [TYPED]
+        assert [work["note"] for work in service.get("stations/m/reports/health")["maintenance"]] == [TYPED]
         open_page(page, f"{service.dashboard}/health?period=all")
         expect(page.get_by_role("cell", name=TYPED, exact=True).first).to_be_visible()
         expect(page.locator("img[src=x]")).to_have_count(0)

@@ -33,8 +33,8 @@ def real(chromium, data, tmp_path_factory):
     folder = tmp_path_factory.mktemp("real")
     stations = [altered(record("caldern")[0], name=NAME), record("ebex")[0], record("iowa")[0], station(id="new")]
     with Service(write_config(folder / "a.toml", stations), folder / "data", dashboard=True) as service:
-        for one in stations[:3]:
-            mastwatch("import", data / RECORDS[one.id][1], *service.where, "--station", one.id)
+        for real in stations[:3]:
+            mastwatch("import", data / RECORDS[real.id][1], *service.where, "--station", real.id)
         yield service
     assert "Traceback" not in service.log.read_text()
 

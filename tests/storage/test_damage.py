@@ -107,7 +107,7 @@ def test_the_service_goes_on_beside_a_damaged_newest_file(site, broker):
     with Service(site.config, site.data, broker.url) as service:
         publish(broker.port, [*messages(record[200:]), *messages(record, "mastwatch/other")])
         wait_for(lambda: service.table("other", "windows").height == service.table("m", "windows").height == 300)
-        assert [len(one["damaged_files"]) for one in service.get("stations")] == [1, 0]
+        assert [len(state["damaged_files"]) for state in service.get("stations")] == [1, 0]
         assert service.metric("damaged_files") == 1
         assert str(path) in site.cli("status")
         site.cli("check", "--repair")

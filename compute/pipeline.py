@@ -163,7 +163,8 @@ def _derive_batch(segments: Sequence[_Segment], derived: Derived) -> None:
     checked = screen(raw, state)
     drift = [past.drift for past in pasts]
     if finished.any():
-        drift = day_step(checked, state, drift, derived)
+        earlier, drift = drift, day_step(checked, state, drift)
+        derived.drift.append(drift_table(checked, earlier, drift))
     alerts = open_alerts(checked, drift)
     sky = observe_sky(alerts.valid)
     outdated = outdated_windows(alerts.valid, sky, [segment.record.up_to_date_until for segment in segments])
@@ -202,12 +203,10 @@ def _stack(segments: Sequence[_Segment], pasts: Sequence[Past]) -> WindowBatch:
     return whole.part(np.repeat(is_own, sizes))
 
 
-def day_step(batch: WindowBatch, state: ModelState, earlier: Sequence[Drift], derived: Derived) -> list[Drift]:
+def day_step(batch: WindowBatch, state: ModelState, earlier: Sequence[Drift]) -> list[Drift]:
     """Compare the sensors on each finished day, and return each station's drift statistics with those days added."""
     comparisons = compare_daily(batch, state)
-    drift = [follow_drift(batch, number, comparisons, state.finished, own) for number, own in enumerate(earlier)]
-    derived.drift.append(drift_table(batch, earlier, drift))
-    return drift
+    return [follow_drift(batch, number, comparisons, state.finished, own) for number, own in enumerate(earlier)]
 
 
 def outdated_windows(batch: WindowBatch, sky: Sky, up_to_date_until: Sequence[int]) -> BoolArray:

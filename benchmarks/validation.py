@@ -6,14 +6,12 @@ from tests.support.validation import (
     fallbacks,
     fallon_daily,
     fallon_hourly,
-    fluxes,
+    fluxes_by_quality,
     radiation,
     screen_wind,
     wind,
     wind_by_quality,
 )
-
-_SYMBOLS = {"friction_velocity": "u* [m/s]", "sensible_heat_flux": "H [W/m²]", "latent_heat_flux": "LE [W/m²]"}
 
 
 def main() -> None:
@@ -41,32 +39,8 @@ def main() -> None:
         },
     )
     errors = {"good": "Relative error, good|.0%", "other": "Others|.0%"}
-    solutions = {"rmse": "Best|.3g", "bias": "Bias|+.2g", "two_level": "Two-level|.3g", "one_level": "One-level|.3g"}
-    print_table(
-        "Fluxes",
-        fluxes(),
-        {
-            "record": "Record",
-            "label": "Flux",
-            "count": "Periods|,d",
-            "coverage": "Coverage|.1%",
-            **solutions,
-            **held,
-            **errors,
-            "overall": "Best, also with a sensor out|.3g",
-        },
-    )
-    record, coverage = {"record": "Mast"}, {"coverage": "Coverage|.1%"}
-    beside = {"rmse": "Best|.3f", "alike": "Where the plain method works|.3f", "plain": "Plain method|.3f"}
-    columns = {**record, "height": "Height [m]|g", "count": "Windows|,d", **coverage, **beside, **held}
-    print_table("Wind on masts of many levels", masts.wind(), columns)
-    solutions.pop("one_level")
-    rows = ({**row, "flux": _SYMBOLS[row["flux"]]} for row in masts.fluxes())
-    print_table(
-        "Fluxes on other masts",
-        rows,
-        {**record, "flux": "Flux", "count": "Periods|,d", **coverage, **solutions, **held},
-    )
+    columns = {"record": "Record", "label": "Flux", "two_level": "RMSE of the two-level solution|.3g", **errors}
+    print_table("Fluxes by quality", fluxes_by_quality(), columns)
     print_table(
         "Intervals of z0",
         masts.roughness_intervals(),

@@ -1,7 +1,7 @@
 """The science, on plain arrays. These names are the public Python API; the modules below it are private.
 
 Arguments broadcast against each other, are never changed, and are taken in float64. What cannot be
-computed is NaN, with no warning.
+computed is NaN, with no warning. Values that can only be in another unit give a `UserWarning`.
 """
 
 from mastwatch.compute.air import (

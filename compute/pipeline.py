@@ -20,9 +20,10 @@ from mastwatch.compute.estimates.displacement import fit_displacement, fits_disp
 from mastwatch.compute.estimates.evapotranspiration import estimate_evapotranspiration, needs_wind_profile
 from mastwatch.compute.estimates.fluxes import estimate_fluxes
 from mastwatch.compute.estimates.gradient import solve_gradient
+from mastwatch.compute.estimates.learned_roughness import learn_roughness
 from mastwatch.compute.estimates.learning import Learner
 from mastwatch.compute.estimates.quality import assess
-from mastwatch.compute.estimates.roughness import learn_roughness, near_neutral, window_roughness
+from mastwatch.compute.estimates.roughness import near_neutral, window_roughness
 from mastwatch.compute.estimates.roughness_record import RoughnessRecord
 from mastwatch.compute.estimates.solver import Solver
 from mastwatch.compute.estimates.wind import WindProfile, wind_profile
@@ -249,15 +250,16 @@ def _estimate(alerts: OpenAlerts, sky: Sky, state: ModelState) -> tuple[Columns,
     """Estimate each window from the valid sensors and from the earlier days' model state."""
     batch = alerts.valid
     mast = observe_mast(batch, state)
-    neutral, inverse_length = near_neutral(Solver(mast, sky))
+    neutral, inverse_length = near_neutral(Solver(mast.near_surface, sky))
     mast, in_hindsight = fit_displacement(mast, neutral & ~alerts.suspect, state)
-    solver = Solver(mast, sky)
+    solver = Solver(mast.near_surface, sky)
     restart = batch.changed(*batch.layout.find(Quantity.WIND_SPEED, Quantity.AIR_TEMPERATURE))
     learner = Learner(batch, state, ~alerts.newly_suspect, restart)
     gradient = solve_gradient(solver)
-    roughness = learn_roughness(mast, window_roughness(in_hindsight, inverse_length, neutral, alerts.suspect), state)
-    profile = wind_profile(solver, roughness, learner)
-    fluxes = estimate_fluxes(solver, roughness, profile.aloft.theory_error, learner)
+    of_window = window_roughness(in_hindsight.near_surface, inverse_length, neutral, alerts.suspect)
+    roughness = learn_roughness(solver.mast, of_window, state)
+    profile = wind_profile(mast, sky, roughness, learner)
+    fluxes = estimate_fluxes(solver, roughness, learner)
     estimates: Columns = {
         "alerts": alerts.names,
         **gradient.columns(),

@@ -17,7 +17,7 @@ from pydantic_core import PydanticUndefined
 
 import mastwatch
 from mastwatch import cli, compute
-from mastwatch.compute.model import sensor, station
+from mastwatch.compute.model import canopy, sensor, station
 from mastwatch.compute.model.columns import Table, columns
 from mastwatch.compute.model.settings import format_duration
 from mastwatch.compute.model.variables import VARIABLES
@@ -55,6 +55,7 @@ TABLES: dict[str, type[BaseModel]] = {
     "A station's `et0`": station.Et0Settings,
     "A station's `radiation`": station.RadiationSettings,
     "A station's `alerts`": station.AlertSettings,
+    "Each date of a station's `canopy_height`": canopy.DatedHeight,
     "Each of a station's `slopes`": station.Slope,
     "Each of a station's `sensors`": sensor.Sensor,
     "Each of a sensor's `changes`": sensor.SensorChange,

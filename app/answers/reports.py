@@ -10,7 +10,7 @@ from mastwatch.answers.rows import EventRow, RoughnessPoint, RoughnessRow, Row, 
 from mastwatch.compute.evaporation.coefficients import Fit, Formula
 from mastwatch.compute.model.amendment import Amendment
 from mastwatch.compute.reports.maps import CoefficientGrid
-from mastwatch.compute.reports.verification import Verdict
+from mastwatch.compute.reports.verdict import Verdict
 from mastwatch.compute.surface.roughness import sector_name
 
 
@@ -128,6 +128,8 @@ class WindPair(Answer):
 class VerifyReport(Report):
     name = "verify"
     verdict: Verdict
+    """On the wind."""
+    flux_verdict: Verdict
     scores: list[WindScore]
     pairs: dict[str, list[WindPair]]
     """A sample, by anemometer."""

@@ -47,7 +47,7 @@ def et0_command(
     ] = None,
     as_json: options.AsJson = False,
 ) -> None:
-    """Depths are in mm for each row's period, and radiation in MJ/m2."""
+    """Depths are in mm for each row's period, and radiation in MJ/m2. A negative ET0 is dew, and lowers the totals."""
     if (slope is None) != (aspect is None) and slope != 0:
         raise MastwatchError("A slope needs both --slope and --aspect, such as --slope 20 --aspect 180.")
     if slope is not None and step in ("window", "hour"):
@@ -92,11 +92,17 @@ def et0_command(
         return say("There are no samples in this period.")
     say_table(plain(rows), columns | {"et0_basis": "Basis"})
     if not rows["et0"].count():
-        return say("\nNo row has an ET0. It needs wind and temperature for four fifths of a period.")
-    return say(
+        return say("\nNo row has an ET0. It needs temperature for four fifths of a period, and below a day also wind.")
+    say(
         f"\nTotal {rows['et0'].sum():.1f} mm over {counted(rows['et0'].count(), 'row')}; "
         f"{rows['et0'].null_count():,} more with no ET0."
     )
+    if (negative := rows["et0"].filter(rows["et0"] < 0)).len():
+        say(
+            f"A negative ET0 is dew or frost, and is subtracted from every total. "
+            f"Here that is {-negative.sum():.2f} mm in {counted(negative.len(), 'row')}."
+        )
+    return None
 
 
 def _say_slopes(report: SlopesReport, as_json: bool) -> None:

@@ -11,18 +11,23 @@ import typer
 from pydantic import Field, TypeAdapter, ValidationError
 
 from mastwatch.cli.output import printable, remark, writing
+from mastwatch.compute.aggregate.samples import Samples
+from mastwatch.compute.aggregate.statistics import SampleSeries, aggregate
 from mastwatch.compute.errors import MastwatchError
+from mastwatch.compute.model.columns import Table
 from mastwatch.compute.model.settings import Zone, check_identifier
 from mastwatch.compute.model.station import Station
-from mastwatch.compute.model.timeline import SECOND
+from mastwatch.compute.model.timeline import MINUTE, SECOND
 from mastwatch.compute.model.variables import VARIABLES, Quantity, find_unit
+from mastwatch.compute.pipeline import Record, derive
+from mastwatch.compute.reports.setup_check import SetupCheck, check_setup
 from mastwatch.compute.text import counted, format_value
 from mastwatch.config.file import DEFAULT_FILE, validate
 from mastwatch.config.writing import MARK, configuration
 from mastwatch.engine.monitor import now
 from mastwatch.ingest.files.guess import FileGuess, Guess, guess_file, with_ids
 from mastwatch.ingest.files.header_metadata import HeaderMetadata
-from mastwatch.ingest.files.preview import preview_file
+from mastwatch.ingest.files.preview import Preview, preview_file
 from mastwatch.ingest.files.sources import FileSource, find_sources
 
 _STANDARD_SENSORS = {
@@ -32,6 +37,8 @@ _STANDARD_SENSORS = {
     "t2": ("air_temperature", 2),
     "t10": ("air_temperature", 10),
 }
+_LONG_INTERVAL = 10 * MINUTE
+"""From this interval on, it matters which end of it a stamp marks."""
 _PLACE = {"latitude": "degrees north", "longitude": "degrees east", "elevation": "metres above sea level"}
 
 
@@ -42,23 +49,34 @@ def _place(metadata: HeaderMetadata) -> Guess:
     return Guess({"latitude": 0.0, "longitude": 0.0, "elevation": 0, **stated, "timezone": "UTC"}, warnings)
 
 
-def _show_preview(text: str, output: Path, source: FileSource, guess: FileGuess) -> None:
-    """Reads the file with the configuration, so that a wrong guess shows before anything is stored."""
+def _try_out(text: str, output: Path, source: FileSource | None, guess: FileGuess) -> SetupCheck | None:
+    """Read the start of the file with the configuration, so that a wrong guess shows before anything is stored."""
     try:
-        preview = preview_file(source, validate(tomllib.loads(text), output).station[0], now=now())
+        station = validate(tomllib.loads(text), output).station[0]
+        preview = preview_file(source, station, now=now()) if source else None
     except MastwatchError as error:
         remark(f"CHECK: the file cannot be read with it yet. {error}")
-        return
+        return None
+    if preview:
+        _show_preview(preview, guess)
+    if not preview or not preview.samples.height:
+        return check_setup(station)
+    (statistics,) = aggregate([SampleSeries(station, Samples.of(preview.samples), station.interval)])
+    return check_setup(station, derive([Record(station, statistics)]).table(station.id, Table.WINDOWS))
+
+
+def _show_preview(preview: Preview, guess: FileGuess) -> None:
     remark(f"Read as {guess.metadata.format}, the first {counted(preview.report.rows, 'row')} give:")
     for values in preview.ranges:
         sensor, height = values.sensor, f" at {values.sensor.height:g} m" if values.sensor.height else ""
         extremes = f"{format_value(values.low, '.5g')} to {format_value(values.high, '.5g')} {sensor.variable.unit}"
         unit = f" in {sensor.unit_name}" if sensor.unit_name else ""
         found = "no values" if values.low is None else extremes.strip()
+        columns = repr(sensor.field) if sensor.field else " and ".join(map(repr, sensor.fields.values()))
         impossible = f"  CHECK: {values.impossible:,} out of range" if values.impossible else ""
-        remark(f"  {sensor.id}: {sensor.quantity}{height}, from {sensor.field!r}{unit}: {found}{impossible}")
+        remark(f"  {sensor.id}: {sensor.quantity}{height}, from {columns}{unit}: {found}{impossible}")
     remark(f"Columns left out: {', '.join(guess.unused) or 'none'}.")
-    for line in (preview.noon, *preview.report.remarks()):
+    for line in preview.report.remarks():
         remark(line)
 
 
@@ -87,9 +105,17 @@ def init_command(
     place = _place(guess.metadata)
     if file and at_terminal():
         ask(place, guess)
+    if (
+        "stamp" not in guess.clock.settings
+        and guess.metadata.stamps_start is None
+        and (guess.interval or 0) >= _LONG_INTERVAL
+    ):
+        guess.clock.settings["stamp"] = "end"
+        guess.clock.warnings["stamp"] = 'whether a stamp marks the "end" or the "start" of its interval'
     text = configuration(station, place, guess)
-    if file:
-        _show_preview(text, output, file, guess)
+    if setup := _try_out(text, output, file, guess):
+        for line in setup.lines():
+            remark(line)
     if output == Path("-"):
         typer.echo(text, nl=False)
         return
@@ -144,7 +170,7 @@ def ask(place: Guess, guess: FileGuess) -> None:
     for key in list(guess.select.warnings):
         _ask(guess.select, key, "Rows: ", str)
     for sensor in guess.sensors.values():
-        subject = f"Column {sensor.settings['field']}: "
+        subject = f"Column {sensor.columns[0]}: "
         if "quantity" in sensor.warnings:
             _ask(sensor, "quantity", subject, lambda answer: str(_as(Quantity)(answer)))
             if VARIABLES[Quantity(str(sensor.settings["quantity"]))].needs_height and "height" not in sensor.settings:

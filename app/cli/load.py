@@ -16,8 +16,11 @@ from mastwatch.cli import options
 from mastwatch.cli.output import progress_bar, remark, say, say_json
 from mastwatch.client import connect, running_service
 from mastwatch.compute.errors import MastwatchError
+from mastwatch.compute.model.columns import Table
+from mastwatch.compute.model.flags import flags_from_text
 from mastwatch.compute.model.station import Station
 from mastwatch.compute.model.timeline import Period, instants, to_text
+from mastwatch.compute.reports.setup_check import check_setup, setup_inputs
 from mastwatch.compute.text import counted
 from mastwatch.config.file import load
 from mastwatch.engine.commands import Commands
@@ -44,6 +47,11 @@ class _Outcome:
 def _spanning(first: Period | None, samples: pl.DataFrame) -> Period:
     second = Period.around(instants(samples))
     return Period(min(first.start, second.start), max(first.end, second.end)) if first else second
+
+
+def _whole_period(outcomes: list[_Outcome]) -> Period | None:
+    periods = [outcome.period for outcome in outcomes if outcome.period]
+    return Period(min(own.start for own in periods), max(own.end for own in periods)) if periods else None
 
 
 def _in_background(jobs: Iterable[Callable[[], None]]) -> None:
@@ -122,9 +130,13 @@ def import_command(
                 advance = _within(progress, before / total, source.size / total)
                 outcomes.append(_import_file(data, as_logged, source, advance, replace=replace, dry_run=dry_run))
                 before += source.size
-        if not dry_run and any(outcome.period for outcome in outcomes):
+        windows = None
+        if not dry_run and (period := _whole_period(outcomes)):
             with progress_bar("Deriving") as progress:
                 data.refresh(chosen.id, progress)
+            imported = options.Selection(data, chosen, chosen.timeline.whole_windows(period))
+            windows = flags_from_text(imported.table(Table.WINDOWS, setup_inputs(chosen)))
+        setup = check_setup(chosen, windows)
         options.warn_of_notices(data, chosen)
     read = [outcome for outcome in outcomes if outcome.period or not outcome.error]
     if as_json:
@@ -135,10 +147,13 @@ def import_command(
                 "files": [
                     {**asdict(outcome.report), **asdict(outcome.added), "error": outcome.error} for outcome in outcomes
                 ],
+                "setup": asdict(setup),
             }
         )
     elif read:
         _summarise(chosen, read, replace=replace, dry_run=dry_run)
+        for line in setup.lines():
+            say(line)
     if errors := [outcome.error for outcome in outcomes if outcome.error]:
         raise MastwatchError("\n".join(errors))
 
@@ -159,12 +174,8 @@ def _summarise(station: Station, outcomes: list[_Outcome], *, replace: bool, dry
         sum(getattr(report, name) for report in reports)
         for name in ("rows", "skipped_rows", "unreadable_values", "repeated_values")
     )
-    periods = [outcome.period for outcome in outcomes if outcome.period]
-    when = (
-        f", {to_text(min(period.start for period in periods) + 1)} to {to_text(max(period.end for period in periods))}"
-        if periods
-        else ""
-    )
+    period = _whole_period(outcomes)
+    when = f", {to_text(period.start + 1)} to {to_text(period.end)}" if period else ""
     say(
         f"{'Dry run for ' if dry_run else ''}{station.id}: "
         f"read {counted(rows, 'row')} from {counted(len(reports), 'file')}{when}."

@@ -9,6 +9,7 @@ from mastwatch.answers.reports import ChangesReport, FluxScore, RoughnessReport,
 from mastwatch.cli import options
 from mastwatch.cli.output import say, say_json, say_table
 from mastwatch.compute.model.columns import Table
+from mastwatch.compute.reports.verdict import flux_verdict
 from mastwatch.compute.reports.verification import FLUX_INPUTS, FLUXES, flux_scores
 from mastwatch.compute.surface.roughness import sector_name
 from mastwatch.ingest.files.series import read_series
@@ -124,18 +125,19 @@ def verify_command(
         report = selection.report(VerifyReport)
         if measured is not None:
             scores = flux_scores(selection.station, selection.table(Table.WINDOWS, ["time", *FLUX_INPUTS]), measured)
-            report = report.model_copy(update={"fluxes": FluxScore.rows(scores)})
+            verdict = flux_verdict(selection.station, scores)
+            report = report.model_copy(update={"fluxes": FluxScore.rows(scores), "flux_verdict": verdict})
     if as_json:
         say_json(report.model_dump(mode="json", exclude={"pairs"}))
         return
+    say(f"Wind: {report.verdict.text}")
+    say(f"Fluxes: {report.flux_verdict.text}")
     for sensor, by in dict.fromkeys((row.sensor, row.by) for row in report.scores):
         rows = [row for row in report.scores if (row.sensor, row.by) == (sensor, by)]
+        say()
         say(f"Wind at {sensor} [m/s]" if by == "all" else f"Wind at {sensor} [m/s], by {by}")
         say_table(rows, ({} if by == "all" else {"group": by.title()}) | {"method": "Method", **_SCORES, **_HELD})
-        say()
     if report.fluxes:
-        say("Against eddy covariance: u* [m/s], and H and LE [W/m2]")
+        say("\nAgainst eddy covariance: u* [m/s], and H and LE [W/m2]")
         labels = {"flux": "Flux", "method": "Method", "group": "Quality"}
         say_table(report.fluxes, {**labels, **_SCORES, "relative_error": "Relative|.0%", **_HELD})
-        say()
-    say(report.verdict.text)

@@ -3,8 +3,9 @@
 from collections.abc import Iterator
 
 from mastwatch.answers.state import SensorState, StationState
-from mastwatch.compute.estimates.roughness import ASSUMED
+from mastwatch.compute.estimates.learned_roughness import ASSUMED
 from mastwatch.compute.model.timeline import SECOND, to_instant, to_text
+from mastwatch.compute.reports.capabilities import gives_fluxes
 from mastwatch.engine.station import StationMonitor
 
 
@@ -17,7 +18,8 @@ def _notices(monitor: StationMonitor) -> Iterator[str]:
         yield f"Its results are not being updated: {monitor.failure}"
     if monitor.station.latitude == monitor.station.longitude == 0:
         yield "Its latitude and longitude are both 0. Set them, since ET0 depends on the sun's path."
-    if (window := monitor.latest.window) and window.text("roughness_basis") == ASSUMED:
+    window = monitor.latest.window
+    if window and window.text("roughness_basis") == ASSUMED and gives_fluxes(monitor.station):
         yield (
             f"Its roughness length has not been measured yet, so {monitor.station.roughness:g} m is assumed, as over "
             "grass. Over anything taller the fluxes are far off until then: set roughness or canopy_height."

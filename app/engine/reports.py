@@ -20,6 +20,7 @@ from mastwatch.compute.observed.batch import WindowBatch
 from mastwatch.compute.observed.sky import coefficients
 from mastwatch.compute.reports import climate, evaporation, verification
 from mastwatch.compute.reports.maps import coefficient_grid
+from mastwatch.compute.reports.verdict import flux_verdict, wind_verdict
 from mastwatch.engine.station import StationMonitor
 from mastwatch.engine.tables import read_table, roughness_record
 from mastwatch.storage.journal import Entry
@@ -62,11 +63,13 @@ def _verify(monitor: StationMonitor, period: Period) -> reports.VerifyReport:
             }
         )
         pairs[sensor.id] = reports.WindPair.rows(climate.sample(both))
+    fluxes = verification.own_flux_scores(station, windows)
     return reports.VerifyReport(
-        verdict=verification.verdict(station, windows, scores),
+        verdict=wind_verdict(station, windows, scores),
+        flux_verdict=flux_verdict(station, fluxes),
         scores=reports.WindScore.rows(scores),
         pairs=pairs,
-        fluxes=reports.FluxScore.rows(verification.own_flux_scores(station, windows)),
+        fluxes=reports.FluxScore.rows(fluxes),
     )
 
 

@@ -5,27 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from mastwatch.compute.arrays import FloatArray, IntArray, first_known, quiet, where_known
+from mastwatch.compute.estimates import fitted
 from mastwatch.compute.estimates.learning import Learner
 from mastwatch.compute.estimates.lowest_wind import SimilarityProfile, usual_error
 from mastwatch.compute.model.timeline import HOUR
 from mastwatch.compute.observed.levels import MastProfiles, pick
 
-# These were chosen with the masts of docs/validation.md in view.
 _LAYER = 1.9
-"""A shear is taken over at least this ratio of heights, or the anemometers' errors would swamp it."""
-_OWN_SHEAR_HEIGHT = 35
-"""A mast with too few levels to try its own shear takes that to be 100 % off at this height [m]. Higher up it is less,
-since the ground shapes it less."""
-_WEAKENING = 0.9
-"""Shear that the theory does not explain is partly the ground's, and weakens with height."""
-_MOST_CURVATURE = 1.3
-"""The theory steepens a stable profile without end, where the air does not."""
-_SHARPNESS = 3
-"""A method's weight falls with this power of its error."""
-_SHEAR_ERROR, _DISAGREEMENT_ERROR = 0.3, 0.2
-"""Shares of the rise, and of the difference between the two methods, that add to its error."""
-_ERROR_GROWTH = 0.9
-"""The site's own error grows with this power of the distance in ln z."""
+"""A shear is taken over about a doubling of height or more, or the anemometers' errors would swamp it."""
 
 
 @dataclass(frozen=True)
@@ -37,22 +24,18 @@ class _Shear:
     """The mean wind of the last half hour."""
     height: FloatArray
     slope: FloatArray
-    """The slope of the last hour's wind against ln z, over the layer below."""
-    foot: FloatArray
-    """The height at which that layer begins."""
+    """The slope of the window's wind against ln z, over the layer below."""
+    hourly_slope: FloatArray
+    """The same of the last hour's wind."""
 
     def by_theory(self, height: FloatArray) -> FloatArray:
         return self.theory.along(self.wind, self.height, height) - self.wind
 
     def by_slope(self, height: FloatArray) -> FloatArray:
-        return np.asarray(_WEAKENING * self.slope * np.log(height / self.height))
-
-    def curvature(self, height: FloatArray) -> FloatArray:
-        """Return how much steeper the theoretical profile is up to `height` than in the layer below."""
-        below = -self.by_theory(self.foot) / np.log(self.height / self.foot)
-        return np.minimum(
-            first_known(self.by_theory(height) / np.log(height / self.height) / below, 1), _MOST_CURVATURE
-        )
+        """The window's own shear reaches only a little way up. Higher up, the last hour's says more."""
+        distance = np.log(height / self.height)
+        own_share = np.exp(-distance / fitted.SHEAR_REACH)
+        return np.asarray((own_share * self.slope + (1 - own_share) * self.hourly_slope) * distance)
 
 
 def _below(mast: MastProfiles, level: IntArray) -> IntArray:
@@ -68,8 +51,15 @@ def _shear_from(theory: SimilarityProfile, level: IntArray, half_hour: FloatArra
     within = wind.available & (wind.heights >= foot) & (wind.heights <= height)
     logs = np.where(within, np.log(wind.heights), 0)
     centred = np.where(within, logs - logs.sum(axis=0) / within.sum(axis=0), 0)
-    slope = (centred * np.where(within, hour, 0)).sum(axis=0) / (centred**2).sum(axis=0)
-    return _Shear(theory, pick(half_hour, level), height, slope, foot)
+
+    def slope_at_top(speeds: FloatArray) -> FloatArray:
+        """A power law's slope against ln z grows in proportion to the wind, so it is steeper at the layer's top."""
+        in_layer = np.where(within, speeds, 0)
+        mean_slope = (centred * in_layer).sum(axis=0) / (centred**2).sum(axis=0)
+        steepening = first_known(pick(speeds, level) * within.sum(axis=0) / in_layer.sum(axis=0), 1)
+        return np.asarray(mean_slope * np.minimum(steepening, fitted.MOST_STEEPENING))
+
+    return _Shear(theory, pick(half_hour, level), height, slope_at_top(wind.values), slope_at_top(hour))
 
 
 @dataclass(frozen=True)
@@ -79,19 +69,15 @@ class Aloft:
     """The theory's weight."""
     error: FloatArray
     """The error of such a prediction, per unit of ln z."""
-    theory_error: FloatArray
-    """How far the theory has missed the top from below [m/s], which shows how well it suits the site."""
 
     @quiet
     def rise(self, height: FloatArray) -> tuple[FloatArray, FloatArray]:
         """Return how much stronger the wind is at `height` than at the top, and the standard uncertainty of that."""
         by_theory = self.shear.by_theory(height)
-        bend = 1 + self.trust * (self.shear.curvature(height) - 1)
-        by_slope = first_known(self.shear.by_slope(height) * bend, by_theory)
+        by_slope = first_known(self.shear.by_slope(height), by_theory)
         rise = by_slope + self.trust * (by_theory - by_slope)
-        from_site = self.error * np.abs(np.log(height / self.shear.height)) ** _ERROR_GROWTH
-        from_methods = np.hypot(_SHEAR_ERROR * rise, _DISAGREEMENT_ERROR * (by_theory - by_slope))
-        return rise, np.hypot(from_site, from_methods)
+        from_site = self.error * np.abs(np.log(height / self.shear.height))
+        return rise, np.hypot(from_site, fitted.RISE_ERROR * rise)
 
 
 @quiet
@@ -100,21 +86,17 @@ def learn_aloft(theory: SimilarityProfile, half_hour: FloatArray, learner: Learn
     mast, top = theory.mast, theory.mast.wind.top
     hour, start = mast.recent(mast.wind, HOUR), _below(mast, top)
     trial = _shear_from(theory, start, half_hour, hour)
-    usual, measured = usual_error(mast.top_wind), mast.top_wind - mast.wind.value(start)
+    measured = mast.top_wind - mast.wind.value(start)
     by_theory, by_slope = trial.by_theory(mast.top_height), trial.by_slope(mast.top_height)
 
-    theory_miss = by_theory - measured
-    assumed_miss = measured * np.sqrt(_OWN_SHEAR_HEIGHT / mast.top_height)
-    slope_miss = where_known(theory_miss, first_known(by_slope - measured, assumed_miss))
-    theory_error = learner.error("aloft_theory", theory_miss, usual)
-    ratio = theory_error / learner.error("aloft_slope", slope_miss, usual)
-    trust = 1 / (1 + ratio**_SHARPNESS)
+    # The theory's weight is the one that would have predicted the top best on earlier days, by least squares.
+    difference = first_known(by_theory - by_slope, 0)[:, None]
+    target = where_known(by_theory, measured - by_slope)
+    learned = learner.coefficients("aloft_weight", difference, np.array([fitted.WEIGHT_PENALTY]), target)[:, 0]
+    # With two levels the mast's own shear cannot be tried. The nearer it is to the ground, the less it says.
+    assumed = 1 / (1 + (mast.top_height / fitted.OWN_SHEAR_HEIGHT) ** 4)
+    trust = np.where(np.isnan(by_slope), assumed, np.clip(learned, 0, 1))
 
-    miss = np.where(
-        np.isnan(by_slope),
-        np.hypot(trust * theory_miss, (1 - trust) * assumed_miss),
-        slope_miss + trust * (theory_miss - slope_miss),
-    )
-    span = np.log(mast.top_height / trial.height) ** _ERROR_GROWTH
-    error = learner.error("aloft_error", miss / span, usual)
-    return Aloft(_shear_from(theory, top, half_hour, hour), trust, error, theory_error)
+    miss = first_known(by_slope + trust * (by_theory - by_slope), by_theory) - measured
+    error = learner.error("aloft_error", miss / np.log(mast.top_height / trial.height), usual_error(mast.top_wind))
+    return Aloft(_shear_from(theory, top, half_hour, hour), trust, error)

@@ -18,16 +18,16 @@ _FEWEST_HOURS, _HALF_LIFE = 6, 15
 
 
 def fits_displacement(batch: WindowBatch) -> bool:
-    return len(batch.layout.levels(Quantity.WIND_SPEED)) >= 3 and not batch.shared.states("displacement")
+    return len(batch.layout.surface_levels(Quantity.WIND_SPEED)) >= 3 and not batch.shared.states("displacement")
 
 
 @quiet
 def fit_displacement(mast: MastProfiles, neutral: BoolArray, state: ModelState) -> tuple[MastProfiles, MastProfiles]:
     """Fit the displacement to earlier days' `neutral` winds. The second result also uses the day's own."""
-    batch, wind = mast.batch, mast.wind
+    batch, wind = mast.batch, mast.near_surface.wind
     if not fits_displacement(batch):
         return mast, mast
-    informative = neutral & wind.available[:-1].all(axis=0) & ~mast.shadowed.any(axis=0)
+    informative = neutral & wind.available[:-1].all(axis=0) & ~mast.near_surface.shadowed.any(axis=0)
     terms = np.where(informative, [np.ones(len(batch)), *wind.values[:-1]], 0)
     daily = np.add.reduceat(terms.T, batch.by_day.edges[:-1]) * batch.hours
     restart = batch.changed(*batch.layout.find(Quantity.WIND_SPEED))

@@ -5,33 +5,22 @@ from dataclasses import dataclass
 import numpy as np
 
 from mastwatch.compute import air
-from mastwatch.compute.arrays import BoolArray, FloatArray, first_known, quiet
+from mastwatch.compute.arrays import BoolArray, FloatArray, first_known, quiet, where_known
+from mastwatch.compute.estimates import fitted
+from mastwatch.compute.estimates.learned_roughness import Roughness
 from mastwatch.compute.estimates.learning import Learner
 from mastwatch.compute.estimates.level_weights import choose_level_pair, weighted_mean
-from mastwatch.compute.estimates.roughness import Roughness
 from mastwatch.compute.estimates.solver import Solver
 from mastwatch.compute.model.variables import Quantity
 from mastwatch.compute.observed.levels import pick
+from mastwatch.compute.observed.sky import Sky
 from mastwatch.compute.surface.fluxes import SurfaceLayer, latent_heat_flux
 from mastwatch.compute.surface.one_level import daytime_heat_flux
 
-THEORY_ERROR = 0.2
-"""The scatter of a heat flux about flux-profile relations, as a share of it."""
-IMPOSSIBLE_FLUX = 1000.0
+_IMPOSSIBLE_FLUX = 1000.0
 """W/m²: more than the sun brings to the ground."""
-_SMOOTH = 0.002
-"""Below this z0 [m] the surface is snow, ice or water, which melts or stores whatever heat it gets."""
-
-# Standard uncertainties in W/m² or as shares, chosen with the masts of docs/validation.md in view.
-_PARTITION_ERROR, _BALANCE_ERROR, _NIGHT_ERROR = 0.17, 11, 0.3
-"""Errors of the one-level H: a share of the net radiation, for the unknown soil moisture; W/m²; a share by night."""
-_ESTIMATED_NET, _ON_SMOOTH = 1.7, 3
-"""How many times larger that is where the net radiation is not measured, and on a smooth surface."""
-_CLOSURE_ERROR, _CLOSURE_FLOOR = 0.12, 5
-"""Errors of the energy that is left for H and LE: a share of the net radiation, and W/m²."""
-_LATENT_FLOOR, _LATENT_SHARE, _STORAGE_SHARE = 5, 0.08, 0.45
-"""The error that both ways to LE have in common, since both rest on the same u* and H:
-W/m², a share of LE, and one of the heat that the soil takes or gives."""
+_USELESS_ERROR = 500.0
+"""With a larger error [W/m²], the 90 % interval of a flux spans all that is possible."""
 
 
 @dataclass(frozen=True)
@@ -39,6 +28,13 @@ class Estimate:
     value: FloatArray
     error: FloatArray
     """Its standard uncertainty."""
+
+    @property
+    def is_impossible(self) -> BoolArray:
+        """Return where a heat flux cannot be, or is so uncertain that it means nothing."""
+        return np.asarray(
+            (np.abs(self.value) > _IMPOSSIBLE_FLUX) | (where_known(self.value, self.error) > _USELESS_ERROR)
+        )
 
     def weight_of(self, other: "Estimate") -> FloatArray:
         """Return the `other`'s, when the two are weighed by their variances."""
@@ -53,23 +49,17 @@ class Estimate:
         return Estimate(value, np.where(weight == 1, other.error, self.error * np.sqrt(1 - weight)))
 
 
-def is_smooth(roughness: Roughness) -> BoolArray:
-    batch = roughness.mast.batch
-    length = batch.setting("roughness") if batch.shared.states("roughness") else roughness.of_fetch
-    return (length < _SMOOTH) | (roughness.mast.snow > 0)
-
-
-def one_level_error(solver: Solver, roughness: Roughness, heat: FloatArray) -> FloatArray:
-    sky = solver.sky
-    by_day = _PARTITION_ERROR * np.maximum(sky.net, 0) * np.where(sky.net_is_measured, 1, _ESTIMATED_NET)
-    error = np.sqrt(by_day**2 + _BALANCE_ERROR**2 + (_NIGHT_ERROR * np.minimum(heat, 0)) ** 2)
-    return np.asarray(error * np.where(is_smooth(roughness), _ON_SMOOTH, 1))
+def one_level_error(sky: Sky) -> FloatArray:
+    """Return the error of the one-level scheme's H. By day it comes mostly from the unknown soil moisture."""
+    return np.hypot(fitted.PARTITION_ERROR * np.maximum(sky.net, 0), fitted.BALANCE_ERROR)
 
 
 @quiet
-def learn_moisture(solver: Solver, roughness: Roughness, heat: FloatArray, learner: Learner) -> FloatArray:
-    """Return the α with which the one-level scheme would have given earlier days' `heat` under a strong sun."""
-    sky, batch, usual = solver.sky, solver.batch, solver.moisture(roughness.of_fetch)
+def learn_moisture(
+    solver: Solver, usual: FloatArray, heat: FloatArray, learner: Learner
+) -> tuple[FloatArray, FloatArray]:
+    """Return the change of the `usual` α that would have given earlier days' `heat`, and its effect on H per unit."""
+    sky, batch = solver.sky, solver.batch
     dry, moist = (
         daytime_heat_flux(
             sky.heating, temperature=solver.mast.mean_temperature, pressure=batch.pressure, moisture=alpha
@@ -77,7 +67,7 @@ def learn_moisture(solver: Solver, roughness: Roughness, heat: FloatArray, learn
         for alpha in (0, 1)
     )
     implied = np.where(sky.heating > 150, np.clip((dry - heat) / (dry - moist), 0, 2), np.nan)
-    return usual + learner.mean("moisture", implied - usual, prior=0)
+    return learner.mean("moisture", implied - usual, prior=0), first_known(np.where(sky.heating > 0, dry - moist, 0), 0)
 
 
 @quiet
@@ -85,16 +75,15 @@ def estimate_latent_heat(
     solver: Solver, roughness: Roughness, layer: SurfaceLayer, heat_error: FloatArray, friction_error: FloatArray
 ) -> Estimate:
     """Estimate the latent heat flux from the humidity gradient, and as the residual of a measured net radiation."""
-    sky, smooth = solver.sky, is_smooth(roughness)
+    sky, smooth = solver.sky, solver.is_snow_or_water(roughness.of_fetch)
     # FAO-56's shares for the soil: a tenth by day, and a half by night.
     stored = first_known(sky.soil_heat_flux, sky.net * np.where(smooth, 0.8, np.where(sky.net > 0, 0.1, 0.5)))
     left = np.where(sky.net_is_measured, sky.net - stored - layer.sensible_heat_flux, np.nan)
-    closure = np.hypot(_CLOSURE_ERROR * sky.net, _CLOSURE_FLOOR) * np.where(smooth, _ON_SMOOTH, 1)
-    by_balance = Estimate(left, np.hypot(closure, heat_error))
+    by_balance = Estimate(left, np.hypot(fitted.CLOSURE_ERROR * sky.net, heat_error))
     latent = _by_gradient(solver, roughness, layer, friction_error).weighed_with(by_balance)
-    from_storage = np.where(smooth, 0, _STORAGE_SHARE * first_known(np.abs(stored), 0))
-    shared = _LATENT_FLOOR + _LATENT_SHARE * np.abs(latent.value) + from_storage
-    return Estimate(latent.value, np.hypot(latent.error, shared))
+    # Both estimates rest on the same u* and H, so weighing them does not remove all of the error.
+    latent = Estimate(latent.value, np.hypot(latent.error, fitted.LATENT_FLOOR))
+    return Estimate(np.where(latent.is_impossible, np.nan, latent.value), latent.error)
 
 
 def _by_gradient(solver: Solver, roughness: Roughness, layer: SurfaceLayer, friction_error: FloatArray) -> Estimate:
@@ -112,11 +101,11 @@ def _by_gradient(solver: Solver, roughness: Roughness, layer: SurfaceLayer, fric
     )
     flux = weighted_mean(per_unit * (humidity.value(pair.lower) - humidity.values), pair.weights)
     from_sensors = pick(per_unit, pair.upper) * np.sqrt(2) * _humidity_accuracy(solver)
-    relative = np.sqrt(THEORY_ERROR**2 + pair.siting_error**2 + pair.height_error**2)
+    relative = np.hypot(fitted.THEORY_ERROR, pair.siting_error)
     relative = np.hypot(relative, np.minimum(friction_error / layer.friction_velocity, 1))
     error = np.sqrt(from_sensors**2 + (relative * flux) ** 2)
     # The hygrometers' difference is small beside their errors, and in light wind the solution magnifies it.
-    return Estimate(np.where(np.abs(flux) > IMPOSSIBLE_FLUX, np.nan, flux), error)
+    return Estimate(np.where(np.abs(flux) > _IMPOSSIBLE_FLUX, np.nan, flux), error)
 
 
 def _humidity_accuracy(solver: Solver) -> FloatArray:

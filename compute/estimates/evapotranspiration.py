@@ -30,7 +30,16 @@ WHOLE_DAY = 0.99
 """The coverage from which a day counts as complete: one 10-minute window may be missing."""
 _INPUTS = ("solar", "humidity", "wind", "pressure")
 _OPTIONAL_INPUTS = ("longwave", "soil heat")
-_ESTIMATED = (InputSource.SUNSHINE, InputSource.CLOUD, InputSource.TEMPERATURE, InputSource.PROFILE, InputSource.FAO56)
+_ESTIMATED = (
+    InputSource.SUNSHINE,
+    InputSource.CLOUD,
+    InputSource.TEMPERATURE,
+    InputSource.PROFILE,
+    InputSource.FAO56,
+    InputSource.ASSUMED,
+)
+_USUAL_WIND = 2.0
+"""The mean wind [m/s] of 2,000 stations, which FAO-56 recommends where none is measured."""
 _GRASS_EMISSIVITY = 0.98
 _MEGAJOULES_PER_WATT_HOUR = 3600 / 1e6
 
@@ -82,7 +91,7 @@ def _basis(
     """The words of `et0_basis`, from the `sources` of the inputs and the `percent` of the period that is known."""
 
     def words(known_percent: int, has_temperature: int, *codes: int) -> str:
-        parts = [f"{name}: {InputSource(code).name.lower()}" for name, code in zip(_INPUTS, codes, strict=False)]
+        parts = [f"{name}: {InputSource(code).label}" for name, code in zip(_INPUTS, codes, strict=False)]
         parts += [
             f"{name}: measured" for name, known in zip(_OPTIONAL_INPUTS, codes[len(_INPUTS) :], strict=False) if known
         ]
@@ -165,7 +174,9 @@ def _day_columns(batch: WindowBatch, sky: Sky, wind: ScreenWind, et0_of_windows:
     latitude, elevation = (by_day.first(batch.setting(name)) for name in ("latitude", "elevation"))
     low, high = temperature_extremes(batch)
     vapour, vapour_source = _daily_vapour(batch, low, high)
-    speed, pressure = _daily_mean(batch, wind.speed), by_day.mean(batch.pressure)
+    is_wind_assumed = (batch.coverage(wind.speed) < MOST_OF_A_DAY) & ~np.isnan(low)
+    filled = by_day.mean(first_known(wind.speed, _USUAL_WIND))
+    speed, pressure = np.where(is_wind_assumed, filled, _daily_mean(batch, wind.speed)), by_day.mean(batch.pressure)
 
     top, daylight = sun.extraterrestrial_radiation(latitude, day), sun.daylight_hours(latitude, day)
     sunshine = 24 * _daily_mean(batch, batch.mean_of(Quantity.SUNSHINE_DURATION))
@@ -189,11 +200,12 @@ def _day_columns(batch: WindowBatch, sky: Sky, wind: ScreenWind, et0_of_windows:
     measured_longwave = _daily_mean(batch, _longwave_loss(batch, sky)) * 24 * _MEGAJOULES_PER_WATT_HOUR
     longwave = first_known(measured_longwave, longwave)
     thermometer = batch.layout.nearest(SCREEN_HEIGHT, Quantity.AIR_TEMPERATURE)
-    coverage = np.minimum(batch.coverage(batch.read(thermometer, "min")), batch.coverage(wind.speed))
+    wind_coverage = np.where(is_wind_assumed, 1, batch.coverage(wind.speed))
+    coverage = np.minimum(batch.coverage(batch.read(thermometer, "min")), wind_coverage)
     sources = [
         solar_source,
         vapour_source,
-        _usual_source(batch, wind.source),
+        np.where(is_wind_assumed, InputSource.ASSUMED, _usual_source(batch, wind.source)),
         _pressure_source(_daily_mean(batch, batch.measured_pressure)),
     ]
     percent = np.where(coverage >= WHOLE_DAY, 100, np.floor(100 * coverage)).astype(np.int64)
@@ -216,7 +228,7 @@ def _day_columns(batch: WindowBatch, sky: Sky, wind: ScreenWind, et0_of_windows:
         "et0_running": et0 if station.window == DAY else by_day.sum(et0_of_windows),
         "complete": coverage >= WHOLE_DAY,
         "coverage": coverage,
-        "solar_basis": describe(lambda code: InputSource(code).name.lower() if code else "", solar_source),
+        "solar_basis": describe(lambda code: InputSource(code).label if code else "", solar_source),
         "extraterrestrial_radiation": top,
         "net_radiation": radiation.net_radiation(solar, longwave),
         "daylight_hours": daylight,

@@ -1,20 +1,20 @@
 """The best estimate of a station's stability and fluxes: its levels are pooled, solved, weighed and given errors."""
 
-import math
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from mastwatch.compute import air
 from mastwatch.compute.arrays import BoolArray, FloatArray, first_known, quiet, where_known
-from mastwatch.compute.estimates import energy
-from mastwatch.compute.estimates.energy import IMPOSSIBLE_FLUX, THEORY_ERROR, Estimate
+from mastwatch.compute.estimates import energy, fitted
+from mastwatch.compute.estimates.energy import Estimate
+from mastwatch.compute.estimates.learned_roughness import Roughness
 from mastwatch.compute.estimates.learning import Learner
-from mastwatch.compute.estimates.level_weights import LevelPair, choose_level_pair, pooled_readings
-from mastwatch.compute.estimates.roughness import Roughness
+from mastwatch.compute.estimates.level_weights import LevelPair, choose_level_pair, in_surface_layer, pooled_readings
+from mastwatch.compute.estimates.roughness import to_drag
 from mastwatch.compute.estimates.solver import ProfileInputs, Solver
 from mastwatch.compute.frames import Columns
-from mastwatch.compute.observed.levels import MastProfiles
+from mastwatch.compute.observed.levels import MastProfiles, pick
 from mastwatch.compute.observed.sky import InputSource
 from mastwatch.compute.scores import NORMAL_90
 from mastwatch.compute.surface import footprint, stability
@@ -28,22 +28,18 @@ FREE_CONVECTION_ZETA = -2.0
 """The end of the range over which the Dyer functions were measured."""
 _CLEAR_SHEAR = 5
 """Standard uncertainties of Δu from which the two-level solution beats an assumed roughness."""
-
-# The errors below are standard uncertainties, chosen with the masts of docs/validation.md in view.
-_ROUGHNESS_ERROR, _DRAG_ERROR = 0.45, 0.085
-"""The error of ln z0; and for smooth ground, where that has almost no effect, the relative error of ln(z/z0)."""
-_ASSUMED_FACTOR = math.e
-"""An assumed z0 is uncertain by 1 in its logarithm."""
-_ROUGHEST_ASSUMED = 1 / 40
-"""It may as well be this share of the mast's height, since tall masts stand among tall things."""
-_BURST_FRICTION, _BURST_HEAT, _BURST_SHARE = 0.032, 9.0, 4.0
-"""Bursts and waves carry flux that no mean profile shows: in m/s of u*; and, for each m/s of the site's misfit, in W/m²
-of H and W/m² per K of Δθ."""
+_LARGEST_BOWEN_RATIO = 100
+"""Beyond this LE is zero within its error, and the ratio means nothing."""
+_MIXED_LAYER_DEPTH = 1000
+"""The usual depth [m] of the convective boundary layer, whose eddies add to σu."""
+_LARGEST_TURBULENCE_RATIO = 3
+"""If σu is further than this factor from its expected value, it shows a change of wind or a smoothing sensor."""
 
 
 @dataclass(frozen=True)
 class Fluxes:
-    mast: MastProfiles
+    solver: Solver
+    """With the levels that were used."""
     roughness: Roughness
     layer: SurfaceLayer
     """NaN wherever the window is unusable."""
@@ -52,24 +48,29 @@ class Fluxes:
     from_shear: BoolArray
     """Where it rests on the difference of two winds rather than on z0."""
     impossible: BoolArray
-    """Where the profiles ask for a heat flux that cannot be."""
+    """Where the profiles ask for a heat flux that cannot be, or say nothing about it."""
     friction_error: FloatArray
     heat_error: FloatArray
     latent: Estimate
 
     @property
+    def mast(self) -> MastProfiles:
+        return self.solver.mast
+
+    @property
     def zeta(self) -> FloatArray:
         """z/L at the upper anemometer."""
-        return np.asarray(self.layer.inverse_obukhov_length * self.mast.wind.heights[len(self.mast.wind) - 1])
+        return np.asarray(self.layer.inverse_obukhov_length * self.mast.upper_height)
 
     def columns(self) -> Columns:
         layer, zeta, latent = self.layer, self.zeta, self.latent
         solutions = {"": np.isnan(zeta), "one-level": ~self.has_gradient, "two-level": self.from_shear}
         latitude, inverse_length = self.mast.batch.setting("latitude"), layer.inverse_obukhov_length
         depth = surface_layer_depth(layer.friction_velocity, inverse_length=inverse_length, latitude=latitude)
+        bowen_ratio = layer.sensible_heat_flux / latent.value
         return {
-            "obukhov_length": layer.obukhov_length,
-            "zeta": zeta,
+            "obukhov_length": stability.meaningful_length(inverse_length, self.mast.upper_height),
+            "zeta": stability.meaningful_zeta(zeta),
             "stability": stability.stability_class(zeta),
             "pasquill": stability.pasquill_class(inverse_length, roughness=self.roughness.of_fetch),
             "solution": np.select(list(solutions.values()), list(solutions), "anchored"),
@@ -81,7 +82,7 @@ class Fluxes:
             "sensible_heat_flux_uncertainty": where_known(zeta, NORMAL_90 * self.heat_error),
             "latent_heat_flux": latent.value,
             "latent_heat_flux_uncertainty": where_known(latent.value, NORMAL_90 * latent.error),
-            "bowen_ratio": layer.sensible_heat_flux / latent.value,
+            "bowen_ratio": np.where(np.abs(bowen_ratio) <= _LARGEST_BOWEN_RATIO, bowen_ratio, np.nan),
             "surface_layer_depth": depth,
             "footprint_peak": self._footprint(10 * depth, None),
             "footprint_80": self._footprint(10 * depth, 0.8),
@@ -93,6 +94,7 @@ class Fluxes:
             (friction > footprint.LEAST_FRICTION_VELOCITY)
             & (height * self.layer.inverse_obukhov_length > footprint.MOST_UNSTABLE_ZETA)
             & (height > footprint.ROUGHNESS_SUBLAYER * self.roughness.of_fetch)
+            & (height < footprint.ENTRAINMENT_SHARE * boundary_layer_depth)
         )
         return footprint.footprint_distance(
             height=np.where(holds, height, np.nan),
@@ -104,60 +106,74 @@ class Fluxes:
 
 
 @quiet
-def estimate_fluxes(solver: Solver, roughness: Roughness, misfit: FloatArray, learner: Learner) -> Fluxes:
-    """`misfit` [m/s] is how far the site's wind has strayed from the theory before."""
+def estimate_fluxes(solver: Solver, roughness: Roughness, learner: Learner) -> Fluxes:
+    """Solve each window with the levels that are within its surface layer."""
+    solver = in_surface_layer(solver, roughness.of_fetch)
     mast = solver.mast
     pair = choose_level_pair(mast.temperature, roughness.of_fetch)
-    readings = pooled_readings(solver, pair, roughness.of_fetch)
-    anchored = solver.anchored(readings, roughness.of_fetch)
-    friction_from_inputs, heat_from_inputs = _errors_from_inputs(solver, readings, pair, anchored, roughness)
+    pooled = pooled_readings(solver, pair, roughness.of_fetch)
+    anchored = solver.anchored(pooled, roughness.of_fetch)
+    friction_error, heat_error = _errors_from_thermometers(solver, pooled, pair, anchored, roughness)
+    readings, foot, layer, from_shear = _with_clear_shear(solver, pooled, anchored, roughness)
+    drag_error = np.where(from_shear, fitted.PROFILE_ERROR, roughness.drag_error)
 
-    one_level = _beside_gradient(solver, readings, pair, roughness)
-    readings, foot, layer, from_shear = _with_clear_shear(solver, readings, anchored, roughness)
-    by_gradient = _heat_by_gradient(solver, readings, pair, layer, heat_from_inputs, one_level)
-    layer, heat_error = _with_energy_balance(solver, readings, foot, layer, by_gradient, one_level, roughness)
-    layer, heat_error = _with_one_thermometer(solver, readings, layer, heat_error, roughness, learner)
+    one_level, one_level_error = _solve_one_level(solver, pooled, pair, layer, roughness, learner)
+    heat_error = np.hypot(heat_error, drag_error * layer.sensible_heat_flux)
+    by_gradient = _heat_by_gradient(solver, readings, pair, layer, heat_error, one_level)
+    layer, heat_error = _with_energy_balance(solver, readings, foot, layer, by_gradient, one_level, one_level_error)
+    layer = _with_turbulence(mast, layer.where(readings.has_gradient, one_level))
 
-    impossible = np.abs(layer.sensible_heat_flux) > IMPOSSIBLE_FLUX
+    from_wind = air.VON_KARMAN * to_drag(roughness.of_fetch, pooled.wind_height) * fitted.WIND_ERROR
+    friction_error = np.sqrt(friction_error**2 + (drag_error * layer.friction_velocity) ** 2 + from_wind**2)
+    heat_error = np.hypot(heat_error, fitted.HEAT_FLOOR)
+    impossible = Estimate(layer.sensible_heat_flux, heat_error).is_impossible
     layer = layer.where(~impossible & (mast.strongest_wind >= CALM), SurfaceLayer(*[solver.batch.unknown] * 4))
-    site_error = misfit / np.maximum(mast.strongest_wind, misfit)
-    friction_from_theory = np.hypot(THEORY_ERROR / 3, site_error) * layer.friction_velocity
-    friction_error = np.sqrt(friction_from_inputs**2 + friction_from_theory**2 + _BURST_FRICTION**2)
-    heat_from_bursts = misfit * (_BURST_HEAT + _BURST_SHARE * first_known(np.abs(mast.delta_theta), 0))
-    heat_error = np.sqrt(heat_error**2 + heat_from_bursts**2 + (site_error * layer.sensible_heat_flux) ** 2)
     latent = energy.estimate_latent_heat(solver, roughness, layer, heat_error, friction_error)
     return Fluxes(
-        mast, roughness, layer, readings.has_gradient, from_shear, impossible, friction_error, heat_error, latent
+        solver, roughness, layer, readings.has_gradient, from_shear, impossible, friction_error, heat_error, latent
     )
 
 
-def _errors_from_inputs(
+def _errors_from_thermometers(
     solver: Solver, readings: ProfileInputs, pair: LevelPair, anchored: SurfaceLayer, roughness: Roughness
 ) -> tuple[FloatArray, FloatArray]:
-    """Return the errors of u* and of H that follow from the thermometers' and from z0's, through the solver itself."""
+    """Return the errors of u* and of H that follow from the thermometers' mismatch, through the solver itself.
+
+    If the mismatch leaves no solution, the error is the whole value.
+    """
     accuracy = solver.mast.temperature.accuracy
     mismatch = np.hypot(first_known(accuracy[pair.lower], 0), accuracy[pair.upper])
     warmer = solver.anchored(readings.warmer(mismatch), roughness.of_fetch)
-    log_error = np.fmax(_ROUGHNESS_ERROR, _DRAG_ERROR * np.log(readings.wind_height / roughness.of_fetch))
-    as_likely = np.maximum(_ASSUMED_FACTOR * roughness.of_fetch, _ROUGHEST_ASSUMED * solver.mast.top_height)
-    rougher = solver.anchored(readings, np.where(roughness.assumed, as_likely, roughness.of_fetch * np.exp(log_error)))
-
-    def error(value: FloatArray, if_warmer: FloatArray, if_rougher: FloatArray) -> FloatArray:
-        """Return the error from perturbing the inputs. If that leaves no solution, the error is the whole value."""
-        return np.hypot(first_known(if_warmer - value, value), first_known(if_rougher - value, value))
-
-    return (
-        error(anchored.friction_velocity, warmer.friction_velocity, rougher.friction_velocity),
-        error(anchored.sensible_heat_flux, warmer.sensible_heat_flux, rougher.sensible_heat_flux),
+    friction, heat = anchored.friction_velocity, anchored.sensible_heat_flux
+    return first_known(warmer.friction_velocity - friction, friction), first_known(
+        warmer.sensible_heat_flux - heat, heat
     )
 
 
-def _beside_gradient(solver: Solver, readings: ProfileInputs, pair: LevelPair, roughness: Roughness) -> SurfaceLayer:
-    """Return the one-level scheme, where it is good enough to correct two thermometers, or they are poor enough."""
-    sky = solver.sky
-    is_worth_it = sky.net_is_measured | ((sky.solar_source == InputSource.MEASURED) & (pair.siting_error > 1))
-    is_worth_it &= ~energy.is_smooth(roughness)
-    return solver.one_level(readings, roughness.of_fetch, readings.has_gradient & is_worth_it)
+def _solve_one_level(
+    solver: Solver,
+    readings: ProfileInputs,
+    pair: LevelPair,
+    layer: SurfaceLayer,
+    roughness: Roughness,
+    learner: Learner,
+) -> tuple[SurfaceLayer, FloatArray]:
+    """Solve the one-level scheme where there is one thermometer, and where it can correct the gradient of two.
+
+    Returns the solution and the error of its H. Earlier days' gradients show how far the assumed α is off. That
+    corrects the scheme while a thermometer is out. Beside the gradient it only adds to the error, so that the two
+    estimates stay independent, and a desert or a melting surface is left to the gradient.
+    """
+    sky, in_sublayer = solver.sky, pair.siting_error > 1
+    helps = sky.net_is_measured | ((sky.solar_source == InputSource.MEASURED) & in_sublayer)
+    helps &= ~solver.is_snow_or_water(roughness.of_fetch)
+    moisture, error = solver.moisture(roughness.of_fetch), energy.one_level_error(sky)
+    if len(solver.mast.temperature) > 1:
+        by_gradient = np.where(readings.has_gradient & ~in_sublayer, layer.sensible_heat_flux, np.nan)
+        correction, heat_per_moisture = energy.learn_moisture(solver, moisture, by_gradient, learner)
+        moisture = np.where(readings.has_gradient, moisture, moisture + correction)
+        error = np.where(readings.has_gradient, np.hypot(error, correction * heat_per_moisture), error)
+    return solver.one_level(readings, roughness.of_fetch, helps | ~readings.has_gradient, moisture), error
 
 
 def _with_clear_shear(
@@ -190,7 +206,7 @@ def _heat_by_gradient(
     heat = np.where(convecting, _free_convection(solver, readings), layer.sensible_heat_flux)
     heat = np.where(readings.has_gradient, heat, np.nan)
     share_left = np.abs(first_known(heat / layer.sensible_heat_flux, 1)).clip(max=1)
-    from_theory = np.hypot(THEORY_ERROR, pair.height_error) * heat
+    from_theory = fitted.THEORY_ERROR * heat
     # A thermometer among the plants may as well hide a flux as feign one.
     from_siting = pair.siting_error * np.fmax(np.abs(heat), np.abs(one_level.sensible_heat_flux))
     return Estimate(heat, np.sqrt((from_inputs * share_left) ** 2 + from_theory**2 + from_siting**2))
@@ -216,12 +232,10 @@ def _with_energy_balance(
     layer: SurfaceLayer,
     by_gradient: Estimate,
     one_level: SurfaceLayer,
-    roughness: Roughness,
+    one_level_error: FloatArray,
 ) -> tuple[SurfaceLayer, FloatArray]:
     """Return the gradient's H weighed against the one-level scheme's, with u* and L to match; and the error of H."""
-    by_balance = Estimate(
-        one_level.sensible_heat_flux, energy.one_level_error(solver, roughness, one_level.sensible_heat_flux)
-    )
+    by_balance = Estimate(one_level.sensible_heat_flux, one_level_error)
     heat, weight = by_gradient.weighed_with(by_balance), by_gradient.weight_of(by_balance)
 
     temperature, pressure, similarity = (
@@ -247,17 +261,18 @@ def _with_energy_balance(
     return heated.where(heat.value > 0, cooled).where(changed, layer), heat.error
 
 
-def _with_one_thermometer(
-    solver: Solver,
-    readings: ProfileInputs,
-    layer: SurfaceLayer,
-    error: FloatArray,
-    roughness: Roughness,
-    learner: Learner,
-) -> tuple[SurfaceLayer, FloatArray]:
-    """Where only one thermometer is available, use the one-level scheme with the learned surface moisture."""
-    alone = ~readings.has_gradient
-    if len(solver.mast.temperature) > 1:
-        moisture = energy.learn_moisture(solver, roughness, np.where(alone, np.nan, layer.sensible_heat_flux), learner)
-        layer = solver.one_level(readings, roughness.of_fetch, alone, moisture).where(alone, layer)
-    return layer, np.where(alone, energy.one_level_error(solver, roughness, layer.sensible_heat_flux), error)
+def _with_turbulence(mast: MastProfiles, layer: SurfaceLayer) -> SurfaceLayer:
+    """Move u* towards the value that the window's own σu gives. H stays, and θ* and L follow."""
+    spreads = mast.wind.statistic(mast.batch, "std")
+    spread = pick(spreads, mast.wind.least(-mast.wind.heights, (spreads > 0) & ~mast.shadowed))
+    # Panofsky and others (1977), with σu = 2.5 u* in neutral air.
+    convection = 0.5 * _MIXED_LAYER_DEPTH * np.maximum(-layer.inverse_obukhov_length, 0)
+    ratio = spread / (layer.friction_velocity * np.cbrt(2.5**3 + convection))
+    is_usable = np.abs(np.log(ratio)) < np.log(_LARGEST_TURBULENCE_RATIO)
+    factor = np.where(is_usable, ratio**fitted.TURBULENCE_WEIGHT, 1)
+    return SurfaceLayer(
+        layer.inverse_obukhov_length / factor**3,
+        layer.friction_velocity * factor,
+        layer.temperature_scale / factor,
+        layer.sensible_heat_flux,
+    )

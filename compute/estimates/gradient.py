@@ -27,11 +27,11 @@ class Gradient:
             "potential_temperature_difference": batch.delta_theta,
             "richardson": self.richardson,
             "mixing": stability.mixing_regime(self.richardson),
-            "gradient_obukhov_length": self.layer.obukhov_length,
+            "gradient_obukhov_length": stability.meaningful_length(self.layer.inverse_obukhov_length, heights[1]),
             "gradient_friction_velocity": self.layer.friction_velocity,
             "gradient_sensible_heat_flux": self.layer.sensible_heat_flux,
-            "lee_obukhov_length": 1 / by_lee,
-            "simple_obukhov_length": 1 / by_richardson,
+            "lee_obukhov_length": stability.meaningful_length(by_lee, heights[1]),
+            "simple_obukhov_length": stability.meaningful_length(by_richardson, heights[1]),
         }
 
 

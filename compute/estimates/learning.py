@@ -29,6 +29,10 @@ class Learner:
 
     def regress(self, name: str, features: FloatArray, penalties: FloatArray, target: FloatArray) -> FloatArray:
         """Return the `target` as ridge regression on the `features` predicts it."""
+        return np.asarray((features * self.coefficients(name, features, penalties, target)).sum(axis=1))
+
+    def coefficients(self, name: str, features: FloatArray, penalties: FloatArray, target: FloatArray) -> FloatArray:
+        """Return, by window and feature, the coefficients of the ridge regression over earlier days."""
         size = len(penalties)
         rows = np.where((np.isnan(target) | ~self.training_mask)[:, None], 0, np.column_stack((features, target)))
         daily = np.zeros((len(self.batch.days), size * (size + 1)))
@@ -37,7 +41,7 @@ class Learner:
             daily[day] = np.einsum("ni,nj->ij", own[:, :size], own).ravel()
         sums = self._earlier_sums(name, daily).reshape(-1, size, size + 1)
         weights = np.linalg.solve(sums[..., :size] + np.diag(penalties), sums[..., size:])[..., 0]
-        return np.asarray((features * weights[self.batch.day_index]).sum(axis=1))
+        return np.asarray(weights[self.batch.day_index])
 
     def mean(self, name: str, values: FloatArray, *, prior: float) -> FloatArray:
         """Return the mean of the earlier days' `values`, which begins as the `prior`."""

@@ -8,16 +8,10 @@ from mastwatch.compute import air
 from mastwatch.compute.arrays import FloatArray, IntArray, first_known, quiet
 from mastwatch.compute.estimates.solver import ProfileInputs, Solver
 from mastwatch.compute.observed.levels import Profile, pick
+from mastwatch.compute.surface.wind import surface_layer_depth
 
-# These give relative errors, and were chosen with the masts of docs/validation.md in view.
 _SUBLAYER = 10
-"""Within about this many roughness lengths of the ground a sensor feels single plants, and its error reaches 1."""
-_CONSTANT_FLUX_DEPTH = 100
-"""The height [m] at which the error of taking the flux there for the ground's reaches 1."""
-_ROUGHNESS_ERROR = 0.5
-"""The standard error of ln z0."""
-_DIFFERENCE_ERROR = 0.14
-"""The error of a typical difference of temperature or humidity between two sensors, one unit of ln z apart."""
+"""The depth of the roughness sublayer in roughness lengths. Within it a sensor feels single plants."""
 
 
 @dataclass(frozen=True)
@@ -30,7 +24,6 @@ class LevelPair:
     weights: FloatArray
     siting_error: FloatArray
     """The relative error that comes of the lower level being among the plants."""
-    height_error: FloatArray
 
 
 @quiet
@@ -41,11 +34,9 @@ def choose_level_pair(profile: Profile, roughness: FloatArray) -> LevelPair:
     clear = profile.least(heights, has_higher & (heights > _SUBLAYER * roughness))
     lower = np.where(clear < 0, profile.least(-heights, has_higher), clear)
     log_ratio = np.log(heights / profile.height(lower))
-    variance = (heights / _CONSTANT_FLUX_DEPTH) ** 2 + (_DIFFERENCE_ERROR / log_ratio) ** 2
-    upper = np.where(lower < 0, profile.top, profile.least(variance, log_ratio > 0))
-    weights = np.where(profile.available & (log_ratio > 0), 1 / variance, 0)
-    siting_error = _SUBLAYER * roughness / profile.height(lower)
-    return LevelPair(lower, upper, weights, siting_error, profile.height(upper) / _CONSTANT_FLUX_DEPTH)
+    # The further apart two sensors are, the less their mismatch matters.
+    weights = np.where(profile.available & (log_ratio > 0), log_ratio**2, 0)
+    return LevelPair(lower, profile.top, weights, _SUBLAYER * roughness / profile.height(lower))
 
 
 def weighted_mean(by_level: FloatArray, weights: FloatArray) -> FloatArray:
@@ -54,14 +45,29 @@ def weighted_mean(by_level: FloatArray, weights: FloatArray) -> FloatArray:
 
 
 @quiet
+def in_surface_layer(solver: Solver, roughness: FloatArray) -> Solver:
+    """Return a solver with only the levels that are within each window's surface layer.
+
+    The depth of that layer comes from a first solution with the lowest levels that are clear of the canopy.
+    """
+    mast, sublayer = solver.mast, _SUBLAYER * roughness
+    if max(len(mast.wind), len(mast.temperature), len(mast.humidity)) <= 2:
+        return solver
+    lowest = replace(solver, mast=mast.within(np.zeros(len(roughness)), sublayer))
+    layer = lowest.anchored(lowest.outermost(), roughness)
+    depth = surface_layer_depth(
+        layer.friction_velocity, inverse_length=layer.inverse_obukhov_length, latitude=mast.batch.setting("latitude")
+    )
+    return replace(solver, mast=mast.within(depth, sublayer))
+
+
+@quiet
 def pooled_readings(solver: Solver, pair: LevelPair, roughness: FloatArray) -> ProfileInputs:
     """Return the best levels' readings, adjusted to the weighted mean of all levels along the profile."""
     mast, similarity = solver.mast, solver.batch.shared.similarity
     wind, temperature = mast.wind, mast.temperature
     variance = (
-        (_ROUGHNESS_ERROR / np.log(wind.heights / roughness)) ** 2
-        + (_SUBLAYER * roughness / wind.heights) ** 2
-        + (wind.heights / _CONSTANT_FLUX_DEPTH) ** 2
+        (_SUBLAYER * roughness / wind.heights) ** 2
         + (wind.accuracy[:, None] / np.maximum(wind.values, wind.accuracy[:, None])) ** 2
         + mast.shadowed
     )

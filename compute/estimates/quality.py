@@ -12,8 +12,13 @@ from mastwatch.compute.frames import Columns
 from mastwatch.compute.model.flags import Reason
 from mastwatch.compute.observed.levels import MastProfiles, pick
 from mastwatch.compute.observed.sky import Sky
+from mastwatch.compute.scores import NORMAL_90
 
 TOO_STABLE_ZETA = 1.0
+_SMALL_HEAT = 75
+"""An interval of H may exceed H by this much [W/m²], since an H near zero is a result too."""
+_MOST_DOWNWARD_HEAT = 250
+"""Only a foehn over melting ice, or desert air over an oasis, gives the surface more heat [W/m²] than this."""
 
 
 class Quality(StrEnum):
@@ -53,24 +58,42 @@ def _reasons_unusable(fluxes: Fluxes) -> Reasons:
 
 
 def _reasons_doubtful(sky: Sky, gradient: Gradient, fluxes: Fluxes, alerted: BoolArray) -> Reasons:
-    mast, wind, zeta = fluxes.mast, fluxes.mast.wind, fluxes.zeta
-    has_temperature = ~np.isnan(mast.mean_temperature) & mast.batch.shared.has_steady_windows
+    """A station is judged on what it can measure, so a sensor that it never had is no reason for doubt."""
+    mast, wind, roughness = fluxes.mast, fluxes.mast.wind, fluxes.roughness
+    is_steady = mast.batch.shared.has_steady_windows
+    thermometers = len(mast.temperature) if is_steady else 0
+    is_one_level = ~np.isnan(fluxes.zeta) & ~fluxes.has_gradient
+    zeta = fluxes.layer.inverse_obukhov_length * mast.top_height
     shear = mast.top_wind - wind.value(wind.bottom)
     shear_error = np.hypot(wind.accuracy[wind.bottom], wind.accuracy[wind.top])
     convecting_by_richardson = (gradient.richardson < -1) & (shear > 0) & (zeta < 0)
+    measured = roughness.mast.wind  # It also has the levels above this window's surface layer.
     return {
-        Reason.NEUTRAL_AIR_ASSUMED: _has_no_solution(fluxes) & ~fluxes.has_gradient,
-        Reason.ONE_THERMOMETER: has_temperature & ~fluxes.has_gradient,
-        Reason.UPPER_ANEMOMETER_OUT: (wind.top >= 0) & ~wind.available[len(wind) - 1],
+        Reason.NEUTRAL_AIR_ASSUMED: _has_no_solution(fluxes) & ~fluxes.has_gradient & (thermometers > 0),
+        Reason.ONE_THERMOMETER: is_one_level
+        & ((thermometers > 1) | fluxes.solver.is_snow_or_water(roughness.of_fetch)),
+        Reason.UPPER_ANEMOMETER_OUT: (measured.top >= 0) & ~measured.available[len(measured) - 1],
         Reason.REVERSED_SHEAR: shear < 0,
         Reason.TINY_SHEAR: (shear >= 0) & (shear < 2 * shear_error),
         Reason.TOO_STABLE: zeta > TOO_STABLE_ZETA,
         Reason.FREE_CONVECTION: (zeta < FREE_CONVECTION_ZETA) | convecting_by_richardson,
-        Reason.UNSTEADY: _is_unsteady(mast),
-        Reason.WIND_THROUGH_THE_MAST: mast.shadowed.any(axis=0),
+        Reason.UNSTEADY: _is_unsteady(mast) & is_steady,
+        Reason.WIND_THROUGH_THE_MAST: (mast.shadowed & wind.available).any(axis=0),
         Reason.MORE_HEAT_THAN_THE_RADIATION_SUPPLIES: fluxes.layer.sensible_heat_flux > _most_heat(sky),
         Reason.INSTRUMENT_ALERT: alerted,
+        Reason.IMPLAUSIBLE_ROUGHNESS: roughness.too_rough | roughness.contradicts_configuration,
+        Reason.ROUGHNESS_METHODS_DISAGREE: roughness.methods_disagree,
+        Reason.LARGE_UNCERTAINTY: _has_large_uncertainty(fluxes),
+        Reason.IMPLAUSIBLE_DOWNWARD_HEAT_FLUX: fluxes.layer.sensible_heat_flux < -_MOST_DOWNWARD_HEAT,
     }
+
+
+def _has_large_uncertainty(fluxes: Fluxes) -> BoolArray:
+    """Return where the 90 % interval of u* reaches zero, or that of H is far wider than H itself."""
+    layer = fluxes.layer
+    of_friction = NORMAL_90 * fluxes.friction_error > layer.friction_velocity
+    of_heat = NORMAL_90 * fluxes.heat_error > np.abs(layer.sensible_heat_flux) + _SMALL_HEAT
+    return np.asarray(of_friction | of_heat)
 
 
 def _is_unsteady(mast: MastProfiles) -> BoolArray:

@@ -1,20 +1,23 @@
 """Roughness length by sector, method and period, each with its interval or with the reason why there is none."""
 
 from dataclasses import dataclass
+from itertools import compress
 from typing import Self
 
 import numpy as np
 import polars as pl
 
 from mastwatch.compute.air import VON_KARMAN
-from mastwatch.compute.arrays import FloatArray, IntArray, first_known, quiet, where_known
+from mastwatch.compute.arrays import BoolArray, FloatArray, IntArray, first_known, quiet, where_known
 from mastwatch.compute.estimates.roughness import (
+    CLEARANCE,
     Method,
     daily_sums,
     has_stability,
     lacking,
     possible,
     reference_height,
+    strongest_hour,
     to_drag,
     to_roughness,
 )
@@ -36,6 +39,9 @@ FEWEST_DAYS = 3
 _SPELL_DAYS = 7
 _LASTING_ERROR = 0.035
 """The relative error of the drag: how far two long samples of one sector differ beyond their scatter."""
+_FETCH_DIFFERENCE = 0.15
+"""Sound methods differ by up to this share of the drag, which at 10 m over grass is a factor of 2.5 in z0."""
+_LARGEST_DRAG = 1 / np.log(CLEARANCE)
 _NEUTRAL_DEPTH = 1000
 """The depth of the near-neutral boundary layer [m]. The footprint hardly depends on it."""
 _RARE = 0.01
@@ -156,43 +162,60 @@ class RoughnessRecord:
         if not len(self.days):
             return empty
         whole = np.full_like(self.days, self.days[0]), np.full_like(self.days, self.days[-1] + 1)
-        frames = [self._rows("all", method, *whole) for method in Method]
-        possible = [method for method in Method if not self.lacking(method)]
-        frames += [self._rows(span, method, *bounds(self.days, span)) for span in spans for method in possible]
+        usable, frames = [method for method in Method if not self.lacking(method)], []
+        for period, (first, following) in [("all", whole), *((span, bounds(self.days, span)) for span in spans)]:
+            by_method = {method: self.pool(method, first) for method in (Method if period == "all" else usable)}
+            frames += [self._rows(period, method, by_method, first, following) for method in by_method]
         return pl.concat([empty, *(frame.select(empty.columns) for frame in frames)])
 
     def whole_table(self) -> pl.DataFrame:
         """Return the rows of `roughness`."""
         return self.table("year", "season", "month")
 
-    def _rows(self, period: str, method: Method, first: IntArray, following: IntArray) -> pl.DataFrame:
-        station, pooled, width = self.station, self.pool(method, first), len(self.sectors)
+    @quiet
+    def _disagree(self, first: Pooled, second: Pooled) -> BoolArray:
+        """Return where two methods differ far more than their intervals and their different fetches allow."""
+        allowed = np.hypot(first.margin, second.margin) + _FETCH_DIFFERENCE * (first.drag + second.drag) / 2
+        return np.asarray(np.abs(first.drag - second.drag) > allowed).ravel()
+
+    def _rows(
+        self, period: str, method: Method, by_method: dict[Method, Pooled], first: IntArray, following: IntArray
+    ) -> pl.DataFrame:
+        station, pooled, width = self.station, by_method[method], len(self.sectors)
         start, end = (
             time_series(station.timeline.day_starts(np.unique(days)).repeat(width)) for days in (first, following)
         )
         drag, margin = pooled.drag.ravel(), pooled.margin.ravel()
-        roughness = to_roughness(possible(drag, self.height), self.height)
-        too_smooth = np.isnan(roughness) & ~np.isnan(drag)
+        too_smooth, too_rough = np.isnan(possible(drag, self.height)) & ~np.isnan(drag), drag > _LARGEST_DRAG
+        roughness = to_roughness(np.where(too_smooth | too_rough, np.nan, drag), self.height)
         sectors = np.tile(self.sectors, len(drag) // width)
         rare = period == "all" and float(pooled.count[0, -1]) < _RARE * self.windows
         vaneless = ~np.isnan(sectors) & (not self.has_vane)
+        others = [other for other in by_method if other is not method]
+        disagreeing = [self._disagree(pooled, by_method[other]) for other in others]
 
-        def note(known: int, no_vane: int, is_too_smooth: int, count: int, days: int) -> str:
+        def note(known: int, no_vane: int, smooth: int, rough: int, count: int, days: int, *disagrees: int) -> str:
             if missing := self.lacking(method) or (no_vane and "needs a wind vane"):
                 return missing
-            if is_too_smooth:
+            if smooth:
                 return "smoother than any surface can be: check the anemometers' calibration and exposure"
-            if known and rare:
+            if rough:
+                advice = "set canopy_height" if station.has_steady_windows else "the wind may be a daily mean"
+                return f"too near the anemometer's height to be a roughness length: {advice}"
+            if not known:
+                kind = "near neutral with wind above 2 m/s" if has_stability(station, self.layout) else "of strong wind"
                 return (
+                    f"too little data: {counted(count, 'window')} {kind} on {counted(days, 'day')}; "
+                    f"needs {self.fewest_windows} on {FEWEST_DAYS} days"
+                )
+            notes = [f"disagrees with the {other} method" for other in compress(others, disagrees)]
+            if rare:
+                notes.append(
                     f"only {count} of {self.windows:,} windows were near neutral and windy, so this may not be typical"
                 )
-            if known:
-                return ""
-            kind = "near neutral with wind above 2 m/s" if has_stability(station, self.layout) else "of strong wind"
-            return (
-                f"too little data: {counted(count, 'window')} {kind} on {counted(days, 'day')}; "
-                f"needs {self.fewest_windows} on {FEWEST_DAYS} days"
-            )
+            if method is Method.GUST and not station.has_steady_windows and not strongest_hour(station, self.layout):
+                notes.append("holds only if the wind is that of the strongest hour, and not a daily mean")
+            return "; ".join(notes)
 
         count, days = pooled.count.ravel().astype(np.int64), pooled.days.ravel().astype(np.int64)
         columns: Columns = {
@@ -206,7 +229,7 @@ class RoughnessRecord:
             "days": days,
             "terrain": terrain_class(roughness),
             "rmse": pooled.rmse.ravel() if method is Method.PROFILE else np.full(len(drag), np.nan),
-            "note": describe(note, ~np.isnan(roughness), vaneless, too_smooth, count, days),
+            "note": describe(note, ~np.isnan(roughness), vaneless, too_smooth, too_rough, count, days, *disagreeing),
             "footprint_peak": self.footprint(roughness),
             "footprint_80": self.footprint(roughness, 0.8),
         }

@@ -5,16 +5,25 @@ from functools import cached_property
 
 import numpy as np
 
+from mastwatch.compute import air
 from mastwatch.compute.arrays import BoolArray, FloatArray, IntArray, first_known, quiet
+from mastwatch.compute.estimates import fitted
 from mastwatch.compute.observed.batch import WindowBatch
 from mastwatch.compute.observed.levels import MastProfiles, pick
 from mastwatch.compute.observed.sky import Sky
 from mastwatch.compute.surface.fluxes import SurfaceLayer, solve_anchored
-from mastwatch.compute.surface.one_level import solve_one_level
+from mastwatch.compute.surface.one_level import daytime_heat_flux, solve_day_or_night
 
 Pair = tuple[FloatArray, FloatArray]
-_TALL_ROUGHNESS, _TALL_MOISTURE = 0.5, 0.75
-"""Over trees and buildings, whose z0 [m] is above the first, α is about the second: they evaporate less."""
+_TALL_ROUGHNESS, _TALL_MOISTURE = 0.5, 0.74
+"""Over trees and buildings, whose z0 [m] is above the first, α is the second: the mean of Komatsu's (2005) 0.65 for
+conifers and 0.82 for broad-leaved trees."""
+_USUAL_HUMIDITY = 0.6
+"""The relative humidity of a sunny day over moist grass, for which α is 1."""
+_SMOOTH = 0.002
+"""Below this z0 [m] the surface is snow, ice or water."""
+_NET_WITHOUT_HEAT_FLUX = 60
+"""The net radiation [W/m²] at which Holtslag and van Ulden's H changes sign over moist grass at 15 °C."""
 
 
 @dataclass(frozen=True)
@@ -84,9 +93,18 @@ class Solver:
         return first_known(self._humidity_gradient * np.log(heights[1] / heights[0]), 0)
 
     def moisture(self, roughness: FloatArray | float) -> FloatArray:
-        station = self.batch.shared
-        is_tall = (np.asarray(roughness) > _TALL_ROUGHNESS) & ("surface_moisture" not in station.model_fields_set)
-        return np.where(is_tall, _TALL_MOISTURE, station.surface_moisture)
+        """Return α of the one-level scheme: as configured, or else less under drier air and over a tall canopy."""
+        station, sky = self.batch.shared, self.sky
+        if "surface_moisture" in station.model_fields_set:
+            return np.full(len(self.batch), station.surface_moisture)
+        humidity = np.minimum(sky.vapour_pressure / air.saturation_vapour_pressure(sky.temperature), 1)
+        by_humidity = 1 + fitted.MOISTURE_PER_HUMIDITY * first_known(humidity - _USUAL_HUMIDITY, 0)
+        return by_humidity * np.where(np.asarray(roughness) > _TALL_ROUGHNESS, _TALL_MOISTURE, 1)
+
+    def is_snow_or_water(self, roughness: FloatArray | float) -> BoolArray:
+        """Return where the surface melts or stores the heat that it gets, so that radiation says little about H."""
+        length = self.batch.surface("roughness") if self.batch.shared.states("roughness") else roughness
+        return np.asarray((length < _SMOOTH) | (self.mast.snow > 0) | self.sky.is_snow)
 
     @quiet
     def anchored(
@@ -116,14 +134,16 @@ class Solver:
         wanted: BoolArray,
         moisture: FloatArray | None = None,
     ) -> SurfaceLayer:
-        return solve_one_level(
+        temperature, pressure = readings.temperatures[1], self.batch.pressure
+        heating = np.where(self.is_snow_or_water(roughness), np.minimum(self.sky.heating, 0), self.sky.heating)
+        moisture = self.moisture(roughness) if moisture is None else moisture
+        return solve_day_or_night(
+            heat_flux=daytime_heat_flux(heating, temperature=temperature, pressure=pressure, moisture=moisture),
+            night_scale=fitted.NIGHT_SCALE * np.maximum(_NET_WITHOUT_HEAT_FLUX - heating, 1),
             wind=np.where(wanted, readings.wind, np.nan),
             wind_height=readings.wind_height,
             roughness=roughness,
-            temperature=readings.temperatures[1],
-            net_radiation=self.sky.heating,
-            cloud=self.sky.cloud,
-            pressure=self.batch.pressure,
-            moisture=self.moisture(roughness) if moisture is None else moisture,
+            temperature=temperature,
+            pressure=pressure,
             similarity=self.batch.shared.similarity,
         )

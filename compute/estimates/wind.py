@@ -6,14 +6,16 @@ import numpy as np
 
 from mastwatch.compute.arrays import FloatArray, first_known, quiet, where_known
 from mastwatch.compute.estimates.aloft import Aloft, learn_aloft
+from mastwatch.compute.estimates.learned_roughness import Roughness
 from mastwatch.compute.estimates.learning import Learner
 from mastwatch.compute.estimates.lowest_wind import LowestWind, SimilarityProfile, estimate_lowest_wind
-from mastwatch.compute.estimates.roughness import Roughness
 from mastwatch.compute.estimates.solver import Solver
 from mastwatch.compute.frames import Columns
 from mastwatch.compute.model.columns import wind_column
 from mastwatch.compute.observed.levels import MastProfiles, pick
+from mastwatch.compute.observed.sky import Sky
 from mastwatch.compute.scores import NORMAL_90
+from mastwatch.compute.surface.stability import meaningful_zeta
 from mastwatch.compute.surface.wind import expected_gust, exposure_correction
 
 _USUAL_SPAN = np.log(5)
@@ -32,11 +34,11 @@ class WindProfile:
     aloft: Aloft
 
     def columns(self) -> Columns:
-        mast, roughness = self.mast, self.roughness.of_fetch
+        mast, roughness = self.mast.near_surface, self.roughness.reported
         wind, height = mast.top_wind, mast.top_height
         gust, spread = (pick(mast.wind.statistic(mast.batch, name), mast.wind.top) for name in ("gust", "std"))
         columns: Columns = {
-            "anchored_zeta": self.theory.inverse_length * mast.wind.heights[len(mast.wind) - 1],
+            "anchored_zeta": meaningful_zeta(self.theory.inverse_length * mast.upper_height),
             "wind_estimate": self.lowest.speed,
             "wind_estimate_uncertainty": where_known(self.lowest.speed, NORMAL_90 * self.lowest.error),
             "gust_factor": gust / wind,
@@ -89,9 +91,9 @@ class WindProfile:
 
 
 @quiet
-def wind_profile(solver: Solver, roughness: Roughness, learner: Learner) -> WindProfile:
-    mast = solver.mast
-    layer = solver.anchored(solver.outermost(), roughness.of_profile)
+def wind_profile(mast: MastProfiles, sky: Sky, roughness: Roughness, learner: Learner) -> WindProfile:
+    near_surface, solver = Solver(mast.near_surface, sky), Solver(mast, sky)
+    layer = near_surface.anchored(near_surface.outermost(), roughness.of_profile)
     theory = SimilarityProfile(mast, roughness.of_profile, layer.inverse_obukhov_length)
 
     half_hour = mast.recent(mast.wind), mast.recent(mast.temperature)

@@ -8,9 +8,16 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mastwatch.compute import air
+from mastwatch.compute import air, units
 from mastwatch.compute.arrays import FloatArray, as_float_array, finite, first_known, positive, quiet
 from mastwatch.compute.evaporation import radiation, sun
+
+_AIR = {
+    **dict.fromkeys(("temperature", "temperature_min", "temperature_max"), units.CELSIUS),
+    "vapour_pressure_kpa": units.VAPOUR_KILOPASCALS,
+    "pressure_kpa": units.KILOPASCALS,
+}
+"""The units of the arguments that describe the air."""
 
 
 def saturation_kpa(temperature: ArrayLike) -> FloatArray:
@@ -25,6 +32,7 @@ def vapour_pressure_from_humidity(
     return (saturation_kpa(temperature_min) * high + saturation_kpa(temperature_max) * low) / 200
 
 
+@units.checks_units(**_AIR)
 @quiet
 def penman_monteith(
     *,
@@ -65,6 +73,7 @@ def _reference(
     return finite((0.408 * slope * energy + drying) / (slope + gamma * (1 + as_float_array(cd) * wind)))
 
 
+@units.checks_units(**_AIR)
 @quiet
 def et0_from_net_radiation(
     net_radiation: ArrayLike,
@@ -76,7 +85,10 @@ def et0_from_net_radiation(
     pressure_kpa: ArrayLike,
     soil_heat_flux: ArrayLike = 0.0,
 ) -> FloatArray:
-    """ET0 for a day whose net radiation is known (FAO-56 equation 6)."""
+    """Return ET0 [mm/day] for a day whose net radiation is known (FAO-56 equation 6).
+
+    Radiation and the soil heat flux are in MJ/m² per day, temperatures in °C, and the wind in m/s at 2 m.
+    """
     low, high = as_float_array(temperature_min), as_float_array(temperature_max)
     deficit = (saturation_kpa(low) + saturation_kpa(high)) / 2 - as_float_array(vapour_pressure_kpa)
     energy = as_float_array(net_radiation) - as_float_array(soil_heat_flux)
@@ -107,6 +119,7 @@ def daily_net_longwave(
     )
 
 
+@units.checks_units(solar=units.MEGAJOULES)
 @quiet
 def daily_et0(
     *,
@@ -122,10 +135,44 @@ def daily_et0(
     soil_heat_flux: ArrayLike = 0.0,
     clear_sky: Literal["simple", "full"] = "simple",
 ) -> FloatArray:
-    """Reference evapotranspiration [mm/day] of a day, or of the mean day of a dekad or month.
+    """Compute the reference evapotranspiration of a day, or of the mean day of a dekad or month.
 
-    FAO-56 and ASCE agree at this step. `latitude` is in degrees north and `elevation` in m; pressure
-    follows from it unless given. For a month, take `soil_heat_flux` from `monthly_soil_heat_flux`.
+    Parameters
+    ----------
+    temperature_min, temperature_max : array_like
+        The day's extremes of air temperature in °C.
+    vapour_pressure_kpa : array_like
+        Actual vapour pressure in kPa.
+    wind : array_like
+        Mean wind speed at 2 m in m/s.
+    solar : array_like
+        Global radiation in MJ/m² per day. Multiply a daily mean in W/m² by 0.0864.
+    latitude : array_like
+        Degrees north.
+    day_of_year : array_like
+        From 1 to 366.
+    elevation : array_like
+        Height above sea level in m.
+    pressure_kpa : array_like, optional
+        Air pressure in kPa. By default it follows from the elevation.
+    soil_heat_flux : array_like
+        In MJ/m² per day. For a month, take it from `monthly_soil_heat_flux`.
+    clear_sky : {"simple", "full"}
+        FAO-56's clear-sky radiation, or ASCE's fuller model.
+
+    Returns
+    -------
+    numpy.ndarray
+        ET0 in mm per day. It is negative where dew outweighs evaporation.
+
+    Warns
+    -----
+    UserWarning
+        If the radiation, a temperature or a pressure can only be in another unit.
+
+    References
+    ----------
+    Allen, Pereira, Raes and Smith (1998), FAO-56, equation 6. ASCE's standard agrees at this step.
     """
     pressure = air.standard_pressure(elevation) / 10 if pressure_kpa is None else pressure_kpa
     longwave = daily_net_longwave(
@@ -155,6 +202,7 @@ def monthly_soil_heat_flux(temperature: ArrayLike, previous_temperature: ArrayLi
     return 0.14 * (as_float_array(temperature) - as_float_array(previous_temperature))
 
 
+@units.checks_units(**_AIR, solar=units.MEGAJOULES)
 @quiet
 def period_et0(
     *,
@@ -171,6 +219,7 @@ def period_et0(
 ) -> FloatArray:
     """Reference evapotranspiration for a period of about an hour or less (FAO-56 equation 53).
 
+    The result is in mm for the period. `solar` is in MJ/m², `temperature` in °C and `wind` in m/s at 2 m.
     `clearness` is Rs/Rso, which at night is taken from before sunset. It counts as day while the net
     radiation is positive. ASCE's form has a lower surface resistance by day and a higher one by night.
     A `net_longwave` loss and a `soil_heat_flux` [MJ/m² in the period] take the place of the standard's estimates.

@@ -54,7 +54,7 @@ def _uncertain(column: Column) -> tuple[Column, Column]:
 
 
 _FOOTPRINT = (
-    Column("footprint_peak", "m", "Distance upwind to the ground that counts most at the upper anemometer"),
+    Column("footprint_peak", "m", "Distance upwind to the ground that counts most for the fluxes"),
     Column("footprint_80", "m", "Distance upwind within which 80 % of that footprint lies"),
 )
 _WATER = (
@@ -68,10 +68,14 @@ _STABILITY = (
     Column(
         "obukhov_length",
         "m",
-        "Obukhov length L; empty also when exactly neutral",
+        "Obukhov length L; empty when exactly neutral, and where z/L is beyond ±100",
         standard_name="atmosphere_obukhov_length",
     ),
-    Column("zeta", "", "Stability parameter z/L at the upper anemometer"),
+    Column(
+        "zeta",
+        "",
+        "Stability parameter z/L at the upper anemometer, which is the highest within 50 m; empty beyond ±100",
+    ),
     _text("stability", "unstable, neutral (z/L within 0.05 of zero) or stable"),
     _text("pasquill", "Pasquill class, A to F"),
     *_uncertain(
@@ -96,9 +100,9 @@ _STABILITY = (
             "latent_heat_flux", "W/m2", "Latent heat flux LE, upwards", standard_name="surface_upward_latent_heat_flux"
         )
     ),
-    Column("bowen_ratio", "", "H / LE"),
+    Column("bowen_ratio", "", "H / LE; empty beyond ±100"),
     _text("solution", "What the best estimate rests on: two-level, anchored or one-level"),
-    _text("levels", "The heights of the anemometers and thermometers that were at hand"),
+    _text("levels", "The heights of the anemometers and thermometers that the fluxes used"),
     _text("quality", "good, doubtful or unusable"),
     _text("quality_reason", "Every reason for the quality"),
     _text("alerts", "Comparisons that were in alert when the day began"),
@@ -127,7 +131,7 @@ _WIND = (
     Column("surface_layer_depth", "m", "Rough height above which estimated winds are outside the theory"),
     *_FOOTPRINT,
 )
-_ET0 = Column("et0", "mm", "Reference evapotranspiration")
+_ET0 = Column("et0", "mm", "Reference evapotranspiration; negative for dew, which is subtracted in totals")
 _ET0_BASIS = _text("et0_basis", "Where each input of ET0 came from, and whether the period is incomplete")
 _COMPLETENESS = (
     Column("complete", "", "Whether all of the period has the inputs of ET0", pl.Boolean),
@@ -179,7 +183,7 @@ _ROUGHNESS = (
     _count("days", "Days on which they fell"),
     _text("terrain", "Davenport class"),
     Column("rmse", "m/s", "For the profile method, the error of the lower wind at this z0"),
-    _text("note", "What is lacking, where there is no number"),
+    _text("note", "Why there is no number, or why it is in doubt"),
     *(replace(column, description=f"{column.description}, in neutral air") for column in _FOOTPRINT),
 )
 _EVENTS = (

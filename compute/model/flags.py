@@ -70,6 +70,10 @@ class Reason(IntFlag):
     WIND_THROUGH_THE_MAST = auto()
     MORE_HEAT_THAN_THE_RADIATION_SUPPLIES = auto()
     INSTRUMENT_ALERT = auto()
+    IMPLAUSIBLE_ROUGHNESS = auto()
+    ROUGHNESS_METHODS_DISAGREE = auto()
+    LARGE_UNCERTAINTY = auto()
+    IMPLAUSIBLE_DOWNWARD_HEAT_FLUX = auto()
 
 
 Coded = type[SampleCheck] | type[Fault] | type[Reason]

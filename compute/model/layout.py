@@ -15,6 +15,10 @@ from mastwatch.compute.model.variables import Quantity
 Level = list[Sensor]
 """The sensors of one kind at one height or depth."""
 
+SURFACE_LAYER_DEPTH = 50.0
+"""The most height [m] above the displacement height at which a level describes the surface. It is a tenth of a boundary
+layer of 500 m, which is usual in the neutral air of a moderate wind."""
+
 _OWN_TO_A_STATION = {
     *("id", "formerly", "topic", "field", "std_field", "min_field", "max_field", "components", "missing"),
     *("unit", "scale", "offset", "changes", "since", "until", "boom"),
@@ -30,9 +34,11 @@ class Layout:
     idle: frozenset[str] = frozenset()
     """The ids of the profile's sensors that are not in service."""
     takeovers: Mapping[Quantity, tuple[int, ...]] = field(default_factory=dict)
-    """The instants so far at which another sensor became the lowest or the highest of a quantity."""
+    """The instants so far at which another sensor became one of a quantity's `outer_pair`."""
     reference_height: float | None = None
     """The upper anemometer's height when it became the upper one. Learned drag coefficients refer to it."""
+    surface_layer_top: float = SURFACE_LAYER_DEPTH
+    """The height [m] above the ground from which levels serve only the wind aloft."""
 
     @cached_property
     def slots(self) -> dict[str, int]:
@@ -49,6 +55,7 @@ class Layout:
                     sensor.model_dump_json(exclude=_OWN_TO_A_STATION),
                     sensor.id in self.idle,
                     sensor.boom is None,
+                    sensor.position > self.surface_layer_top,
                     list(own),
                     fields.index(own),
                 )
@@ -78,9 +85,17 @@ class Layout:
         levels = self.levels(*quantities, with_checks=True)
         return [pair for level in levels for pair in pairwise([*level, level[0]] if len(level) > 2 else level)]
 
+    def surface_levels(self, *quantities: Quantity) -> list[Level]:
+        """Return the levels up to `surface_layer_top`. A gradient needs two, so the lowest two always count."""
+        levels = self.levels(*quantities)
+        return [*levels[:2], *(level for level in levels[2:] if level[0].position <= self.surface_layer_top)]
+
     def outer_pair(self, *quantities: Quantity) -> tuple[Sensor | None, Sensor | None]:
-        """Return the first sensor of the lowest and of the highest level. With one level there is only an upper one."""
-        firsts = [level[0] for level in self.levels(*quantities)]
+        """Return the lower and the upper sensor: the first of the lowest and of the highest of the `surface_levels`.
+
+        With one level there is only an upper one.
+        """
+        firsts = [level[0] for level in self.surface_levels(*quantities)]
         return (firsts[0] if len(firsts) > 1 and firsts[0].height else None), (firsts[-1] if firsts else None)
 
     def by_distance(self, height: float | None, *quantities: Quantity) -> list[Sensor]:
@@ -104,7 +119,7 @@ class Layout:
         return sorted([*changes, *takeovers])
 
 
-def resolve_layouts(sensors: Sequence[Sensor], began: Mapping[str, int] | None) -> list[Layout]:
+def resolve_layouts(sensors: Sequence[Sensor], began: Mapping[str, int] | None, displacement: float) -> list[Layout]:
     """Return a mast's layouts in order. `began` has each sensor's first reading, if the record has been consulted."""
     service = {
         sensor.id: sensor.dates & Period(start=ALWAYS.start if began is None else began.get(sensor.id, ALWAYS.end))
@@ -120,7 +135,8 @@ def resolve_layouts(sensors: Sequence[Sensor], began: Mapping[str, int] | None) 
     reference_height = None
     for start, end in pairwise(sorted({ALWAYS.start, *edges, ALWAYS.end})):
         idle = frozenset(name for name, period in service.items() if end not in period)
-        layout = Layout(Period(start, end), tuple(sensor.placed_at(end) for sensor in sensors), idle)
+        placed = tuple(sensor.placed_at(end) for sensor in sensors)
+        layout = Layout(Period(start, end), placed, idle, surface_layer_top=displacement + SURFACE_LAYER_DEPTH)
         for quantity in {sensor.quantity for sensor in sensors}:
             for role, sensor in enumerate(layout.outer_pair(quantity)):
                 if sensor is None or holders.get((quantity, role)) == sensor.id:

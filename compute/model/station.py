@@ -19,6 +19,7 @@ from pydantic import (
 )
 
 from mastwatch.compute.model.amendment import Amendment
+from mastwatch.compute.model.canopy import CANOPY_SHARES, CanopyHeight, canopy_heights
 from mastwatch.compute.model.clock import Clock
 from mastwatch.compute.model.layout import Layout, resolve_layouts
 from mastwatch.compute.model.sensor import Sensor, SensorChange
@@ -36,8 +37,6 @@ from mastwatch.compute.model.timeline import ALWAYS, DAY, HOUR, MINUTE, SECOND, 
 from mastwatch.compute.model.variables import Quantity
 from mastwatch.compute.surface.similarity import Similarity
 
-_ROUGHNESS_SHARE, _DISPLACEMENT_SHARE = 0.1, 0.7
-"""The roughness length and displacement height as shares of a closed canopy's height."""
 _OWN_TO_A_STATION = {
     *("id", "name", "simulated", "latitude", "longitude", "elevation", "timezone", "roughness", "displacement"),
     *("canopy_height", "mast_shadow", "radiation", "missing", "clock", "alerts", "topics", "select", "watch"),
@@ -118,8 +117,9 @@ class Station(Settings):
     """z0 [m], used until one has been measured. With neither this nor `canopy_height`, that of grass is assumed."""
     displacement: float = Field(0.0, ge=0)
     """The displacement height [m]: about 0.7 of the canopy's. With three levels of wind, it is fitted if not given."""
-    canopy_height: float | None = Field(None, gt=0, le=100)
-    """The height of crop, trees or buildings [m]. By default `roughness` is then 0.1 of it, and `displacement` 0.7."""
+    canopy_height: CanopyHeight | None = None
+    """The height of crop, trees or buildings [m]. By default `roughness` is then 0.1 of it, and `displacement` 0.7.
+    For a growing crop, give a list such as `[{ at = 2024-05-01, height = 0 }, { at = 2024-08-01, height = 2 }]`."""
     wind_heights: tuple[Annotated[float, Field(gt=0, le=300)], ...] = (2, 10, 50, 100)
     """Heights [m] to estimate the wind for."""
     sectors: int = Field(8, ge=1, le=36)
@@ -133,7 +133,7 @@ class Station(Settings):
     humidity_buoyancy: bool = False
     """Whether the humidity gradient counts towards stability."""
     surface_moisture: float = Field(1.0, ge=0, le=1.4)
-    """α of the one-level scheme: 1 for moist grass, less for dry ground. By default 0.75 where z0 is over 0.5 m."""
+    """α of the one-level scheme: 1 for moist grass, less for dry ground. By default it is estimated."""
     missing: tuple[float | str, ...] = (-9999, -7999, -6999, -999, 7999)
     """Markers of a missing reading."""
     clock: Clock = Clock()
@@ -169,10 +169,13 @@ class Station(Settings):
 
     @model_validator(mode="after")
     def _surface(self) -> Self:
-        """Derive the surface's defaults. They stay out of `settings`, and so follow changes of other settings."""
-        for name, share in (("roughness", _ROUGHNESS_SHARE), ("displacement", _DISPLACEMENT_SHARE)):
+        """Derive the surface's defaults. They stay out of `settings`, and so follow changes of other settings.
+
+        If the canopy's height changes, these are the values for its lowest.
+        """
+        for name, share in CANOPY_SHARES.items():
             if self.canopy_height and name not in self.model_fields_set:
-                vars(self)[name] = share * self.canopy_height
+                vars(self)[name] = share * min(canopy_heights(self.canopy_height))
         return self
 
     @model_validator(mode="after")
@@ -205,7 +208,8 @@ class Station(Settings):
                 )
         heights = [sensor.height for sensor in in_profile if sensor.quantity is Quantity.WIND_SPEED]
         if heights and max(filter(None, heights)) <= self.displacement + self.roughness * bool(self.canopy_height):
-            raise ValueError(f"no anemometer is clear of canopy_height = {self.canopy_height:g} m. Lower or remove it.")
+            lowest = min(canopy_heights(self.canopy_height or self.displacement))
+            raise ValueError(f"no anemometer is clear of canopy_height = {lowest:g} m. Lower or remove it.")
         return self
 
     @property
@@ -323,7 +327,7 @@ class Station(Settings):
     @cached_property
     def layouts(self) -> list[Layout]:
         """The layout of each period of its record, in order."""
-        return resolve_layouts(list(self.sensors.values()), self.history.began)
+        return resolve_layouts(list(self.sensors.values()), self.history.began, self.displacement)
 
     @cached_property
     def layout(self) -> Layout:

@@ -13,6 +13,7 @@ from mastwatch.compute.arrays import FloatArray
 
 class Quantity(StrEnum):
     WIND_SPEED = "wind_speed"
+    HIGHEST_HOURLY_WIND = "highest_hourly_wind"
     WIND_DIRECTION = "wind_direction"
     AIR_TEMPERATURE = "air_temperature"
     DEW_POINT = "dew_point"
@@ -178,6 +179,8 @@ _SOIL_PROBES = DriftCheck(
 
 VARIABLES: Mapping[Quantity, Variable] = {
     Quantity.WIND_SPEED: Variable("m/s", _SPEED, (0, 75), 0.1, 12, 1, needs_height=True, standard_name="wind_speed"),
+    # The strongest hourly mean of a day, such as KNMI's FHX. The day's gust is compared with it.
+    Quantity.HIGHEST_HOURLY_WIND: Variable("m/s", _SPEED, (0, 75), 0.1, needs_height=True),
     Quantity.WIND_DIRECTION: Variable(
         "deg", {"deg": Unit(), "rad": Unit(180 / np.pi)}, (0, 360), 3, None, 1, standard_name="wind_from_direction"
     ),

@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 from mastwatch.compute import air
 from mastwatch.compute.aggregate.sensor_windows import SensorWindows
 from mastwatch.compute.arrays import BoolArray, FloatArray, IntArray, as_float_array, first_known, quiet
+from mastwatch.compute.model.canopy import CANOPY_SHARES, SurfaceSetting, canopy_height_at
 from mastwatch.compute.model.groups import Groups
 from mastwatch.compute.model.layout import Layout
 from mastwatch.compute.model.sensor import Sensor
@@ -37,7 +38,7 @@ class Member(NamedTuple):
 
 @dataclass(frozen=True)
 class OuterPair:
-    """The first sensors at a mast's lowest and highest level. Heights are above the displacement height."""
+    """The readings of `Layout.outer_pair`. Heights are above the displacement height."""
 
     low: FloatArray
     high: FloatArray
@@ -136,6 +137,16 @@ class WindowBatch:
         if name not in self._cache:
             self._cache[name] = self.for_each_row(lambda member: getattr(member.station, name))
         return as_float_array(self._cache[name])
+
+    def surface(self, name: SurfaceSetting) -> FloatArray:
+        """Return the configured roughness length or displacement height for each row, as the canopy stood then."""
+        if (key := ("surface", name)) not in self._cache:
+            self._cache[key] = values = self.setting(name).copy()
+            for number, (station, _) in enumerate(self.members):
+                if isinstance(station.canopy_height, tuple) and name not in station.model_fields_set:
+                    own = self.by_member.rows(number)
+                    values[own] = CANOPY_SHARES[name] * canopy_height_at(station.canopy_height, self.times[own])
+        return as_float_array(self._cache[key])
 
     def for_each_row(self, value: Callable[[Member], object]) -> FloatArray:
         """Return a number, or a tuple of numbers along the first axis, that each station has."""
@@ -288,7 +299,7 @@ class WindowBatch:
 
     def height(self, sensor: Sensor | None) -> FloatArray:
         """Return the height above the configured displacement height."""
-        return self.height_above_ground(sensor) - self.setting("displacement")
+        return self.height_above_ground(sensor) - self.surface("displacement")
 
     @cached_property
     def layouts(self) -> list[Layout]:

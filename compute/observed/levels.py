@@ -19,6 +19,8 @@ from mastwatch.compute.observed.model_state import ModelState
 from mastwatch.compute.observed.tower_shadow import judge_booms
 
 RECENT = 30 * MINUTE
+_DISTURBED = 0.01
+"""A boom that usually gets this much less wind than the best one is in distorted flow, as in IEC 61400-12-1."""
 _SNOW_COVER = 0.05
 """The depth [m] from which snow hides the ground."""
 
@@ -79,6 +81,21 @@ class Profile:
     def height(self, level: IntArray) -> FloatArray:
         return pick(self.heights, level)
 
+    def lowest(self, count: int) -> "Profile":
+        """Return the profile of its lowest levels only."""
+        if count >= len(self):
+            return self
+        kept = [*range(count), -1]
+        return Profile(
+            self.sensors[:count], self.used[:count], self.readings[kept], self.above_ground[kept], self.displacement
+        )
+
+    def within(self, depth: FloatArray, sublayer: FloatArray) -> "Profile":
+        """Leave out the levels above `depth` [m], but keep the lowest two that are above the roughness `sublayer`."""
+        is_clear = self.available & (self.heights > sublayer)
+        clear_below: IntArray = np.cumsum(is_clear, axis=0) - is_clear
+        return replace(self, readings=np.where((self.heights > depth) & (clear_below >= 2), np.nan, self.readings))
+
     def statistic(self, batch: WindowBatch, name: str) -> FloatArray:
         """Such as `std`, by level, of the sensors that are in use."""
         return _by_level(batch, self.sensors, self.used, lambda sensor: batch.read(sensor, name))
@@ -127,6 +144,34 @@ class MastProfiles:
             replace(profile, displacement=height) for profile in (self.wind, self.temperature, self.humidity)
         )
         return replace(self, wind=wind, temperature=temperature, humidity=humidity)
+
+    @cached_property
+    def near_surface(self) -> "MastProfiles":
+        """The profiles of the layout's `surface_levels`. Their highest anemometer is the upper one."""
+
+        def count(*quantities: Quantity) -> int:
+            return sum(bool(level[0].height) for level in self.batch.layout.surface_levels(*quantities))
+
+        wind = self.wind.lowest(count(Quantity.WIND_SPEED))
+        return replace(
+            self,
+            wind=wind,
+            temperature=self.temperature.lowest(count(Quantity.AIR_TEMPERATURE)),
+            humidity=self.humidity.lowest(count(*HUMIDITIES)),
+            shadowed=self.shadowed[[*range(len(wind)), -1]],
+        )
+
+    def within(self, depth: FloatArray, sublayer: FloatArray) -> "MastProfiles":
+        """Return the profiles of the levels that are within each window's surface layer. See `Profile.within`."""
+        wind, temperature, humidity = (
+            profile.within(depth, sublayer) for profile in (self.wind, self.temperature, self.humidity)
+        )
+        return replace(self, wind=wind, temperature=temperature, humidity=humidity)
+
+    @cached_property
+    def upper_height(self) -> FloatArray:
+        """The height of the highest anemometer, also where it is not available."""
+        return np.asarray(self.wind.heights[len(self.wind) - 1])
 
     @cached_property
     def top_wind(self) -> FloatArray:
@@ -203,7 +248,8 @@ def observe_wind(batch: WindowBatch, state: ModelState, displacement: FloatArray
         in_shadow, shares = judge_booms(batch, booms, state)
         free |= {sensor.id: batch.read(sensor) / share for sensor, share in zip(booms, shares, strict=True)}
         clear = valid & ~in_shadow
-        used.append(np.where(clear.any(axis=0), clear, valid))
+        least_disturbed = clear & (shares >= np.where(clear, shares, 0).max(axis=0) - _DISTURBED)
+        used.append(np.where(clear.any(axis=0), least_disturbed, valid))
         shadowed.append(valid.any(axis=0) & ~clear.any(axis=0))
     wind = _profile(batch, levels, lambda sensor: free[sensor.id], used, displacement)
     return wind, np.array([*shadowed, np.zeros(len(batch), dtype=bool)])
@@ -213,7 +259,7 @@ def observe_wind(batch: WindowBatch, state: ModelState, displacement: FloatArray
 def observe_mast(batch: WindowBatch, state: ModelState) -> MastProfiles:
     depth = batch.mean_of(Quantity.SNOW_DEPTH)
     snow = np.where(depth > _SNOW_COVER, depth, 0)
-    displacement = np.maximum(batch.setting("displacement"), snow)
+    displacement = np.maximum(batch.surface("displacement"), snow)
 
     def of_all_valid(read: Callable[[Sensor], FloatArray], *quantities: Quantity) -> Profile:
         levels = _levels_of(batch, *quantities)

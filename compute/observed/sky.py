@@ -19,6 +19,10 @@ SCREEN_HEIGHT = 2.0
 MOST_OF_A_DAY = 0.8
 """The share of a day that must be known for its means and extremes to stand for all of it."""
 _GRASS_ALBEDO = 0.23
+_SNOW_ABSORBS, _SNOW_MINIMUM = 0.5, 5
+"""Snow and ice absorb less than half the sunlight. White sand may too, so the day's minimum [°C] must also be low."""
+_BRIGHT, _USUAL_LONGWAVE_LOSS = 200, 60
+"""The global radiation from which the net radiation shows the albedo, and the usual net loss of long waves [W/m²]."""
 _HIGH_SUN = np.sin(0.3)
 """Below this elevation Rs/Rso says little about cloud (ASCE-EWRI 2005)."""
 
@@ -34,6 +38,12 @@ class InputSource(IntEnum):
     ELEVATION = 5
     PROFILE = 6
     FAO56 = 7
+    ASSUMED = 8
+    """FAO-56's 2 m/s, for a day with too little measured wind."""
+
+    @property
+    def label(self) -> str:
+        return "2 m/s assumed" if self is InputSource.ASSUMED else self.name.lower()
 
 
 def choose(*candidates: tuple[InputSource, FloatArray]) -> tuple[FloatArray, FloatArray]:
@@ -90,6 +100,8 @@ class Sky:
     """The net radiation at the mast, for the one-level scheme. ET0 has its own, of reference grass."""
     net_is_measured: BoolArray
     """By a net radiometer, or as its four parts."""
+    is_snow: BoolArray
+    """Where the radiometers show a cold surface that reflects most of the sunlight."""
     soil_heat_flux: FloatArray
     """Where it is measured."""
     temperature: FloatArray
@@ -179,6 +191,8 @@ def _observe(batch: WindowBatch) -> Sky:
         cloud=cloud,
         net=net,
         net_is_measured=net_is_measured,
+        is_snow=(_absorbed_share(batch, measured, np.where(net_is_measured, net, np.nan)) < _SNOW_ABSORBS)
+        & (coldest < _SNOW_MINIMUM),
         soil_heat_flux=batch.mean_of(Quantity.SOIL_HEAT_FLUX),
         temperature=temperature,
         vapour_pressure=vapour,
@@ -198,6 +212,20 @@ def _net_radiation(
     emitted = first_known(up, air.emission(batch.mean_of(Quantity.SURFACE_TEMPERATURE)))
     estimated = first_known(absorbed - emitted, (absorbed - air.emission(temperature)) / SURFACE_HEATING)
     return first_known(measured, estimated), ~np.isnan(measured)
+
+
+def _absorbed_share(batch: WindowBatch, solar: FloatArray, net: FloatArray) -> FloatArray:
+    """Return 1 − albedo, from the bright windows of the previous day and of this day so far."""
+    absorbed = first_known(solar - batch.mean_of(Quantity.REFLECTED_RADIATION), net + _USUAL_LONGWAVE_LOSS)
+    is_bright = (solar > _BRIGHT) & ~np.isnan(absorbed)
+    first = np.searchsorted(batch.day_key, batch.day_key - 1)
+
+    def total(values: FloatArray) -> FloatArray:
+        # Whole watts add up exactly, so the result does not depend on the other rows of the batch.
+        running = np.cumsum(np.append(0, np.where(is_bright, np.rint(values), 0)))
+        return np.asarray(running[1:] - running[first])
+
+    return total(absorbed) / total(solar)
 
 
 def _carried_clearness(batch: WindowBatch, clearness: FloatArray, sine: FloatArray) -> FloatArray:

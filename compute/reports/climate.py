@@ -109,7 +109,7 @@ def plausible_heat_flux(station: Station, windows: pl.DataFrame) -> pl.DataFrame
 
 def _upper_wind(batch: WindowBatch) -> FloatArray:
     """Return the wind at the highest level in service, with its gaps, since a wind climate is that of one height."""
-    wind, _ = observe_wind(batch, ModelState(batch), batch.setting("displacement"))
+    wind, _ = observe_wind(batch, ModelState(batch), batch.surface("displacement"))
     return wind.value(wind.least(wind.heights, wind.heights == batch.wind.heights[1]))
 
 

@@ -128,7 +128,7 @@ def slope_table(
     """Return the ET0 [mm] of a mean year on each slope, and its change from level ground [%].
 
     A mean year is each month's mean day times its length, so that gaps do not favour a season. It is
-    null until every month has been seen. A month in which dew outweighs evaporation counts as 0.
+    null until every month has been seen. A negative ET0 is dew, and is subtracted as in every other total.
     """
     weather, dates = _arrays(days), instants(days, "date")
     month = days["date"].dt.month().to_numpy() - 1
@@ -137,14 +137,14 @@ def slope_table(
 
     def totals(slope: Slope) -> tuple[float, float]:
         et0 = evaporation_on_slope(station.latitude, slope, weather, day_of_year(dates))[1][known]
-        monthly = np.maximum(np.bincount(month[known], et0, 12) / np.bincount(month[known], minlength=12), 0) * lengths
+        monthly = np.bincount(month[known], et0, 12) / np.bincount(month[known], minlength=12) * lengths
         return monthly.sum(), np.nansum(monthly)
 
     level = totals(Slope(angle=0, aspect=0))[1]
     slopes = [Slope(angle=angle, aspect=aspect) for angle in angles for aspect in aspects]
-    yearly, batch = np.array([totals(slope) for slope in slopes]).T
+    yearly, in_months_seen = np.array([totals(slope) for slope in slopes]).T
     angle, aspect = np.array([(slope.angle, slope.aspect) for slope in slopes]).T
-    return to_frame({"slope": angle, "aspect": aspect, "et0": yearly, "change": 100 * (batch / level - 1)})
+    return to_frame({"slope": angle, "aspect": aspect, "et0": yearly, "change": 100 * (in_months_seen / level - 1)})
 
 
 def by_dekad_against(days: pl.DataFrame, reference: pl.DataFrame) -> pl.DataFrame:

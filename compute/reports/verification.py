@@ -1,6 +1,6 @@
 """Score each method's predictions against the mast's or an eddy-covariance system's measurements."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict
 
 import numpy as np
 import polars as pl
@@ -11,7 +11,6 @@ from mastwatch.compute.errors import MastwatchError
 from mastwatch.compute.estimates.quality import Quality
 from mastwatch.compute.frames import to_frame
 from mastwatch.compute.model.columns import wind_column
-from mastwatch.compute.model.flags import Reason
 from mastwatch.compute.model.groups import Groups
 from mastwatch.compute.model.sensor import Sensor
 from mastwatch.compute.model.station import Station
@@ -22,7 +21,6 @@ from mastwatch.compute.scores import score
 from mastwatch.compute.surface import wind
 from mastwatch.compute.surface.roughness import sector_centres
 from mastwatch.compute.surface.stability import Stability
-from mastwatch.compute.text import counted
 
 BEST = "best"
 FLUXES = ("friction_velocity", "sensible_heat_flux", "latent_heat_flux")
@@ -33,7 +31,6 @@ FLUX_INPUTS = (
     "gradient_sensible_heat_flux",
 )
 """The columns of `windows` that `flux_scores` reads."""
-_FEWEST_FOR_VERDICT = 100
 _SCORE = {"count": pl.Int64, **dict.fromkeys(("bias", "mae", "rmse", "r2"), pl.Float64)}
 
 
@@ -52,7 +49,7 @@ def best_column(sensor: Sensor) -> str:
 
 def measured_wind(batch: WindowBatch, sensor: Sensor) -> FloatArray:
     """Return an anemometer's wind, in the windows in which its `best_column` is an estimate for it."""
-    estimated_at = sensor.position - batch.shared.displacement if sensor.role == "check" else batch.wind.heights[0]
+    estimated_at = sensor.position - batch.surface("displacement") if sensor.role == "check" else batch.wind.heights[0]
     return np.where(batch.height(sensor) == estimated_at, batch.read(sensor), np.nan)
 
 
@@ -67,7 +64,7 @@ def wind_inputs(station: Station) -> list[str]:
 
 
 def verification_inputs(station: Station) -> list[str]:
-    """Return the columns of `windows` that `wind_scores`, `own_flux_scores` and `verdict` read."""
+    """Return the columns of `windows` that `wind_scores`, `own_flux_scores` and `wind_verdict` read."""
     estimates = (
         best_column(sensor) + suffix for sensor in verifying_anemometers(station) for suffix in ("", "_uncertainty")
     )
@@ -88,10 +85,9 @@ def verification_inputs(station: Station) -> list[str]:
 def wind_by_method(batch: WindowBatch, sensor: Sensor) -> dict[str, FloatArray]:
     """Return each method's estimate at an anemometer, from the upper one and what was learned on earlier days."""
     station, speed = batch.shared, batch.wind.high
-    displacement = first_known(batch.column("displacement"), station.displacement)
-    top, height = (
-        level + station.displacement - displacement for level in (batch.wind.heights[1], batch.height(sensor))
-    )
+    configured = batch.surface("displacement")
+    displacement = first_known(batch.column("displacement"), configured)
+    top, height = (level + configured - displacement for level in (batch.wind.heights[1], batch.height(sensor)))
     roughness, inverse_length = (
         batch.column("anchored_roughness_length"),
         first_known(batch.column("anchored_zeta") / top, 0),
@@ -158,44 +154,6 @@ def wind_scores(station: Station, windows: pl.DataFrame) -> pl.DataFrame:
                     )
     names = {**dict.fromkeys(("sensor", "method", "by", "group"), pl.String), **_SCORE, "within_interval": pl.Float64}
     return pl.DataFrame(rows, schema=names).fill_nan(None)
-
-
-@dataclass(frozen=True)
-class Verdict:
-    fit: str
-    """`well`, `fairly`, `poorly` or `unknown`."""
-    text: str
-
-
-def verdict(station: Station, windows: pl.DataFrame, scores: pl.DataFrame) -> Verdict:
-    """Whether similarity theory suits the site: by its error against FAO-56's rule of thumb, which needs no theory."""
-    if not verifying_anemometers(station):
-        return Verdict(
-            "unknown",
-            'To judge the theory, the station needs a second anemometer, at another height or with role = "check".',
-        )
-    sensor = verifying_anemometers(station)[0]
-    overall = scores.filter(sensor=sensor.id, by="all")
-    count = overall["count"][0] if overall.height else 0
-    if count < _FEWEST_FOR_VERDICT:
-        found = counted(count, "window")
-        return Verdict("unknown", f"Too little data to judge the theory: {found}, of {_FEWEST_FOR_VERDICT} needed.")
-    error = dict(overall.select("method", "rmse").iter_rows())
-    theory, rule = error["monin_obukhov"], error["fao56"]
-    typical = float(np.nanmean(WindowBatch.of_record(station, windows).read(sensor)))
-    reversed_share = np.count_nonzero(windows["quality_reason"].to_numpy() & Reason.REVERSED_SHEAR) / count
-    fit = "well" if theory < 0.15 * typical else "fairly"
-    if theory > 0.3 * typical or (theory > 1.15 * rule and theory > 0.15 * typical) or reversed_share > 0.2:
-        fit = "poorly"
-    text = (
-        f"Similarity theory fits this site {fit}. It predicts {sensor.id} with an RMSE of {theory:.2f} m/s, "
-        f"{theory / typical:.0%} of the mean wind there, against {rule:.2f} for FAO-56's rule of thumb and "
-        f"{error[BEST]:.2f} for the best estimate. The wind falls with height in {reversed_share:.0%} of the windows."
-    )
-    advice = (
-        " The mast may be sheltered or on uneven ground: rely on wind_estimate, and treat fluxes and z0 with caution."
-    )
-    return Verdict(fit, text + advice if fit == "poorly" else text)
 
 
 def _meters(station: Station) -> dict[str, list[Sensor]]:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mastwatch.compute import air
+from mastwatch.compute import air, units
 from mastwatch.compute.arrays import FloatArray, as_float_array, finite, positive, quiet
 from mastwatch.compute.surface.obukhov import solve_profiles
 from mastwatch.compute.surface.similarity import DEFAULT, Similarity
@@ -39,6 +39,7 @@ class SurfaceLayer:
         return SurfaceLayer(*(np.where(condition, own, others) for own, others in pairs))
 
 
+@units.checks_units(temperature=units.CELSIUS, pressure=units.HECTOPASCALS)
 @quiet
 def solve_two_level(
     *,
@@ -50,12 +51,32 @@ def solve_two_level(
     humidity_difference: ArrayLike = 0.0,
     similarity: Similarity = DEFAULT,
 ) -> SurfaceLayer:
-    """Return the surface layer that has these mean winds [m/s] and temperatures [°C], each as (lower, upper).
+    """Solve the flux-profile relations for the surface layer between two levels.
 
-    Heights [m] are above the displacement height, and `pressure` is in hPa. Buoyancy from humidity
-    counts if `humidity_difference` [kg/kg] is given: upper less lower, at the thermometers' heights.
-    There is no solution where the wind does not rise with height, nor, for the sets whose stable
-    form is linear, past their critical Richardson number.
+    Parameters
+    ----------
+    wind : pair of array_like
+        Mean wind speeds in m/s, as (lower, upper).
+    wind_heights, temperature_heights : pair of array_like
+        Heights above the displacement height in m.
+    temperature : pair of array_like
+        Mean air temperatures in °C, as (lower, upper).
+    pressure : array_like
+        Air pressure in hPa.
+    humidity_difference : array_like
+        Specific humidity in kg/kg at the upper thermometer less that at the lower, if its buoyancy is to count.
+    similarity : Similarity
+        The set of similarity functions.
+
+    Returns
+    -------
+    SurfaceLayer
+        NaN where the wind does not rise with height, and past the critical Richardson number of a linear stable form.
+
+    Warns
+    -----
+    UserWarning
+        If the temperatures or the pressure can only be in another unit.
     """
     similarity = Similarity(similarity)
     shear = positive(as_float_array(wind[1]) - as_float_array(wind[0]))
@@ -100,6 +121,7 @@ def sensible_heat_flux(
     return finite(0.0 - heat * as_float_array(friction_velocity) * as_float_array(temperature_scale))
 
 
+@units.checks_units(humidity=units.KILOGRAMS_PER_KILOGRAM, temperature=units.CELSIUS, pressure=units.HECTOPASCALS)
 @quiet
 def latent_heat_flux(
     layer: SurfaceLayer,

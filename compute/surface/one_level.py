@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mastwatch.compute import air
+from mastwatch.compute import air, units
 from mastwatch.compute.arrays import FloatArray, as_float_array, as_float_arrays, finite, positive, quiet
 from mastwatch.compute.surface.fluxes import SurfaceLayer, sensible_heat_flux
 from mastwatch.compute.surface.obukhov import LARGEST_ZETA
@@ -62,6 +62,7 @@ def solve_heated(
     return SurfaceLayer(inverse_length, friction, scale, sensible_heat_flux(friction, scale, temperature, pressure))
 
 
+@units.checks_units(temperature=units.CELSIUS, pressure=units.HECTOPASCALS)
 @quiet
 def solve_one_level(
     *,
@@ -81,9 +82,32 @@ def solve_one_level(
     about 0.65 dry prairie. By night θ* follows from the `cloud` fraction, and falls off in wind too
     light to carry it. Meant for level, vegetated land: not for snow, water or towns.
     """
-    similarity = Similarity(similarity)
+    return solve_day_or_night(
+        heat_flux=daytime_heat_flux(net_radiation, temperature=temperature, pressure=pressure, moisture=moisture),
+        night_scale=0.09 * (1 - 0.5 * as_float_array(cloud) ** 2),
+        wind=wind,
+        wind_height=wind_height,
+        roughness=roughness,
+        temperature=temperature,
+        pressure=pressure,
+        similarity=Similarity(similarity),
+    )
+
+
+@quiet
+def solve_day_or_night(
+    *,
+    heat_flux: FloatArray,
+    night_scale: FloatArray,
+    wind: ArrayLike,
+    wind_height: ArrayLike,
+    roughness: ArrayLike,
+    temperature: ArrayLike,
+    pressure: ArrayLike,
+    similarity: Similarity,
+) -> SurfaceLayer:
+    """Solve for the `heat_flux` [W/m²] where it is upward, and elsewhere for θ* = `night_scale` [K]."""
     k, wind = similarity.von_karman, positive(wind)
-    heat_flux = daytime_heat_flux(net_radiation, temperature=temperature, pressure=pressure, moisture=moisture)
     day = solve_heated(
         heat_flux=heat_flux,
         wind=wind,
@@ -99,7 +123,7 @@ def solve_one_level(
     beta = np.max(-similarity.momentum.psi(zeta) / zeta)
     height = as_float_array(wind_height)
     carried = 1 / (4 * beta * height * np.log(height / positive(roughness)) * per_scale)
-    scale = np.minimum(0.09 * (1 - 0.5 * as_float_array(cloud) ** 2), carried)
+    scale = np.minimum(night_scale, carried)
     inverse_length = _solve(1, 2, similarity.momentum.stable, per_scale * scale, roughness, wind_height)
     friction = finite(k * wind / similarity.momentum.profile(roughness, wind_height, inverse_length))
     scale = np.where(np.isnan(friction), np.nan, scale)

@@ -5,11 +5,13 @@ from enum import StrEnum
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mastwatch.compute import air
+from mastwatch.compute import air, units
 from mastwatch.compute.arrays import FloatArray, TextArray, as_float_array, finite, positive, quiet
 from mastwatch.compute.surface.fluxes import Pair
 from mastwatch.compute.surface.similarity import DEFAULT, Similarity
 
+LARGEST_MEANINGFUL_ZETA = 100
+"""The similarity functions were measured up to |z/L| of about 10. Ten times further, they describe nothing."""
 NEUTRAL_ZETA = 0.05
 
 
@@ -45,6 +47,7 @@ def _middle(heights: Pair) -> FloatArray:
     return np.sqrt(positive(heights[0]) * positive(heights[1]))
 
 
+@units.checks_units(temperature=units.CELSIUS)
 @quiet
 def richardson_number(*, wind: Pair, wind_heights: Pair, temperature: Pair, temperature_heights: Pair) -> FloatArray:
     """Return the gradient Richardson number at the geometric mean of the anemometers' heights.
@@ -111,3 +114,14 @@ def pasquill_class(inverse_length: ArrayLike, *, roughness: ArrayLike) -> TextAr
     centres = intercepts + slopes * np.log10(np.clip(positive(roughness), 0.001, 0.5))[..., None]
     beyond = as_float_array(inverse_length)[..., None] - (centres[..., 1:] + centres[..., :-1]) / 2
     return np.where(np.isnan(beyond[..., 0]), "", np.array(list(_PASQUILL))[(beyond > 0).sum(axis=-1)])
+
+
+def meaningful_zeta(zeta: FloatArray) -> FloatArray:
+    """Return z/L, with NaN where it is so large that there is no turbulence for it to describe."""
+    return np.where(np.abs(zeta) <= LARGEST_MEANINGFUL_ZETA, zeta, np.nan)
+
+
+@quiet
+def meaningful_length(inverse_length: FloatArray, height: FloatArray) -> FloatArray:
+    """Return L [m] where z/L at this `height` is meaningful, and the air is not exactly neutral."""
+    return finite(np.where(np.isnan(meaningful_zeta(inverse_length * height)), np.nan, 1 / inverse_length))

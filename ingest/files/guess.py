@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import asdict, dataclass, field, replace
+from typing import cast
 
 import numpy as np
 import polars as pl
@@ -24,6 +25,7 @@ from mastwatch.ingest.files.time_columns import guess_time_columns
 
 _IDS = {
     Quantity.WIND_SPEED: "u",
+    Quantity.HIGHEST_HOURLY_WIND: "u_hour",
     Quantity.WIND_DIRECTION: "dir",
     Quantity.AIR_TEMPERATURE: "t",
     Quantity.DEW_POINT: "dew",
@@ -64,6 +66,12 @@ class Guess:
     settings: dict[str, object] = field(default_factory=dict)
     warnings: dict[str, str] = field(default_factory=dict)
     """By its key, each setting that someone should look at, with the words for it."""
+
+    @property
+    def columns(self) -> list[str]:
+        """The columns that a sensor's settings name."""
+        named = [str(value) for key, value in self.settings.items() if key.endswith("field")]
+        return [*named, *cast("tuple[str, ...]", self.settings.get("components", ()))]
 
 
 @dataclass
@@ -108,7 +116,7 @@ def guess_file(source: FileSource) -> FileGuess:
         raise MastwatchError(
             f"No column of {source} holds readings. Run `mastwatch init` alone, and name them yourself."
         )
-    used = {value for guess in sensors.values() for key, value in guess.settings.items() if key.endswith("field")}
+    used = {column for guess in sensors.values() for column in guess.columns}
     unused = [names[at] for at in others if names[at] not in used and (names[at] and not sheet.header.is_by_position)]
     return FileGuess(clock, interval, sensors, markers, unused, select, sheet.metadata)
 
@@ -206,13 +214,14 @@ def _guess_sensors(sheet: Sheet, block: Block, positions: list[int]) -> tuple[di
 
 def _values(sheet: Sheet, block: Block, sensor: ColumnMetadata) -> FloatArray:
     """Return a column's numbers, or none if it is mostly words or times."""
-    unreadable, position = list[tuple[int, str]](), sheet.header.names.index(sensor.field)
+    unreadable, position = list[tuple[int, str]](), sheet.header.names.index(sensor.columns[0])
     try:
         values = numbers(block, position, sheet, unreadable, compass=sensor.quantity is Quantity.WIND_DIRECTION)
     except MastwatchError:
         return np.empty(0)
     wordy = unreadable and (sensor.quantity is Quantity.OTHER or len(unreadable) > values.count())
-    return np.empty(0) if wordy else np.asarray(values.drop_nulls().to_numpy() * sensor.scale + sensor.offset)
+    scaled = np.empty(0) if wordy else np.asarray(values.drop_nulls().to_numpy() * sensor.scale + sensor.offset)
+    return np.abs(scaled) if sensor.components else scaled
 
 
 def _guess_sensor(column: Named, values: FloatArray, metadata: HeaderMetadata, *, is_american: bool) -> Guess:

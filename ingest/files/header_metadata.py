@@ -14,7 +14,8 @@ class ColumnMetadata:
     """One sensor in a header. Its fields are those of the configuration, and None where the header is silent."""
 
     quantity: Quantity
-    field: str
+    field: str | None
+    """None for a sensor that has only extremes or components."""
     unit: str | None = None
     height: float | None = None
     scale: float = 1
@@ -23,6 +24,13 @@ class ColumnMetadata:
     std_field: str | None = None
     min_field: str | None = None
     max_field: str | None = None
+    components: tuple[str, str] | None = None
+
+    @property
+    def columns(self) -> list[str]:
+        """The names of all its columns. The first one shows its unit."""
+        names = (self.field, *(self.components or ()), self.max_field, self.min_field, self.std_field)
+        return [name for name in names if name]
 
 
 @dataclass(frozen=True)
@@ -48,14 +56,17 @@ class HeaderMetadata:
         """Return the metadata with the file's spelling of each column, and without the columns that it lacks."""
 
         def own(sensor: ColumnMetadata) -> ColumnMetadata:
-            std, low, high = (
-                name and spelling(name) for name in (sensor.std_field, sensor.min_field, sensor.max_field)
+            mean, std, low, high = (
+                name and spelling(name) for name in (sensor.field, sensor.std_field, sensor.min_field, sensor.max_field)
             )
-            return replace(sensor, field=spelling(sensor.field) or "", std_field=std, min_field=low, max_field=high)
+            return replace(sensor, field=mean, std_field=std, min_field=low, max_field=high)
 
         return replace(
             self,
-            sensors=self.sensors and [sensor for sensor in map(own, self.sensors) if sensor.field],
+            sensors=self.sensors
+            and [
+                sensor for sensor in map(own, self.sensors) if sensor.field or (sensor.min_field and sensor.max_field)
+            ],
             time={spelling(name) or name: part for name, part in self.time.items()},
             missing={(name and spelling(name)) or name: markers for name, markers in self.missing.items()},
             constant={spelling(name) or name: value for name, value in self.constant.items()},

@@ -1,8 +1,9 @@
 """Guess a column's quantity from its name alone. This is for tables whose header states nothing more."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
+from itertools import permutations
 
 from mastwatch.compute.model.variables import Quantity, find_unit
 from mastwatch.ingest.files.header_metadata import ColumnMetadata
@@ -28,17 +29,25 @@ _QUANTITIES = {
     Quantity.AIR_TEMPERATURE: r"\b(t|ta|tair|air ?t[cfk]?)\b|temp",
     Quantity.SEA_LEVEL_PRESSURE: r"\b(qnh|qff|m?slp|msl)\b|sea ?level",
     Quantity.AIR_PRESSURE: r"\b(p|bp|pa|pres|press)\b|pressure|baro|luftdruck",
-    Quantity.NET_RADIATION: r"\b(rn|rnet|nr|net ?rad\w*|rad net)\b",
-    Quantity.REFLECTED_RADIATION: r"\b(swu|sw ?(out|up|lower))\b|reflect",
-    Quantity.LONGWAVE_DOWN: r"\b(lwd|lw ?(in|down|upper))\b",
-    Quantity.LONGWAVE_UP: r"\b(lwu|lw ?(out|up|lower))\b",
-    Quantity.SOLAR_RADIATION: r"\b(rs|rsw|swd|sw ?(in|down|upper)|ghi|slr ?k?w?)\b|solar|global",
+    Quantity.NET_RADIATION: r"\b(rn|rnet|nr|qn|q ?net|net ?rad\w*|rad net)\b",
+    Quantity.REFLECTED_RADIATION: r"\b(swu|(sw|k) ?(out|up|lower))\b|reflect",
+    Quantity.LONGWAVE_DOWN: r"\b(lwd|lw ?(in|down|upper)|l ?(in|down))\b",
+    Quantity.LONGWAVE_UP: r"\b(lwu|lw ?(out|up|lower)|l ?(out|up))\b",
+    Quantity.SOLAR_RADIATION: r"\b(rs|rsw|swd|(sw|k) ?(in|down|upper)|ghi|slr ?k?w?)\b|solar|global",
     Quantity.SUNSHINE_DURATION: r"sunshine",
     Quantity.CLOUD_COVER: r"cloud",
 }
 _STATISTICS = {"std_field": r"\b(std|sd|stdev|stddev|sigma)\b", "max_field": r"\b(max|gust)\b", "min_field": r"\bmin\b"}
-_HEIGHT = re.compile(r"(?<![\d.])(\d{1,3}(?:[._]\d(?=m))?(?:\.\d+)?) ?(cm|ft|feet|m(?![a-z]{2}|/|_s\b)|(?=\W|_|$))")
+_HEIGHT = re.compile(
+    r"(?<![\d.])(\d{1,3}(?:[._]\d(?=m)|_0?\d(?=_m\b|_m_|$))?(?:\.\d+)?)"  # The number: 10, 1.5, 1_5 or 3_05.
+    r"[ _]?(cm|ft|feet|m(?![a-z]{2}|/|_s\b)|(?=\W|_|$))"
+)
 _METRES = {"cm": 0.01, "ft": 0.3048, "feet": 0.3048}
+_LETTERS = {"f": "wind speed", "sf": "wind speed std", "pf": "wind speed max", "d": "wind direction"}
+"""The synoptic code's letters, as KNMI's towers use them. They mean this only before a height, as in F10."""
+_COMPONENTS = {"u": "v", "ux": "uy"}
+_BY_EXTREMES = (Quantity.AIR_TEMPERATURE, Quantity.RELATIVE_HUMIDITY)
+"""ET0 needs only the daily extremes of these."""
 _MODEL = re.compile(r"(?<![a-z])(?:(t)10[789]|(?:cs|hmp|hc|wxt|ptb|sht|rmy|cnr)\d{1,5})(?![\d.]|_?\d*(m|ft)\b)")
 """Makers' numbers, which are no heights."""
 _WIND_VECTOR = re.compile(r".*WVc\(([123])\)")
@@ -64,7 +73,8 @@ def _words(name: str) -> tuple[str, float | None, bool]:
     match = next((match for match in matches if match[2]), matches[0] if matches else None)
     height = round(float(match[1].replace("_", ".")) * _METRES.get(match[2], 1), 2) if match else None
     rest = spaced[: match.start()] + " " + spaced[match.end() :] if match else spaced
-    return " ".join(re.findall(r"[^\W_]+", rest)), height or None, bool(match and match[2])
+    words = " ".join(re.findall(r"[^\W_]+", rest))
+    return _LETTERS.get(words, words) if height else words, height or None, bool(match and match[2])
 
 
 def _unit(quantity: Quantity, name: str, stated: str) -> str | None:
@@ -95,6 +105,7 @@ def name_columns(header: Header, positions: Iterable[int]) -> list[Named]:
             statistics.append((statistic, Named(sensor, rest, is_sure)))
         elif name and not re.fullmatch(_NUMBERING, words):
             found.append(Named(sensor, rest, is_sure))
+    unowned: list[tuple[str, Named]] = []
     for statistic, column in statistics:
         owners = [
             number
@@ -106,7 +117,35 @@ def name_columns(header: Header, positions: Iterable[int]) -> list[Named]:
             found[owners[0]] = replace(owner, sensor=replace(owner.sensor, **{statistic: column.sensor.field}))  # type: ignore[arg-type]
         elif column.sensor.quantity is Quantity.BATTERY_VOLTAGE:  # Often only its minimum is kept.
             found.append(column)
-    return found
+        else:
+            unowned.append((statistic, column))
+    return _with_components([*found, *_of_extremes(unowned)])
+
+
+def _of_extremes(statistics: list[tuple[str, Named]]) -> Iterator[Named]:
+    """Yield a sensor for each minimum and maximum that belong together and have no mean."""
+    for (first, low), (second, high) in permutations(statistics, 2):
+        if (first, second) == ("min_field", "max_field") and _owns(low, high) and low.sensor.quantity in _BY_EXTREMES:
+            sensor = replace(low.sensor, field=None, min_field=low.sensor.field, max_field=high.sensor.field)
+            yield replace(low, sensor=sensor)
+
+
+def _with_components(columns: list[Named]) -> list[Named]:
+    """Join a sonic anemometer's two horizontal components into one sensor, and recognise its temperature."""
+    by_name = {(column.words, column.sensor.height): column for column in columns}
+    for (words, height), first in list(by_name.items()):
+        second = by_name.get((_COMPONENTS[words], height)) if words in _COMPONENTS else None
+        if second:
+            components = first.sensor.columns[0], second.sensor.columns[0]
+            speed = ColumnMetadata(Quantity.WIND_SPEED, None, first.sensor.unit, height, components=components)
+            columns = [replace(first, sensor=speed) if own is first else own for own in columns if own is not second]
+            # Elsewhere Ts is the soil or the surface. The sonic's temperature serves only if there is no other.
+            if (sonic := by_name.get(("ts", height))) and all(
+                own.sensor.quantity is not Quantity.AIR_TEMPERATURE for own in columns
+            ):
+                thermometer = replace(sonic.sensor, quantity=Quantity.AIR_TEMPERATURE, unit=None)
+                columns[columns.index(sonic)] = replace(sonic, sensor=thermometer)
+    return columns
 
 
 def _owns(owner: Named, statistic: Named) -> bool:

@@ -122,7 +122,8 @@ def test_z0_is_called_assumed_with_a_wide_interval_unless_it_or_the_canopy_is_gi
     )
     assert [row["roughness_basis"] for row in (assumed, grass, forest)] == ["assumed", "configured", "configured"]
     assert assumed["friction_velocity"] == grass["friction_velocity"]
-    assert assumed["friction_velocity"] + assumed["friction_velocity_uncertainty"] > forest["friction_velocity"]
+    assert assumed["friction_velocity_uncertainty"] > assumed["friction_velocity"]
+    assert (assumed["quality_reason"], forest["quality"]) == ("large uncertainty", "good")
     assert grass["friction_velocity_uncertainty"] < 0.4 * assumed["friction_velocity_uncertainty"]
     assert forest["friction_velocity"] == approx(stated["friction_velocity"])
     with pytest.raises(ValidationError, match="no anemometer is clear of canopy_height"):

@@ -115,6 +115,7 @@ def test_fluxes_turned_into_profiles_come_back(similarity, friction, zeta, low, 
 
 
 @SETS
+@pytest.mark.filterwarnings("ignore:.* It seems to be in")
 @given(st.lists(ANY | st.floats(0, 30), min_size=9, max_size=9))
 def test_no_finite_input_raises_warns_or_gives_infinity(similarity, x):
     given = {"wind": x[:2], "wind_heights": x[2:4], "temperature": x[4:6], "temperature_heights": x[6:8]}

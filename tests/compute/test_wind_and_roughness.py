@@ -165,9 +165,12 @@ def test_the_station_chooses_its_functions_and_its_mast_s_shadow():
 def test_one_level_stations_get_what_their_sensors_allow():
     sensors = {"u10": BASIC["u10"], "t2": BASIC["t2"], "net": {"quantity": "net_radiation"}}
     row = one_window(sensors, u10=5, t2=20, net=400)
-    assert (row["solution"], row["stability"], row["quality_reason"]) == ("one-level", "unstable", "one thermometer")
+    assert (row["solution"], row["stability"], row["quality"]) == ("one-level", "unstable", "good")
+    on_ice = one_window(sensors, {"roughness": 0.0005}, u10=5, t2=-5, net=400)
+    assert on_ice["stability"] != "unstable"
+    assert "one thermometer" in on_ice["quality_reason"]
     row = one_window({"u10": BASIC["u10"]}, u10=5)
-    assert (row["stability"], row["friction_velocity"], row["quality_reason"]) == (None, None, "neutral air assumed")
+    assert (row["stability"], row["friction_velocity"], row["quality"]) == (None, None, "good")
     assert row["wind_at_50m"] == approx(5 * math.log(50 / 0.03) / math.log(10 / 0.03))
 
 

@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 from pytest import approx
 
+from mastwatch import compute
+from mastwatch.compute.estimates import fitted
 from mastwatch.compute.model.timeline import HOUR, MINUTE
 from tests.support import BASIC, one_window, samples, station
 from tests.support.records import derived
@@ -82,4 +84,5 @@ def test_a_one_level_night_takes_its_cloud_from_the_day_s_last_sunlight():
     rows = derived(station(sensors, interval="10min"), record).windows
     clearness = (0.25 + 0.5 * 0.25) / 0.75
     cloud = ((1 - clearness) / 0.75) ** (1 / 3.4)  # Kasten and Czeplak
-    assert rows["temperature_scale"][-1] == approx(0.09 * (1 - 0.5 * cloud**2))
+    net = compute.net_radiation_from_solar(0, temperature=15 + drift[-1], cloud=cloud)
+    assert rows["temperature_scale"][-1] == approx(fitted.NIGHT_SCALE * (60 - net))

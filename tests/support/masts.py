@@ -1,7 +1,5 @@
 """The accuracy on masts of many levels, beside plain methods that use no theory."""
 
-from functools import cache
-
 import numpy as np
 import polars as pl
 
@@ -9,10 +7,8 @@ from mastwatch.compute.estimates.roughness_record import RoughnessRecord
 from mastwatch.compute.model.columns import wind_column
 from mastwatch.compute.model.timeline import DAY, instants
 from mastwatch.compute.observed.batch import WindowBatch
-from mastwatch.compute.reports.verification import FLUXES, flux_scores
 from mastwatch.compute.scores import score
-from mastwatch.ingest.files.series import read_series
-from tests.support.records import DATA, altered, analysed, analysed_as, station_of
+from tests.support.records import altered, analysed, analysed_as, station_of
 
 HEIGHTS = {
     "cabauw": (80, 200),
@@ -27,19 +23,24 @@ HEIGHTS = {
 """Those above the mast at which each is scored."""
 _WITHOUT_CHECKS = ("brightwind", "breeze")
 """Their top level is taken out of the profile, to verify the others."""
-WITH_FLUXES = ("cabauw", "kettleponds", "hupsel2011", "tharandt", "finse")
 
 
-@cache
-def _analysed(name):
+def held_out(name):
+    """Return the station, with its highest anemometers kept out of the estimates."""
     station = station_of(name)
     if name not in _WITHOUT_CHECKS:
-        return station, analysed(name).windows
+        return station
     sensors = {
         name: sensor | {"role": "check"} if sensor.get("height", 0) > 0.9 * max(HEIGHTS[station.id]) else sensor
         for name, sensor in station.settings["sensors"].items()
     }
-    return (station := altered(station, sensors=sensors)), analysed_as(name, station).windows
+    return altered(station, sensors=sensors)
+
+
+def sensors_aloft(station):
+    """Return the first boom at each height at which the wind aloft is scored."""
+    checks = station.layout.find("wind_speed", role="check")
+    return [next(sensor for sensor in checks if sensor.height == height) for height in HEIGHTS[station.id]]
 
 
 def _fastest_booms(batch):
@@ -90,28 +91,18 @@ def _wind_row(batch, sensor, column, plain_methods):
     }
 
 
-def wind(names=HEIGHTS):
+def wind_rows(station, windows):
     """Of several booms, the first is the truth, in its shadow too."""
-    for name in names:
-        station, windows = _analysed(name)
-        batch, lowest = WindowBatch.of_record(station, windows), station.layout.find("wind_speed")[0]
-        yield _wind_row(batch, lowest, "wind_estimate", [regression_on_other_levels(batch, lowest)])
-        for height in HEIGHTS[name]:
-            sensor = next(
-                sensor for sensor in station.layout.find("wind_speed", role="check") if sensor.height == height
-            )
-            yield _wind_row(batch, sensor, wind_column(height), [line_through_top(batch, height, n) for n in (2, 3)])
+    batch, lowest = WindowBatch.of_record(station, windows), station.layout.find("wind_speed")[0]
+    yield _wind_row(batch, lowest, "wind_estimate", [regression_on_other_levels(batch, lowest)])
+    for sensor in sensors_aloft(station):
+        lines = [line_through_top(batch, sensor.height, levels) for levels in (2, 3)]
+        yield _wind_row(batch, sensor, wind_column(sensor.height), lines)
 
 
-def fluxes():
-    for name in WITH_FLUXES:
-        station, windows = _analysed(name)
-        measured = read_series(DATA / name / "eddy-covariance.csv.gz", {flux: (flux,) for flux in FLUXES})
-        scores = flux_scores(station, windows, measured).filter(group="all")
-        for row in scores.filter(method="best").iter_rows(named=True):
-            two_level = scores.filter(flux=row["flux"], method="two_level")["rmse"]
-            coverage = windows[row["flux"]].count() / windows["roughness_length"].count()
-            yield {"record": name, **row, "two_level": next(iter(two_level), None), "coverage": coverage}
+def wind(name):
+    station = held_out(name)
+    return list(wind_rows(station, (analysed_as(name, station) if name in _WITHOUT_CHECKS else analysed(name)).windows))
 
 
 def roughness_intervals(names=("sheba", "cases99", "cabauw", "nrelm5", "owez", "goettingen", "hupsel2011")):

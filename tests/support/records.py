@@ -101,6 +101,16 @@ def altered(station: Station, *, without: Sequence[str] = (), **settings: object
     return Station.model_validate({**station.settings, "sensors": sensors, **settings})
 
 
+def plainest(name: str) -> Station:
+    """The station as a new user would describe it: its sensors, and for the forest the height of the trees."""
+    settings = station_of(name).settings
+    for key in ("roughness", "displacement", "mast_shadow", "wind_heights"):
+        settings.pop(key, None)
+    for sensor in settings["sensors"].values():
+        sensor.pop("role", None)
+    return Station.model_validate(settings | ({"canopy_height": 26.5} if name == "tharandt" else {}))
+
+
 @dataclass(frozen=True)
 class InMemory:
     """A record's results, as the engine derives them but without a data folder."""

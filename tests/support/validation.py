@@ -12,9 +12,11 @@ from mastwatch.compute.model.flags import flags_from_text
 from mastwatch.compute.model.station import Station
 from mastwatch.compute.model.timeline import ALWAYS, DAY, HOUR, Period, day_of_year, instants
 from mastwatch.compute.reports.evaporation import fit_radiation
-from mastwatch.compute.reports.verification import FLUXES, best_column, flux_scores, verdict, wind_scores
+from mastwatch.compute.reports.verdict import wind_verdict
+from mastwatch.compute.reports.verification import FLUXES, best_column, flux_scores, wind_scores
 from mastwatch.compute.scores import score
 from mastwatch.ingest.files.series import read_series
+from tests.support.flux_sites import SITES, measured_fluxes
 from tests.support.records import DATA, altered, analysed, analysed_as, station_of
 
 TOWERS = {"sheba": "SHEBA", "cases99": "CASES-99", "caldern": "Caldern"}
@@ -45,7 +47,7 @@ def wind():
                     **best,
                     **dict(scores.select("method", "rmse").iter_rows()),
                     "coverage": best["count"] / rows[f"{sensor.id}_mean"].count(),
-                    "fit": verdict(station, windows, wind_scores(station, windows)).fit,
+                    "fit": wind_verdict(station, windows, wind_scores(station, windows)).fit,
                     "others": fallback.count,
                     "others_rmse": fallback.rmse if fallback.count else None,
                 }
@@ -66,26 +68,15 @@ def wind_by_quality():
         yield {"record": title, **summary.row(0, named=True)}
 
 
-def fluxes():
-    for name in ("sheba", "cases99"):
-        station = station_of(name)
-        measured = read_series(DATA / name / "eddy-covariance.csv", {flux: (flux,) for flux in FLUXES})
-        rows = _with_every_level(name)[0]
-        scores, overall = (flux_scores(station, part, measured) for part in (rows, analysed(name).windows))
-        one_level = altered(station, without=[station.layout.find("air_temperature")[-1].id])
-        alone = flux_scores(one_level, analysed_as(name, one_level).windows, measured)
+def fluxes_by_quality():
+    """The plain two-level solution's error, and the best estimate's in good and in other periods."""
+    for name in SITES:
+        scores = flux_scores(station_of(name), analysed(name).windows, measured_fluxes(name))
         for flux, label in zip(FLUXES, ("u* [m/s]", "H [W/m²]"), strict=False):
             own = {(row["method"], row["group"]): row for row in scores.filter(flux=flux).iter_rows(named=True)}
-            yield {
-                "record": TOWERS[name],
-                "label": label,
-                **own["best", "all"],
-                "two_level": own["two_level", "all"]["rmse"],
-                "one_level": alone.filter(flux=flux, method="best", group="all")["rmse"][0],
-                "coverage": rows[flux].count() / rows.height,
-                "overall": overall.filter(flux=flux, method="best", group="all")["rmse"][0],
-                **{group: own["best", group]["relative_error"] for group in ("good", "other")},
-            }
+            if two_level := own.get(("two_level", "all")):
+                errors = {group: own["best", group]["relative_error"] for group in ("good", "other")}
+                yield {"record": name, "label": label, "two_level": two_level["rmse"], **errors}
 
 
 def fallon_daily():

@@ -4,8 +4,8 @@ import polars as pl
 import pytest
 
 from mastwatch.compute.scores import score
-from tests.support import masts
-from tests.support.records import analysed, derived, record
+from tests.support import flux_sites, masts
+from tests.support.records import analysed, analysed_as, derived, record
 
 pytestmark = pytest.mark.usefixtures("data")
 
@@ -15,6 +15,7 @@ WIND = {
     "nrelm5": [3, 87],
     "owez": [21, 116],
     "goettingen": [0.5],
+    "brightwind": [40, 80],
 }
 
 
@@ -24,20 +25,23 @@ def holds(row):
 
 @pytest.mark.parametrize("name", WIND)
 def test_wind(name, snapshot):
-    rows = list(masts.wind([name]))
+    rows = masts.wind(name)
     assert [row["height"] for row in rows] == WIND[name]
     assert [row for row in rows if row["coverage"] < 0.97 or not holds(row)] == []
     for row in rows:
         snapshot(f"{name}: RMSE of the wind at {row['height']:g} m", row["rmse"])
 
 
-def test_fluxes(snapshot):
+@pytest.mark.parametrize("name", flux_sites.SITES)
+def test_fluxes_with_each_configuration(name, snapshot):
     """Hupsel has no fluxes in its calms, which are 3.4 % of its windows."""
-    rows = list(masts.fluxes())
-    assert len(rows) == 14  # Three fluxes at five masts, but Finse has no latent heat flux.
-    assert [row for row in rows if row["coverage"] < 0.96 or not holds(row)] == []
-    for row in rows:
-        snapshot(f"{row['record']}: RMSE of {row['flux']}", row["rmse"])
+    windows = analysed(name).windows
+    assert windows["sensible_heat_flux"].count() >= 0.96 * windows["roughness_length"].count()
+    for case, station in flux_sites.configurations(name).items():
+        for flux, errors in flux_sites.errors_of_table(name, analysed_as(name, station).windows).items():
+            snapshot(f"{name}, {case}: RMSE of {flux}", errors.rmse())
+            snapshot(f"{name}, {case}: share of {flux} outside its interval", 1 - errors.within_interval)
+            assert case != "supplied" or 0.7 < errors.within_interval < 0.99
 
 
 def test_a_second_sample_of_days_bears_out_the_intervals_of_z0():

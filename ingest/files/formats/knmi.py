@@ -15,6 +15,7 @@ _BOTH = (
 )
 _DAILY = (
     ColumnMetadata(Quantity.WIND_SPEED, "FG", "m/s", 10, scale=0.1, max_field="FXX"),
+    ColumnMetadata(Quantity.HIGHEST_HOURLY_WIND, "FHX", "m/s", 10, scale=0.1),
     ColumnMetadata(Quantity.WIND_DIRECTION, "DDVEC", "deg", 10),
     ColumnMetadata(Quantity.AIR_TEMPERATURE, "TG", "degC", 1.5, scale=0.1, min_field="TN", max_field="TX"),
     ColumnMetadata(Quantity.RELATIVE_HUMIDITY, "UG", "%", 1.5, min_field="UN", max_field="UX"),

@@ -38,8 +38,6 @@ GRID: Grid = {
     "HEAT_FLOOR": (4, 2, 6),
     "LATENT_FLOOR": (10, 5, 15),
 }
-_ON_SNOW = {("sheba", "one level"), ("kettleponds", "one level")}
-"""The one-level scheme does not hold on snow, and marks those windows as doubtful. They are scored but not fitted."""
 _SYMBOLS = dict(zip(FLUXES, ("u* [m/s]", "H [W/m²]", "LE [W/m²]"), strict=True))
 
 
@@ -56,9 +54,11 @@ def _replayed(site: str, case: str) -> dict[str, FluxErrors]:
         fluxes = estimate_fluxes(solver, learn_roughness(solver.mast, roughness.of_window, learner.state), learner)
         values = (fluxes.layer.friction_velocity, fluxes.layer.sensible_heat_flux, fluxes.latent.value)
         margins = NORMAL_90 * np.array((fluxes.friction_error, fluxes.heat_error, fluxes.latent.error))
-        in_layout = batch.layout.period.holds(batch.times)
-        times.append(batch.times[in_layout])
-        parts.append(np.array([*values, *margins])[:, in_layout])
+        # The one-level scheme does not hold on snow, and marks those windows as doubtful. They are scored, not fitted.
+        is_on_snow = ~fluxes.has_gradient & solver.is_snow_or_water(fluxes.roughness.of_fetch)
+        kept = batch.layout.period.holds(batch.times) & ~is_on_snow
+        times.append(batch.times[kept])
+        parts.append(np.array([*values, *margins])[:, kept])
     names = (*FLUXES, *(f"{flux}_uncertainty" for flux in FLUXES))
     return flux_errors(site, np.concatenate(times), dict(zip(names, np.concatenate(parts, axis=1), strict=True)))
 
@@ -69,7 +69,6 @@ def losses() -> dict[str, float]:
         site: mean(
             loss(np.log(errors.rmse()), errors.within_interval)
             for case in configurations(site)
-            if (site, case) not in _ON_SNOW
             for errors in _replayed(site, case).values()
         )
         for site in SITES

@@ -24,7 +24,7 @@ GRID: Grid = {
     "DIRECTION_PENALTY": (10, 30, 100),
     "TRUST_PENALTY": (0.05, 0.5),
     "SHEAR_REACH": (0.001, 0.3, 0.6, 1.2),
-    "MOST_STEEPENING": (1, 1.05, 1.1, 2),
+    "MOST_STEEPENING": (1, 1.05),  # More would put an exactly logarithmic profile 3 % off at 300 m.
     "OWN_SHEAR_HEIGHT": (20, 30, 45),
     "WEIGHT_PENALTY": (1, 10),
     "RISE_ERROR": (0.15, 0, 0.3),

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mastwatch.compute import air
-from mastwatch.compute.arrays import BoolArray, FloatArray, first_known, quiet, where_known
+from mastwatch.compute.arrays import BoolArray, FloatArray, first_known, quiet
 from mastwatch.compute.estimates import fitted
 from mastwatch.compute.estimates.learned_roughness import Roughness
 from mastwatch.compute.estimates.learning import Learner
@@ -19,8 +19,8 @@ from mastwatch.compute.surface.one_level import daytime_heat_flux
 
 _IMPOSSIBLE_FLUX = 1000.0
 """W/m²: more than the sun brings to the ground."""
-_USELESS_ERROR = 500.0
-"""With a larger error [W/m²], the 90 % interval of a flux spans all that is possible."""
+_USELESS_ERROR = 300.0
+"""A flux means nothing if its error [W/m²] exceeds both this and the flux itself."""
 
 
 @dataclass(frozen=True)
@@ -32,9 +32,8 @@ class Estimate:
     @property
     def is_impossible(self) -> BoolArray:
         """Return where a heat flux cannot be, or is so uncertain that it means nothing."""
-        return np.asarray(
-            (np.abs(self.value) > _IMPOSSIBLE_FLUX) | (where_known(self.value, self.error) > _USELESS_ERROR)
-        )
+        size = np.abs(self.value)
+        return np.asarray((size > _IMPOSSIBLE_FLUX) | (self.error > np.maximum(size, _USELESS_ERROR)))
 
     def weight_of(self, other: "Estimate") -> FloatArray:
         """Return the `other`'s, when the two are weighed by their variances."""

@@ -18,7 +18,7 @@ PARTITION_ERROR = 0.2
 """The error of the one-level H by day, as a share of the net radiation."""
 BALANCE_ERROR = 15.0
 """The least error of the one-level H [W/m²]."""
-THEORY_ERROR = 0.45
+THEORY_ERROR = 0.6
 """The scatter of a heat flux about the flux-profile relations, as a share of it."""
 CLOSURE_ERROR = 0.1
 """The error of the energy that is left for H and LE, as a share of the net radiation."""
@@ -39,7 +39,7 @@ TRUST_PENALTY = 0.05
 """The ridge penalty of the share of that correction that is believed."""
 SHEAR_REACH = 0.6
 """The distance in ln z over which a window's own shear gives way to that of the last hour."""
-MOST_STEEPENING = 1.1
+MOST_STEEPENING = 1.05
 """The largest ratio of the shear at the top of the mast to its mean over the layer below."""
 OWN_SHEAR_HEIGHT = 30.0
 """The height [m] of a two-level mast whose own shear counts as much as the theory for the wind aloft."""

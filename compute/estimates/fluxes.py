@@ -113,19 +113,26 @@ def estimate_fluxes(solver: Solver, roughness: Roughness, learner: Learner) -> F
     pair = choose_level_pair(mast.temperature, roughness.of_fetch)
     pooled = pooled_readings(solver, pair, roughness.of_fetch)
     anchored = solver.anchored(pooled, roughness.of_fetch)
-    friction_error, heat_error = _errors_from_thermometers(solver, pooled, pair, anchored, roughness)
+    friction_from_thermometers, heat_from_thermometers = _errors_from_thermometers(
+        solver, pooled, pair, anchored, roughness
+    )
     readings, foot, layer, from_shear = _with_clear_shear(solver, pooled, anchored, roughness)
     drag_error = np.where(from_shear, fitted.PROFILE_ERROR, roughness.drag_error)
 
     one_level, one_level_error = _solve_one_level(solver, pooled, pair, layer, roughness, learner)
-    heat_error = np.hypot(heat_error, drag_error * layer.sensible_heat_flux)
-    by_gradient = _heat_by_gradient(solver, readings, pair, layer, heat_error, one_level)
-    layer, heat_error = _with_energy_balance(solver, readings, foot, layer, by_gradient, one_level, one_level_error)
+    from_inputs = np.hypot(heat_from_thermometers, drag_error * layer.sensible_heat_flux)
+    by_gradient = _heat_by_gradient(solver, readings, pair, layer, from_inputs, one_level)
+    by_balance = Estimate(one_level.sensible_heat_flux, one_level_error)
+    heat = by_gradient.weighed_with(by_balance)
+    # A well-sited gradient knows a night's stability better than the radiation does, whatever the two say of H.
+    night_weight = by_gradient.weight_of(by_balance) * np.minimum(pair.siting_error, 1)
+    change = first_known(night_weight * (one_level.friction_velocity - layer.friction_velocity), 0)
+    layer = _with_heat_flux(solver, readings, foot, layer, heat.value, layer.friction_velocity + change)
     layer = _with_turbulence(mast, layer.where(readings.has_gradient, one_level))
 
     from_wind = air.VON_KARMAN * to_drag(roughness.of_fetch, pooled.wind_height) * fitted.WIND_ERROR
-    friction_error = np.sqrt(friction_error**2 + (drag_error * layer.friction_velocity) ** 2 + from_wind**2)
-    heat_error = np.hypot(heat_error, fitted.HEAT_FLOOR)
+    friction_error = np.sqrt(friction_from_thermometers**2 + (drag_error * layer.friction_velocity) ** 2 + from_wind**2)
+    heat_error = np.hypot(heat.error, fitted.HEAT_FLOOR)
     impossible = Estimate(layer.sensible_heat_flux, heat_error).is_impossible
     layer = layer.where(~impossible & (mast.strongest_wind >= CALM), SurfaceLayer(*[solver.batch.unknown] * 4))
     latent = energy.estimate_latent_heat(solver, roughness, layer, heat_error, friction_error)
@@ -225,27 +232,23 @@ def _free_convection(solver: Solver, readings: ProfileInputs) -> FloatArray:
     return sensible_heat_flux(friction, scale, temperature, solver.batch.pressure)
 
 
-def _with_energy_balance(
+def _with_heat_flux(
     solver: Solver,
     readings: ProfileInputs,
     foot: FloatArray,
     layer: SurfaceLayer,
-    by_gradient: Estimate,
-    one_level: SurfaceLayer,
-    one_level_error: FloatArray,
-) -> tuple[SurfaceLayer, FloatArray]:
-    """Return the gradient's H weighed against the one-level scheme's, with u* and L to match; and the error of H."""
-    by_balance = Estimate(one_level.sensible_heat_flux, one_level_error)
-    heat, weight = by_gradient.weighed_with(by_balance), by_gradient.weight_of(by_balance)
-
+    heat: FloatArray,
+    night_friction: FloatArray,
+) -> SurfaceLayer:
+    """Return the layer with another H, and u* and L to match. For a downward H, u* is ambiguous and is given."""
     temperature, pressure, similarity = (
         solver.mast.mean_temperature,
         solver.batch.pressure,
         solver.batch.shared.similarity,
     )
-    changed = ~np.isnan(by_gradient.value) & (heat.value != layer.sensible_heat_flux)
+    changed = readings.has_gradient & ~np.isnan(layer.sensible_heat_flux) & (heat != layer.sensible_heat_flux)
     heated = solve_heated(
-        heat_flux=np.where(changed, heat.value, np.nan),
+        heat_flux=np.where(changed, heat, np.nan),
         wind=readings.wind,
         wind_height=readings.wind_height,
         roughness=foot,
@@ -253,12 +256,9 @@ def _with_energy_balance(
         pressure=pressure,
         similarity=similarity,
     )
-    # A downward H has two solutions or none, so there u* is weighed as H was.
-    friction = layer.friction_velocity + weight * first_known(one_level.friction_velocity - layer.friction_velocity, 0)
-    scale = heat.value / sensible_heat_flux(friction, 1, temperature, pressure)
-    inverse_length = air.GRAVITY * similarity.von_karman * scale / (air.kelvin(temperature) * friction**2)
-    cooled = SurfaceLayer(inverse_length, friction, scale, heat.value)
-    return heated.where(heat.value > 0, cooled).where(changed, layer), heat.error
+    scale = heat / sensible_heat_flux(night_friction, 1, temperature, pressure)
+    inverse_length = air.GRAVITY * similarity.von_karman * scale / (air.kelvin(temperature) * night_friction**2)
+    return heated.where(heat > 0, SurfaceLayer(inverse_length, night_friction, scale, heat)).where(changed, layer)
 
 
 def _with_turbulence(mast: MastProfiles, layer: SurfaceLayer) -> SurfaceLayer:

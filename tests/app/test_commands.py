@@ -137,7 +137,7 @@ def test_the_reports_agree_with_the_tables(loaded):
     assert "Over 3 dekads [mm]: bias +1.00" in loaded("et0", "--against", "lysimeter.csv")
     assert re.search(r"135-180° +0\.2\d+ .* rough", loaded("roughness"))
     assert "Breaks, by the sigma method: none" in loaded("roughness", "--changes")
-    assert loaded("verify").splitlines()[-1].startswith("Similarity theory fits this site well")
+    assert loaded("verify").startswith("Wind: Similarity theory fits this site well")
     assert "2024-07-11T00:00:00Z, " in loaded("status")
     assert "Still learning the baseline of: anemometer_gain" in loaded("alerts", "list")
 

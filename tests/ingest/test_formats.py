@@ -228,7 +228,7 @@ def test_init_shows_what_it_read_and_whether_noon_is_right(cli, tmp_path):
     assert "u10: wind_speed at 10 m, from 'VW' in m/s: 0 to 11.5 m/s" in cli.errors
     assert "rain: precipitation" in cli.errors
     assert "Columns left out: NOTE." in cli.errors
-    assert re.search(r"CHECK: Solar noon is 1[678]\d minutes late\. Check clock.timezone", cli.errors)
+    assert re.search(r"CHECK: Solar noon is 1[78]\d minutes late\. Check clock.timezone", cli.errors)
 
 
 def test_at_a_terminal_answers_take_the_place_of_guesses(monkeypatch):

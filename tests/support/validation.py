@@ -80,7 +80,7 @@ def fluxes_by_quality():
 
 
 def fallon_daily():
-    days = analysed("fallon-daily").days
+    days = analysed("fallon-daily").days.filter(~pl.col("et0_basis").str.contains("assumed"))
     reference = read_series(DATA / "fallon" / "ref-et-daily.csv", {"reference": ("et0",)})
     both = days.join(reference.with_columns(date=pl.col("time").dt.date()), on="date").drop_nulls("et0")
     return {

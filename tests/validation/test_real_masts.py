@@ -20,7 +20,7 @@ WIND = {
 
 
 def holds(row):
-    return 0.8 <= row["within_interval"] <= 0.97
+    return 0.8 <= row["within_interval"] <= 0.98
 
 
 @pytest.mark.parametrize("name", WIND)

@@ -65,3 +65,9 @@ def quiet(function: Callable[_P, _R]) -> Callable[_P, _R]:
 def signed_angle(degrees: FloatArray) -> FloatArray:
     """Return the same turn, between −180° and 180°."""
     return (degrees + 180) % 360 - 180
+
+
+def median_of_known(values: FloatArray) -> FloatArray:
+    """Return the median of each column's known values, as `np.nanmedian` does more slowly and with warnings."""
+    ordered, count, columns = np.sort(values, axis=0), (~np.isnan(values)).sum(axis=0), np.arange(values.shape[1])
+    return np.asarray((ordered[(count - 1) // 2, columns] + ordered[count // 2, columns]) / 2)

@@ -30,6 +30,7 @@ from mastwatch.compute.estimates.wind import WindProfile, wind_profile
 from mastwatch.compute.events.drift_events import drift_events
 from mastwatch.compute.events.event import Event, without_duplicates
 from mastwatch.compute.events.fault_events import fault_events
+from mastwatch.compute.events.limit_events import limit_events
 from mastwatch.compute.events.roughness_events import roughness_events
 from mastwatch.compute.frames import Columns, to_frame
 from mastwatch.compute.model.columns import Table, columns
@@ -38,6 +39,7 @@ from mastwatch.compute.model.layout import Layout
 from mastwatch.compute.model.station import Station
 from mastwatch.compute.model.timeline import ALWAYS, Period, month_start, time_series
 from mastwatch.compute.model.variables import Quantity
+from mastwatch.compute.neighbours.daily_values import daily_values
 from mastwatch.compute.observed.batch import Member, WindowBatch
 from mastwatch.compute.observed.levels import observe_mast
 from mastwatch.compute.observed.model_state import ModelState, State
@@ -81,6 +83,7 @@ class Derived:
     """Those after each record's `up_to_date_until`, without the sensors' own columns, which are in `records`."""
     days: list[pl.DataFrame] = field(default_factory=list)
     drift: list[pl.DataFrame] = field(default_factory=list)
+    daily_values: list[pl.DataFrame] = field(default_factory=list)
     model_state: list[pl.DataFrame] = field(default_factory=list)
     profile: WindProfile | None = None
     """The wind profile of the last batch, for the live view."""
@@ -164,7 +167,9 @@ def _derive_batch(segments: Sequence[_Segment], derived: Derived) -> None:
     checked = screen(raw, state)
     drift = [past.drift for past in pasts]
     if finished.any():
-        earlier, drift = drift, day_step(checked, state, drift)
+        checked_sky = observe_sky(checked)
+        earlier, drift = drift, day_step(checked, checked_sky, state, drift)
+        derived.daily_values.append(daily_values(checked, checked_sky, finished))
         derived.drift.append(drift_table(checked, earlier, drift))
     alerts = open_alerts(checked, drift)
     sky = observe_sky(alerts.valid)
@@ -204,9 +209,9 @@ def _stack(segments: Sequence[_Segment], pasts: Sequence[Past]) -> WindowBatch:
     return whole.part(np.repeat(is_own, sizes))
 
 
-def day_step(batch: WindowBatch, state: ModelState, earlier: Sequence[Drift]) -> list[Drift]:
+def day_step(batch: WindowBatch, sky: Sky, state: ModelState, earlier: Sequence[Drift]) -> list[Drift]:
     """Compare the sensors on each finished day, and return each station's drift statistics with those days added."""
-    comparisons = compare_daily(batch, state)
+    comparisons = compare_daily(batch, sky, state)
     return [follow_drift(batch, number, comparisons, state.finished, own) for number, own in enumerate(earlier)]
 
 
@@ -271,9 +276,9 @@ def _estimate(alerts: OpenAlerts, sky: Sky, state: ModelState) -> tuple[Columns,
     return estimates, profile
 
 
-def find_events(derived: Record, roughness: RoughnessRecord) -> list[Event]:
-    """Return the events of a whole record. Roughness is tested at the end of each month."""
+def find_events(derived: Record, windows: pl.DataFrame, roughness: RoughnessRecord) -> list[Event]:
+    """Return the events of a whole record, which has these `windows`. Roughness is tested at the end of each month."""
     station, now = derived.station, int(derived.windows.times[-1])
     faults, drift = fault_events(station, derived.windows), drift_events(station, derived.past.drift, now=now)
     changes = roughness_events(roughness, before_day=month_start(station.timeline.day(now + 1)))
-    return without_duplicates([*faults, *drift, *changes])
+    return without_duplicates([*faults, *drift, *changes, *limit_events(station, windows)])

@@ -31,6 +31,8 @@ _BOOMS = (180, 0)
 """The bearings of the first booms and of the second ones."""
 _WAKE_LOSS, _WAKE_DEGREES = 0.25, 12
 """The share of the wind that a cup loses straight behind the mast, and the wake's half-width."""
+_LOCAL_DEPARTURES = {"t2": 0.5, "rh2": 3, "p": 0.15, "dir10": 8}
+"""The standard deviations by which a station's weather differs from its region's."""
 _NOISE = {
     "u2": 0.02,
     "u10": 0.02,
@@ -72,6 +74,13 @@ def simulated_station(
     return Station.model_validate({"id": identifier, **place, "sensors": sensors, **settings})
 
 
+def one_level_station(identifier: str, **settings: object) -> Station:
+    """Return an ordinary station for a `Simulator`, with one sensor of each kind."""
+    mast = simulated_station(identifier).settings | settings
+    sensors = {name: mast["sensors"][name] for name in ("u10", "dir10", "t2", "rh2", "p", "solar")}
+    return Station.model_validate(mast | {"sensors": sensors})
+
+
 def _gradient(zeta: FloatArray, *, heat: bool) -> FloatArray:
     """φ of the default functions, written out again so that a slip in the solver's would show."""
     up, down = np.maximum(zeta, 0), np.minimum(zeta, 0)
@@ -105,6 +114,8 @@ class Simulator:
     growth: Callable[[IntArray, IntArray], FloatArray] | None = None
     """A factor on z0, given the times and their sectors."""
     faults: tuple[SimulatedFault, ...] = ()
+    locality: int = 0
+    """Simulators with the same seed share their weather. Each other `locality` adds local departures from it."""
 
     def _normal(self, stream: int, counters: IntArray) -> FloatArray:
         """A standard normal number for each counter, the same whenever it is asked for (SplitMix64, Box-Muller)."""
@@ -173,6 +184,8 @@ class Simulator:
             "sunshine": np.where(height > 0.05, 1 - cloud**2, 0),
             "cloud": cloud,
         }
+        for number, (name, size) in enumerate(_LOCAL_DEPARTURES.items() if self.locality else ()):
+            means[name] = means[name] + size * self._wander(100 + 10 * self.locality + number, times, 9)
         return Truth(means, friction, heat, roughness)
 
     def _eddies(self, stream: int, seconds: IntArray) -> FloatArray:
@@ -259,4 +272,5 @@ class Simulator:
         samples = pl.DataFrame({"time": time_series(times), **values})
         for fault in self.faults:
             samples = fault.apply(samples)
-        return samples.with_columns(pl.exclude("time").round(2))
+        own = (name for name in samples.columns if name.partition(".")[0] in self.station.sensors)
+        return samples.select("time", pl.col(own).round(2))

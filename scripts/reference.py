@@ -17,7 +17,7 @@ from pydantic_core import PydanticUndefined
 
 import mastwatch
 from mastwatch import cli, compute
-from mastwatch.compute.model import canopy, sensor, station
+from mastwatch.compute.model import canopy, limits, sensor, station
 from mastwatch.compute.model.columns import Table, columns
 from mastwatch.compute.model.settings import format_duration
 from mastwatch.compute.model.variables import VARIABLES
@@ -47,6 +47,7 @@ EXAMPLE = station.Station.model_validate(
 )
 TABLES: dict[str, type[BaseModel]] = {
     "Top level": config.Config,
+    "Each of `recipients`": config.Recipient,
     "`[mqtt]`": config.Mqtt,
     "`[http]`": config.Http,
     "`[dashboard]`": config.Dashboard,
@@ -56,6 +57,7 @@ TABLES: dict[str, type[BaseModel]] = {
     "A station's `radiation`": station.RadiationSettings,
     "A station's `alerts`": station.AlertSettings,
     "Each date of a station's `canopy_height`": canopy.DatedHeight,
+    "Each of a station's `limits`": limits.Limit,
     "Each of a station's `slopes`": station.Slope,
     "Each of a station's `sensors`": sensor.Sensor,
     "Each of a sensor's `changes`": sensor.SensorChange,
@@ -83,7 +85,9 @@ def _configuration() -> Iterator[str]:
         rows = []
         for name, field in model.model_fields.items():
             default = (
-                format_duration(field.default) if name in ("interval", "window", "gust_duration") else field.default
+                format_duration(field.default)
+                if name in ("interval", "window", "gust_duration", "duration")
+                else field.default
             )
             shown = _code(default if isinstance(default, str) else json.dumps(default, default=str))
             unset = default in (None, (), "", PydanticUndefined) or isinstance(default, BaseModel)

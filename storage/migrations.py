@@ -40,6 +40,7 @@ STEPS = [
         station VARCHAR, time TIMESTAMPTZ, sensor VARCHAR, mean DOUBLE, std DOUBLE, "min" DOUBLE, "max" DOUBLE,
         gust DOUBLE, "count" INTEGER, "check" SMALLINT, fault TINYINT
     );
+    CREATE TABLE daily_values (station VARCHAR, date DATE);
     """,
 ]
 _UPGRADES = {2: upgrade_to_format_2, 3: upgrade_to_format_3}

@@ -20,7 +20,7 @@ from mastwatch.compute.model.station import Station
 from mastwatch.compute.model.timeline import ALWAYS, DAY, NEVER, TIME, Period, instants, time_series
 from mastwatch.compute.observed.model_state import State
 from mastwatch.storage.database import Database
-from mastwatch.storage.schema import PROPOSAL_TYPE, STORED_COLUMNS
+from mastwatch.storage.schema import DAILY_VALUES, PROPOSAL_TYPE, STORED_COLUMNS
 from mastwatch.storage.transaction import Transaction, literal, quoted
 
 MODEL_STATE, SENSOR_WINDOWS = "model_state", "sensor_windows"
@@ -33,6 +33,7 @@ def add_columns(database: Database) -> None:
     """Give the tables any columns that this version has added. None is ever taken away."""
     with database.transaction() as transaction:
         present = set(transaction.query("SELECT table_name, column_name FROM duckdb_columns()").iter_rows())
+        transaction.execute(f"CREATE TABLE IF NOT EXISTS {DAILY_VALUES} (station VARCHAR, date DATE)")
         for table, columns in STORED_COLUMNS.items():
             for name in (name for name in columns if (table, name) not in present):
                 transaction.execute(f"ALTER TABLE {table} ADD COLUMN {quoted(name)} {columns[name]}")
@@ -160,8 +161,14 @@ def read_states(transaction: Transaction, days: Mapping[str, int]) -> dict[str, 
     return dict(zip(days, states, strict=True))
 
 
-def read_drift(transaction: Transaction, days: Mapping[str, Period]) -> dict[str, Drift]:
-    rows = transaction.select(Table.DRIFT, "drift.* EXCLUDE (station, unit)", days).sort("member", "statistic", "date")
+def of_statistics(names: Iterable[str]) -> str:
+    """Return the SQL condition for these rows of `drift`."""
+    return f"statistic IN ({', '.join(map(literal, names))})"
+
+
+def read_drift(transaction: Transaction, days: Mapping[str, Period], where: str = "true") -> dict[str, Drift]:
+    rows = transaction.select(Table.DRIFT, "drift.* EXCLUDE (station, unit)", days, f"AND {where}")
+    rows = rows.sort("member", "statistic", "date")
     every, runs = (
         DriftSeries.from_table(rows),
         Groups.of(rows.select(pl.struct("member", "statistic").rle_id()).to_series().to_numpy()),

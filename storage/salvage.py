@@ -16,7 +16,7 @@ _BEYOND_REBUILDING = {
     "recent": "the samples that were not yet archived",
 }
 """What is lost with each of these tables."""
-_RESULTS = {"windows", "sensor_windows", "days", "memory", "model_state", "drift", "events", "dirty"}
+_RESULTS = {"windows", "sensor_windows", "days", "memory", "model_state", "drift", "daily_values", "events", "dirty"}
 """The tables of results in any storage format. Without one of them, everything is derived again."""
 
 

@@ -4,6 +4,7 @@ import polars as pl
 
 from mastwatch.compute.model.columns import Table, common_columns
 from mastwatch.compute.model.timeline import TIME
+from mastwatch.compute.neighbours.daily_values import NAMES, PLACE
 
 _SQL_TYPES = {
     pl.Float64: "DOUBLE",
@@ -25,7 +26,8 @@ _STORED_OTHERWISE = {
     Table.DRIFT: {"blamed": "VARCHAR[]"},
     Table.EVENTS: {"sensors": "VARCHAR[]", "evidence": "VARCHAR[]", "command": "", "proposal": PROPOSAL_TYPE},
 }
-STORED_COLUMNS = {
+DAILY_VALUES = "daily_values"
+STORED_COLUMNS: dict[str, dict[str, str]] = {
     table: {
         name: sql_type
         for name, sql_type in (
@@ -36,3 +38,4 @@ STORED_COLUMNS = {
     for table, others in _STORED_OTHERWISE.items()
 }
 """The SQL type of each column, which is the same whatever the stations."""
+STORED_COLUMNS[DAILY_VALUES] = {"revision": "BIGINT", **dict.fromkeys((*PLACE, *NAMES), "DOUBLE")}

@@ -89,6 +89,16 @@ class StationMetadata:
         return "streams" in self._values
 
     @property
+    def compared_with(self) -> dict[str, int]:
+        """The revisions of its own and its neighbours' daily values that its comparisons rest on."""
+        return dict(json.loads(self._values.get("compared with", "{}")))
+
+    @staticmethod
+    def compared_values(revisions: Mapping[str, int]) -> dict[str, str]:
+        """Return the values to save after comparing a station with these revisions."""
+        return {"compared with": json.dumps(revisions)}
+
+    @property
     def bookmarks(self) -> str:
         """The positions up to which its watched files have been read, as JSON."""
         return self._values.get("bookmarks", "{}")
@@ -102,6 +112,13 @@ class StationMetadata:
 
     def save_sent_notifications(self, channel: str, sent_notifications: SentEvents) -> None:
         self._set(_SENT_PREFIX + channel, _SENT_EVENTS.dump_json(sent_notifications).decode())
+
+    def last_list_of_visits(self, channel: str) -> str | None:
+        """Return the date of the last list that was sent to a channel."""
+        return self._values.get(f"visits {channel}")
+
+    def note_list_of_visits(self, channel: str, date: str) -> None:
+        self._set(f"visits {channel}", date)
 
     def merge_sent_notifications(self, other: "StationMetadata") -> None:
         """Take over the notifications that only the `other` folder has sent, so that no alert is sent again."""

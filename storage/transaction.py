@@ -43,7 +43,9 @@ class Transaction:
     @staticmethod
     def key_of(table: str) -> str:
         """Return the column that a table's periods refer to. A period of dates is in days since 1970."""
-        return {"days": "date", "drift": "date", "model_state": "date", "events": "raised"}.get(table, "time")
+        if table in ("days", "drift", "model_state", "daily_values"):
+            return "date"
+        return "raised" if table == "events" else "time"
 
     def _within(
         self, table: str, periods: Mapping[str, Period], slots: pl.DataFrame | None = None
@@ -76,7 +78,7 @@ class Transaction:
         condition, bounds = self._within(table, periods, slots)
         return self.query(f"SELECT member, {columns} FROM {table}, wanted WHERE {condition} {rest}", *bounds)
 
-    def delete(self, table: str, periods: Mapping[str, Period]) -> None:
+    def delete(self, table: str, periods: Mapping[str, Period], where: str = "true") -> None:
         if periods:
             condition, bounds = self._within(table, periods)
-            self.execute(f"DELETE FROM {table} USING wanted WHERE {condition}", *bounds)
+            self.execute(f"DELETE FROM {table} USING wanted WHERE {condition} AND {where}", *bounds)

@@ -10,6 +10,7 @@ from mastwatch.answers.rows import EventRow, RoughnessPoint, RoughnessRow, Row, 
 from mastwatch.compute.evaporation.coefficients import Fit, Formula
 from mastwatch.compute.model.amendment import Amendment
 from mastwatch.compute.reports.maps import CoefficientGrid
+from mastwatch.compute.reports.monitoring import Monitoring
 from mastwatch.compute.reports.verdict import Verdict
 from mastwatch.compute.surface.roughness import sector_name
 
@@ -351,6 +352,11 @@ class HealthReport(Report):
     """Those in force that reach into the period."""
 
 
+class MonitoringReport(Report):
+    name = "monitoring"
+    sensors: list[Monitoring]
+
+
 AnyReport = (
     StabilityReport
     | WindReport
@@ -361,4 +367,5 @@ AnyReport = (
     | SlopesReport
     | RadiationReport
     | HealthReport
+    | MonitoringReport
 )

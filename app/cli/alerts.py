@@ -1,17 +1,21 @@
 """Commands for alerts and the log of maintenance."""
 
 import asyncio
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from mastwatch.answers.base import plain
-from mastwatch.answers.rows import EventRow
+from mastwatch.answers.reports import MonitoringReport
+from mastwatch.answers.state import StationState
+from mastwatch.answers.visits import visits
 from mastwatch.cli import options
 from mastwatch.cli.output import say, say_json, say_table
+from mastwatch.client import connect, looked_after
 from mastwatch.compute.errors import MastwatchError
 from mastwatch.compute.model.columns import Table
-from mastwatch.compute.model.timeline import to_text
+from mastwatch.compute.model.timeline import ALWAYS, to_datetime
+from mastwatch.compute.reports.monitoring import Monitoring
 from mastwatch.compute.text import counted
 from mastwatch.config.file import load
 from mastwatch.engine.monitor import now
@@ -31,26 +35,51 @@ def list_events(
     everything: Annotated[bool, typer.Option("--all", help="Also those that are over.")] = False,
     as_json: options.AsJson = False,
 ) -> None:
-    """Show the open alerts, and which drift checks are still learning."""
-    with options.selected(config, data_dir, station) as selection:
-        events = [event for event in plain(selection.table(Table.EVENTS)) if everything or not event["cleared"]]
-        states = selection.table(Table.DRIFT, ["statistic", "state"]).unique(
-            "statistic", keep="last", maintain_order=True
-        )
-    learning = sorted(states.filter(state="learning")["statistic"])
+    """Show the open alerts, the most urgent first. Without --station, those of the whole network."""
+    settings, folder = load(config, data_dir)
+    with connect(folder.existing(), wanted := settings.some(station)) as data:
+        selections = [options.Selection(data, own, ALWAYS) for own in looked_after(data, wanted)]
+        states = [data.describe(own.station.id) for own in selections]
+        events = _ranked(states, selections if everything else [])
+        learning, unwatched = _not_yet_watched(selections[0]) if len(selections) == 1 else ([], [])
+        for own in selections if len(selections) == 1 else ():
+            options.warn_of_notices(data, own.station)
     if as_json:
         return say_json({"events": events, "learning": learning})
     if events:
-        names = ("id", "kind", "severity", "started", "cleared", "acknowledged", "message")
-        say_table(events, {name: name.title() for name in names})
+        names = ["id", "kind", "severity", "started", "cleared", "acknowledged", "message"]
+        columns = {"station": "Station"} if len(states) > 1 else {}
+        say_table(events, columns | {"harm": "Harm|.2f"} | {name: name.title() for name in names})
         if commands := [event["command"] for event in events if event["command"]]:
             for line in ("", "To amend the record, once you have looked:", *commands):
                 say(line)
     else:
         say("No alerts.")
-    if learning or not states.height:
-        say(f"Still learning the baseline of: {', '.join(learning) or 'every drift check'}.")
+    if learning:
+        say(f"Still learning the baseline of: {', '.join(learning)}.")
+    for sensor in unwatched:
+        say(f"{sensor.sensor}: {sensor.text}")
     return None
+
+
+def _ranked(states: list[StationState], with_history: list[options.Selection]) -> list[dict[str, Any]]:
+    """Return the visits in order of urgency, then the open notes, and then any events that are over."""
+    ranked = [visit.model_dump(exclude={"station_name"}) for visit in visits(states, to_datetime(now()))]
+    notes = [
+        {"station": state.id, **event.model_dump()}
+        for state in states
+        for event in state.open_events
+        if not event.needs_visit
+    ]
+    over = [event for own in with_history for event in plain(own.table(Table.EVENTS)) if event["cleared"]]
+    return [*ranked, *({**event, "harm": None, "age_days": None} for event in (*notes, *over))]
+
+
+def _not_yet_watched(selection: options.Selection) -> tuple[list[str], list[Monitoring]]:
+    """Return the statistics that are learning their baselines, and the sensors that no check watches yet."""
+    states = selection.table(Table.DRIFT, ["statistic", "state"]).unique("statistic", keep="last", maintain_order=True)
+    sensors = selection.report(MonitoringReport).sensors
+    return sorted(states.filter(state="learning")["statistic"]), [own for own in sensors if own.state != "watched"]
 
 
 @alerts_command.command("ack")
@@ -62,10 +91,26 @@ def acknowledge(
     station: options.StationId = None,
 ) -> None:
     """Acknowledge an alert. It stays open until the fault is over, but no longer counts in the metrics."""
-    with options.selected(config, data_dir, station) as selection:
-        selection.data.write_journal(selection.station.id, Entry.ACKNOWLEDGED, event, note)
+    settings, folder = load(config, data_dir)
+    with connect(folder.existing(), wanted := settings.some(station)) as data:
+        selection = _station_with(event, [options.Selection(data, own, ALWAYS) for own in looked_after(data, wanted)])
+        data.write_journal(selection.station.id, Entry.ACKNOWLEDGED, event, note)
         selection.wait_for_results()
     say(f"Acknowledged {event}.")
+
+
+def _station_with(event: str, selections: list[options.Selection]) -> options.Selection:
+    """Find the station that has an event. Stations that fail at the same moment can have events with the same id."""
+    if len(selections) == 1:
+        return selections[0]
+    found = [own for own in selections if any(row.id == event for row in own.data.describe(own.station.id).open_events)]
+    found = found or [own for own in selections if event in own.table(Table.EVENTS, ["id"])["id"]]
+    if not found:
+        raise MastwatchError(f"No station has an event {event[:64]!r}. `mastwatch alerts list` shows their ids.")
+    if len(found) > 1:
+        names = ", ".join(own.station.id for own in found)
+        raise MastwatchError(f"Several stations have an event {event!r}: {names}. Name one with --station.")
+    return found[0]
 
 
 @alerts_command.command("log")
@@ -92,20 +137,16 @@ def log_work(
 
 @alerts_command.command("test")
 def send_test(config: options.ConfigFile = None, data_dir: options.DataDir = None) -> None:
-    """Send a message to each of the configuration's `notify` URLs, to see that alerts would arrive."""
-    from mastwatch.service.notify import Notice, apprise_channels
+    """Send a message to each of the configuration's `notify` URLs and `recipients`, to see that alerts would arrive."""
+    from mastwatch.service.notice_text import Message
+    from mastwatch.service.notify import apprise_channels
 
-    if not (channels := apprise_channels(load(config, data_dir)[0].notify)):
+    if not (channels := apprise_channels(load(config, data_dir)[0])):
         raise MastwatchError('No one is to be told. Put such as notify = ["json://host/path"] first in the file.')
-    moment, message = to_text(now()), "This is a test. Alerts will arrive this way."
-    event = EventRow(
-        id="test", kind="test", sensors="", started=moment, raised=moment, cause="unknown", message=message
-    )
+    message = Message("Mastwatch: test", "This is a test. Alerts will arrive this way.")
 
     async def failures() -> list[str]:
-        return [
-            channel.label for channel in channels if not await channel.send(Notice("", "Mastwatch", "raised", event))
-        ]
+        return [channel.label for channel in channels if not await channel.send(message)]
 
     if failed := asyncio.run(failures()):
         raise MastwatchError(f"No answer from {', '.join(failed)}. Check the URL, and that its server is running.")

@@ -1,7 +1,8 @@
-"""The demo: two simulated masts with years of history, streaming through a real broker."""
+"""The demo: two simulated masts with years of history and four ordinary stations, streaming through a real broker."""
 
 import asyncio
 import socket
+from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from functools import partial
@@ -26,7 +27,7 @@ from mastwatch.engine.scheduler import Progress
 from mastwatch.ingest.faults import SimulatedFault
 from mastwatch.ingest.mqtt.broker import Broker
 from mastwatch.ingest.mqtt.publisher import to_message
-from mastwatch.ingest.simulator import LOGGER_INTERVAL, Simulator, simulated_station
+from mastwatch.ingest.simulator import LOGGER_INTERVAL, Simulator, one_level_station, simulated_station
 from mastwatch.service.notify import apprise_channels
 from mastwatch.service.run import Plan, serve
 from mastwatch.storage.combining import Incoming
@@ -59,7 +60,17 @@ def _masts(today: int) -> dict[Simulator, int]:
     return {
         Simulator(meadow, seed=1, growth=new_sheds): 3 * _YEAR,
         Simulator(airfield, seed=2, roughness=runways, faults=(worn_bearing,)): _YEAR + 30 * DAY,
+        **dict.fromkeys(_farms(today), 130 * DAY),
     }
+
+
+def _farms(today: int) -> Iterator[Simulator]:
+    """Yield ordinary stations that share their weather. Only its neighbours can show that one is drifting."""
+    warm_thermometer = SimulatedFault("offset", "t2", today - 35 * DAY, size=1.5)
+    for number, name in enumerate(("Orchard", "Dairy", "Hop garden", "Vineyard"), 1):
+        place = {"latitude": 46.3 + 0.05 * number, "longitude": 13.4 + 0.1 * (number % 2)}
+        station = one_level_station(name.lower().replace(" ", "-"), name=name, simulated=True, **place)
+        yield Simulator(station, seed=3, locality=number, faults=(warm_thermometer,) if number == 1 else ())
 
 
 def _load_history(monitor: Monitor, until: int, mast: Simulator, length: int, progress: Progress) -> None:
@@ -104,14 +115,15 @@ def demo_command(
         str | None, typer.Option(metavar="URL", help="Send the drift alert here, as `notify` would.")
     ] = None,
 ) -> None:
-    """Sheds have gone up south-west of the plain one. The other has twin booms, and one of its cups is failing.
+    """Sheds have gone up south-west of the plain mast. The other has twin booms, and one of its cups is failing.
 
+    Of four one-level stations, one has a thermometer that drifts against the others'.
     A usual port that is taken is passed over.
     """
     started = now() // SECOND * SECOND
     masts = _masts(started // DAY * DAY)
     config = Config(station=tuple(mast.station for mast in masts), notify=(SecretStr(notify),) if notify else ())
-    apprise_channels(config.notify)  # A mistake in the URL should not wait for the history.
+    apprise_channels(config)  # A mistake in the URL should not wait for the history.
     asked = {"http": port, "dashboard": dashboard_port, "mqtt": mqtt_port}
     config = options.with_ports(
         config,

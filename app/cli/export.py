@@ -117,17 +117,26 @@ def report_command(
     start: options.Start = None,
     end: options.End = None,
     output: Annotated[
-        Path | None, typer.Option("--output", "-o", help="The file. By default STATION-report.html.")
+        Path | None,
+        typer.Option(
+            "--output",
+            "-o",
+            help="The file. By default STATION-report.html. With several stations, each id is put before its name.",
+        ),
     ] = None,
 ) -> None:
-    """It needs no connection to be read, and prints well."""
+    """It needs no connection to be read, and prints well. Without --station, each station gets its own."""
     from mastwatch.dashboard.document import report_document
     from mastwatch.dashboard.parts import View
 
-    with options.selected(config, data_dir, station, start, end) as selection:
-        view = View(selection.data.describe(selection.station.id), selection.report)
-        document = report_document(view, start, end, __version__)
-    output = output or Path(f"{selection.station.id}-report.html")
-    with writing(output) as path:
-        path.write_text(document, encoding="utf-8")
-    say(f"Wrote {output}.")
+    settings, folder = load(config, data_dir)
+    with connect(folder.existing(), wanted := settings.some(station)) as data:
+        for own in looked_after(data, wanted):
+            view = View(data.describe(own.id), options.Selection(data, own, parse_period(own, start, end)).report)
+            file = output or Path("report.html")
+            if len(wanted) > 1 or not output:
+                file = file / f"{own.id}-report.html" if file.is_dir() else file.with_name(f"{own.id}-{file.name}")
+            with writing(file) as path:
+                path.write_text(report_document(view, start, end, __version__), encoding="utf-8")
+            say(f"Wrote {file}.")
+            options.warn_of_notices(data, own)

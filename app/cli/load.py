@@ -14,13 +14,13 @@ import typer
 
 from mastwatch.cli import options
 from mastwatch.cli.output import progress_bar, remark, say, say_json
-from mastwatch.client import connect, running_service
+from mastwatch.client import connect, looked_after, running_service
 from mastwatch.compute.errors import MastwatchError
 from mastwatch.compute.model.columns import Table
 from mastwatch.compute.model.flags import flags_from_text
 from mastwatch.compute.model.station import Station
 from mastwatch.compute.model.timeline import Period, instants, to_text
-from mastwatch.compute.reports.setup_check import check_setup, setup_inputs
+from mastwatch.compute.reports.setup_check import SetupCheck, check_setup, setup_inputs
 from mastwatch.compute.text import counted
 from mastwatch.config.file import load
 from mastwatch.engine.commands import Commands
@@ -42,6 +42,19 @@ class _Outcome:
     added: Added = Added()  # noqa: RUF009
     period: Period | None = None
     error: str | None = None
+
+
+@dataclass(frozen=True)
+class _Import:
+    """One station's share of the command."""
+
+    station: Station
+    outcomes: list[_Outcome]
+    setup: SetupCheck
+
+    def as_json(self, dry_run: bool) -> dict[str, object]:
+        files = [{**asdict(own.report), **asdict(own.added), "error": own.error} for own in self.outcomes]
+        return {"station": self.station.id, "dry_run": dry_run, "files": files, "setup": asdict(self.setup)}
 
 
 def _spanning(first: Period | None, samples: pl.DataFrame) -> Period:
@@ -113,49 +126,62 @@ def import_command(
 ) -> None:
     """Delimited text, the formats of most loggers and weather services, NetCDF, xlsx and Parquet, also in gzip or zip.
 
-    What is already there stays.
+    What is already there stays. Without --station, each station takes the rows that its `select` chooses.
     """
     settings, folder = load(config, data_dir)
-    chosen, sources = settings.choose(station), find_sources(files)
-    as_logged = chosen.model_copy(update={"interval": parse_interval(chosen, interval)}) if interval else chosen
-    outcomes, total = [], max(sum(source.size for source in sources), 1)
+    selecting = [own for own in settings.station if own.select]
+    wanted = selecting if len(settings.station) > 1 and selecting and not station else [settings.choose(station)]
+    sources, imports = find_sources(files), list[_Import]()
     with (
         TemporaryDirectory() as scratch,
-        connect(DataFolder(Path(scratch)) if dry_run and not folder.has_data else folder, [chosen]) as data,
+        connect(DataFolder(Path(scratch)) if dry_run and not folder.has_data else folder, wanted) as data,
     ):
-        options.require_same_settings(data, chosen)
-        with progress_bar("Reading ") as progress:
-            before = 0
-            for source in sources:
-                advance = _within(progress, before / total, source.size / total)
-                outcomes.append(_import_file(data, as_logged, source, advance, replace=replace, dry_run=dry_run))
-                before += source.size
-        windows = None
-        if not dry_run and (period := _whole_period(outcomes)):
-            with progress_bar("Deriving") as progress:
-                data.refresh(chosen.id, progress)
-            imported = options.Selection(data, chosen, chosen.timeline.whole_windows(period))
-            windows = flags_from_text(imported.table(Table.WINDOWS, setup_inputs(chosen)))
-        setup = check_setup(chosen, windows)
-        options.warn_of_notices(data, chosen)
-    read = [outcome for outcome in outcomes if outcome.period or not outcome.error]
+        for own in looked_after(data, wanted):
+            options.require_same_settings(data, own)
+            as_logged = own.model_copy(update={"interval": parse_interval(own, interval)}) if interval else own
+            outcomes = _import_files(data, as_logged, sources, replace=replace, dry_run=dry_run)
+            # A file of a network need not have rows of every station.
+            outcomes = [
+                found for found in outcomes if len(wanted) == 1 or found.report.rows or not found.report.other_rows
+            ]
+            if outcomes:
+                imports.append(_Import(own, outcomes, _derive(data, own, None if dry_run else _whole_period(outcomes))))
+    if not imports:
+        raise MastwatchError("No station's `select` chooses any row of these files. Check it, or name a --station.")
     if as_json:
-        say_json(
-            {
-                "station": chosen.id,
-                "dry_run": dry_run,
-                "files": [
-                    {**asdict(outcome.report), **asdict(outcome.added), "error": outcome.error} for outcome in outcomes
-                ],
-                "setup": asdict(setup),
-            }
-        )
-    elif read:
-        _summarise(chosen, read, replace=replace, dry_run=dry_run)
-        for line in setup.lines():
-            say(line)
-    if errors := [outcome.error for outcome in outcomes if outcome.error]:
+        answers = [own.as_json(dry_run) for own in imports]
+        say_json(answers[0] if len(wanted) == 1 else {"stations": answers})
+    for done in () if as_json else imports:
+        if read := [outcome for outcome in done.outcomes if outcome.period or not outcome.error]:
+            _summarise(done.station, read, replace=replace, dry_run=dry_run)
+            for line in done.setup.lines():
+                say(line)
+    if errors := dict.fromkeys(outcome.error for own in imports for outcome in own.outcomes if outcome.error):
         raise MastwatchError("\n".join(errors))
+
+
+def _import_files(
+    data: Commands, station: Station, sources: list[FileSource], *, replace: bool, dry_run: bool
+) -> list[_Outcome]:
+    outcomes, before, total = [], 0, max(sum(source.size for source in sources), 1)
+    with progress_bar("Reading ") as progress:
+        for source in sources:
+            advance = _within(progress, before / total, source.size / total)
+            outcomes.append(_import_file(data, station, source, advance, replace=replace, dry_run=dry_run))
+            before += source.size
+    return outcomes
+
+
+def _derive(data: Commands, station: Station, period: Period | None) -> SetupCheck:
+    """Derive the period that was imported, if any was, and check the set-up against it."""
+    windows = None
+    if period:
+        with progress_bar("Deriving") as progress:
+            data.refresh(station.id, progress)
+        imported = options.Selection(data, station, station.timeline.whole_windows(period))
+        windows = flags_from_text(imported.table(Table.WINDOWS, setup_inputs(station)))
+    options.warn_of_notices(data, station)
+    return check_setup(station, windows)
 
 
 def _within(progress: Callable[[float], None], start: float, share: float) -> Callable[[float], None]:

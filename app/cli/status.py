@@ -1,12 +1,15 @@
 """The command that shows how the service and its stations are doing."""
 
+from dataclasses import asdict
+
+from mastwatch.answers.reports import MonitoringReport
 from mastwatch.answers.state import StationState, Status
 from mastwatch.cli import options
 from mastwatch.cli.output import remark, say, say_json
 from mastwatch.client import connect, running_service
 from mastwatch.compute.errors import MastwatchError
 from mastwatch.compute.model.columns import Table
-from mastwatch.compute.model.timeline import SECOND, Period
+from mastwatch.compute.model.timeline import ALWAYS, SECOND, Period
 from mastwatch.compute.text import format_value
 from mastwatch.config.file import folder_despite_errors, load
 from mastwatch.engine.commands import Commands
@@ -35,13 +38,19 @@ def status_command(
         stations = [state for state in status.stations if station in (None, state.id)]
         few = len(stations) <= _MOST_WITH_READINGS
         readings = {station.id: _last_readings(data, station) for station in stations if few}
+        watched = {station.id: data.report(station.id, MonitoringReport, ALWAYS).sensors for station in stations if few}
     if as_json:
-        listed = [{**dict(station), "readings": readings[station.id]} for station in stations] if few else stations
+        details = {
+            name: {"readings": readings[name], "monitoring": list(map(asdict, watched[name]))} for name in readings
+        }
+        listed = [{**dict(station), **details[station.id]} for station in stations] if few else stations
         say_json({**dict(status), "stations": listed})
         return
     _say_service(status)
     for state in stations:
         _say_station(state, readings.get(state.id, {}))
+        for sensor in watched.get(state.id, ()):
+            say(f"  Sensor {sensor.sensor}: {sensor.text}")
     if status.rejected:
         say("\nLatest messages set aside")
     for message in status.rejected:

@@ -4,13 +4,16 @@ import glob
 import ipaddress
 import os
 from collections.abc import Sequence
+from fnmatch import fnmatchcase
 from pathlib import Path
-from typing import Annotated, Self
+from typing import Annotated, Literal, Self
 
+import polars as pl
 from pydantic import AfterValidator, BeforeValidator, Field, SecretStr, ValidationInfo, field_validator, model_validator
 
 from mastwatch.compute.errors import MastwatchError
-from mastwatch.compute.model.columns import clashing_column
+from mastwatch.compute.events.limit_events import limit_column
+from mastwatch.compute.model.columns import Table, clashing_column, columns
 from mastwatch.compute.model.settings import Duration, Settings, listed, suggestion
 from mastwatch.compute.model.station import Station
 from mastwatch.ingest.mqtt.broker import DEFAULT_PORT, Broker
@@ -111,10 +114,19 @@ class Dashboard(Settings):
     """The port of the dashboard."""
     public: bool = False
     """Says that anyone who can reach the port may see the dashboard, which has no login. It then takes no changes."""
+    url: str | None = None
+    """The address at which people reach the dashboard, for the links in notifications. By default its host and port."""
     ask_token: bool = False
     """Takes changes only with the token, even on loopback. For a proxy that does not send `X-Forwarded-For`."""
     services: tuple[str, ...] = ()
-    """URLs of other services, such as shards, to show beside this one. They share its `http.read_token`."""
+    """URLs of other services, such as shards, to show beside this one. They share its `http.read_token`.
+    Their stations can then also serve as neighbours."""
+
+    @property
+    def address(self) -> str | None:
+        """The dashboard's URL, unless its port is left to chance or its host is no single address."""
+        host = f"[{self.host}]" if ":" in self.host else self.host
+        return self.url or (f"http://{host}:{self.port}" if self.port and self.host not in ("0.0.0.0", "::") else None)
 
     @model_validator(mode="after")
     def _guarded(self) -> Self:
@@ -126,6 +138,32 @@ class Dashboard(Settings):
         return self
 
 
+class Recipient(Settings):
+    url: Secret
+    """An Apprise URL, as in `notify`."""
+    stations: Annotated[tuple[str, ...], BeforeValidator(listed)] = ("*",)
+    """The ids of the stations that it is told of. A pattern such as `"north-*"` stands for several."""
+    send: Literal["events", "daily", "weekly"] = "events"
+    """Each event at once, or else the list of visits every morning or every Monday morning."""
+
+    def covers(self, station: str) -> bool:
+        return any(fnmatchcase(station, pattern) for pattern in self.stations)
+
+
+def _check_references(station: Station, others: Sequence[str]) -> None:
+    for name in (name for name in station.neighbours or () if name not in others):
+        raise ValueError(
+            f"station {station.id!r} has the neighbour {name!r}, which is no station. {suggestion(name, others)}"
+        )
+    for name, limit in station.limits.items():
+        numbers = [column.name for column in columns(station, Table.WINDOWS) if column.dtype == pl.Float64]
+        if limit_column(station, limit) not in numbers:
+            hint = suggestion(limit.of, [*station.sensors, *numbers])
+            raise ValueError(
+                f"the limit {name!r} of {station.id!r} is on {limit.of!r}, which is no sensor or result. {hint}"
+            )
+
+
 class Config(Settings):
     data_dir: RelativePath | None = None
     """The data folder; by default `mastwatch-data` in the working folder."""
@@ -133,6 +171,8 @@ class Config(Settings):
     """Removes samples older than this, such as `"730d"`. Derived history stays. By default all are kept."""
     notify: tuple[Secret, ...] = ()
     """Apprise URLs to send events to: mail, chat or webhook."""
+    recipients: tuple[Recipient, ...] = ()
+    """Further destinations, each for some of the stations or for a regular list of visits."""
     mqtt: Mqtt = Mqtt()
     """The broker."""
     http: Http = Http()
@@ -161,6 +201,10 @@ class Config(Settings):
 
     @model_validator(mode="after")
     def _distinct(self) -> Self:
+        for recipient in self.recipients:
+            for pattern in recipient.stations:
+                if not any(fnmatchcase(station.id, pattern) for station in self.station):
+                    raise ValueError(f"a recipient has stations = {pattern!r}, which fits no station.")
         seen = set()
         for station in self.station:
             if station.id.casefold() in seen:
@@ -170,6 +214,7 @@ class Config(Settings):
                 raise ValueError(
                     f"station {station.id!r} would have two columns named {name!r}. Rename the sensor or slope."
                 )
+            _check_references(station, [other.id for other in self.station] if station.neighbours else [])
         return self
 
     def some(self, identifier: str | None) -> Sequence[Station]:

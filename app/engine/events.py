@@ -12,8 +12,9 @@ from mastwatch.compute.events.drift_events import ONSET_REACH_DAYS, drift_events
 from mastwatch.compute.events.episodes import may_hold_episodes
 from mastwatch.compute.events.event import RELAPSE, ROUGHNESS_KINDS, Event, Severity, join_alike, without_duplicates
 from mastwatch.compute.events.fault_events import fault_events
+from mastwatch.compute.events.limit_events import limit_events, limit_inputs, limits_in_force
 from mastwatch.compute.events.roughness_events import roughness_events
-from mastwatch.compute.model.columns import Table
+from mastwatch.compute.model.columns import Table, sensor_columns
 from mastwatch.compute.model.station import Station
 from mastwatch.compute.model.timeline import ALWAYS, DAY, HOUR, Period, month_start
 from mastwatch.engine.station import StationMonitor
@@ -42,9 +43,17 @@ def is_quiet(monitor: StationMonitor, origin: int, step: Step) -> bool:
         monitor, since
     ):
         return False
-    return not may_hold_episodes(
-        record.station, SensorWindows.concat([stored.past.last_day or record.windows[:0], record.windows])
-    )
+    windows = SensorWindows.concat([stored.past.last_day or record.windows[:0], record.windows])
+    return not may_hold_episodes(record.station, windows) and not _may_exceed_limits(record.station, windows)
+
+
+def _may_exceed_limits(station: Station, windows: SensorWindows) -> bool:
+    """The statistics of the sensors are in memory. A limit on a result always needs a look at the stored windows."""
+    if not (names := limit_inputs(station)[1:]):
+        return False
+    if not sensor_columns(station).keys() >= set(names):
+        return True
+    return any(limit_events(station, windows.to_table(station, ["time", *names])))
 
 
 def _first_drift_day(monitor: StationMonitor, since: int) -> int:
@@ -111,11 +120,10 @@ def _revised(
         if not _is_from_first_release(event, origin)
     ]
     events = [event for event in stored if event.kind not in ROUGHNESS_KINDS and stands(event)]
-    events += [
-        event
-        for event in (*fault_events(station, windows), *drift_events(station, drift, now=now))
-        if not stands(event)
-    ]
+    found = [*fault_events(station, windows), *drift_events(station, drift, now=now)]
+    if limits_in_force(station):
+        found += limit_events(station, monitor.results.read(Table.WINDOWS, Period(start=since), limit_inputs(station)))
+    events += [event for event in found if not stands(event)]
     if crosses_a_month(monitor, origin):
         record = RoughnessRecord.of(station, monitor.results.read(Table.WINDOWS, ALWAYS, roughness_inputs(station)))
         events += roughness_events(record, before_day=month_start(station.timeline.day(now + 1)))

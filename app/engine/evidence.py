@@ -2,13 +2,14 @@
 
 from mastwatch.answers.rows import EventRow
 from mastwatch.answers.series import EventEvidence, Relation
-from mastwatch.compute.drift.comparisons import Comparison, comparisons
+from mastwatch.compute.drift.comparisons import Comparison
 from mastwatch.compute.events.event import ROUGHNESS_KINDS, Event, event_table
 from mastwatch.compute.model.columns import Table
 from mastwatch.compute.model.sensor import Sensor
 from mastwatch.compute.model.station import Station
 from mastwatch.compute.model.timeline import DAY, Period, to_text
 from mastwatch.compute.model.variables import Quantity
+from mastwatch.compute.neighbours.checks import all_comparisons
 from mastwatch.engine.reports import drift_series
 from mastwatch.engine.station import StationMonitor
 
@@ -27,7 +28,7 @@ def evidence(monitor: StationMonitor, identifier: str) -> EventEvidence | None:
     lead = max(_LEAD * (raised - started), DAY, 10 * station.window)
     period = Period(started - lead, max(extent.end, raised) if cleared is None else cleared + lead)
 
-    table = comparisons(station.layout_at(raised))
+    table = all_comparisons(station.layout_at(raised))
     failed = [table[name] for name in event.evidence if name in table]
     sensors = _sensors(monitor.station, event, failed)
     results = ["roughness_length"] if event.kind in ROUGHNESS_KINDS else ["friction_velocity", "sensible_heat_flux"]

@@ -27,6 +27,7 @@ from mastwatch.engine.commands import Commands
 from mastwatch.engine.describe import describe
 from mastwatch.engine.live import LiveView
 from mastwatch.engine.merge import merge
+from mastwatch.engine.network import Network
 from mastwatch.engine.registry import StationRegistry
 from mastwatch.engine.reports import REPORTS
 from mastwatch.engine.reprocess import reprocess
@@ -68,6 +69,7 @@ class Monitor(Commands):
             add_columns(self.database)
             self.dirty = DirtyPeriods(self.database)
             self.registry = StationRegistry(self.database, self.dirty)
+            self.network = Network(self.database, self.dirty)
             self.configure(stations)
         except BaseException as error:
             with closing(self.database):
@@ -76,12 +78,14 @@ class Monitor(Commands):
             raise
         self.stream = Stream(self.database, self.dirty, self.registry)
         self.scheduler = Scheduler(self.database, self.dirty, lambda: now())
+        self.scheduler.after_day_step = self.network.note_news
         self._live: dict[str, LiveView] = {}
 
     def configure(self, stations: Sequence[Station]) -> None:
         """Look after these stations from now on. The history of one that is left out stays in the folder."""
         self.database.fit_memory(len(stations))
         self.registry.configure(stations, now())
+        self.network.note_news()
 
     @property
     def stations(self) -> Mapping[str, StationMonitor]:
@@ -108,8 +112,13 @@ class Monitor(Commands):
 
     def refresh_all(self) -> None:
         """Derive all that is due. A station's failure is noted, and holds up no other."""
-        while any([self.scheduler.run(self.stations.values(), queue, patiently=False) for queue in Queue]):  # noqa: C419
+        monitors = self.stations.values()
+        while any([self.scheduler.run(monitors, queue, patiently=False) for queue in Queue]) or self.compare_stations():  # noqa: C419
             pass
+
+    def compare_stations(self) -> bool:
+        """Run the network step if any station's days have changed, and return whether it had any work."""
+        return self.network.take_news() and self.network.compare(self.stations.values(), self.scheduler.give_way)
 
     def tidy(self, keep_samples: int | None = None, *, stopping: Callable[[], bool] = bool) -> None:
         """Move finished hours of samples to the archive, and remove those that are past keeping."""
@@ -185,7 +194,10 @@ class Monitor(Commands):
         return self[identifier].add_samples(incoming, now(), dry_run=dry_run)
 
     def refresh(self, identifier: str, progress: Progress | None = None) -> None:
-        self.scheduler.finish(self[identifier], progress)
+        with (station := self[identifier]).lock:
+            self.scheduler.finish(station, progress)
+            if self.network.compare([station]):
+                self.scheduler.finish(station)
 
     def reprocess(
         self, identifier: str, period: Period, scheduler: str | None = None, progress: Progress | None = None
@@ -193,7 +205,9 @@ class Monitor(Commands):
         station = self[identifier]
         files = station.samples.archive.spans(period)
         with reading_ahead(files) if scheduler is None else on_cluster(scheduler, self.folder.root) as mapper:
-            return reprocess(station, period, partial(self.scheduler.finish, station, progress, mapper))
+            remarks = reprocess(station, period, partial(self.scheduler.finish, station, progress, mapper))
+        self.refresh(identifier)
+        return remarks
 
     def write_journal(self, identifier: str, entry: Entry, subject: str, note: str = "", at: int | None = None) -> None:
         with self[identifier].lock:

@@ -7,6 +7,7 @@ import polars as pl
 
 from mastwatch.answers import reports
 from mastwatch.answers.rows import EventRow, RoughnessPoint, RoughnessRow, TotalRow
+from mastwatch.compute.drift.baseline import HISTORY_DAYS
 from mastwatch.compute.drift.comparisons import Comparison, comparisons
 from mastwatch.compute.errors import MastwatchError
 from mastwatch.compute.estimates.roughness import Method
@@ -16,14 +17,17 @@ from mastwatch.compute.frames import to_frame
 from mastwatch.compute.model.columns import Table, schema
 from mastwatch.compute.model.station import Station
 from mastwatch.compute.model.timeline import CalendarUnit, Period, to_date, to_text
+from mastwatch.compute.neighbours.checks import all_comparisons
 from mastwatch.compute.observed.batch import WindowBatch
 from mastwatch.compute.observed.sky import coefficients
 from mastwatch.compute.reports import climate, evaporation, verification
 from mastwatch.compute.reports.maps import coefficient_grid
+from mastwatch.compute.reports.monitoring import monitoring
 from mastwatch.compute.reports.verdict import flux_verdict, wind_verdict
 from mastwatch.engine.station import StationMonitor
 from mastwatch.engine.tables import read_table, roughness_record
 from mastwatch.storage.journal import Entry
+from mastwatch.storage.results import read_drift
 
 SLOPES, ASPECTS = (10, 20, 30, 45, 60, 90), tuple(range(0, 360, 45))
 
@@ -175,8 +179,15 @@ def drift_series(comparison: Comparison, drift: pl.DataFrame) -> reports.DriftHi
 def _health(monitor: StationMonitor, period: Period) -> reports.HealthReport:
     names = (f"{sensor}_{part}" for sensor in monitor.station.sensors for part in ("flag", "check", "fault"))
     drift = _table(monitor, Table.DRIFT, period)
-    table = comparisons(monitor.station.layout_at(period.end)) if monitor.station.has_steady_windows else {}
-    statistics = [drift_series(comparison, drift) for comparison in table.values()]
+    layout, with_days = monitor.station.layout_at(period.end), set(drift["statistic"])
+    own = comparisons(layout) if monitor.station.has_steady_windows else {}
+    # A check for gross faults is shown only once it has found one.
+    in_alert = set(drift.filter(state="alert")["statistic"])
+    statistics = [
+        drift_series(comparison, drift)
+        for name, comparison in all_comparisons(layout).items()
+        if name in in_alert or (comparison.check.learns and (name in own or name in with_days))
+    ]
     return reports.HealthReport(
         sensors=reports.Completeness.rows(climate.completeness(monitor.station, _windows(monitor, period, *names))),
         statistics=statistics,
@@ -186,6 +197,17 @@ def _health(monitor: StationMonitor, period: Period) -> reports.HealthReport:
             for row in monitor.journal.read(Entry.MAINTENANCE, Entry.SWAP)
         ],
         amendments=[amendment for amendment in monitor.station.history.amendments if amendment.period & period],
+    )
+
+
+def _monitoring(monitor: StationMonitor, _: Period) -> reports.MonitoringReport:
+    """This is always of the station's latest day."""
+    station, end = monitor.station, monitor.extent.period.end if monitor.extent.period else 0
+    today = station.timeline.day(end)
+    with monitor.database.transaction() as transaction:
+        drift = read_drift(transaction, {station.id: Period(today - HISTORY_DAYS, today)})[station.id]
+    return reports.MonitoringReport(
+        sensors=monitoring(station, station.layout_at(end) if end else station.layout, drift, today)
     )
 
 
@@ -199,4 +221,5 @@ REPORTS: Mapping[str, Callable[[StationMonitor, Period], reports.AnyReport]] = {
     reports.SlopesReport.name: _slopes,
     reports.RadiationReport.name: _radiation,
     reports.HealthReport.name: _health,
+    reports.MonitoringReport.name: _monitoring,
 }

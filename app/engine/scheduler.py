@@ -6,7 +6,7 @@ Each step takes many stations, derives up to a few months of each, and stores wi
 import logging
 import math
 import time
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from enum import Enum, auto
@@ -27,8 +27,6 @@ from mastwatch.storage.station_metadata import StationMetadata
 log = logging.getLogger(__name__)
 
 Progress = Callable[[float], None]
-NetworkStep = Callable[[Mapping[str, Period]], None]
-"""Takes, by station id, the period of the days that have just been finished or revised and stored."""
 
 WINDOWS_PER_STATION = 13_000
 """The most that one step derives of a station: 90 days of 10 minutes."""
@@ -64,8 +62,8 @@ class _Job:
 class Scheduler:
     def __init__(self, database: Database, dirty: DirtyPeriods, clock: Callable[[], int]) -> None:
         self._database, self._dirty, self._clock = database, dirty, clock
-        self.network_steps: list[NetworkStep] = []
-        """These run after the day step, and are the place to compare stations with each other."""
+        self.after_day_step: Callable[[], None] = lambda: None
+        """It is called when days have been finished or revised, after which stations can be compared again."""
         self.give_way: Callable[[], None] = lambda: None
         """It is called between the parts of a step, and may block so that the stream can catch up."""
         self._stepped_at: dict[str, float] = {}
@@ -142,9 +140,8 @@ class Scheduler:
                 step.write(transaction)
         step.update_stations()
         self.give_way()
-        if finished_days := step.finished_days():
-            for network_step in self.network_steps:
-                network_step(finished_days)
+        if step.has_finished_days:
+            self.after_day_step()
         # At a month's end the whole record is searched for changes of roughness, which is left to the backfill queue.
         complete = {monitor: left[monitor][0].period.start for monitor, job in jobs.items() if job.is_last}
         asked = {monitor for monitor, job in jobs.items() if any(mark.stage is Stage.LATER_DAYS for mark in job.marks)}

@@ -11,10 +11,12 @@ from mastwatch.compute.drift.baseline import HISTORY_DAYS
 from mastwatch.compute.drift.series import ALERT_EXPIRY_DAYS
 from mastwatch.compute.model.columns import Table
 from mastwatch.compute.model.timeline import ALWAYS, NEVER, Period, in_any
+from mastwatch.compute.neighbours.checks import CHECK_NAMES
 from mastwatch.compute.pipeline import Derived, Past, Record, derive
 from mastwatch.engine.aggregation import Mapper, aggregate_periods, combine
 from mastwatch.engine.station import StationMonitor
 from mastwatch.storage import results
+from mastwatch.storage.daily_values import write_daily_values
 from mastwatch.storage.database import Database
 from mastwatch.storage.results import MODEL_STATE, SENSOR_WINDOWS
 from mastwatch.storage.transaction import Transaction
@@ -52,7 +54,10 @@ def recall(database: Database, periods: Mapping[StationMonitor, Period]) -> dict
                 drift_days[monitor.id] = Period(first - HISTORY_DAYS - 2, first - 1)
         rows = results.read_rows(transaction, Table.WINDOWS, [], with_last_day)
         windows = results.read_sensor_windows(transaction, [monitor.station for monitor in periods], rows)
-        states, drift = results.read_states(transaction, finished), results.read_drift(transaction, drift_days)
+        states, drift = (
+            results.read_states(transaction, finished),
+            results.read_drift(transaction, drift_days, f"NOT {results.of_statistics(CHECK_NAMES)}"),
+        )
     found = {}
     for monitor, both in zip(periods, windows, strict=True):
         own = days[monitor].rows(both.times)
@@ -125,15 +130,12 @@ class Step:
         for name, frames in ((Table.DRIFT, self.derived.drift), (MODEL_STATE, self.derived.model_state)):
             if frames:
                 transaction.insert(name, pl.concat(frames))
+        if self.has_finished_days:
+            write_daily_values(transaction, days, pl.concat(self.derived.daily_values))
 
-    def finished_days(self) -> dict[str, Period]:
-        """Return, by station id, the period of the days that the day step has judged."""
-        periods = {}
-        for monitor, windows in self.given.items():
-            timeline, start = monitor.station.timeline, self.stored[monitor].days.start
-            if len(windows) and (end := timeline.day_start(timeline.day(windows.times[-1] + 1))) > start:
-                periods[monitor.id] = Period(start, end)
-        return periods
+    @property
+    def has_finished_days(self) -> bool:
+        return bool(self.derived.daily_values)
 
     def update_stations(self) -> None:
         """Bring each station's extent and first readings up to date, once the results are committed."""

@@ -70,7 +70,7 @@ def analyse(record: FilePath | Sequence[FilePath] | Frame, station: Station) -> 
         windows=exported(flags_as_text(windows)),
         days=exported(derived.table(station.id, Table.DAYS)),
         roughness=exported(roughness.whole_table()),
-        events=exported(event_table(station.id, find_events(derived.records[station.id], roughness))),
+        events=exported(event_table(station.id, find_events(derived.records[station.id], windows, roughness))),
         problems=tuple(remark for report in reports for remark in report.remarks()),
     )
 

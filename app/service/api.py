@@ -14,12 +14,14 @@ from mastwatch.answers.reports import AnyReport
 from mastwatch.answers.rows import column_schemas
 from mastwatch.answers.series import EventEvidence, Plottable, Relation, SeriesSet
 from mastwatch.answers.state import Live, Liveness, ServiceHealth, StationState
+from mastwatch.answers.visits import Visit, visits
 from mastwatch.compute.errors import MastwatchError
 from mastwatch.compute.model.amendment import Amendment
 from mastwatch.compute.model.columns import Table
 from mastwatch.compute.model.settings import suggestion
+from mastwatch.compute.model.timeline import to_datetime
 from mastwatch.engine.evidence import evidence
-from mastwatch.engine.monitor import Monitor, UnknownError
+from mastwatch.engine.monitor import Monitor, UnknownError, now
 from mastwatch.engine.periods import parse_period
 from mastwatch.engine.reports import REPORTS
 from mastwatch.engine.series import plottable, series_set
@@ -79,6 +81,20 @@ def _reading(monitor: Monitor) -> APIRouter:
     def stations() -> list[StationState]:
         """Every station, with its latest window and its open events."""
         return monitor.describe_all()
+
+    @router.get("/visits")
+    def ranked_visits() -> list[Visit]:
+        """The open events of all stations that need a visit, the most urgent first."""
+        return visits(monitor.describe_all(), to_datetime(now()))
+
+    @router.get("/daily-values", include_in_schema=False)
+    def revisions() -> dict[str, int]:
+        return {name: revision for name, revision in monitor.network.revisions().items() if name in monitor.stations}
+
+    @router.get("/daily-values/{id}", include_in_schema=False)
+    def daily_values(id: str) -> Response:
+        content = monitor.network.values_of(monitor[id].id).write_ipc_stream(None).getvalue()
+        return Response(content, media_type=MEDIA_TYPES[ExportFormat.ARROW])
 
     @router.get("/stations/{id}")
     def station(id: str) -> StationState:

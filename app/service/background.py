@@ -3,6 +3,7 @@
 import asyncio
 import json
 import logging
+import time
 from collections.abc import Awaitable, Callable, Coroutine, Sequence
 from dataclasses import dataclass, field
 from functools import partial
@@ -19,6 +20,7 @@ from mastwatch.ingest.mqtt.subscriber import Subscriber
 from mastwatch.service.intake import Intake
 from mastwatch.service.live_alerts import LiveAlerts
 from mastwatch.service.notify import Channel
+from mastwatch.service.other_shards import OtherShards
 from mastwatch.service.rolling import RollingWindows
 from mastwatch.service.watched_files import WatchedFiles
 from mastwatch.storage.folder import StorageError
@@ -28,6 +30,9 @@ log = logging.getLogger(__name__)
 
 _CURRENT = 2 * DAY
 """A station whose samples are older, and that is not streaming, is an archive: its events are not news."""
+_COMPARING_SECONDS, _SETTLING_SECONDS, _LONGEST_WAIT_SECONDS = 1, 3, 120
+"""Stations are compared once no day has changed for a few seconds, and at the latest after two minutes."""
+_FETCHING_SECONDS = 30
 _STATIONS_POLLED_A_SECOND = 4000
 """Asking so many whether they have work takes about a hundredth of a core."""
 
@@ -60,6 +65,11 @@ class BackgroundWork:
     _listening_since: int = field(default_factory=now)
     _published: dict[str, Row] = field(default_factory=dict)
     """By topic."""
+    _compared: float = field(default_factory=time.monotonic)
+    _next_fetch: float = 0
+
+    def __post_init__(self) -> None:
+        self._other_shards = OtherShards(self.monitor)
 
     def adopt(self, config: Config) -> None:
         """Go on with this configuration, and with the monitor's present stations."""
@@ -86,6 +96,7 @@ class BackgroundWork:
             _every(pause, partial(asyncio.to_thread, self._derive, Queue.LIVE)),
             _every(2 * pause, partial(asyncio.to_thread, self._derive, Queue.BACKFILL)),
             _every(4 * pause, partial(asyncio.to_thread, self._check_arrivals)),
+            _every(_COMPARING_SECONDS, partial(asyncio.to_thread, self._compare_stations)),
             _every(10, partial(asyncio.to_thread, self._tidy)),
             _every(1, self._follow),
             _every(0.2, self._roll),
@@ -96,6 +107,16 @@ class BackgroundWork:
     def _derive(self, queue: Queue) -> None:
         while self.monitor.scheduler.run(self.monitor.stations.values(), queue, stopping=self.stopping.is_set):
             pass
+
+    def _compare_stations(self) -> None:
+        """Around midnight this waits for the stations' day steps, so that each station is compared only once."""
+        if time.monotonic() >= self._next_fetch:
+            self._next_fetch = time.monotonic() + _FETCHING_SECONDS
+            self._other_shards.fetch(self.config)
+        finished = self.monitor.network.seconds_since_news() > _SETTLING_SECONDS
+        if finished or time.monotonic() - self._compared > _LONGEST_WAIT_SECONDS:
+            self._compared = time.monotonic()
+            self.monitor.compare_stations()
 
     def _check_arrivals(self) -> None:
         if self.subscriber.problem:  # Then the silence is the broker's.
@@ -132,9 +153,12 @@ class BackgroundWork:
             self._notifying[channel.key] = asyncio.create_task(self._catch_up(channel))
 
     async def _catch_up(self, channel: Channel) -> None:
-        for station in self.monitor.stations.values():
-            if station.metadata.streams or now() - (station.arrivals.newest or 0) < _CURRENT:
-                await channel.catch_up(station)
+        current = (
+            station
+            for station in self.monitor.stations.values()
+            if station.metadata.streams or now() - (station.arrivals.newest or now()) < _CURRENT
+        )
+        await channel.send_due(current, self.config.dashboard.address)
 
     async def _publish(self) -> None:
         for identifier, station in self.monitor.stations.items():

@@ -24,12 +24,16 @@ class LiveAlerts:
 
     def check(self, reception: Reception | None, now: int, *, listening_since: int) -> None:
         monitor, station = self.monitor, self.monitor.station
-        if not monitor.metadata.streams:
+        is_unheard = monitor.arrivals.newest is None and not reception
+        if not monitor.metadata.streams and not is_unheard:
+            self._clear("silent", now)  # Its records are imported, so silence means nothing.
             return
         limit = station.alerts.silent_after or max(5 * MINUTE, 3 * station.interval)
-        last = reception.received if reception else min(monitor.arrivals.newest or now, now)
+        last = reception.received if reception else min(monitor.arrivals.newest or listening_since, now)
         if now - max(last, listening_since) > limit:
             message = f"No message for {format_duration(limit)} or more. Check the logger, its power and its link."
+            if is_unheard:
+                message = "Nothing has ever been received from it. Check the logger, and the station's id and topics."
             self._raise(Event("silent", (), last, now, None, message))
         elif reception and now - last <= limit:
             self._clear("silent", now)

@@ -102,7 +102,7 @@ def serve(plan: Plan) -> None:
     config = plan.config
     if hasattr(signal, "SIGHUP"):  # Until the service can reload, the signal would end it.
         signal.signal(signal.SIGHUP, signal.SIG_IGN)
-    channels = apprise_channels(config.notify)
+    channels = apprise_channels(config)
     read_token = reveal(config.http.read_token) if config.http.read_token else None
     with (
         own(plan.folder, plan.stations) as monitor,
@@ -273,10 +273,10 @@ class _Service:
         if not (self._plan.file and self._plan.read_again):
             raise MastwatchError("The service was started without a configuration file, so there is none to reload.")
         plan = self._plan.read_again()
-        digest, router, channels = _digest(plan), self._router_for(plan), apprise_channels(plan.config.notify)
+        digest, router, channels = _digest(plan), self._router_for(plan), apprise_channels(plan.config)
         self._monitor.configure(plan.stations)
         self._intake.decoder.router = router
-        self._channels[:] = [*channels, *(channel for channel in self._channels if not channel.is_for_people)]
+        self._channels[:] = [*channels, *(channel for channel in self._channels if not channel.recipient)]
         self._background.adopt(plan.config)
         self._loaded, self._digest, self._refused = plan, digest, None
 

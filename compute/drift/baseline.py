@@ -1,5 +1,7 @@
 """Follows each drift statistic from day to day: learns its baseline and scatter, and says when it has left them."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from mastwatch.compute.arrays import BoolArray, FloatArray, IntArray, as_float_array, first_known
@@ -16,7 +18,7 @@ HISTORY_DAYS = 2 * 365
 """How far back a baseline reaches."""
 ADOPT_AFTER_DAYS = 365
 """A departure that has outlasted every season becomes the new baseline."""
-_LEARNING_DAYS = 24
+LEARNING_DAYS = 24
 _LEARNING_DAYS_FOR_JUMP = 8
 _RECENT_DAYS = 30
 """Kept out of the baseline where there are enough before them, so that a creeping fault does not join it."""
@@ -40,22 +42,35 @@ def follow_drift(
             continue
         check, old = comparison.check, earlier.get(comparison.name, NO_DAYS)
         series = DriftSeries.concat([old, values[new]])
-        changes = np.array([np.iinfo(np.int32).min, *station.days_of(layout.change_times(*comparison.sensors))])
-        cross_effects = np.zeros((len(new), 2))
+        cross_effects = None
         if check.per_kelvin:
             thermometers = drift.get(THERMOMETER_OFFSET.name, NO_DAYS)
             cross_effects = check.per_kelvin * _thermometer_departures(
                 thermometers, series.days[len(old) :], check.days
             )
-        for today, cross_effect in enumerate(cross_effects, len(old)):
-            day = series.days[today]
-            since = max(changes[changes <= day][-1], day - HISTORY_DAYS)
-            first = min(int(np.searchsorted(series.days, since, side="right")), today)
-            _judge(check, series[first : today + 1], station.alerts.sensitivity, cross_effect)
-            series.alert[today] &= not check.only_attributes
+        changes = station.days_of(layout.change_times(*comparison.sensors))
+        judge_days(check, series, len(old), changes, station.alerts.sensitivity, cross_effects)
         drift[comparison.name] = series
     attribute(table, drift, first_day=int(batch.days[days.start]))
     return drift
+
+
+def judge_days(
+    check: DriftCheck,
+    series: DriftSeries,
+    first_new: int,
+    changes: Sequence[int],
+    sensitivity: float,
+    cross_effects: FloatArray | None = None,
+) -> None:
+    """Fill in the rows of a series from `first_new` on. `changes` are the days on which its sensors were changed."""
+    for today in range(first_new, len(series)):
+        day = series.days[today]
+        since = max([day - HISTORY_DAYS, *(change for change in changes if change <= day)])
+        first = min(int(np.searchsorted(series.days, since, side="right")), today)
+        cross_effect = np.zeros(2) if cross_effects is None else cross_effects[today - first_new]
+        _judge(check, series[first : today + 1], sensitivity, cross_effect)
+        series.alert[today] &= not check.only_attributes
 
 
 def _thermometer_departures(series: DriftSeries, days: IntArray, pooled_days: int) -> FloatArray:
@@ -95,9 +110,9 @@ def _judge_by_baseline(check: DriftCheck, past: DriftSeries, sensitivity: float,
     if len(valid) < _LEARNING_DAYS_FOR_JUMP:
         return
     day_has_weight = past.weight[-1] >= _ENOUGH_WEIGHT * past.weight[valid].mean()
-    learned = len(valid) >= _LEARNING_DAYS + size
+    learned = len(valid) >= LEARNING_DAYS + size
     if learned:
-        fewest_kept = min(len(valid) - size, 2 * _LEARNING_DAYS)
+        fewest_kept = min(len(valid) - size, 2 * LEARNING_DAYS)
         valid = valid[: max(len(valid) - _RECENT_DAYS, fewest_kept)]
     values, weights = past.value[valid], past.weight[valid]
     baseline = past.baseline[-1] = weighted_quantile(values, weights, check.quantile)
@@ -118,7 +133,10 @@ def _judge_by_baseline(check: DriftCheck, past: DriftSeries, sensitivity: float,
         threshold = past.threshold[-1] = np.hypot(threshold, level_effect)
         departures = past.level[-2:] - baseline
         departed = ((-departures if check.only_falls else np.abs(departures)) > threshold).all()
-        past.alert[-1] = worth >= _ENOUGH_WEIGHT and departed and not _as_last_year(check, past)
+        # Where zero means that the sensors agree, a move towards it shows that the baseline was off, and is no drift.
+        has_come_to_agree = bool(check.tolerance) and abs(past.level[-1]) < abs(baseline) / 2
+        is_explained = has_come_to_agree or _as_last_year(check, past)
+        past.alert[-1] = worth >= _ENOUGH_WEIGHT and departed and not is_explained
 
     if check.jump and day_has_weight and not past.alert[-1]:
         threshold = max(check.jump, 2.5 * daily_scatter) / sensitivity + 2 * day_effect

@@ -158,8 +158,57 @@ PYRANOMETER_LIGHT = DriftCheck(
     only_falls=True,
     logarithmic=True,
     correctable=False,
-    finding="For days on end {subject} has read {size} against the usual, which is darker than cloud makes it here.",
+    finding="For days on end {subject} has read {size} against the clear sky, which is darker than cloud makes it.",
     remedy="Look for frost, snow or dirt on its dome.",
+)
+PYRANOMETER_PEAK = replace(
+    PYRANOMETER_LIGHT,
+    name="pyranometer_peak",
+    title="The brightest window against a clear sky",
+    days=25,
+    least=50,
+    quantile=0.5,
+    tolerance=50,
+    learns=False,
+    disqualifies=False,
+    finding="For weeks the brightest window of {subject} has read {size} against the clear sky.",
+    remedy="Check its dome, its wiring, and its unit and scale.",
+)
+HUMIDITY_IN_RAIN = DriftCheck(
+    "humidity_in_rain",
+    "Humidity in lasting rain",
+    "humidity_drift",
+    "%",
+    days=5,
+    least=15,
+    tolerance=15,
+    learns=False,
+    correctable=False,
+    disqualifies=False,
+    finding="In lasting rain {subject} reads at most {size} against saturation.",
+    remedy="Check its calibration, its filter, and its unit and scale.",
+)
+HUMIDITY_SATURATED = replace(
+    HUMIDITY_IN_RAIN,
+    name="humidity_saturated",
+    title="Humidity on warm afternoons",
+    least=25,
+    tolerance=25,
+    disqualifies=True,
+    finding="When the afternoon is warm {subject} stays near saturation, {size} above what the warming allows.",
+    remedy="Check whether the probe is wet or its filter soaked, and replace it.",
+)
+BAROMETER_ELEVATION = replace(
+    HUMIDITY_IN_RAIN,
+    name="barometer_elevation",
+    title="Pressure against the elevation",
+    kind="barometer_drift",
+    unit="hPa",
+    days=15,
+    least=35,
+    tolerance=35,
+    finding="Reduced to sea level, {subject} has stayed {size} from the standard atmosphere for weeks.",
+    remedy="Check the station's elevation, and whether the barometer is already reduced to sea level.",
 )
 RADIATION_SUM = DriftCheck(
     "radiation_sum",

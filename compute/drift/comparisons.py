@@ -68,6 +68,7 @@ def comparisons(layout: Layout) -> dict[str, Comparison]:
         *_of_quantity(layout, checks.BAROMETER_OFFSET, checks.BAROMETER_OFFSET, Quantity.AIR_PRESSURE),
         *_of_anemometers(layout),
         *_of_radiometers(layout),
+        *_against_physics(layout),
     ]
     main_thermometers = (pair for pair in found if pair.is_main and pair.check is checks.THERMOMETER_OFFSET)
     found += [replace(pair, check=checks.THERMOMETER_ORDER) for pair in main_thermometers]
@@ -118,9 +119,21 @@ def _of_anemometers(layout: Layout) -> Iterator[Comparison]:
             yield Comparison(checks.ANEMOMETER_BETWEEN, three, (upwards - 1, 1, -upwards))
 
 
+def _against_physics(layout: Layout) -> Iterator[Comparison]:
+    """Yield the checks of the first hygrometer and barometer that need no second sensor and no history."""
+    needs = {
+        checks.HUMIDITY_IN_RAIN: (Quantity.RELATIVE_HUMIDITY, Quantity.PRECIPITATION),
+        checks.HUMIDITY_SATURATED: (Quantity.RELATIVE_HUMIDITY, Quantity.AIR_TEMPERATURE),
+        checks.BAROMETER_ELEVATION: (Quantity.AIR_PRESSURE,),
+    }
+    for check, quantities in needs.items():
+        if all(map(layout.find, quantities)):
+            yield Comparison(check, (layout.find(quantities[0])[0],), (1,), is_main=True)
+
+
 def _of_radiometers(layout: Layout) -> Iterator[Comparison]:
     for number, pyranometer in enumerate(layout.all_of(Quantity.SOLAR_RADIATION)):
-        for check in (checks.PYRANOMETER_GAIN, checks.PYRANOMETER_LIGHT):
+        for check in (checks.PYRANOMETER_GAIN, checks.PYRANOMETER_LIGHT, checks.PYRANOMETER_PEAK):
             yield Comparison(check, (pyranometer,), (1,), is_main=not number)
         if not number:
             yield Comparison(checks.SOLAR_NOON, (pyranometer,), (1,), is_main=True)

@@ -7,38 +7,35 @@ import numpy as np
 
 from mastwatch.compute import air
 from mastwatch.compute.aggregate.checks import count_within
-from mastwatch.compute.arrays import BoolArray, FloatArray, first_known, positive, quiet, signed_angle, where_known
-from mastwatch.compute.drift import checks
+from mastwatch.compute.arrays import BoolArray, FloatArray, first_known, positive, quiet, signed_angle
+from mastwatch.compute.drift import checks, single_sensor
 from mastwatch.compute.drift.comparisons import Comparison, comparisons
 from mastwatch.compute.drift.detrending import by_direction, weather_effect
 from mastwatch.compute.drift.pooling import Daily, daily_mean, daily_quantile
 from mastwatch.compute.drift.series import DriftSeries
 from mastwatch.compute.estimates.roughness import Method, lacking
-from mastwatch.compute.evaporation.radiation import full_clear_sky_share
 from mastwatch.compute.model.flags import Fault
 from mastwatch.compute.model.sensor import Sensor
 from mastwatch.compute.model.variables import Quantity
 from mastwatch.compute.observed.batch import WindowBatch
 from mastwatch.compute.observed.model_state import ModelState
-from mastwatch.compute.observed.sky import InputSource, Sky, observe_sky
+from mastwatch.compute.observed.sky import InputSource, Sky
 from mastwatch.compute.qc.persistence import LONGEST_LOOK_BACK
 
 _PRESSURE_SCALE_HEIGHT = 8400  # m
 _STEADY_WIND, _STRONG_WIND = 3.0, 6.0  # m/s
 _LIGHT_WIND = 1.4
 """The usual speed [m/s] of the windows under 2 m/s."""
-_INFORMATIVE_SUN = 0.1
-"""The sine of the elevation from which sunlight is more than the horizon and the sensor's own errors."""
 
 
 @quiet
-def compare_daily(batch: WindowBatch, state: ModelState) -> list[DriftSeries]:
+def compare_daily(batch: WindowBatch, sky: Sky, state: ModelState) -> list[DriftSeries]:
     """Return each comparison's values on all the batch's days. A day that gives no evidence has no weight."""
     if not batch.shared.has_steady_windows:
         return []
     angle, strength = np.radians(batch.direction), batch.wind.high**2
     direction = np.degrees(np.arctan2(*(batch.by_day.sum(strength * wave(angle)) for wave in (np.sin, np.cos)))) % 360
-    days, found = _Days(batch, observe_sky(batch), state), []
+    days, found = _Days(batch, sky, state), []
     for comparison in comparisons(batch.layout).values():
         value, weight = days.compare(comparison)
         # A sensor that has just been iced or erratic is unreliable in the hours around, though no check shows it.
@@ -89,11 +86,19 @@ class _Days:
             case checks.VANE_OFFSET | checks.REDUNDANT_VANES:
                 return vanes(batch, comparison)
             case checks.PYRANOMETER_GAIN:
-                return clear_sky_index(batch, sky, batch.read(sensors[0]))
+                return single_sensor.clear_sky_index(batch, sky, batch.read(sensors[0]))
             case checks.PYRANOMETER_LIGHT:
-                return light(batch, sky, batch.read(sensors[0]))
+                return single_sensor.light(batch, sky, batch.read(sensors[0]))
+            case checks.PYRANOMETER_PEAK:
+                return single_sensor.peak_light(batch, sky, batch.read(sensors[0]))
             case checks.SOLAR_NOON:
-                return solar_noon(batch, sky, batch.read(sensors[0]))
+                return single_sensor.solar_noon(batch, sky, batch.read(sensors[0]))
+            case checks.HUMIDITY_IN_RAIN:
+                return single_sensor.humidity_in_rain(batch, batch.read(sensors[0]))
+            case checks.HUMIDITY_SATURATED:
+                return single_sensor.humidity_when_warm(batch, sky, batch.read(sensors[0]))
+            case checks.BAROMETER_ELEVATION:
+                return single_sensor.pressure_at_sea_level(batch, sky, batch.read(sensors[0]))
             case checks.RADIATION_SUM:
                 return radiation_sum(batch, comparison)
             case _:
@@ -218,37 +223,6 @@ def anemometer_pair(batch: WindowBatch, comparison: Comparison, state: ModelStat
     strong = daily_mean(batch, like_weather, np.where(wind > 3, weight, 0))
     # Against the same day's stronger wind, so that a gain is not taken for a threshold.
     return gain, (_LIGHT_WIND * (light[0] - strong[0]), 1 / (1 / light[1] + 1 / strong[1]))
-
-
-def clear_sky_index(batch: WindowBatch, sky: Sky, solar: FloatArray) -> Daily:
-    """100 ln(Rs/Rso) under a high sun, on days whose smooth course shows them to be clear."""
-    share = full_clear_sky_share(
-        sky.sine_of_elevation,
-        pressure_kpa=batch.pressure / 10,
-        vapour_pressure_kpa=first_known(sky.vapour_pressure / 10, 1),
-    )
-    index = np.where(sky.sine_of_elevation > 0.35, np.log(positive(solar) / (share * sky.extraterrestrial)), np.nan)
-    mean = batch.by_day.mean(index)
-    scatter = np.sqrt(batch.by_day.mean((index - batch.by_day.spread(mean)) ** 2))
-    clear = (scatter < 0.07) & (mean > np.log(0.55)) & (batch.by_day.count(~np.isnan(index)) * batch.hours >= 3)
-    return 100 * mean, clear.astype(np.float64)
-
-
-def light(batch: WindowBatch, sky: Sky, solar: FloatArray) -> Daily:
-    """100 ln(Rs/Rso) of the whole day, whatever its cloud."""
-    clear_sky = where_known(solar, np.where(sky.sine_of_elevation > _INFORMATIVE_SUN, sky.clear_sky, np.nan))
-    share = batch.by_day.sum(where_known(clear_sky, solar)) / batch.by_day.sum(clear_sky)
-    hours = batch.by_day.count(~np.isnan(clear_sky)) * batch.hours
-    return 100 * np.log(np.maximum(share, 0.01)), (hours >= 3).astype(np.float64)
-
-
-def solar_noon(batch: WindowBatch, sky: Sky, solar: FloatArray) -> Daily:
-    """Minutes by which the middle of the light follows solar noon. Cloud hardly moves dawn and dusk."""
-    lit = np.clip(solar / 20, 0, 1)
-    east, north = (batch.by_day.sum(lit * wave(sky.hour_angle)) for wave in (np.sin, np.cos))
-    hours = batch.by_day.sum(lit) * batch.hours
-    whole = (batch.coverage(solar) > 0.95) & (hours > 4) & (hours < 20)
-    return np.arctan2(east, north) * 720 / np.pi, whole.astype(np.float64)
 
 
 def radiation_sum(batch: WindowBatch, comparison: Comparison) -> Daily:

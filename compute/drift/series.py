@@ -1,6 +1,6 @@
 """One comparison's daily values and verdicts as arrays, and as rows of the table `drift`."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from enum import StrEnum
 from typing import Any, Self
@@ -74,11 +74,16 @@ NO_DAYS = DriftSeries.unjudged(np.empty(0, np.int64), *np.empty((3, 0)))
 
 def drift_table(batch: WindowBatch, earlier: Sequence[Drift], drift: Sequence[Drift]) -> pl.DataFrame:
     """Return the rows that each station's `drift` has beyond the `earlier` ones."""
-    labels, parts = [("", "", "")], [NO_DAYS]
-    for (station, layout), before, after in zip(batch.members, earlier, drift, strict=True):
-        for name, comparison in comparisons(layout).items():
-            labels.append((station.id, name, comparison.check.unit))
-            parts.append(after.get(name, NO_DAYS)[len(before.get(name, NO_DAYS)) :])
+    return drift_rows(
+        ((station.id, name, comparison.check.unit), after.get(name, NO_DAYS)[len(before.get(name, NO_DAYS)) :])
+        for (station, layout), before, after in zip(batch.members, earlier, drift, strict=True)
+        for name, comparison in comparisons(layout).items()
+    )
+
+
+def drift_rows(labelled: Iterable[tuple[tuple[str, str, str], DriftSeries]]) -> pl.DataFrame:
+    """Return the rows of some series, each of which comes with its station, its name and its unit."""
+    labels, parts = zip((("", "", ""), NO_DAYS), *labelled, strict=True)
     rows, part_of_row = DriftSeries.concat(parts), np.repeat(np.arange(len(parts)), list(map(len, parts)))
     states = np.select(
         [rows.alert, np.isnan(rows.threshold)], [DriftState.ALERT, DriftState.LEARNING], DriftState.NORMAL
@@ -89,4 +94,6 @@ def drift_table(batch: WindowBatch, earlier: Sequence[Drift], drift: Sequence[Dr
         "state": states,
         "blamed": pl.Series(rows.blamed.tolist(), dtype=pl.List(pl.String)),
     }
-    return pl.DataFrame(labels, ["station", "statistic", "unit"], orient="row")[part_of_row].hstack(to_frame(columns))
+    return pl.DataFrame(list(labels), ["station", "statistic", "unit"], orient="row")[part_of_row].hstack(
+        to_frame(columns)
+    )

@@ -10,15 +10,17 @@ from mastwatch.compute.arrays import FloatArray, quiet
 from mastwatch.compute.drift.attribution import SITE
 from mastwatch.compute.drift.baseline import ADOPT_AFTER_DAYS
 from mastwatch.compute.drift.checks import ANEMOMETER_GAIN, ANEMOMETER_THRESHOLD
-from mastwatch.compute.drift.comparisons import Comparison, comparisons
+from mastwatch.compute.drift.comparisons import Comparison
 from mastwatch.compute.drift.pooling import weighted_quantile
 from mastwatch.compute.drift.series import ALERT_EXPIRY_DAYS, Drift, DriftSeries
 from mastwatch.compute.estimates.roughness import Method, lacking
-from mastwatch.compute.events.event import Event, propose, runs
-from mastwatch.compute.model.amendment import Proposal
+from mastwatch.compute.events.event import Event, runs
+from mastwatch.compute.events.proposals import propose_for_drift
 from mastwatch.compute.model.groups import Groups
 from mastwatch.compute.model.station import Station
 from mastwatch.compute.model.timeline import DAY, HOUR
+from mastwatch.compute.model.variables import DriftCheck
+from mastwatch.compute.neighbours.checks import all_comparisons
 from mastwatch.compute.observed.batch import Member
 from mastwatch.compute.scores import MEDIAN_DEVIATION, NORMAL_90
 
@@ -38,14 +40,18 @@ def drift_events(station: Station, drift: Drift, *, now: int) -> Iterator[Event]
         sources[event] = comparison
     for run in (run for events in alike.values() for run in runs(events)):
         # The comparison that sizes it most closely speaks for all.
-        best = min(run, key=lambda event: (not sources[event].check.correctable, (event.high or 0) - (event.low or 0)))
+        best = min(run, key=lambda event: _precedence(sources[event].check, event))
         event = replace(best, raised=run[0].raised, id=run[0].id)
         for other in run:
             event = replace(event.joined(other, max), started=min(best.started, run[0].raised))
         until = now if event.cleared is None else event.cleared
         count = max(Counter(sources[event].name for event in run).values())
         event = replace(event, count=count, total=(until - event.started) / HOUR)
-        yield replace(event, proposal=_proposal(station, sources[best], event))
+        yield replace(event, proposal=propose_for_drift(station, sources[best], drift, event))
+
+
+def _precedence(check: DriftCheck, event: Event) -> tuple[bool, bool, float]:
+    return not check.correctable, not check.learns, (event.high or 0) - (event.low or 0)
 
 
 def _alerts(station: Station, drift: Drift, now: int) -> Iterator[tuple[Comparison, Event]]:
@@ -56,7 +62,7 @@ def _alerts(station: Station, drift: Drift, now: int) -> Iterator[tuple[Comparis
             if not series.alert[first]:
                 continue
             layout = station.layout_at(station.timeline.day_start(series.days[first] + 1))
-            comparison = comparisons(layout).get(name)
+            comparison = all_comparisons(layout).get(name)
             if comparison and (blamed := _blamed(comparison, series[first:stop])):
                 earliest = max(earliest, int(np.searchsorted(series.days, series.days[first] - ONSET_REACH_DAYS)))
                 alert = slice(first - earliest, stop - earliest)
@@ -79,8 +85,9 @@ def _event(
     """Return the event of the `alert` among the days of the `series`."""
     check, first, stop = comparison.check, alert.start, alert.stop
     days, weight, timeline = series.days, series.weight, member.station.timeline
-    departure = series.value - series.baseline[first]
-    shown = series.level[first] - series.baseline[first]
+    baseline = series.baseline[first]
+    departure = series.value - (series.baseline if check.against_neighbours else baseline)
+    shown = series.level[first] - baseline
 
     # The onset is where the days so far divide best into those nearer the baseline and those nearer the new level.
     reach = slice(max(first - 3 * check.days, 0), first + 1)
@@ -98,9 +105,16 @@ def _event(
 
     direction = series.direction[onset:last]
     cause, reasoning = _cause(member, comparison, blamed, departure[onset:last] / shown, direction)
-    words = f"{magnitude:+.{2 if check.least < 1 else 1 if check.least < 3 else 0}f} {check.unit}"
+    present = _in_words(check, (size + baseline) / comparison.share(subject))
+    change = _in_words(check, size / comparison.share(subject))
     others = " and ".join(name for name in comparison.ids if name != subject)
-    sentences = [check.finding.format(size=words, subject=subject, others=others), reasoning, check.remedy]
+    finding = check.finding.format(size=present, subject=subject, others=others)
+    sentences = [
+        finding,
+        f"That is a change of {change} from its baseline." if baseline else "",
+        reasoning,
+        check.remedy,
+    ]
     raised = timeline.day_start(days[first] + 1)
     retirements = [sensor.dates.end for sensor in comparison.sensors if sensor.until]
     ends = [time for time in (*member.station.layout.change_times(*comparison.sensors), *retirements) if time >= raised]
@@ -124,6 +138,11 @@ def _event(
         unit=check.unit,
         evidence=(comparison.name,),
     )
+
+
+def _in_words(check: DriftCheck, size: float) -> str:
+    size = 100 * np.expm1(size / 100) if check.logarithmic else size
+    return f"{size:+.{2 if check.least < 1 else 1 if check.least < 3 else 0}f} {check.unit}"
 
 
 def _cause(
@@ -153,16 +172,3 @@ def _cause(
             f"all round cannot be ruled out. {_PAIR}"
         )
     return "unknown", f"Without σu, and with wind from one side so far, it may be an instrument or the site. {_PAIR}"
-
-
-def _proposal(station: Station, comparison: Comparison, event: Event) -> Proposal | None:
-    """Return the amendment to propose. Only a sensor that has been singled out can be corrected."""
-    check = comparison.check
-    if event.kind == "clock" or event.cause == "site":
-        return None
-    if len(event.sensors) > 1 or not check.correctable or event.magnitude is None or not np.isfinite(event.magnitude):
-        return propose(event)
-    if check.logarithmic:
-        return propose(event, scale=round(1 / (1 + event.magnitude / 100), 3) or 1)
-    is_in_own_unit = check.unit in ("K", station.sensors[event.sensors[0]].variable.unit)
-    return propose(event, offset=round(-event.magnitude, 2) if is_in_own_unit else 0)

@@ -5,15 +5,20 @@ from collections.abc import Iterator
 import numpy as np
 
 from mastwatch.compute.aggregate.sensor_windows import SensorWindows
-from mastwatch.compute.arrays import IntArray
+from mastwatch.compute.arrays import BoolArray, IntArray
+from mastwatch.compute.evaporation import sun
 from mastwatch.compute.events.event import Event
 from mastwatch.compute.model.flags import Fault, Flag, SampleCheck, label
 from mastwatch.compute.model.sensor import Sensor
 from mastwatch.compute.model.settings import format_duration
 from mastwatch.compute.model.station import Station
-from mastwatch.compute.model.timeline import DAY, HOUR, MINUTE
+from mastwatch.compute.model.timeline import DAY, HOUR, MINUTE, day_of_year
+from mastwatch.compute.model.variables import Quantity
 from mastwatch.compute.qc.persistence import fault_duration
 
+_OF_SUNLIGHT = (Quantity.SOLAR_RADIATION, Quantity.REFLECTED_RADIATION, Quantity.SUNSHINE_DURATION)
+_SUN_IS_UP = 0.25
+"""The sine of an elevation that the sun has an hour or more after it rises, which allows for a clock that is off."""
 _VALID_FOR = 2 * HOUR
 """How long a sensor must behave before an episode is over."""
 _SHORTEST_DROPOUT = 2 * HOUR
@@ -57,6 +62,13 @@ def may_hold_episodes(station: Station, windows: SensorWindows) -> bool:
     return bool(has_gaps or is_incomplete or windows.fields["fault"].any())
 
 
+def _is_daylight(station: Station, ends: IntArray) -> BoolArray:
+    middles = ends - station.window // 2
+    day = day_of_year(middles // DAY)
+    angle = sun.hour_angle(station.longitude, day, middles % DAY / HOUR)
+    return np.asarray(sun.sine_of_elevation(station.latitude, day, angle) > _SUN_IS_UP)
+
+
 def silences(station: Station, windows: SensorWindows) -> Iterator[Event]:
     """Yield the station's gaps, and each sensor's gaps in the windows in which the others reported."""
     times, limit = windows.times, silence_limit(station)
@@ -71,6 +83,9 @@ def silences(station: Station, windows: SensorWindows) -> Iterator[Event]:
     fewest = max(limit, _SHORTEST_DROPOUT) // station.window
     for slot, sensor in enumerate(station.sensors.values()):
         expected = received[received <= sensor.dates.end]
+        if sensor.quantity in _OF_SUNLIGHT and station.has_steady_windows:
+            # Many loggers leave these empty at night.
+            expected = expected[np.isin(expected, times[reports[slot]]) | _is_daylight(station, expected)]
         places = np.searchsorted(expected, times[reports[slot]])
         missed = np.diff(places, append=len(expected)) - 1
         for place, count in zip(places[missed >= fewest].tolist(), missed[missed >= fewest].tolist(), strict=True):

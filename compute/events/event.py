@@ -11,10 +11,11 @@ import polars as pl
 
 from mastwatch.compute.model.amendment import Proposal
 from mastwatch.compute.model.columns import Table, common_columns
-from mastwatch.compute.model.timeline import DAY, TIME, to_datetime, to_text
+from mastwatch.compute.model.timeline import DAY, TIME, to_text
 from mastwatch.compute.model.variables import VARIABLES
 
 ROUGHNESS_KINDS = ("roughness_change", "roughness_excursion", "resolution_change")
+LIMIT_KINDS = ("limit", "low_battery")
 KINDS = (
     "anemometer_drift",
     "thermometer_drift",
@@ -33,6 +34,7 @@ KINDS = (
     "implausible",
     "silent",
     "clock",
+    *LIMIT_KINDS,
 )
 RELAPSE = 10 * DAY
 """A fault that is back within this time is the same event."""
@@ -124,21 +126,6 @@ def join_alike(events: Iterable[Event], combine: Callable[[list[float]], float])
     ]
 
 
-def propose(event: Event, *, scale: float = 1, offset: float = 0) -> Proposal | None:
-    """Return an amendment of the event's sensors for as long as it lasted: a correction, or else an exclusion."""
-    if event.cleared is not None and event.cleared <= event.started:
-        return None
-    return Proposal(
-        kind="exclude" if (scale, offset) == (1, 0) else "correct",
-        sensors=event.sensors,
-        start=to_datetime(event.started),
-        end=None if event.cleared is None else to_datetime(event.cleared),
-        scale=scale,
-        offset=offset,
-        reason=f"{event.kind} {event.id}",
-    )
-
-
 def command_line(station_id: str, proposal: Proposal) -> str:
     words = [proposal.kind, *proposal.sensors, "--from", to_text(proposal.period.start)]
     words += ["--to", to_text(proposal.period.end)] if proposal.end else []
@@ -150,9 +137,11 @@ def command_line(station_id: str, proposal: Proposal) -> str:
 def without_duplicates(events: Iterable[Event]) -> list[Event]:
     """Return one event for each fault, also where it was seen in two ways, in the order in which they were raised."""
     events = list(events)
-    of_the_site = [event for event in events if event.kind in ROUGHNESS_KINDS]
-    faults = join_alike((event for event in events if event.kind not in ROUGHNESS_KINDS), max)
-    return sorted((*faults, *of_the_site), key=lambda event: (event.raised, event.id))
+    kept_apart = (*ROUGHNESS_KINDS, *LIMIT_KINDS)
+    faults = join_alike((event for event in events if event.kind not in kept_apart), max)
+    return sorted(
+        (*faults, *(event for event in events if event.kind in kept_apart)), key=lambda event: (event.raised, event.id)
+    )
 
 
 def event_table(station_id: str, events: Iterable[Event]) -> pl.DataFrame:

@@ -9,7 +9,8 @@ import numpy as np
 
 from mastwatch.compute.aggregate.sensor_windows import SensorWindows
 from mastwatch.compute.events.episodes import flagged, silences
-from mastwatch.compute.events.event import Event, Severity, propose, runs
+from mastwatch.compute.events.event import Event, Severity, runs
+from mastwatch.compute.events.proposals import propose_exclusion
 from mastwatch.compute.model.station import Station
 from mastwatch.compute.model.timeline import ALWAYS, HOUR
 
@@ -43,7 +44,13 @@ def fault_events(station: Station, windows: SensorWindows) -> Iterator[Event]:
         spells += [*runs(compress(gaps, near_an_outage)), *runs(fault for fault in faults if fault.kind != "icing")]
     # Ice is the weather's doing, and short dropouts are the logger's or its cables', whichever sensors they hit.
     for episodes in (*runs(logger), *runs(dropouts), *runs(ice), *_of_one_cause(station, spells)):
-        yield _event(station, [_ended_by_retirement(station, episode, now) for episode in episodes], now)
+        ended = [_ended_by_retirement(station, episode, now) for episode in episodes]
+        event = _event(station, ended, now)
+        yield (
+            event
+            if event.kind == "silent"
+            else replace(event, proposal=propose_exclusion(station, windows, event, ended))
+        )
 
 
 def _outages(episodes: list[Event]) -> list[Event]:
@@ -92,7 +99,7 @@ def _event(station: Station, episodes: list[Event], now: int) -> Event:
     message = f"{', '.join(names)}: {first.message}" if names else first.message
     if event.count != 1:
         message += f" It comes and goes: {event.count} times, {event.total:.0f} h in all."
-    event = replace(
+    return replace(
         event,
         sensors=tuple(names),
         message=message,
@@ -100,4 +107,3 @@ def _event(station: Station, episodes: list[Event], now: int) -> Event:
         unit="h",
         severity=Severity.VISIT if needs_visit else Severity.NOTE,
     )
-    return event if first.kind == "silent" else replace(event, proposal=propose(event))

@@ -22,6 +22,7 @@ from mastwatch.compute.model.amendment import Amendment
 from mastwatch.compute.model.canopy import CANOPY_SHARES, CanopyHeight, canopy_heights
 from mastwatch.compute.model.clock import Clock
 from mastwatch.compute.model.layout import Layout, resolve_layouts
+from mastwatch.compute.model.limits import Limit
 from mastwatch.compute.model.sensor import Sensor, SensorChange
 from mastwatch.compute.model.settings import (
     Bearing,
@@ -40,7 +41,7 @@ from mastwatch.compute.surface.similarity import Similarity
 _OWN_TO_A_STATION = {
     *("id", "name", "simulated", "latitude", "longitude", "elevation", "timezone", "roughness", "displacement"),
     *("canopy_height", "mast_shadow", "radiation", "missing", "clock", "alerts", "topics", "select", "watch"),
-    *("rolling_every", "sensors"),
+    *("rolling_every", "neighbours", "limits", "sensors"),
 }
 """The settings that may differ between the stations of one batch. Any new setting must be equal until it is listed."""
 
@@ -144,6 +145,10 @@ class Station(Settings):
     """How global radiation is estimated where it is not measured."""
     alerts: AlertSettings = AlertSettings()
     """When to raise events."""
+    neighbours: tuple[Identifier, ...] | None = None
+    """Ids of the stations to compare it with. By default they are chosen from the others, and `[]` turns that off."""
+    limits: dict[Identifier, Limit] = Field(default_factory=dict)
+    """Limits on its sensors and results, by name, such as `{ frost = { of = "t2", below = 0 } }`."""
     topics: tuple[TopicFilter, ...] = ()
     """MQTT topic filters that carry its records, besides `mastwatch/<station>`."""
     select: dict[str, Annotated[tuple[bool | int | float | str, ...], BeforeValidator(listed), Field(min_length=1)]] = (
@@ -188,6 +193,8 @@ class Station(Settings):
                 f'window = "{window}" does not hold a whole number of records at interval = "{interval}". '
                 f'Set window to "{interval}" or a multiple of it.'
             )
+        if self.neighbours and (self.id in self.neighbours or len(set(self.neighbours)) < 2):
+            raise ValueError("neighbours needs two or more other stations, or nothing tells which of a pair is wrong.")
         taken = {"station", "time"}
         for name in self.sensors:
             if name.casefold() in taken:
@@ -227,6 +234,8 @@ class Station(Settings):
             "select": True,
             "watch": True,
             "rolling_every": True,
+            "neighbours": True,
+            "limits": True,
             "alerts": {"silent_after", "send"},
             "sensors": {"__all__": {"topic"}},
         }

@@ -99,6 +99,8 @@ class DriftCheck:
     disqualifies: bool = True
     """A sensor that it alone is blamed for is left out of the estimates."""
     affects_profile: bool = False
+    against_neighbours: bool = False
+    """Its baseline is each day's usual difference from the neighbouring stations."""
 
 
 @dataclass(frozen=True)

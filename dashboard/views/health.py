@@ -1,6 +1,6 @@
 """The state of the instruments."""
 
-from mastwatch.answers.reports import DriftDay, DriftHistory, HealthReport
+from mastwatch.answers.reports import DriftDay, DriftHistory, HealthReport, MonitoringReport
 from mastwatch.answers.rows import EventRow
 from mastwatch.answers.state import StationState
 from mastwatch.dashboard import figures, palette
@@ -13,6 +13,7 @@ _STATES = {"learning": "Still learning its baseline.", "normal": "Within its thr
 def health_page(view: View) -> Page:
     report = view.report(HealthReport)
     yield [event_grid(view.station, report.events, linked=view.linked)]
+    yield [_monitoring(view.report(MonitoringReport))]
     columns = {
         "sensor": "Sensor",
         "quantity": "Quantity",
@@ -42,6 +43,12 @@ def health_page(view: View) -> Page:
     ]
     if report.amendments:
         yield [_amendments(view, report)]
+
+
+def _monitoring(report: MonitoringReport) -> Part:
+    rows = [{"sensor": own.sensor, "text": own.text, "checks": "; ".join(own.checks)} for own in report.sensors]
+    columns = {"sensor": "Sensor", "text": "State", "checks": "Its drift checks"}
+    return Grid("Drift monitoring", "Every sensor is also checked for impossible and stuck values.", rows, columns)
 
 
 def _amendments(view: View, report: HealthReport) -> Part:

@@ -99,13 +99,12 @@ def test_a_new_window_of_every_station_is_derived_in_one_call(network, monkeypat
     assert calls == [len(STATIONS)]
 
 
-def test_the_network_step_is_given_the_stations_whose_day_has_ended(network):
-    calls = []
-    network.monitor.scheduler.network_steps.append(calls.append)
+def test_only_the_end_of_a_day_calls_for_the_network_step(network):
+    news = []
+    network.monitor.scheduler.after_day_step = lambda: news.append(network.now)
     for _ in range(4):
         network.advance()
-    midnight = BEGUN + 30 * MINUTE
-    assert calls == [dict.fromkeys(("m0", "capital", "taller", "one-level"), Period(midnight - DAY, midnight))]
+    assert [moment // (10 * MINUTE) for moment in news] == [(BEGUN + 30 * MINUTE) // (10 * MINUTE)]
 
 
 def test_samples_that_come_while_their_hour_is_archived_are_not_lost(network, monkeypatch):

@@ -129,8 +129,8 @@ class InMemory:
     @cached_property
     def events(self) -> pl.DataFrame:
         record = self.derived.records[self.station_id]
-        roughness = RoughnessRecord.of(record.station, self.derived.table(self.station_id, Table.WINDOWS))
-        return event_table(self.station_id, find_events(record, roughness))
+        windows = self.derived.table(self.station_id, Table.WINDOWS)
+        return event_table(self.station_id, find_events(record, windows, RoughnessRecord.of(record.station, windows)))
 
 
 def sensor_windows(station: Station, samples: pl.DataFrame, interval: int | None = None) -> SensorWindows:

@@ -1,0 +1,1 @@
+"""Drift checks that compare a station's sensors with those of neighbouring stations."""

@@ -1,0 +1,52 @@
+"""Daily differences from the neighbours that mean something without any history of the two stations."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from mastwatch.compute import air
+from mastwatch.compute.arrays import FloatArray, first_known, median_of_known
+from mastwatch.compute.model.variables import Quantity
+from mastwatch.compute.neighbours.choice import FEWEST_NEIGHBOURS
+from mastwatch.compute.neighbours.daily_values import DailyValues
+
+_NEAREST = 5
+_SEA_LEVEL_TEMPERATURE, _LAPSE_RATE = 15, 0.0065
+"""Those of the standard atmosphere, in °C and K/m."""
+_SATURATED = 93
+"""The mean relative humidity [%] of a night with dew or fog."""
+_WET_DAY = 3
+"""The rain [mm] that no working gauge misses."""
+
+
+def level_difference(quantity: Quantity, own: DailyValues, neighbours: Sequence[DailyValues]) -> FloatArray:
+    """Return each day's difference, or NaN on a day that shows nothing."""
+    nearest = neighbours[:_NEAREST]
+    if len(nearest) < FEWEST_NEIGHBOURS:
+        return np.full(own.values[quantity].shape[1], np.nan)
+    if quantity is Quantity.AIR_PRESSURE:
+        return _agreed(np.array([_pressure_difference(own, other) for other in nearest]))
+    mine, theirs = own.values[quantity][-1], np.array([other.values[quantity][-1] for other in nearest])
+    if quantity is Quantity.RELATIVE_HUMIDITY:
+        return np.where(_agreed(theirs) >= _SATURATED, mine - median_of_known(theirs), np.nan)
+    # A gauge that tips on any day has not stopped, whatever the neighbours had.
+    return np.where(mine > 0, 0, np.where((_agreed(theirs) >= _WET_DAY) & (mine == 0), -100, np.nan))
+
+
+def _agreed(values: FloatArray) -> FloatArray:
+    """Return each day's value that nearly all neighbours reach. Of four or more, one may be faulty itself."""
+    count, sign = (~np.isnan(values)).sum(axis=0), np.sign(median_of_known(values))
+    reached = np.sort(values * sign, axis=0)[(count > 3).astype(int), np.arange(values.shape[1])]
+    return np.where(count >= FEWEST_NEIGHBOURS, sign * np.maximum(reached, 0), np.nan)
+
+
+def _pressure_difference(own: DailyValues, other: DailyValues) -> FloatArray:
+    """Both are reduced by the standard atmosphere, which is off by as much as the air between them is warmer."""
+    pressure = other.values[Quantity.AIR_PRESSURE][0]
+    standard = _SEA_LEVEL_TEMPERATURE - _LAPSE_RATE * other.elevation
+    by_day, by_night = other.values[Quantity.AIR_TEMPERATURE]
+    measured = first_known((by_day + by_night) / 2, by_day, standard)
+    per_metre = air.GRAVITY / air.GAS_CONSTANT * (1 / air.kelvin(standard) - 1 / air.kelvin(measured))
+    return np.asarray(
+        own.values[Quantity.AIR_PRESSURE][0] - pressure * np.exp(per_metre * (own.elevation - other.elevation))
+    )

@@ -42,11 +42,10 @@ def _agreed(values: FloatArray) -> FloatArray:
 
 def _pressure_difference(own: DailyValues, other: DailyValues) -> FloatArray:
     """Both are reduced by the standard atmosphere, which is off by as much as the air between them is warmer."""
-    pressure = other.values[Quantity.AIR_PRESSURE][0]
+    by_day, by_night = own.values[Quantity.AIR_PRESSURE] / other.values[Quantity.AIR_PRESSURE]
+    ratio = first_known(by_night, by_day)
     standard = _SEA_LEVEL_TEMPERATURE - _LAPSE_RATE * other.elevation
-    by_day, by_night = other.values[Quantity.AIR_TEMPERATURE]
-    measured = first_known((by_day + by_night) / 2, by_day, standard)
+    warmest, coldest = other.values[Quantity.AIR_TEMPERATURE]
+    measured = first_known((warmest + coldest) / 2, warmest, standard)
     per_metre = air.GRAVITY / air.GAS_CONSTANT * (1 / air.kelvin(standard) - 1 / air.kelvin(measured))
-    return np.asarray(
-        own.values[Quantity.AIR_PRESSURE][0] - pressure * np.exp(per_metre * (own.elevation - other.elevation))
-    )
+    return np.asarray(air.standard_pressure(0) * (np.log(ratio) - per_metre * (own.elevation - other.elevation)))

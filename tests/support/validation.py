@@ -128,6 +128,7 @@ def _et0_change(name: str, reference: Station, station: Station):
     measured = whole["complete"] & ~whole["et0_basis"].str.contains(
         "solar: [^m]|wind: [^m]" if name == "caldern" else "solar: [^m]"
     )
+    measured &= ~whole["et0_basis"].str.contains("assumed") & ~partial["et0_basis"].str.contains("assumed")
     truth = whole["et0"].set(~measured, None).to_numpy()
     return {**asdict(score(partial["et0"].to_numpy(), truth)), "mean": float(np.nanmean(truth))}
 

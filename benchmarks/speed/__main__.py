@@ -9,7 +9,7 @@ from importlib.metadata import version
 from pathlib import Path
 
 from benchmarks.markdown import print_table
-from benchmarks.speed import history, kernels, late, network, station, stream
+from benchmarks.speed import history, kernels, late, neighbours, network, station, stream
 
 PARTS = {
     "stream": stream.stream,
@@ -17,6 +17,7 @@ PARTS = {
     "layouts": network.mixed_network,
     "large": network.large_network,
     "3000": partial(network.large_network, count=3000),
+    "neighbours": neighbours.neighbours,
     "station": station.station,
     "history": history.history,
     "year": history.year,

@@ -55,7 +55,7 @@ def test_a_pair_is_named_together_and_says_why():
     (event,) = run(SimulatedFault("offset", "pb", ONSET, 1))[0].to_dicts()
     assert (event["kind"], event["sensors"]) == ("barometer_drift", "p pb")
     assert "not which one is wrong" in event["message"]
-    assert event["command"].startswith("mastwatch exclude p pb ")
+    assert event["command"] is None  # It would also hit the sound one.
 
 
 def test_two_faults_are_two_events():

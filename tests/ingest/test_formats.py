@@ -4,7 +4,6 @@ import contextlib
 import gzip
 import os
 import random
-import re
 import sqlite3
 import tomllib
 from pathlib import Path
@@ -228,7 +227,8 @@ def test_init_shows_what_it_read_and_whether_noon_is_right(cli, tmp_path):
     assert "u10: wind_speed at 10 m, from 'VW' in m/s: 0 to 11.5 m/s" in cli.errors
     assert "rain: precipitation" in cli.errors
     assert "Columns left out: NOTE." in cli.errors
-    assert re.search(r"CHECK: Solar noon is 1[78]\d minutes late\. Check clock.timezone", cli.errors)
+    # The light is 170 minutes late, and a record stamped at half past counts in the window that ends 30 minutes later.
+    assert "CHECK: Solar noon is 200 minutes late. Check clock.timezone" in cli.errors
 
 
 def test_at_a_terminal_answers_take_the_place_of_guesses(monkeypatch):

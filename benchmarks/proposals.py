@@ -1,7 +1,8 @@
 """Accept every proposal on the real records, and print what that does to each sensor's agreement with its references.
 
 The disagreement in one comparison is the mean distance of its daily values from agreement. That is zero where physics
-says so, and otherwise the baseline that had been learned before the amendments.
+says so, and otherwise the baseline that had been learned before the amendments. Against the neighbours it is the
+baseline of each run, because their amendments change what is learned.
 """
 
 import sys
@@ -38,8 +39,10 @@ def _changes(monitor: Monitor, name: str, before: pl.DataFrame, amended: set[str
     for (key,), rows in days.group_by("statistic", maintain_order=True):
         check = comparisons[key].check
         if amended & set(comparisons[key].ids) and check.correctable and not check.only_attributes:
-            reference = 0 if check.tolerance else rows["baseline"]
-            was, now = (((rows[own] - reference).abs() * rows["weight"]).sum() for own in ("value", "value_after"))
+            first = 0 if check.tolerance else rows["baseline"]
+            second = rows["baseline_after"] if check.against_neighbours else first
+            distances = rows["value"] - first, rows["value_after"] - second
+            was, now = ((distance.abs() * rows["weight"]).sum() for distance in distances)
             yield key, (now - was) / rows["weight"].sum() / check.least
 
 

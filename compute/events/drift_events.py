@@ -142,6 +142,7 @@ def _event(
 
 def _in_words(check: DriftCheck, size: float) -> str:
     size = 100 * np.expm1(size / 100) if check.logarithmic else size
+    size = (size + 180) % 360 - 180 if check.unit == "deg" else size
     return f"{size:+.{2 if check.least < 1 else 1 if check.least < 3 else 0}f} {check.unit}"
 
 

@@ -93,6 +93,8 @@ def propose_for_drift(station: Station, comparison: Comparison, drift: Drift, ev
     if not (check.correctable and is_in_own_unit) or (check.logarithmic and abs(change) > _LARGEST_GAIN_ERROR):
         is_safe = check.disqualifies and is_bad[:bad_days].mean() >= _MOSTLY_BAD
         return _proposal(event, event.sensors, period) if is_safe else None
+    if check.against_neighbours and bad_days < check.days / 2:
+        return None  # So few days can differ from the neighbours' by the weather alone.
     period = period if event.cleared else Period(start=event.started)
     # The correction undoes the change, unless that overshoots the agreement. Then it goes only as far as that.
     for size in (change, change + baseline / share):

@@ -253,7 +253,7 @@ def test_a_drift_alert_is_delivered_once_with_retries_and_cleared_by_a_swap(cli,
         wait_for(
             lambda: len(calls) == 2 and "mast/events" in heard.log.read_text() and "mast/day" in heard.log.read_text()
         )
-        assert calls[1]["title"] == "Simulated mast: thermometer drift raised"
+        assert calls[1]["title"] == "Simulated mast: t2 or t10 is drifting"
         assert service.metric('open_events{kind="thermometer_drift"') == 1
         cli("import", tmp_path / "older.csv", *service.where)
         service.stop()
@@ -264,7 +264,7 @@ def test_a_drift_alert_is_delivered_once_with_retries_and_cleared_by_a_swap(cli,
         assert service.metric("open_events") == 0
         cli("alerts", "log", "new probe", "--sensor", "t10", "--swap", *service.where)
         wait_for(lambda: len(calls) > 2)
-        assert [call["title"].split()[-1] for call in calls[1:]] == ["raised", "cleared"]
+        assert [call["title"] for call in calls[2:]] == ["Simulated mast: cleared (t2 or t10 is drifting)"]
         assert service.metric("messages_rejected_total") == 0
     retained = subprocess.run(
         [*map(str, listen[:-3]), "-t", "mastwatch/results/mast/window", "-C", "1", "-W", "10"],

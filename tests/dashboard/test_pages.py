@@ -106,7 +106,8 @@ def test_stations_are_searched_and_the_map_leads_to_them(page, demo):
     page.keyboard.press("Enter")
     expect(page.get_by_text("No station fits")).to_be_visible()
     open_page(page, f"{demo.dashboard}/overview?search=drift")
-    expect(page.locator(".mw-stations h2")).to_have_text(["Airfield"])
+    expect(page.locator(".mw-stations h2")).to_have_text(["Airfield", "Orchard"])
+    open_page(page, f"{demo.dashboard}/overview?search=airf")
     page.locator(".scatterlayer .point").click(force=True, delay=200)
     expect(page.locator("h1")).to_have_text("Airfield")
 

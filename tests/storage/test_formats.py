@@ -27,7 +27,10 @@ def assert_whole(cli, folder, expected, *, derived_again, reprocessed=False):
         found = csv(cli("export", name, "--data-dir", folder))
         if name == "windows" and derived_again:
             rows = rows.select("time", f"^({'|'.join(expected['samples'].columns)})_[a-z]+$", "^gradient_.*$")
-        if name == "drift" and reprocessed:  # There may be more comparisons.
+        if name == "events" and derived_again:  # Their proposals may now be narrower.
+            rows = rows.drop("command", strict=False)
+        if name == "drift" and reprocessed:  # There may be more comparisons, and other days may count as clear.
+            rows = rows.filter(pl.col("statistic") != "pyranometer_gain")
             found = found.filter(pl.col("statistic").is_in(rows["statistic"].implode()))
         if name == "events" and reprocessed:  # They may now be joined into fewer.
             assert set(found["kind"]) == set(rows["kind"])

@@ -16,6 +16,7 @@ from mastwatch.compute.model.station import Station
 from mastwatch.compute.model.timeline import DAY, HOUR, Period, instants, to_instant
 from mastwatch.compute.observed.batch import Member, WindowBatch
 from mastwatch.compute.observed.model_state import ModelState
+from mastwatch.compute.observed.sky import observe_sky
 from mastwatch.compute.pipeline import day_step
 from mastwatch.compute.qc.screening import screen
 from mastwatch.ingest.faults import SimulatedFault
@@ -79,7 +80,8 @@ def drift_of(station: Station, samples: pl.DataFrame, kind: str) -> pl.DataFrame
     """Return the drift events of one kind. It is the product's own path, without the window step."""
     raw = WindowBatch.stack([Member(station, station.layout)], [sensor_windows(station, samples)])
     state = ModelState(raw, [{}], finished=np.ones(len(raw.days), dtype=bool))
-    (drift,) = day_step(screen(raw, state), state, [{}])
+    checked = screen(raw, state)
+    (drift,) = day_step(checked, observe_sky(checked), state, [{}])
     return event_table(station.id, drift_events(station, drift, now=int(raw.times[-1]))).filter(kind=kind)
 
 

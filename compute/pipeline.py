@@ -24,7 +24,6 @@ from mastwatch.compute.estimates.learned_roughness import learn_roughness
 from mastwatch.compute.estimates.learning import Learner
 from mastwatch.compute.estimates.quality import assess
 from mastwatch.compute.estimates.roughness import near_neutral, window_roughness
-from mastwatch.compute.estimates.roughness_record import RoughnessRecord
 from mastwatch.compute.estimates.solver import Solver
 from mastwatch.compute.estimates.wind import WindProfile, wind_profile
 from mastwatch.compute.events.drift_events import drift_events
@@ -33,11 +32,12 @@ from mastwatch.compute.events.fault_events import fault_events
 from mastwatch.compute.events.limit_events import limit_events
 from mastwatch.compute.events.roughness_events import roughness_events
 from mastwatch.compute.frames import Columns, to_frame
+from mastwatch.compute.homogeneity.tables import BreakHistory
 from mastwatch.compute.model.columns import Table, columns
 from mastwatch.compute.model.groups import Groups, in_batches
 from mastwatch.compute.model.layout import Layout
 from mastwatch.compute.model.station import Station
-from mastwatch.compute.model.timeline import ALWAYS, Period, month_start, time_series
+from mastwatch.compute.model.timeline import ALWAYS, Period, time_series
 from mastwatch.compute.model.variables import Quantity
 from mastwatch.compute.neighbours.daily_values import daily_values
 from mastwatch.compute.observed.batch import Member, WindowBatch
@@ -276,9 +276,8 @@ def _estimate(alerts: OpenAlerts, sky: Sky, state: ModelState) -> tuple[Columns,
     return estimates, profile
 
 
-def find_events(derived: Record, windows: pl.DataFrame, roughness: RoughnessRecord) -> list[Event]:
+def find_events(derived: Record, windows: pl.DataFrame, history: BreakHistory) -> list[Event]:
     """Return the events of a whole record, which has these `windows`. Roughness is tested at the end of each month."""
     station, now = derived.station, int(derived.windows.times[-1])
     faults, drift = fault_events(station, derived.windows), drift_events(station, derived.past.drift, now=now)
-    changes = roughness_events(roughness, before_day=month_start(station.timeline.day(now + 1)))
-    return without_duplicates([*faults, *drift, *changes, *limit_events(station, windows)])
+    return without_duplicates([*faults, *drift, *roughness_events(history), *limit_events(station, windows)])

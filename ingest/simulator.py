@@ -76,9 +76,9 @@ def simulated_station(
 
 def one_level_station(identifier: str, **settings: object) -> Station:
     """Return an ordinary station for a `Simulator`, with one sensor of each kind."""
-    mast = simulated_station(identifier).settings | settings
+    mast = simulated_station(identifier).settings
     sensors = {name: mast["sensors"][name] for name in ("u10", "dir10", "t2", "rh2", "p", "solar")}
-    return Station.model_validate(mast | {"sensors": sensors})
+    return Station.model_validate(mast | settings | {"sensors": sensors})
 
 
 def _gradient(zeta: FloatArray, *, heat: bool) -> FloatArray:

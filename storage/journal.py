@@ -2,11 +2,13 @@
 
 import threading
 from collections.abc import Iterable, Sequence
+from datetime import date
 from enum import StrEnum
 from typing import NamedTuple
 
 import polars as pl
 
+from mastwatch.compute.errors import MastwatchError
 from mastwatch.compute.model.amendment import Amendment
 from mastwatch.compute.model.timeline import TIME, to_datetime, to_instant
 from mastwatch.storage.database import Database
@@ -24,6 +26,17 @@ class Entry(StrEnum):
     CLEARED = "cleared"
     AMENDED = "amended"
     UNDONE = "undone"
+    BREAK_CONFIRMED = "break_confirmed"
+    BREAK_REJECTED = "break_rejected"
+    """The subject of these two is the break's date."""
+
+
+def decided_day(subject: str) -> int:
+    """Return the day from 1970 that a decision on a break is about."""
+    try:
+        return (date.fromisoformat(subject) - date(1970, 1, 1)).days
+    except ValueError:
+        raise MastwatchError(f"{subject[:64]!r} is no date. Write a break's date like 2006-04-01.") from None
 
 
 class JournalRow(NamedTuple):

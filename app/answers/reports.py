@@ -156,6 +156,8 @@ class RoughnessReport(Report):
 
 
 class Break(Answer):
+    """A row of the table `breaks`."""
+
     sector: Number
     date: Date
     before: Number
@@ -164,6 +166,20 @@ class Break(Answer):
     pettitt_p: Number
     footprint_peak: Number = None
     footprint_80: Number = None
+    ended: str | None = None
+    """For an excursion, the time from which all was as before."""
+    earliest: str | None = None
+    latest: str | None = None
+    """The 90 % interval of the date."""
+    wind_ratio: Number = None
+    cause: str | None = None
+
+
+class YearlyWind(Answer):
+    start: Date
+    wind_measured: float
+    wind_homogenised: float
+    wind_homogenised_uncertainty: float
 
 
 class Trend(Answer):
@@ -193,6 +209,13 @@ class ChangesReport(Report):
     trends: list[Trend]
     seasonal_cycle: list[MonthlyRoughness]
     series: list[RoughnessPoint]
+    wind: list[YearlyWind]
+    known_dates: list[Date]
+
+
+def break_rows(breaks: Iterable[Break], sectors: int) -> list[dict[str, object]]:
+    """Return the rows for a table that people read."""
+    return [row | {"ended": row["ended"] and str(row["ended"])[:10]} for row in with_sector_names(breaks, sectors)]
 
 
 def with_sector_names(rows: Iterable[RoughnessRow | Break | Trend], sectors: int) -> list[dict[str, object]]:

@@ -65,7 +65,7 @@ class DayRow(Row):
 class TotalRow(Row):
     """A row of `dekads` or `months`. Each slope adds its ET0."""
 
-    model_config = _of_table(Table.MONTHS)
+    model_config = _of_table(Table.DEKADS)
     start: Date
     end: Date
     et0: float | None

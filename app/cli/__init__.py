@@ -25,6 +25,7 @@ COMMANDS = {
     "et0": ("evaporation", "Show reference evapotranspiration, on level ground or a slope."),
     "radiation": ("radiation", "Fit or look up the coefficients of global radiation."),
     "report": ("export", "Write a period's report as one HTML file."),
+    "breaks": ("breaks", "Confirm, move or reject a break in the roughness or the wind."),
     "alerts": ("alerts", "List, acknowledge and test alerts, and log maintenance."),
     "exclude": ("amend", "Keep some readings out of all results."),
     "correct": ("amend", "Correct a sensor's readings by a scale and an offset."),

@@ -5,8 +5,16 @@ from typing import Annotated
 
 import typer
 
-from mastwatch.answers.reports import ChangesReport, FluxScore, RoughnessReport, VerifyReport, with_sector_names
+from mastwatch.answers.reports import (
+    ChangesReport,
+    FluxScore,
+    RoughnessReport,
+    VerifyReport,
+    break_rows,
+    with_sector_names,
+)
 from mastwatch.cli import options
+from mastwatch.cli.breaks_figure import write_figure
 from mastwatch.cli.output import say, say_json, say_table
 from mastwatch.compute.model.columns import Table
 from mastwatch.compute.reports.verdict import flux_verdict
@@ -22,9 +30,18 @@ _BREAKS = {
     "sector": "Sector",
     "before": "z0 before [m]|.3g",
     "after": "After|.3g",
-    "snht_p": "SNHT p|.4f",
-    "pettitt_p": "Pettitt p|.4f",
+    "wind_ratio": "Wind, after / before|.2f",
+    "cause": "Likely cause",
+    "ended": "Back by",
+    "snht_p": "SNHT p|.1g",
+    "pettitt_p": "Pettitt p|.1g",
     **_FOOTPRINT,
+}
+_YEARLY_WIND = {
+    "start": "Year",
+    "wind_measured": "Measured|.2f",
+    "wind_homogenised": "Homogenised|.2f",
+    "wind_homogenised_uncertainty": "± (90 %)|.2f",
 }
 _TRENDS = {
     "method": "Method",
@@ -44,12 +61,18 @@ def roughness_command(
     changes: Annotated[
         bool, typer.Option("--changes", help="Show breaks, trends and the seasonal cycle instead.")
     ] = False,
+    figure: Annotated[
+        Path | None, typer.Option(help="Draw the changes into this SVG, PDF or PNG file. It needs the extra `figures`.")
+    ] = None,
     as_json: options.AsJson = False,
 ) -> None:
     """The three methods see different fetches, and may differ by a factor of two. Intervals are of 90 %."""
     with options.selected(config, data_dir, station, start, end) as selection:
-        report = selection.report(ChangesReport) if changes else selection.report(RoughnessReport)
-    if as_json:
+        report = selection.report(ChangesReport) if changes or figure else selection.report(RoughnessReport)
+    if figure and isinstance(report, ChangesReport):
+        write_figure(figure, selection.station, report)
+        say(f"Wrote {figure}.")
+    elif as_json:
         say_json(report)
     elif isinstance(report, ChangesReport):
         _say_changes(report, selection.station.sectors)
@@ -80,22 +103,27 @@ def _say_sectors(report: RoughnessReport, sectors: int) -> None:
 
 
 def _say_changes(report: ChangesReport, sectors: int) -> None:
-    if not (method := report.method):
+    if report.wind:
+        say("Mean wind [m/s]. The homogenised wind is adjusted to the latest period, so later data can change it.")
+        say_table(({**dict(row), "start": row.start[:4]} for row in report.wind), _YEARLY_WIND)
+        say()
+    method = report.method
+    if report.breaks:
+        say(f"Breaks, by the {method} method" if method else "Breaks in the mean wind")
+        say_table(break_rows(report.breaks, sectors), _BREAKS)
+    elif method:
+        say(f"Breaks, by the {method} method: none. A change has to last five months.")
+    if not method:
         say("No window in this period can tell the roughness. `mastwatch roughness` says what is lacking.")
         return
-    if report.breaks:
-        say(f"Breaks, by the {method} method")
-        say_table(with_sector_names(report.breaks, sectors), _BREAKS)
-    else:
-        say(f"Breaks, by the {method} method: none. A change has to last five months.")
     if report.trends:
-        say("\nTrend of z0")
+        say("\nTrend of z0, within the periods between breaks")
         say_table(with_sector_names(report.trends, sectors), _TRENDS)
     else:
-        say("\nTrend of z0: needs five years of data.")
+        say("\nTrend of z0: needs five years of data without a break.")
 
     by_sector: dict[str, dict[str, float | str]] = {}
-    for row in sorted(report.seasonal_cycle, key=lambda row: row.sector or 360):
+    for row in sorted(report.seasonal_cycle, key=lambda row: 360 if row.sector is None else row.sector):
         if row.method == method:
             name = sector_name(row.sector, sectors)
             by_sector.setdefault(name, {"sector": name})[str(row.month)] = row.roughness_length

@@ -7,7 +7,6 @@ from itertools import product
 
 from mastwatch.compute.aggregate.sensor_windows import SensorWindows
 from mastwatch.compute.drift.series import Drift
-from mastwatch.compute.estimates.roughness_record import RoughnessRecord, roughness_inputs
 from mastwatch.compute.events.drift_events import ONSET_REACH_DAYS, drift_events
 from mastwatch.compute.events.episodes import may_hold_episodes
 from mastwatch.compute.events.event import RELAPSE, ROUGHNESS_KINDS, Event, Severity, join_alike, without_duplicates
@@ -17,6 +16,7 @@ from mastwatch.compute.events.roughness_events import roughness_events
 from mastwatch.compute.model.columns import Table, sensor_columns
 from mastwatch.compute.model.station import Station
 from mastwatch.compute.model.timeline import ALWAYS, DAY, HOUR, Period, month_start
+from mastwatch.engine.break_history import break_history, read_record
 from mastwatch.engine.station import StationMonitor
 from mastwatch.engine.step import Step
 from mastwatch.storage import results
@@ -125,8 +125,7 @@ def _revised(
         found += limit_events(station, monitor.results.read(Table.WINDOWS, Period(start=since), limit_inputs(station)))
     events += [event for event in found if not stands(event)]
     if crosses_a_month(monitor, origin):
-        record = RoughnessRecord.of(station, monitor.results.read(Table.WINDOWS, ALWAYS, roughness_inputs(station)))
-        events += roughness_events(record, before_day=month_start(station.timeline.day(now + 1)))
+        events += roughness_events(break_history(monitor, read_record(monitor)))
     else:
         events += [event for event in stored if event.kind in ROUGHNESS_KINDS]
     renamed = {former: event.id for event in events for former in _former_ids(station, event)}

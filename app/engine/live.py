@@ -20,9 +20,9 @@ from mastwatch.compute.model.variables import Quantity
 from mastwatch.compute.observed.levels import MastProfiles
 from mastwatch.compute.pipeline import Record, derive
 from mastwatch.compute.scores import NORMAL_90
+from mastwatch.engine.break_history import roughness_record
 from mastwatch.engine.station import StationMonitor
 from mastwatch.engine.step import recall
-from mastwatch.engine.tables import roughness_record
 
 _PROFILE_HEIGHTS = np.geomspace(1, 100, 17)
 _BEYOND_THE_LEVELS = 1.25

@@ -8,9 +8,10 @@ from dataclasses import dataclass, replace
 import polars as pl
 
 from mastwatch.compute.drift.series import Drift, drift_rows
+from mastwatch.compute.homogeneity.reference import SHORTEST_RECORD
 from mastwatch.compute.model.columns import Table
 from mastwatch.compute.model.groups import in_batches
-from mastwatch.compute.model.timeline import Period, instants
+from mastwatch.compute.model.timeline import DAY, Period, instants
 from mastwatch.compute.neighbours.checks import CHECK_NAMES, all_comparisons
 from mastwatch.compute.neighbours.choice import FEWEST_NEIGHBOURS, Places
 from mastwatch.compute.neighbours.daily_values import DailyValues
@@ -23,6 +24,7 @@ from mastwatch.storage.dirty import DirtyPeriods, Mark, Stage
 from mastwatch.storage.results import ALL_DAYS
 from mastwatch.storage.station_metadata import StationMetadata
 
+_SEASON = 90
 _STATION_DAYS_PER_BATCH = 150_000
 """With the neighbours' days and the earlier verdicts, so many take about 200 MiB."""
 
@@ -142,7 +144,10 @@ class Network:
                 (int(series.days[series.alert][-1]) for series in every if series.alert.any()), default=ALL_DAYS.start
             )
             monitor.extent = replace(monitor.extent, last_alert_day=max(monitor.extent.last_alert_day, last_alert))
-            if last_alert >= own.start or monitor.latest.open_events:
+            # The breaks rest on the neighbours too, and are searched for again if months have changed.
+            is_long = monitor.extent.period.end - monitor.extent.period.start >= SHORTEST_RECORD * DAY
+            may_move_breaks = is_long and own.stop - own.start > _SEASON
+            if last_alert >= own.start or monitor.latest.open_events or may_move_breaks:
                 origin = monitor.station.timeline.day_start(own.start)
                 marks.append(Mark(monitor.id, Period(origin, monitor.extent.period.end), Stage.LATER_DAYS))
         with self._dirty.changing(marks) as transaction:

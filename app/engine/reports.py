@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Mapping
 
-import numpy as np
 import polars as pl
 
 from mastwatch.answers import reports
@@ -12,11 +11,12 @@ from mastwatch.compute.drift.comparisons import Comparison, comparisons
 from mastwatch.compute.errors import MastwatchError
 from mastwatch.compute.estimates.roughness import Method
 from mastwatch.compute.evaporation.coefficients import Formula
-from mastwatch.compute.events import roughness_breaks, trends
 from mastwatch.compute.frames import to_frame
+from mastwatch.compute.homogeneity import trends
+from mastwatch.compute.homogeneity.evidence import change_method, known_dates
 from mastwatch.compute.model.columns import Table, schema
 from mastwatch.compute.model.station import Station
-from mastwatch.compute.model.timeline import CalendarUnit, Period, to_date, to_text
+from mastwatch.compute.model.timeline import CalendarUnit, Period, instants, to_date, to_text
 from mastwatch.compute.neighbours.checks import all_comparisons
 from mastwatch.compute.observed.batch import WindowBatch
 from mastwatch.compute.observed.sky import coefficients
@@ -24,8 +24,9 @@ from mastwatch.compute.reports import climate, evaporation, verification
 from mastwatch.compute.reports.maps import coefficient_grid
 from mastwatch.compute.reports.monitoring import monitoring
 from mastwatch.compute.reports.verdict import flux_verdict, wind_verdict
+from mastwatch.engine.break_history import break_history, roughness_record
 from mastwatch.engine.station import StationMonitor
-from mastwatch.engine.tables import read_table, roughness_record
+from mastwatch.engine.tables import read_table, totals
 from mastwatch.storage.journal import Entry
 from mastwatch.storage.results import read_drift
 
@@ -99,28 +100,26 @@ def _roughness(monitor: StationMonitor, period: Period) -> reports.RoughnessRepo
 
 
 def _changes(monitor: StationMonitor, period: Period) -> reports.ChangesReport:
-    record = roughness_record(monitor, period)
-    found = roughness_breaks.find_breaks(record, before_day=int(record.days[-1]) + 1) if len(record.days) else []
-    breaks = [
-        reports.Break(
-            sector=change.sector,
-            date=to_date(change.day).isoformat(),
-            before=change.before,
-            after=change.after,
-            snht_p=change.snht,
-            pettitt_p=change.pettitt,
-            footprint_peak=float(record.footprint(np.array(change.after))),
-            footprint_80=float(record.footprint(np.array(change.after), 0.8)),
-        )
-        for change in sorted(found, key=lambda change: change.day)
-        if not change.returned
-    ]
+    record, history = roughness_record(monitor, period), break_history(monitor)
+    rows = period.select(history.table())
+    lengths = rows["after"].to_numpy()
+    rows = rows.with_columns(
+        date=pl.Series(monitor.station.days_of(instants(rows)), dtype=pl.Int32).cast(pl.Date),
+        footprint_peak=history.record.footprint(lengths),
+        footprint_80=history.record.footprint(lengths, 0.8),
+    ).fill_nan(None)
+    first, last = (monitor.station.timeline.day(instant) for instant in (period.start + 1, period.end))
+    wind = history.wind("year").filter(pl.col("start").to_physical().is_between(first - 365, last)).drop_nulls()
+    known = {date.day for date in known_dates(history.record, history.decisions)}
+    edges = [day for day in history.edges if first < day <= last]
     years = (record.days[-1] - record.days[0]) / 365 if len(record.days) else 0
     span: CalendarUnit = "year" if years > 12 else "season" if years > 1.5 else "month"
     return reports.ChangesReport(
-        method=roughness_breaks.change_method(record),
-        breaks=breaks,
-        trends=reports.Trend.rows(trends.trends(record)),
+        method=change_method(record),
+        breaks=reports.Break.rows(rows.select(*reports.Break.model_fields)),
+        wind=reports.YearlyWind.rows(wind),
+        known_dates=[to_date(day).isoformat() for day in sorted(known) if first < day <= last],
+        trends=reports.Trend.rows(trends.trends(record, edges)),
         seasonal_cycle=reports.MonthlyRoughness.rows(trends.seasonal_cycle(record)),
         series=RoughnessPoint.rows(record.table(span).filter(pl.col("period") != "all")),
     )
@@ -133,8 +132,8 @@ def _evaporation(monitor: StationMonitor, period: Period) -> reports.Evaporation
     shown = (*reports.EvaporationDay.model_fields, *(f"et0_{name}" for name in monitor.station.slopes))
     return reports.EvaporationReport(
         days=reports.EvaporationDay.rows(days.select(shown)),
-        dekads=TotalRow.rows(_table(monitor, Table.DEKADS, period)),
-        months=TotalRow.rows(_table(monitor, Table.MONTHS, period)),
+        dekads=TotalRow.rows(totals(monitor, period, "dekad")),
+        months=TotalRow.rows(totals(monitor, period, "month")),
     )
 
 

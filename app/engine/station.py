@@ -13,7 +13,7 @@ from mastwatch.compute.model.columns import Table
 from mastwatch.compute.model.config_changes import following_renames
 from mastwatch.compute.model.settings import suggestion
 from mastwatch.compute.model.station import History, Station
-from mastwatch.compute.model.timeline import ALWAYS, SECOND, Period, instants, to_datetime
+from mastwatch.compute.model.timeline import ALWAYS, DAY, SECOND, Period, instants, to_datetime
 from mastwatch.engine.latest import Latest
 from mastwatch.engine.retention import expire
 from mastwatch.ingest.timestamps import CLOCK_SLACK
@@ -22,7 +22,7 @@ from mastwatch.storage.checksum import DamagedError
 from mastwatch.storage.combining import Added, Incoming
 from mastwatch.storage.database import Database
 from mastwatch.storage.dirty import DirtyPeriods, Mark, Stage
-from mastwatch.storage.journal import Entry, Journal, JournalRow
+from mastwatch.storage.journal import Entry, Journal, JournalRow, decided_day
 from mastwatch.storage.results import Extent, ResultReader
 from mastwatch.storage.samples import SampleStore
 from mastwatch.storage.station_metadata import StationMetadata
@@ -117,9 +117,11 @@ class StationMonitor:
         """Have these periods aggregated and derived again, also if a crash comes first."""
         self.dirty.add([Mark(self.id, period) for period in ALWAYS.clip(periods)])
 
-    def revise_events(self) -> None:
-        end = self.extent.period.end
-        self.dirty.add([Mark(self.id, Period(end, end), Stage.LATER_DAYS)])
+    def revise_events(self, *, with_breaks: bool = False) -> None:
+        """The breaks are searched for again only in a revision that reaches over a month's end."""
+        start, end = self.extent.period.start, self.extent.period.end
+        origin = max(end - 32 * DAY, start) if with_breaks and self.extent.period else end
+        self.dirty.add([Mark(self.id, Period(origin, end), Stage.LATER_DAYS)])
 
     def add_samples(self, incoming: Incoming, now: int, *, dry_run: bool = False) -> Added:
         """Store samples from a file, and mark their period dirty."""
@@ -145,16 +147,23 @@ class StationMonitor:
                 self._expired.add(file)
 
     def write_journal(self, row: JournalRow) -> None:
-        """Acknowledge the event, or log work on the sensor, that the row's subject names."""
+        """Acknowledge the event, log work on the sensor, or decide on the break that the row's subject names."""
+        if row.kind in (Entry.BREAK_CONFIRMED, Entry.BREAK_REJECTED):
+            if self.station.timeline.day_start(decided_day(row.subject)) not in self.extent.period:
+                raise MastwatchError(f"The record of {self.id} does not reach over {row.subject}.")
+        else:
+            self._check_subject(row)
+        if row.kind == Entry.SWAP:  # What was learned from then on is learned again, from the start of its day.
+            day = self.station.timeline.whole_days(Period(row.time - 1, row.time))
+            later = self.results.read(Table.WINDOWS, Period(start=day.start), ["time"])
+            self.revise(Period(end - 1, end) for end in instants(later)[:1].tolist())
+        self.revise_events(with_breaks=row.kind != Entry.ACKNOWLEDGED)
+        self.journal.add(row)
+        self.apply_history()
+
+    def _check_subject(self, row: JournalRow) -> None:
         is_event = row.kind == Entry.ACKNOWLEDGED
         known = [event.id for event in self.results.events()] if is_event else list(self.station.sensors)
         if row.subject not in known and (row.subject or row.kind != Entry.MAINTENANCE):
             hint = suggestion(row.subject, known) if known else ""
             raise MastwatchError(f"{self.id} has no {'event' if is_event else 'sensor'} {row.subject!r}. {hint}")
-        if row.kind == Entry.SWAP:  # What was learned from then on is learned again, from the start of its day.
-            day = self.station.timeline.whole_days(Period(row.time - 1, row.time))
-            later = self.results.read(Table.WINDOWS, Period(start=day.start), ["time"])
-            self.revise(Period(end - 1, end) for end in instants(later)[:1].tolist())
-        self.revise_events()
-        self.journal.add(row)
-        self.apply_history()

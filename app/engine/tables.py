@@ -1,21 +1,19 @@
 """Read each of a station's tables as a stream of frames."""
 
 from collections.abc import Iterator, Sequence
-from datetime import datetime
-from functools import lru_cache
 
 import polars as pl
 
 from mastwatch.compute.aggregate.samples import merge_samples, standard_samples, under_present_names
 from mastwatch.compute.errors import MastwatchError
-from mastwatch.compute.estimates.roughness_record import RoughnessRecord, roughness_inputs
 from mastwatch.compute.events.event import Event, event_table
-from mastwatch.compute.model.columns import Table, schema
+from mastwatch.compute.model.columns import MONTHLY_WIND, Table, schema
 from mastwatch.compute.model.flags import flags_as_text
 from mastwatch.compute.model.settings import suggestion
 from mastwatch.compute.model.station import Station
-from mastwatch.compute.model.timeline import ALWAYS, DAY, HOUR, TIME, Period, merge_periods
+from mastwatch.compute.model.timeline import ALWAYS, DAY, HOUR, TIME, CalendarUnit, Period, merge_periods
 from mastwatch.compute.reports.evaporation import HOUR_INPUTS, hour_totals, period_totals
+from mastwatch.engine.break_history import break_history, roughness_record
 from mastwatch.engine.station import StationMonitor
 
 _WINDOWS_AT_ONCE = 20_000
@@ -55,15 +53,12 @@ def events_in(monitor: StationMonitor, period: Period) -> list[Event]:
     return [event for event in events if event.started <= period.end and (event.cleared or ALWAYS.end) > period.start]
 
 
-def roughness_record(monitor: StationMonitor, period: Period) -> RoughnessRecord:
-    return _roughness_record(monitor, period, monitor.latest.made)
-
-
-@lru_cache(maxsize=2)
-def _roughness_record(monitor: StationMonitor, period: Period, _as_of: datetime) -> RoughnessRecord:
-    return RoughnessRecord.of(
-        monitor.station, monitor.results.read(Table.WINDOWS, period, roughness_inputs(monitor.station))
-    )
+def totals(monitor: StationMonitor, period: Period, span: CalendarUnit) -> pl.DataFrame:
+    """A period that begins within a dekad or month gets the whole of it."""
+    station, days = monitor.station, monitor.results.read(Table.DAYS, period.widened(62 * DAY, 31 * DAY))
+    first, last = (station.timeline.day(instant) for instant in (period.start + 1, period.end))
+    rows = period_totals(station, days, span)
+    return rows.filter(pl.col("end").to_physical() >= first, pl.col("start").to_physical() <= last)
 
 
 def _frames(
@@ -80,12 +75,15 @@ def _frames(
             if extent := period & monitor.extent.period:
                 windows = results.read(Table.WINDOWS, station.timeline_of(HOUR).whole_windows(extent), HOUR_INPUTS)
                 yield period.select(hour_totals(station, windows))
-        case Table.DEKADS | Table.MONTHS:
-            # A period that begins within a dekad or month gets the whole of it.
-            days = results.read(Table.DAYS, period.widened(62 * DAY, 31 * DAY))
-            first, last = (station.timeline.day(instant) for instant in (period.start + 1, period.end))
-            totals = period_totals(station, days, "dekad" if table is Table.DEKADS else "month")
-            yield totals.filter(pl.col("end").to_physical() >= first, pl.col("start").to_physical() <= last)
+        case Table.DEKADS:
+            yield totals(monitor, period, "dekad")
+        case Table.MONTHS:
+            months = totals(monitor, period, "month")
+            if any(column.name in names for column in MONTHLY_WIND):
+                months = months.join(break_history(monitor).wind("month"), "start", "left", maintain_order="left")
+            yield months
+        case Table.BREAKS:
+            yield period.select(break_history(monitor).table())
         case Table.ROUGHNESS:
             yield roughness_record(monitor, period).whole_table()
         case Table.EVENTS:

@@ -1,7 +1,7 @@
 """A record's results, in memory and with no data folder."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
 
@@ -10,8 +10,8 @@ import polars as pl
 from mastwatch.compute.aggregate.samples import Samples, merge_samples
 from mastwatch.compute.aggregate.statistics import SampleSeries, aggregate
 from mastwatch.compute.errors import MastwatchError
-from mastwatch.compute.estimates.roughness_record import RoughnessRecord
 from mastwatch.compute.events.event import event_table
+from mastwatch.compute.homogeneity.tables import BreakHistory
 from mastwatch.compute.model.columns import Table
 from mastwatch.compute.model.flags import flags_as_text
 from mastwatch.compute.model.station import Station
@@ -39,6 +39,7 @@ class Results:
     roughness: pl.DataFrame
     events: pl.DataFrame
     problems: tuple[str, ...]
+    breaks: pl.DataFrame = field(default_factory=pl.DataFrame)
 
 
 def load_station(path: FilePath, station: str | None = None) -> Station:
@@ -61,7 +62,7 @@ def analyse(record: FilePath | Sequence[FilePath] | Frame, station: Station) -> 
     (statistics,) = aggregate([SampleSeries(station, Samples.of(samples), station.interval)])
     derived = derive([Record(station, statistics)])
     windows = derived.table(station.id, Table.WINDOWS)
-    roughness = RoughnessRecord.of(derived.records[station.id].station, windows)
+    history = BreakHistory.alone(derived.records[station.id].station, windows)
 
     def exported(table: pl.DataFrame) -> pl.DataFrame:
         return table.with_columns(station=pl.lit(station.id)).select("station", *table.columns)
@@ -69,8 +70,9 @@ def analyse(record: FilePath | Sequence[FilePath] | Frame, station: Station) -> 
     return Results(
         windows=exported(flags_as_text(windows)),
         days=exported(derived.table(station.id, Table.DAYS)),
-        roughness=exported(roughness.whole_table()),
-        events=exported(event_table(station.id, find_events(derived.records[station.id], windows, roughness))),
+        roughness=exported(history.record.whole_table()),
+        events=exported(event_table(station.id, find_events(derived.records[station.id], windows, history))),
+        breaks=exported(history.table()),
         problems=tuple(remark for report in reports for remark in report.remarks()),
     )
 

@@ -35,7 +35,7 @@ _T = TypeVar("_T")
 
 
 class JournalEntry(BaseModel):
-    kind: Literal["acknowledged", "maintenance", "swap"]
+    kind: Literal["acknowledged", "maintenance", "swap", "break_confirmed", "break_rejected"]
     subject: str = Field("", max_length=64)
     note: str = Field("", max_length=2000)
     time: str | None = None

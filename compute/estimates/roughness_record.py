@@ -37,6 +37,7 @@ from mastwatch.compute.text import counted
 
 FEWEST_DAYS = 3
 _SPELL_DAYS = 7
+_ENOUGH_OF_A_DAY = 0.7
 _LASTING_ERROR = 0.035
 """The relative error of the drag: how far two long samples of one sector differ beyond their scatter."""
 _FETCH_DIFFERENCE = 0.15
@@ -82,6 +83,8 @@ class RoughnessRecord:
     layouts: list[Layout]
     days: IntArray
     sums: dict[Method, FloatArray]
+    wind: FloatArray
+    """Each day's mean wind, from the anemometer nearest to 10 m."""
     windows: int
     resolution_changes: list[ResolutionChange]
 
@@ -93,7 +96,9 @@ class RoughnessRecord:
         first = station.layout_at(int(first_of_each_day[-1])) if informative.any() else batch.layouts[-1]
         height = reference_height(station, first)
         sums = {method: daily_sums(batch, method, to_drag(batch.column(method.column), height)) for method in Method}
-        return cls(station, first, batch.layouts, batch.days, sums, len(batch), resolution_changes(batch))
+        speed = first_known(*(batch.read(own.nearest(10, Quantity.WIND_SPEED)) for own in reversed(batch.layouts)))
+        wind = np.where(batch.coverage(speed) >= _ENOUGH_OF_A_DAY, batch.by_day.mean(speed), np.nan)
+        return cls(station, first, batch.layouts, batch.days, sums, wind, len(batch), resolution_changes(batch))
 
     def lacking(self, method: Method) -> str | None:
         """Return what the station lacks for a method that it could never use."""
@@ -124,7 +129,9 @@ class RoughnessRecord:
     @property
     def sectors(self) -> FloatArray:
         """The centre of each sector, and NaN for all directions."""
-        return np.append(sector_centres(self.station.sectors), np.nan)
+        return np.append(
+            sector_centres(self.station.sectors, centred_on_north=self.station.sectors_centred_on_north), np.nan
+        )
 
     @quiet
     def pool(self, method: Method, labels: IntArray) -> Pooled:

@@ -23,6 +23,7 @@ class Table(StrEnum):
     ROUGHNESS = "roughness"
     EVENTS = "events"
     DRIFT = "drift"
+    BREAKS = "breaks"
 
 
 @dataclass(frozen=True)
@@ -186,6 +187,31 @@ _ROUGHNESS = (
     _text("note", "Why there is no number, or why it is in doubt"),
     *(replace(column, description=f"{column.description}, in neutral air") for column in _FOOTPRINT),
 )
+MONTHLY_WIND = (
+    Column("wind_measured", "m/s", "Mean wind of the anemometer nearest to 10 m", standard_name="wind_speed"),
+    Column("wind_homogenised", "m/s", "The same, adjusted to the latest period. Later data can change it"),
+    Column("wind_homogenised_uncertainty", "m/s", "Half the 90 % interval of that adjustment"),
+)
+_BREAKS = (
+    _time("time", "Start of the new state. Later data can refine it"),
+    _time("earliest", "Lower end of its 90 % interval"),
+    _time("latest", "Upper end of its 90 % interval"),
+    _time("ended", "For an excursion, the time from which all was as before"),
+    Column("sector", "deg", "Centre of a sector whose z0 changed; empty without a vane, or if only the wind changed"),
+    _text("method", "The method that gave z0: profile, sigma or gust"),
+    Column("before", "m", "z0 before the break"),
+    Column("after", "m", "z0 after the break"),
+    Column("ratio", "", "z0 after the break over z0 before it"),
+    Column("low", "", "Lower end of the ratio's 90 % interval"),
+    Column("high", "", "Upper end of the ratio's 90 % interval"),
+    Column("snht_p", "", "p-value of SNHT, times the number of sectors"),
+    Column("pettitt_p", "", "The same for Pettitt's test"),
+    Column("wind_ratio", "", "Mean wind after the break over that before it, for all directions together"),
+    Column("wind_low", "", "Lower end of that ratio's 90 % interval"),
+    Column("wind_high", "", "Upper end of that ratio's 90 % interval"),
+    _text("cause", "The likely one: surroundings, move, height, instrument or unknown"),
+    _text("evidence", "The reasons for that cause"),
+)
 _EVENTS = (
     _text("id", "Names the event for `mastwatch alerts ack`"),
     _text("kind", "What happened"),
@@ -299,8 +325,12 @@ def _columns(table: Table, sensors: Sequence[Sensor], heights: Sequence[float], 
             return list(_HOURS)
         case Table.DAYS:
             return [*_DAYS, *(column for name in slopes for column in _slope_columns(name))]
-        case Table.DEKADS | Table.MONTHS:
+        case Table.DEKADS:
             return [*_LONG_PERIODS, *map(_slope_et0, slopes)]
+        case Table.MONTHS:
+            return [*_LONG_PERIODS, *map(_slope_et0, slopes), *MONTHLY_WIND]
+        case Table.BREAKS:
+            return list(_BREAKS)
         case Table.ROUGHNESS:
             return list(_ROUGHNESS)
         case Table.EVENTS:

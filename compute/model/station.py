@@ -125,6 +125,8 @@ class Station(Settings):
     """Heights [m] to estimate the wind for."""
     sectors: int = Field(8, ge=1, le=36)
     """The number of direction sectors. The first begins at north."""
+    sectors_centred_on_north: bool = False
+    """The first sector is centred on north instead, as in WAsP."""
     calm: float = Field(0.2, ge=0)
     """The speed [m/s] below which the vane's reading means nothing."""
     mast_shadow: tuple[Bearing, Bearing] | None = None

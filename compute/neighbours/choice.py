@@ -35,7 +35,7 @@ class Places:
         ]
         return cls(pl.DataFrame(rows, ["station", "latitude", "longitude", "elevation"], orient="row"))
 
-    def candidates(self, station: Station) -> Sequence[str]:
+    def candidates(self, station: Station, count: int = _CANDIDATES, farthest: float = FARTHEST) -> Sequence[str]:
         """Return the configured neighbours, or else the nearest. A station at 0°, 0° has no position yet."""
         if station.neighbours is not None:
             return [name for name in station.neighbours if name in self._known]
@@ -46,7 +46,7 @@ class Places:
         cosine += np.cos(latitude) * np.cos(self._latitude) * np.cos(longitude - self._longitude)
         distance = _EARTH_RADIUS * np.arccos(np.clip(cosine, -1, 1))
         rise = first_known(self._elevation - station.elevation, 0) * ("elevation" in station.model_fields_set)
-        near = np.flatnonzero((distance <= FARTHEST) & ((self._latitude != 0) | (self._longitude != 0)))
+        near = np.flatnonzero((distance <= farthest) & ((self._latitude != 0) | (self._longitude != 0)))
         order = np.hypot(distance, _KILOMETRES_PER_METRE_OF_ELEVATION * rise)[near].argsort(kind="stable")
-        names = (self.ids[index] for index in near[order][: _CANDIDATES + 1])
-        return [name for name in names if name != station.id][:_CANDIDATES]
+        names = (self.ids[index] for index in near[order][: count + 1])
+        return [name for name in names if name != station.id][:count]

@@ -31,7 +31,7 @@ _ENOUGH = 0.7
 """The share of a day's or a night's windows that a mean needs."""
 _HIGH_SUN = 0.35
 """The sine of the sun's elevation from which the air is well mixed, and the horizon hides no sunlight."""
-_STALL_SPEED = 0.1
+STALL_SPEED = 0.1
 """It is added to the wind [m/s], so that a calm has a logarithm."""
 _STEADINESS, _LEAST_VECTOR_WIND = 0.5, 0.3
 """A mean direction needs a vector mean of this share of the mean speed, and of this speed [m/s]."""
@@ -67,7 +67,7 @@ def daily_values(batch: WindowBatch, sky: Sky, finished: BoolArray) -> pl.DataFr
     halves = _day_and_night(batch, sky)
     wind, direction = readings[Quantity.WIND_SPEED], readings[Quantity.WIND_DIRECTION]
     values = {quantity: [_mean(batch, readings[quantity], half) for half in halves] for quantity in REGRESSIONS}
-    values[Quantity.WIND_SPEED] = [100 * np.log(mean + _STALL_SPEED) for mean in values[Quantity.WIND_SPEED]]
+    values[Quantity.WIND_SPEED] = [100 * np.log(mean + STALL_SPEED) for mean in values[Quantity.WIND_SPEED]]
     values[Quantity.WIND_DIRECTION] = [_mean_direction(batch, wind, direction, half) for half in halves]
     values[Quantity.SOLAR_RADIATION] = _clearness(batch, sky, readings[Quantity.SOLAR_RADIATION], halves[0])
     gauge = compared_sensor(batch.layout, Quantity.PRECIPITATION)

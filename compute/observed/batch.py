@@ -356,7 +356,8 @@ class WindowBatch:
 
     @cached_property
     def sector(self) -> IntArray:
-        return sector_index(self.direction, self.shared.sectors)
+        turn = 180 / self.shared.sectors if self.shared.sectors_centred_on_north else 0
+        return sector_index(self.direction + turn, self.shared.sectors)
 
     def in_shadow(self, anemometer: Sensor) -> BoolArray:
         """Return where the configuration puts it in the tower shadow. `mast_shadow` is for each level's first boom."""

@@ -127,7 +127,7 @@ def wind_summary(station: Station, windows: pl.DataFrame) -> WindSummary:
         _upper_wind(batch),
         np.round(batch.direction * _ROSE_PETALS / 360) % _ROSE_PETALS * 360 / _ROSE_PETALS,
     )
-    centres = np.append(sector_centres(station.sectors), np.nan)
+    centres = np.append(sector_centres(station.sectors, centred_on_north=station.sectors_centred_on_north), np.nan)
     rows = to_frame(
         {"direction": petal, "band": np.digitize(speed, SPEED_CLASSES), "speed": speed, "sector": centres[batch.sector]}
     )

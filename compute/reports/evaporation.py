@@ -69,8 +69,8 @@ def hour_totals(station: Station, windows: pl.DataFrame) -> pl.DataFrame:
 
 @quiet
 def period_totals(station: Station, days: pl.DataFrame, span: CalendarUnit) -> pl.DataFrame:
-    """Return the rows of `dekads` or `months`, or the like for years."""
-    columns = schema(station, Table.MONTHS)
+    """Return the rows of `dekads`, or the like for months or years."""
+    columns = schema(station, Table.DEKADS)
     if not days.height:
         return pl.DataFrame(schema=columns)
     first, following = bounds(instants(days, "date"), span)

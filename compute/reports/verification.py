@@ -128,7 +128,9 @@ def wind_scores(station: Station, windows: pl.DataFrame) -> pl.DataFrame:
         ("all", ""): np.ones(len(batch), dtype=bool),
         **{
             ("sector", f"{centre:g}"): batch.sector == index
-            for index, centre in enumerate(sector_centres(station.sectors))
+            for index, centre in enumerate(
+                sector_centres(station.sectors, centred_on_north=station.sectors_centred_on_north)
+            )
         },
         **{("stability", str(name)): _having(windows, "stability", name) for name in Stability},
         **{("quality", str(name)): _having(windows, "quality", name) for name in Quality},

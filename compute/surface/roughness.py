@@ -73,12 +73,12 @@ def sector_index(direction: FloatArray, sectors: int) -> IntArray:
     return np.where(known, (np.where(known, direction, 0) % 360 * sectors // 360) % sectors, sectors).astype(np.int64)
 
 
-def sector_centres(sectors: int) -> FloatArray:
-    return (np.arange(sectors) + 0.5) * 360 / sectors
+def sector_centres(sectors: int, *, centred_on_north: bool) -> FloatArray:
+    return (np.arange(sectors) + (0 if centred_on_north else 0.5)) * 360 / sectors
 
 
 def sector_name(centre: float | None, sectors: int) -> str:
     """Such as `45-90°`; or `all`, for no centre."""
-    return (
-        "all" if centre is None or np.isnan(centre) else f"{centre - 180 / sectors:.4g}-{centre + 180 / sectors:.4g}°"
-    )
+    if centre is None or np.isnan(centre):
+        return "all"
+    return f"{round(centre - 180 / sectors, 6) % 360:.4g}-{centre + 180 / sectors:.4g}°"

@@ -28,7 +28,7 @@ def plan_view(sectors: list[RoughnessRow], changes: ChangesReport, count: int) -
     traces = [_wedges(rows, count), peaks | {"name": "counts most", "marker": {"color": palette.BLUE, "size": 5}}]
 
     reach = {row.sector: row.footprint_80 or 0 for row in rows}
-    if breaks := [change for change in changes.breaks if change.sector in reach]:
+    if breaks := [change for change in changes.breaks if change.sector in reach and not change.ended]:
         newest = {change.sector: change for change in sorted(breaks, key=lambda change: change.date)}
         steps = [
             f"{format_value(change.before, '.2g')} to {format_value(change.after, '.2g')} m"

@@ -8,6 +8,8 @@ from mastwatch.answers.reports import (
     ChangesReport,
     CurvePoint,
     RoughnessReport,
+    YearlyWind,
+    break_rows,
     with_sector_names,
 )
 from mastwatch.answers.rows import RoughnessPoint, RoughnessRow
@@ -111,13 +113,15 @@ def roughness_page(view: View) -> Page:
         "sector": "Sector",
         "before": "Before [m]|.2g",
         "after": "After [m]|.2g",
-        "snht_p": "SNHT p|.4f",
-        "pettitt_p": "Pettitt p|.4f",
+        "wind_ratio": "Wind ratio|.2f",
+        "cause": "Likely cause",
+        "ended": "Back by",
+        "snht_p": "SNHT p|.1g",
     }
     breaks = Grid(
         "Breaks",
-        "Lasting steps in z0. The p-values allow for persistence and for the number of sectors.",
-        with_sector_names(changes.breaks, sectors),
+        "Steps in z0 or in the mean wind. The p-values allow for persistence and for the number of sectors.",
+        break_rows(changes.breaks, sectors),
         columns,
     )
     columns = {
@@ -128,7 +132,7 @@ def roughness_page(view: View) -> Page:
     }
     trends = Grid(
         "Trend",
-        "The change of z0 with the seasons taken out, and its 90 % interval.",
+        "The change of z0 with the seasons and the breaks taken out, and its 90 % interval.",
         with_sector_names(
             (row for row in changes.trends if row.method == changes.method and row.low is not None), sectors
         ),
@@ -138,6 +142,24 @@ def roughness_page(view: View) -> Page:
         breaks if breaks.rows else lacking("Breaks", "None found. A change has to last five months."),
         trends if trends.rows else lacking("Trend", "A trend needs five years of data that do not scatter too widely."),
     ]
+    if len(changes.wind) > 1:
+        yield [_homogenised(changes.wind)]
+
+
+def _homogenised(rows: list[YearlyWind]) -> Part:
+    years, adjusted = [row.start for row in rows], [row.wind_homogenised for row in rows]
+    low, high = ([row.wind_homogenised + side * row.wind_homogenised_uncertainty for row in rows] for side in (-1, 1))
+    traces = [
+        figures.band(years, low, high, "", palette.BLUE),
+        figures.line(years, [row.wind_measured for row in rows], "measured", palette.GREY, mode="lines+markers"),
+        figures.line(years, adjusted, "homogenised", palette.BLUE, mode="lines+markers"),
+    ]
+    return Chart(
+        "Measured and homogenised wind",
+        "Yearly means, adjusted to the latest period with a 90 % interval. Later data can change the adjustment.",
+        figures.plot(traces, "Year", figures.axis("Wind [m/s]")),
+        rows,
+    )
 
 
 def _by_sector(method: str, report: RoughnessReport, sectors: int) -> Part:

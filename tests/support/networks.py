@@ -7,9 +7,9 @@ import numpy as np
 import polars as pl
 
 from mastwatch.compute.drift.series import DriftSeries
-from mastwatch.compute.estimates.roughness_record import RoughnessRecord
 from mastwatch.compute.events.drift_events import drift_events
 from mastwatch.compute.events.event import without_duplicates
+from mastwatch.compute.homogeneity.tables import BreakHistory
 from mastwatch.compute.model.columns import Table
 from mastwatch.compute.model.timeline import DAY, Period, instants
 from mastwatch.compute.neighbours.choice import Places
@@ -43,7 +43,7 @@ class Member:
     def of(cls, station, samples):
         derived = derive([Record(station, sensor_windows(station, samples))])
         record, windows = derived.records[station.id], derived.table(station.id, Table.WINDOWS)
-        events = find_events(record, windows, RoughnessRecord.of(record.station, windows))
+        events = find_events(record, windows, BreakHistory.alone(record.station, windows))
         return cls(record, pl.concat(derived.daily_values), events)
 
     @property

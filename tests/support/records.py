@@ -14,8 +14,8 @@ import mastwatch
 from mastwatch.compute.aggregate.samples import Samples, merge_samples
 from mastwatch.compute.aggregate.sensor_windows import SensorWindows
 from mastwatch.compute.aggregate.statistics import SampleSeries, aggregate
-from mastwatch.compute.estimates.roughness_record import RoughnessRecord
 from mastwatch.compute.events.event import event_table
+from mastwatch.compute.homogeneity.tables import BreakHistory
 from mastwatch.compute.model.columns import Table
 from mastwatch.compute.model.flags import flags_as_text
 from mastwatch.compute.model.station import Station
@@ -130,7 +130,7 @@ class InMemory:
     def events(self) -> pl.DataFrame:
         record = self.derived.records[self.station_id]
         windows = self.derived.table(self.station_id, Table.WINDOWS)
-        return event_table(self.station_id, find_events(record, windows, RoughnessRecord.of(record.station, windows)))
+        return event_table(self.station_id, find_events(record, windows, BreakHistory.alone(record.station, windows)))
 
 
 def sensor_windows(station: Station, samples: pl.DataFrame, interval: int | None = None) -> SensorWindows:

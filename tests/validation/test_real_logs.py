@@ -30,8 +30,8 @@ def test_knmi_s_records_have_no_opposite_breaks_within_two_years():
         assert events.filter(kind="resolution_change")["started"].to_list() == [datetime(1996, 7, 1, tzinfo=UTC)]
 
 
-def test_the_splice_is_a_change_and_cabauw_s_summer_of_2011_an_excursion():
+def test_the_splice_is_a_change_and_a_few_wild_days_at_cabauw_are_no_excursion():
     events = analysed("knmi-cabauw-hupsel").events
     near_the_splice = (pl.col("started") - datetime(2018, 1, 1, tzinfo=UTC)).dt.total_days().abs() < 60
     assert events.filter(near_the_splice, pl.col("magnitude") > 2)["kind"].to_list() == ["roughness_change"]
-    assert events.filter(pl.col("started").dt.year() == 2011)["kind"].to_list() == ["roughness_excursion"]
+    assert events.filter(kind="roughness_excursion").is_empty()

@@ -6,9 +6,10 @@ import pytest
 from pytest import approx
 
 from mastwatch.compute.estimates.roughness_record import RoughnessRecord
-from mastwatch.compute.events.homogeneity import pettitt, snht
 from mastwatch.compute.events.roughness_events import roughness_events
-from mastwatch.compute.events.trends import seasonal_cycle, trends
+from mastwatch.compute.homogeneity.classical_tests import pettitt, snht
+from mastwatch.compute.homogeneity.tables import BreakHistory
+from mastwatch.compute.homogeneity.trends import seasonal_cycle, trends
 from mastwatch.compute.model.columns import Table
 from mastwatch.compute.model.timeline import DAY, HOUR, Period, instants
 from mastwatch.ingest.faults import SimulatedFault
@@ -153,12 +154,12 @@ def test_a_trend_and_a_seasonal_cycle_are_found():
 
     windows = derived(STATION, Simulator(growth=growth).logged(days(0, 1830)), LOGGER_INTERVAL).windows
     record = RoughnessRecord.of(STATION, windows)
-    trend = trends(record).filter(method="sigma").drop_nulls("sector").select(pl.selectors.numeric().median())
+    trend = trends(record, []).filter(method="sigma").drop_nulls("sector").select(pl.selectors.numeric().median())
     assert trend["factor_per_decade"].item() == approx(4, rel=0.15)
     assert trend["percent_per_decade"].item() == approx(300, rel=0.2)
-    kinds = [event.kind for event in roughness_events(record, before_day=int(record.days[-1]))]
+    kinds = [event.kind for event in roughness_events(BreakHistory.alone(STATION, windows))]
     assert "roughness_change" not in kinds  # Steady growth is no break.
-    assert not trends(RoughnessRecord.of(STATION, days(0, 900).select(windows))).height
+    assert not trends(RoughnessRecord.of(STATION, days(0, 900).select(windows)), []).height
     by_month = dict(
         seasonal_cycle(record).filter(method="sigma", sector=202.5).select("month", "roughness_length").iter_rows()
     )

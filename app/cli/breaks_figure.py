@@ -1,0 +1,101 @@
+"""A figure for a paper: z0 through time in each sector, with the fitted steps, and the homogenised wind."""
+
+import math
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from mastwatch.answers.reports import Break, ChangesReport
+from mastwatch.answers.rows import RoughnessPoint
+from mastwatch.compute.errors import MastwatchError, needs_extra
+from mastwatch.compute.homogeneity.segmentation import DEKADS_A_YEAR, REACH
+from mastwatch.compute.model.station import Station
+from mastwatch.compute.surface.roughness import sector_name
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_FORMATS = (".svg", ".pdf", ".png")
+_WIDTH, _ROW_HEIGHT = 7.2, 1.5
+"""In inches. The width is that of a journal's two columns."""
+_BLUE, _VERMILION, _GREY = "#0072b2", "#d55e00", "#666666"
+
+
+def _years(times: Sequence[str]) -> Any:
+    return 1970 + np.array([time[:10] for time in times], dtype="datetime64[D]").astype(float) / 365.25
+
+
+def _mark_dates(axes: "Axes", breaks: Sequence[Break], known: Sequence[str]) -> None:
+    for date, earliest, latest in {(row.date, row.earliest, row.latest) for row in breaks}:
+        axes.axvspan(*_years([earliest or date, latest or date]), color=_VERMILION, alpha=0.2, linewidth=0)
+        axes.axvline(_years([date])[0], color=_VERMILION, linewidth=0.6)
+    for year in _years(known):
+        axes.axvline(year, color="black", linewidth=0.8, linestyle=":")
+
+
+def _draw_sector(axes: "Axes", points: Sequence[RoughnessPoint], breaks: Sequence[Break], edges: Any) -> None:
+    """Each fitted level is drawn over the years that it was fitted on."""
+    years = (_years([row.start for row in points]) + _years([row.end for row in points])) / 2
+    length, low, high = np.array([(row.roughness_length, row.low, row.high) for row in points], float).reshape(-1, 3).T
+    axes.plot(years, length, "o", color=_BLUE, markersize=2)
+    axes.vlines(years, np.maximum(low, length / 10), np.fmin(high, length * 10), color=_BLUE, linewidth=0.5)
+    for row in (row for row in breaks if row.before and row.after):
+        (year,), reach = _years([row.date]), REACH / DEKADS_A_YEAR
+        first = edges[edges < year].max(initial=year - reach)
+        last = edges[edges > year].min(initial=year + reach)
+        levels = np.array([row.before, row.before, row.after, row.after])
+        axes.plot([first, year, year, last], levels, color=_VERMILION, linewidth=1.2)
+    axes.set_yscale("log")
+    axes.tick_params(which="minor", labelleft=False)
+    axes.set_ylabel("z0 [m]")
+
+
+def _draw_wind(axes: "Axes", report: ChangesReport) -> None:
+    years = _years([row.start for row in report.wind]) + 0.5
+    rows = [(row.wind_measured, row.wind_homogenised, row.wind_homogenised_uncertainty) for row in report.wind]
+    measured, homogenised, margin = np.array(rows).T
+    axes.fill_between(years, homogenised - margin, homogenised + margin, color=_BLUE, alpha=0.2, linewidth=0)
+    axes.plot(years, measured, color=_GREY, linewidth=1, label="Measured")
+    axes.plot(years, homogenised, color=_BLUE, linewidth=1, label="Homogenised")
+    axes.set_title("Yearly mean wind", loc="left")
+    axes.set_ylabel("Wind [m/s]")
+    axes.legend(frameon=False, fontsize=7, ncols=2, loc="lower right", bbox_to_anchor=(1, 0.96))
+
+
+def write_figure(path: Path, station: Station, report: ChangesReport) -> None:
+    if path.suffix.lower() not in _FORMATS:
+        raise MastwatchError(f"The figure's name must end in one of {', '.join(_FORMATS)}.")
+    with needs_extra("figures", "Drawing a figure"):
+        import matplotlib as mpl
+        from matplotlib.figure import Figure
+    points = [row for row in report.series if row.method == report.method and row.roughness_length]
+    sectors = sorted({row.sector for row in points}, key=lambda centre: math.inf if centre is None else centre)
+    if not (count := len(sectors) + bool(report.wind)):
+        raise MastwatchError("This period has neither a roughness length nor a whole year of wind to draw.")
+    dates = [time for row in report.breaks for time in (row.date, row.ended) if time]
+    edges = _years([*dates, *(row.start for row in points[:1]), *(row.end for row in points[-1:])])
+    with mpl.rc_context({"font.size": 8, "axes.titlesize": 8, "pdf.fonttype": 42}):
+        rows = math.ceil(count / 2)
+        figure = Figure((_WIDTH, _ROW_HEIGHT * rows + 0.7), dpi=200, layout="constrained")
+        panels: list[Axes] = []
+        for number in range(count):
+            like_first = panels[0] if panels else None
+            sharey = like_first if number < len(sectors) else None
+            panels.append(figure.add_subplot(rows, min(count, 2), number + 1, sharex=like_first, sharey=sharey))
+        for axes, sector in zip(panels, sectors, strict=False):
+            own = [row for row in report.breaks if row.sector == sector]
+            _draw_sector(axes, [row for row in points if row.sector == sector], own, edges)
+            _mark_dates(axes, report.breaks if sector is None else own, report.known_dates)
+            axes.set_title("All directions" if sector is None else sector_name(sector, station.sectors), loc="left")
+        if report.wind:
+            _draw_wind(panels[-1], report)
+            _mark_dates(panels[-1], report.breaks, report.known_dates)
+        method = f": z0 by the {report.method} method" if sectors else ""
+        figure.suptitle(f"{station.name or station.id}{method}", parse_math=False)
+        caption = (
+            "Bars and bands are 90 % intervals. Red lines are breaks and fitted steps. Dotted lines are known dates."
+        )
+        figure.supxlabel(caption, fontsize=7)
+        figure.savefig(path)

@@ -1,0 +1,1 @@
+"""Breaks and trends in the roughness and the wind, and the homogenised wind series."""

@@ -153,6 +153,8 @@ class RoughnessReport(Report):
     curve: list[CurvePoint]
     lacking: dict[str, str]
     """By method, what the station needs before it can use that method."""
+    since: Date | None = None
+    """The date of the period's last lasting break in z0. If there is one, the report covers only the days from then."""
 
 
 class Break(Answer):

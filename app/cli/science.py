@@ -91,6 +91,8 @@ def _say_sectors(report: RoughnessReport, sectors: int) -> None:
         "count": "Windows|d",
         "days": "Days|d",
     }
+    if report.since:
+        say(f"These are of the days since the break on {report.since}. For those before it, give an earlier --to.\n")
     for method in dict.fromkeys(row.method for row in report.sectors):
         own = [row for row in report.sectors if row.method == method]
         if method in report.lacking:

@@ -91,8 +91,13 @@ def _wind(monitor: StationMonitor, period: Period) -> reports.WindReport:
 
 
 def _roughness(monitor: StationMonitor, period: Period) -> reports.RoughnessReport:
+    day_start, since = monitor.station.timeline.day_start, None
+    for change in break_history(monitor).breaks:
+        if change.sectors and change.ended is None and day_start(change.day) in period:
+            period, since = Period(day_start(change.day), period.end), to_date(change.day).isoformat()
     record = roughness_record(monitor, period)
     return reports.RoughnessReport(
+        since=since,
         sectors=RoughnessRow.rows(record.table()),
         curve=reports.CurvePoint.rows(record.error_curve()),
         lacking={method: need for method in Method if (need := record.lacking(method))},

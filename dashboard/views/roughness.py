@@ -99,7 +99,8 @@ def roughness_rose(
 
 def roughness_page(view: View) -> Page:
     report, sectors = view.report(RoughnessReport), view.station.sectors
-    rose = roughness_rose(report.sectors, f"{_WHAT} Bars are 90 % intervals.")
+    since = f" Only the days since the break on {report.since} count." if report.since else ""
+    rose = roughness_rose(report.sectors, f"{_WHAT} Bars are 90 % intervals.{since}")
     if all(row.method in report.lacking for row in report.sectors):
         yield [rose]  # It says what the mast lacks.
         return

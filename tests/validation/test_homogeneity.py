@@ -132,6 +132,15 @@ def test_de_bilt_s_break_of_1993_is_in_all_four_quadrants_of_the_table_and_is_on
     assert event["message"].startswith("Around 1993-03")
 
 
+def test_the_rose_and_the_trend_do_not_reach_across_a_splice(cli, data):
+    where = ("-c", data / "knmi-cabauw-hupsel/station.toml", "--data-dir", "data")
+    cli("import", data / "knmi-cabauw-hupsel/mast.csv.gz", *where)
+    rose = json.loads(cli("roughness", "--json", *where))
+    assert (rose["since"], rose["sectors"][0]["start"][:10]) == ("2018-01-01", "2018-01-01")
+    trends = json.loads(cli("roughness", "--changes", "--json", *where))["trends"]
+    assert next(row for row in trends if row["sector"] is None)["factor_per_decade"] == approx(1, abs=0.3)
+
+
 def test_splices_are_dated_and_their_steps_are_no_trend(data):
     scores = list(long_records.splices())
     assert np.mean([score["dated"] for score in scores]) >= 0.9

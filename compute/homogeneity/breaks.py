@@ -78,7 +78,7 @@ def find_breaks(
     record: RoughnessRecord, reference: Reference | None, decisions: Decisions, *, before_day: int
 ) -> list[Break]:
     """Return, in order of time, the breaks that the days before `before_day` show."""
-    if not len(record.days):
+    if not len(record.days) or before_day - record.days[0] < _LASTING_DAYS:
         return []
     evidence = Evidence.of(record, reference, before_day)
     dekads = evidence.panel.days

@@ -68,7 +68,7 @@ def _accept_all(name: str) -> dict[str, Any]:
             f"{key} {statistic}": change
             for key, own in proposals.items()
             for statistic, change in _changes(
-                monitor, key, before[key], {sensor for one in own for sensor in one.sensors}
+                monitor, key, before[key], {sensor for proposal in own for sensor in proposal.sensors}
             )
         }
     kinds = [proposal.kind for own in proposals.values() for proposal in own]

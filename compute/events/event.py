@@ -10,8 +10,8 @@ from functools import reduce
 import polars as pl
 
 from mastwatch.compute.model.amendment import Proposal
-from mastwatch.compute.model.columns import Table, common_columns
-from mastwatch.compute.model.timeline import DAY, TIME, to_text
+from mastwatch.compute.model.columns import Table, table_of_rows
+from mastwatch.compute.model.timeline import DAY, to_text
 from mastwatch.compute.model.variables import VARIABLES
 
 ROUGHNESS_KINDS = ("roughness_change", "roughness_excursion", "resolution_change")
@@ -155,6 +155,4 @@ def event_table(station_id: str, events: Iterable[Event]) -> pl.DataFrame:
         }
         for event in events
     ]
-    columns = {column.name: column.dtype for column in common_columns(Table.EVENTS)}
-    plain = {name: pl.Int64 if dtype == TIME else dtype for name, dtype in columns.items()}
-    return pl.DataFrame(rows, schema=plain).cast(pl.Schema(columns)).fill_nan(None)
+    return table_of_rows(Table.EVENTS, rows)

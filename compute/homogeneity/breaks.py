@@ -15,7 +15,7 @@ from mastwatch.compute.estimates.roughness_record import RoughnessRecord
 from mastwatch.compute.homogeneity.classical_tests import pettitt, snht
 from mastwatch.compute.homogeneity.evidence import Cause, Decisions, Evidence, KnownDate, change_method, known_dates
 from mastwatch.compute.homogeneity.reference import Reference
-from mastwatch.compute.homogeneity.segmentation import DEKADS_A_YEAR, REACH, THRESHOLD, Panel, Steps, find_steps
+from mastwatch.compute.homogeneity.segmentation import DEKADS_A_YEAR, THRESHOLD, Panel, Steps, find_steps
 from mastwatch.compute.model.timeline import bounds
 from mastwatch.compute.scores import NORMAL_90
 
@@ -128,8 +128,7 @@ def _described(
     record: RoughnessRecord, evidence: Evidence, index: int, others: Sequence[int], known: KnownDate | None
 ) -> Break:
     panel = evidence.panel
-    first = max(0, index - REACH, *(other for other in others if other < index))
-    stop = min(len(panel.days), index + REACH, *(other for other in others if other > index))
+    first, stop = panel.span(index, others)
     steps = panel.steps_within(np.array([index]), others)
     squares, sizes = panel.squares(steps)[:, 0], steps.size[:, 0]
     margins = NORMAL_90 * np.sqrt(steps.variance[:, 0] + panel.wander**2)

@@ -17,7 +17,7 @@ from mastwatch.compute.model.timeline import bounds
 from mastwatch.compute.model.variables import Quantity
 
 _ROUGHNESS_WANDER = 0.06
-"""How far ln z0 differs between long periods of an unchanged site."""
+"""The usual difference of ln z0 between long periods of an unchanged site."""
 _WIND_WANDER, _RELATIVE_WIND_WANDER = 0.025, 0.01
 """The same for the logarithm of the mean wind: by itself, and against the neighbours."""
 
@@ -40,7 +40,7 @@ class KnownDate:
 
 @dataclass(frozen=True)
 class Decisions:
-    """What people have recorded in the journal, by day."""
+    """The days of the journal's maintenance entries, and of its decisions on breaks."""
 
     maintenance: Sequence[int] = ()
     confirmed: Sequence[int] = ()

@@ -40,7 +40,7 @@ class Steps(NamedTuple):
     variance: FloatArray
     """That of `size` from the noise alone."""
     line_share: FloatArray
-    """What a straight line explains, as a share of what the step explains."""
+    """The variance that a straight line explains, as a share of that which the step explains."""
 
 
 @dataclass(frozen=True)
@@ -120,11 +120,15 @@ class Panel:
         scores = [self.score(self.steps_within(index, barriers, reach)) for reach in _REACHES]
         return np.asarray(np.max(scores, axis=0))
 
-    def date(self, index: int, barriers: Iterable[int]) -> tuple[int, int, int]:
-        """Return the likeliest dekad of the break near `index`, and the first and last of its 90 % interval."""
+    def span(self, index: int, barriers: Iterable[int]) -> tuple[int, int]:
+        """Return the first dekad on which a step at `index` is judged, and the dekad after the last."""
         edges = [0, *barriers, len(self.days)]
         first = max(index - REACH, *(edge for edge in edges if edge < index))
-        stop = min(index + REACH, *(edge for edge in edges if edge > index))
+        return first, min(index + REACH, *(edge for edge in edges if edge > index))
+
+    def date(self, index: int, barriers: Iterable[int]) -> tuple[int, int, int]:
+        """Return the likeliest dekad of the break near `index`, and the first and last of its 90 % interval."""
+        first, stop = self.span(index, barriers)
         tested = np.arange(max(first + 1, index - DEKADS_A_YEAR), min(stop, index + DEKADS_A_YEAR + 1))
         steps = self.steps(np.full_like(tested, first), tested, np.full_like(tested, stop))
         fit = first_known(steps.size**2 / steps.variance, 0).sum(axis=0)

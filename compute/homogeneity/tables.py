@@ -14,10 +14,10 @@ from mastwatch.compute.homogeneity.breaks import Break, find_breaks
 from mastwatch.compute.homogeneity.evidence import Decisions, by_dekad, change_method
 from mastwatch.compute.homogeneity.reference import Reference, log_wind
 from mastwatch.compute.homogeneity.trends import DECADE, TimeSeries
-from mastwatch.compute.model.columns import Table, common_columns
+from mastwatch.compute.model.columns import Table, table_of_rows
 from mastwatch.compute.model.groups import Groups
 from mastwatch.compute.model.station import Station
-from mastwatch.compute.model.timeline import TIME, CalendarUnit, bounds, instants, month_start
+from mastwatch.compute.model.timeline import CalendarUnit, bounds, instants, month_start
 from mastwatch.compute.neighbours.daily_values import DailyValues
 from mastwatch.compute.scores import NORMAL_90
 
@@ -60,9 +60,7 @@ class BreakHistory:
 
     def table(self) -> pl.DataFrame:
         """Return the rows of `breaks`."""
-        columns = {column.name: column.dtype for column in common_columns(Table.BREAKS)}
-        plain = {name: pl.Int64 if dtype == TIME else dtype for name, dtype in columns.items()}
-        return pl.DataFrame(list(self._rows()), schema=plain).cast(pl.Schema(columns)).fill_nan(None)
+        return table_of_rows(Table.BREAKS, list(self._rows()))
 
     def _rows(self) -> Iterator[dict[str, object]]:
         start = self.record.station.timeline.day_start

@@ -344,6 +344,13 @@ def common_columns(table: Table) -> list[Column]:
     return _columns(table, (), (), ())
 
 
+def table_of_rows(table: Table, rows: Sequence[Mapping[str, object]]) -> pl.DataFrame:
+    """Return a frame of the table's common columns. Times are given as instants, and NaN becomes null."""
+    types = {column.name: column.dtype for column in common_columns(table)}
+    plain = {name: pl.Int64 if dtype == TIME else dtype for name, dtype in types.items()}
+    return pl.DataFrame(rows, schema=plain).cast(pl.Schema(types)).fill_nan(None)
+
+
 def schema(station: Station, table: Table) -> pl.Schema:
     return pl.Schema({column.name: column.dtype for column in columns(station, table)})
 

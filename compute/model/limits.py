@@ -16,9 +16,9 @@ class Limit(Settings):
     above: float | None = None
     """An event is raised above this value."""
     duration: Duration = Field(SECOND, le=DAY)
-    """How long the value must stay beyond the limit. By default one window is enough."""
+    """The time for which the value must stay beyond the limit. By default one window is enough."""
     hysteresis: float = Field(0.0, ge=0)
-    """How far back within the limit the value must come for the event to clear."""
+    """The amount by which the value must be back within the limit for the event to clear."""
 
     @model_validator(mode="after")
     def _can_be_kept(self) -> Self:

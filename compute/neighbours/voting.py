@@ -27,7 +27,7 @@ LEARNING_DAYS = _FEWEST_TRAINING_DAYS + _GAP_DAYS
 _VOTERS = 5
 """Of the candidates, this many with the smallest scatter have a vote."""
 SCATTERS = 3.0
-"""How many times its natural scatter the level must depart by. `benchmarks.neighbours` chooses it."""
+"""The threshold, as a multiple of the level's natural scatter. `benchmarks.neighbours` chooses it."""
 _CERTAIN = 2
 """An alert whose level has reached this multiple of its threshold is no season."""
 _TRIMMED = 0.2

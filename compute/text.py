@@ -30,7 +30,9 @@ def format_value(value: object, form: str = "") -> str:
     if isinstance(value, bool) or not isinstance(value, int | float):
         return str(value)
     text = format(value, form)
-    return np.format_float_positional(float(text), trim="-") if "e" in text else re.sub(r"^-(?=[0.]+$)", "", text)
+    if "e" in text and not form.endswith("e"):  # An exponent is shown only where the format asks for one.
+        return np.format_float_positional(float(text), trim="-")
+    return re.sub(r"^-(?=[0.]+$)", "", text)
 
 
 def counted(number: int, noun: str) -> str:

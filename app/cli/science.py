@@ -33,8 +33,8 @@ _BREAKS = {
     "wind_ratio": "Wind, after / before|.2f",
     "cause": "Likely cause",
     "ended": "Back by",
-    "snht_p": "SNHT p|.1g",
-    "pettitt_p": "Pettitt p|.1g",
+    "snht_p": "SNHT p|.0e",
+    "pettitt_p": "Pettitt p|.0e",
     **_FOOTPRINT,
 }
 _YEARLY_WIND = {

@@ -117,7 +117,7 @@ def roughness_page(view: View) -> Page:
         "wind_ratio": "Wind ratio|.2f",
         "cause": "Likely cause",
         "ended": "Back by",
-        "snht_p": "SNHT p|.1g",
+        "snht_p": "SNHT p|.0e",
     }
     breaks = Grid(
         "Breaks",

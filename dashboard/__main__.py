@@ -1,5 +1,6 @@
 """Starts Streamlit on HOST and PORT, and ends when standard input does."""
 
+import logging
 import os
 import sys
 import threading
@@ -16,7 +17,14 @@ def _end_with_parent() -> None:
     os._exit(0)
 
 
+def is_worth_logging(record: logging.LogRecord) -> bool:
+    """Streamlit raises an error if a reader closes the page while it is being sent something, which is no fault."""
+    error = record.exc_info[1] if record.exc_info else None
+    return type(error).__name__ not in ("WebSocketDisconnect", "WebSocketDisconnected")
+
+
 if __name__ == "__main__":
+    logging.getLogger("uvicorn.error").addFilter(is_worth_logging)
     threading.Thread(target=_end_with_parent, daemon=True).start()
     options = {
         "server.address": sys.argv[1],

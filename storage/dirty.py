@@ -25,6 +25,8 @@ class Stage(IntEnum):
     """Aggregate the period's samples again, and derive everything from its start on."""
     LATER_DAYS = 1
     """The period's results are stored. Derive the days after it, and revise the events from its start on."""
+    BREAKS = 2
+    """Search the whole record for breaks, and revise their events."""
 
 
 class Mark(NamedTuple):

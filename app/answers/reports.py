@@ -173,7 +173,13 @@ class Break(Answer):
     earliest: str | None = None
     latest: str | None = None
     """The 90 % interval of the date."""
+    ratio: Number = None
+    """z0 after the break over z0 before it. `low` and `high` bound its 90 % interval."""
+    low: Number = None
+    high: Number = None
     wind_ratio: Number = None
+    wind_factor: Number = None
+    sector_wind_factor: Number = None
     cause: str | None = None
 
 
@@ -217,7 +223,8 @@ class ChangesReport(Report):
 
 def break_rows(breaks: Iterable[Break], sectors: int) -> list[dict[str, object]]:
     """Return the rows for a table that people read."""
-    return [row | {"ended": row["ended"] and str(row["ended"])[:10]} for row in with_sector_names(breaks, sectors)]
+    rows = with_sector_names(breaks, sectors)
+    return [row | {name: row[name] and str(row[name])[:10] for name in ("ended", "earliest", "latest")} for row in rows]
 
 
 def with_sector_names(rows: Iterable[RoughnessRow | Break | Trend], sectors: int) -> list[dict[str, object]]:

@@ -7,6 +7,8 @@ import typer
 
 from mastwatch.cli import options
 from mastwatch.cli.output import say
+from mastwatch.compute.errors import MastwatchError
+from mastwatch.compute.model.timeline import to_text
 from mastwatch.storage.journal import Entry, decided_day
 
 breaks_command = typer.Typer(no_args_is_help=True)
@@ -18,8 +20,12 @@ def _decide(
     config: Path | None, data_dir: Path | None, station: str | None, note: str, *rows: tuple[Entry, str]
 ) -> None:
     with options.selected(config, data_dir, station) as selection:
-        for _, day in rows:
-            decided_day(day)
+        state = selection.data.describe(selection.station.id)
+        first, last = state.first_window, state.latest_window and state.latest_window.time
+        for _, day in rows:  # Both days of a move are checked before either is written.
+            start = to_text(selection.station.timeline.day_start(decided_day(day)))
+            if not (first and last and first <= start <= last):
+                raise MastwatchError(f"The record of {state.id} does not reach over {day}.")
         for entry, day in rows:
             selection.data.write_journal(selection.station.id, entry, day, note)
         selection.wait_for_results()

@@ -7,12 +7,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from mastwatch.answers.reports import Break, ChangesReport
-from mastwatch.answers.rows import RoughnessPoint
+from mastwatch.answers.reports import ChangesReport
+from mastwatch.answers.sector_panels import BreakDate, SectorPanel, break_dates, day_of, sector_panels
 from mastwatch.compute.errors import MastwatchError, needs_extra
-from mastwatch.compute.homogeneity.segmentation import DEKADS_A_YEAR, REACH
 from mastwatch.compute.model.station import Station
-from mastwatch.compute.surface.roughness import sector_name
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -23,37 +21,31 @@ _WIDTH, _ROW_HEIGHT = 7.2, 1.5
 _BLUE, _VERMILION, _GREY = "#0072b2", "#d55e00", "#666666"
 
 
-def _years(times: Sequence[str]) -> Any:
-    return 1970 + np.array([time[:10] for time in times], dtype="datetime64[D]").astype(float) / 365.25
-
-
-def _mark_dates(axes: "Axes", breaks: Sequence[Break], known: Sequence[str]) -> None:
-    for date, earliest, latest in {(row.date, row.earliest, row.latest) for row in breaks}:
-        axes.axvspan(*_years([earliest or date, latest or date]), color=_VERMILION, alpha=0.2, linewidth=0)
-        axes.axvline(_years([date])[0], color=_VERMILION, linewidth=0.6)
-    for year in _years(known):
+def _mark_dates(axes: "Axes", breaks: Sequence[BreakDate], known: Sequence[str]) -> None:
+    for day, earliest, latest in breaks:
+        axes.axvspan(*_years([earliest, latest]), color=_VERMILION, alpha=0.2, linewidth=0)
+        axes.axvline(_years([day])[0], color=_VERMILION, linewidth=0.6)
+    for year in _years(list(map(day_of, known))):
         axes.axvline(year, color="black", linewidth=0.8, linestyle=":")
 
 
-def _draw_sector(axes: "Axes", points: Sequence[RoughnessPoint], breaks: Sequence[Break], edges: Any) -> None:
-    """Each fitted level is drawn over the years that it was fitted on."""
-    years = (_years([row.start for row in points]) + _years([row.end for row in points])) / 2
-    length, low, high = np.array([(row.roughness_length, row.low, row.high) for row in points], float).reshape(-1, 3).T
-    axes.plot(years, length, "o", color=_BLUE, markersize=2)
-    axes.vlines(years, np.maximum(low, length / 10), np.fmin(high, length * 10), color=_BLUE, linewidth=0.5)
-    for row in (row for row in breaks if row.before and row.after):
-        (year,), reach = _years([row.date]), REACH / DEKADS_A_YEAR
-        first = edges[edges < year].max(initial=year - reach)
-        last = edges[edges > year].min(initial=year + reach)
-        levels = np.array([row.before, row.before, row.after, row.after])
-        axes.plot([first, year, year, last], levels, color=_VERMILION, linewidth=1.2)
+def _years(days: Sequence[np.datetime64]) -> Any:
+    return 1970 + np.array(days, dtype="datetime64[D]").astype(float) / 365.25
+
+
+def _draw_sector(axes: "Axes", panel: SectorPanel) -> None:
+    axes.plot(_years(panel.days), panel.lengths, "o", color=_BLUE, markersize=2)
+    axes.vlines(_years(panel.days), panel.low, panel.high, color=_BLUE, linewidth=0.5)
+    for step in panel.steps:
+        axes.plot(_years(step.days), step.lengths, color=_VERMILION, linewidth=1.2)
     axes.set_yscale("log")
     axes.tick_params(which="minor", labelleft=False)
     axes.set_ylabel("z0 [m]")
+    axes.set_title(panel.title, loc="left")
 
 
 def _draw_wind(axes: "Axes", report: ChangesReport) -> None:
-    years = _years([row.start for row in report.wind]) + 0.5
+    years = _years([day_of(row.start) for row in report.wind]) + 0.5
     rows = [(row.wind_measured, row.wind_homogenised, row.wind_homogenised_uncertainty) for row in report.wind]
     measured, homogenised, margin = np.array(rows).T
     axes.fill_between(years, homogenised - margin, homogenised + margin, color=_BLUE, alpha=0.2, linewidth=0)
@@ -70,12 +62,9 @@ def write_figure(path: Path, station: Station, report: ChangesReport) -> None:
     with needs_extra("figures", "Drawing a figure"):
         import matplotlib as mpl
         from matplotlib.figure import Figure
-    points = [row for row in report.series if row.method == report.method and row.roughness_length]
-    sectors = sorted({row.sector for row in points}, key=lambda centre: math.inf if centre is None else centre)
+    sectors = list(sector_panels(report, station.sectors))
     if not (count := len(sectors) + bool(report.wind)):
         raise MastwatchError("This period has neither a roughness length nor a whole year of wind to draw.")
-    dates = [time for row in report.breaks for time in (row.date, row.ended) if time]
-    edges = _years([*dates, *(row.start for row in points[:1]), *(row.end for row in points[-1:])])
     with mpl.rc_context({"font.size": 8, "axes.titlesize": 8, "pdf.fonttype": 42}):
         rows = math.ceil(count / 2)
         figure = Figure((_WIDTH, _ROW_HEIGHT * rows + 0.7), dpi=200, layout="constrained")
@@ -85,13 +74,11 @@ def write_figure(path: Path, station: Station, report: ChangesReport) -> None:
             sharey = like_first if number < len(sectors) else None
             panels.append(figure.add_subplot(rows, min(count, 2), number + 1, sharex=like_first, sharey=sharey))
         for axes, sector in zip(panels, sectors, strict=False):
-            own = [row for row in report.breaks if row.sector == sector]
-            _draw_sector(axes, [row for row in points if row.sector == sector], own, edges)
-            _mark_dates(axes, report.breaks if sector is None else own, report.known_dates)
-            axes.set_title("All directions" if sector is None else sector_name(sector, station.sectors), loc="left")
+            _draw_sector(axes, sector)
+            _mark_dates(axes, sector.breaks, report.known_dates)
         if report.wind:
             _draw_wind(panels[-1], report)
-            _mark_dates(panels[-1], report.breaks, report.known_dates)
+            _mark_dates(panels[-1], break_dates(report.breaks), report.known_dates)
         method = f": z0 by the {report.method} method" if sectors else ""
         figure.suptitle(f"{station.name or station.id}{method}", parse_math=False)
         caption = (

@@ -31,6 +31,7 @@ _BREAKS = {
     "before": "z0 before [m]|.3g",
     "after": "After|.3g",
     "wind_ratio": "Wind, after / before|.2f",
+    "sector_wind_factor": "Wind factor of the sector|.2f",
     "cause": "Likely cause",
     "ended": "Back by",
     "snht_p": "SNHT p|.0e",

@@ -16,6 +16,7 @@ from mastwatch.compute.text import counted
 from mastwatch.engine.aggregation import aggregate_periods, summary_pieces
 from mastwatch.engine.scheduler import WINDOWS_PER_STATION, Scheduler
 from mastwatch.engine.station import StationMonitor
+from mastwatch.storage.dirty import Stage
 from mastwatch.storage.samples import SampleStore
 
 
@@ -94,7 +95,8 @@ def _check_results(monitor: StationMonitor, now: int, *, repair: bool) -> list[F
         dayless = instants(stored)[~np.isin(timeline.days(instants(stored)), days)]
         ends = union(_differing(stored, measured), dayless)
         # Windows that are not over, or whose samples came while we looked, are not derived yet.
-        waiting = [timeline.whole_windows(mark.period) for mark in monitor.dirty.of(monitor.id)]
+        marks = (mark for mark in monitor.dirty.of(monitor.id) if mark.stage is not Stage.BREAKS)
+        waiting = [timeline.whole_windows(mark.period) for mark in marks]
         ends = ends[~in_any([*waiting, Period(start=timeline.last_window_end(now))], ends)]
         wrong += ends.tolist()
         if repair and len(ends):

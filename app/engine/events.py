@@ -1,7 +1,7 @@
 """Revise the stations' events after their results or journals have changed."""
 
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import product
 
@@ -12,11 +12,10 @@ from mastwatch.compute.events.episodes import may_hold_episodes
 from mastwatch.compute.events.event import RELAPSE, ROUGHNESS_KINDS, Event, Severity, join_alike, without_duplicates
 from mastwatch.compute.events.fault_events import fault_events
 from mastwatch.compute.events.limit_events import limit_events, limit_inputs, limits_in_force
-from mastwatch.compute.events.roughness_events import roughness_events
+from mastwatch.compute.homogeneity.breaks import DECIDED_DAYS
 from mastwatch.compute.model.columns import Table, sensor_columns
 from mastwatch.compute.model.station import Station
-from mastwatch.compute.model.timeline import ALWAYS, DAY, HOUR, Period, month_start
-from mastwatch.engine.break_history import break_history, read_record
+from mastwatch.compute.model.timeline import ALWAYS, DAY, HOUR, Period
 from mastwatch.engine.station import StationMonitor
 from mastwatch.engine.step import Step
 from mastwatch.storage import results
@@ -27,16 +26,10 @@ _LIVE_FIELDS = ("kind", "started", "raised", "cleared", "message", "magnitude", 
 """The fields of a live event in the journal."""
 
 
-def crosses_a_month(monitor: StationMonitor, origin: int) -> bool:
-    """Return whether a month has ended since `origin`. Breaks in roughness are tested for only then."""
-    first, last = monitor.station.days_of((origin, monitor.extent.period.end))
-    return first != last and month_start(first) != month_start(last)
-
-
 def is_quiet(monitor: StationMonitor, origin: int, step: Step) -> bool:
     """Return whether the step shows that no event can have changed since `origin`, so that nothing need be read."""
     stored, record = step.stored.get(monitor), step.derived.records.get(monitor.id)
-    if not stored or not record or stored.days.start != origin or crosses_a_month(monitor, origin):
+    if not stored or not record or stored.days.start != origin:
         return False
     since = origin - DAY
     if monitor.latest.last_event_end + RELAPSE >= since or monitor.extent.last_alert_day >= _first_drift_day(
@@ -60,8 +53,13 @@ def _first_drift_day(monitor: StationMonitor, since: int) -> int:
     return monitor.station.timeline.day(since - (ONSET_REACH_DAYS + 1) * DAY + 1)
 
 
-def revise_events(transaction: Transaction, origins: Mapping[StationMonitor, int]) -> dict[str, list[Event]]:
-    """Work out again the events that results from each station's origin on can have changed. Return those that did."""
+def revise_events(
+    transaction: Transaction, origins: Mapping[StationMonitor, int], of_breaks: Sequence[Event] | None = None
+) -> dict[str, list[Event]]:
+    """Work out again the events that results from each station's origin on can have changed. Return those that did.
+
+    For a single station, `of_breaks` can replace the events that come from its breaks.
+    """
     if not origins:
         return {}
     stored = results.read_events(transaction, [monitor.id for monitor in origins])
@@ -80,13 +78,22 @@ def revise_events(transaction: Transaction, origins: Mapping[StationMonitor, int
         if monitor.extent.last_alert_day >= (first := _first_drift_day(monitor, start))
     }
     drift = results.read_drift(transaction, drift_days)
-    revised = {
-        monitor.id: _revised(
-            monitor, stored[monitor.id], origins[monitor], since[monitor], own, drift.get(monitor.id, {})
-        )
-        for monitor, own in zip(origins, windows, strict=True)
-    }
+    revised = {}
+    for (monitor, origin), own in zip(origins.items(), windows, strict=True):
+        events = stored[monitor.id] if of_breaks is None else _with_breaks(stored[monitor.id], of_breaks)
+        revised[monitor.id] = _revised(monitor, events, origin, since[monitor], own, drift.get(monitor.id, {}))
     return {name: events for name, events in revised.items() if events != stored[name]}
+
+
+def _with_breaks(stored: Sequence[Event], of_breaks: Sequence[Event]) -> list[Event]:
+    """More data can refine a break's date, and so change its event's id. The event then stays acknowledged."""
+    events = [
+        event for event in stored if event.kind not in ROUGHNESS_KINDS or _is_from_first_release(event, ALWAYS.end)
+    ]
+    for new in of_breaks:
+        same = (old for old in stored if old.kind == new.kind and abs(old.started - new.started) <= DECIDED_DAYS * DAY)
+        events.append(replace(new, acknowledged=next((old.acknowledged for old in same), None)))
+    return events
 
 
 def _is_from_first_release(event: Event, origin: int) -> bool:
@@ -124,10 +131,7 @@ def _revised(
     if limits_in_force(station):
         found += limit_events(station, monitor.results.read(Table.WINDOWS, Period(start=since), limit_inputs(station)))
     events += [event for event in found if not stands(event)]
-    if crosses_a_month(monitor, origin):
-        events += roughness_events(break_history(monitor, read_record(monitor)))
-    else:
-        events += [event for event in stored if event.kind in ROUGHNESS_KINDS]
+    events += [event for event in stored if event.kind in ROUGHNESS_KINDS]
     renamed = {former: event.id for event in events for former in _former_ids(station, event)}
     events = without_duplicates(
         [*events, *(event.debounce(now) for event in join_alike(live_events(monitor.journal), sum))]

@@ -21,6 +21,7 @@ from mastwatch.compute.model.station import Station
 from mastwatch.compute.model.timeline import HOUR, MINUTE, Period
 from mastwatch.engine import amending
 from mastwatch.engine.aggregation import reading_ahead
+from mastwatch.engine.break_search import revise_breaks
 from mastwatch.engine.check import check, check_files
 from mastwatch.engine.cluster import on_cluster
 from mastwatch.engine.commands import Commands
@@ -115,6 +116,9 @@ class Monitor(Commands):
         monitors = self.stations.values()
         while any([self.scheduler.run(monitors, queue, patiently=False) for queue in Queue]) or self.compare_stations():  # noqa: C419
             pass
+        for station in monitors:
+            with isolated(station):
+                revise_breaks(station, now())
 
     def compare_stations(self) -> bool:
         """Run the network step if any station's days have changed, and return whether it had any work."""
@@ -198,6 +202,7 @@ class Monitor(Commands):
             self.scheduler.finish(station, progress)
             if self.network.compare([station]):
                 self.scheduler.finish(station)
+        revise_breaks(station, now())
 
     def reprocess(
         self, identifier: str, period: Period, scheduler: str | None = None, progress: Progress | None = None

@@ -146,8 +146,9 @@ class Network:
             monitor.extent = replace(monitor.extent, last_alert_day=max(monitor.extent.last_alert_day, last_alert))
             # The breaks rest on the neighbours too, and are searched for again if months have changed.
             is_long = monitor.extent.period.end - monitor.extent.period.start >= SHORTEST_RECORD * DAY
-            may_move_breaks = is_long and own.stop - own.start > _SEASON
-            if last_alert >= own.start or monitor.latest.open_events or may_move_breaks:
+            if is_long and own.stop - own.start > _SEASON:
+                marks.append(monitor.breaks_mark)
+            if last_alert >= own.start or monitor.latest.open_events:
                 origin = monitor.station.timeline.day_start(own.start)
                 marks.append(Mark(monitor.id, Period(origin, monitor.extent.period.end), Stage.LATER_DAYS))
         with self._dirty.changing(marks) as transaction:

@@ -12,9 +12,9 @@ from dataclasses import dataclass
 from enum import Enum, auto
 
 from mastwatch.compute.model.groups import in_batches
-from mastwatch.compute.model.timeline import ALWAYS, DAY, NEVER, Period, merge_periods
+from mastwatch.compute.model.timeline import ALWAYS, DAY, NEVER, Period, merge_periods, month_start
 from mastwatch.engine.aggregation import Mapper, map_locally, summary_pieces
-from mastwatch.engine.events import crosses_a_month, is_quiet, revise_events
+from mastwatch.engine.events import is_quiet, revise_events
 from mastwatch.engine.registry import update_latest
 from mastwatch.engine.station import StationMonitor
 from mastwatch.engine.step import Step
@@ -90,14 +90,14 @@ class Scheduler:
         for batch in in_batches(waiting, lambda monitor: _share_of_a_step(monitor, now), 1):
             with free_stations([] if stopping() else batch) as free:
                 if free:
-                    self._step_in_isolation(free, queue)
+                    self._step_in_isolation(free)
                     took_any = True
         return took_any
 
     def finish(self, monitor: StationMonitor, progress: Progress | None = None, mapper: Mapper = map_locally) -> None:
         """Take steps in this thread until all that is due of a station now has been derived."""
         with monitor.lock:
-            while monitor.due_marks(self._clock()) and not self._step([monitor], Queue.BACKFILL, mapper):
+            while monitor.due_marks(self._clock()) and not self._step([monitor], mapper):
                 if progress and (done := monitor.progress(self._clock())) is not None:
                     progress(done)
 
@@ -111,18 +111,18 @@ class Scheduler:
             _RETRY_SECONDS if monitor.failure else _CATCHING_UP_SECONDS * (is_still_arriving and not is_resuming)
         )
 
-    def _step_in_isolation(self, monitors: Sequence[StationMonitor], queue: Queue) -> None:
+    def _step_in_isolation(self, monitors: Sequence[StationMonitor]) -> None:
         """If a step fails, each half of its stations is tried by itself, until the failure is one station's."""
         try:
-            self._step(monitors, queue, map_locally)
+            self._step(monitors, map_locally)
         except Exception as error:
             if len(monitors) == 1 or isinstance(error, StorageError):
                 _note_failure(monitors, error)
             else:
-                self._step_in_isolation(monitors[: len(monitors) // 2], queue)
-                self._step_in_isolation(monitors[len(monitors) // 2 :], queue)
+                self._step_in_isolation(monitors[: len(monitors) // 2])
+                self._step_in_isolation(monitors[len(monitors) // 2 :])
 
-    def _step(self, monitors: Sequence[StationMonitor], queue: Queue, mapper: Mapper) -> bool:
+    def _step(self, monitors: Sequence[StationMonitor], mapper: Mapper) -> bool:
         """Return whether every station has reached the end of its record."""
         now = self._clock()
         self._stepped_at |= dict.fromkeys((monitor.id for monitor in monitors), time.monotonic())
@@ -142,18 +142,9 @@ class Scheduler:
         self.give_way()
         if step.has_finished_days:
             self.after_day_step()
-        # At a month's end the whole record is searched for changes of roughness, which is left to the backfill queue.
         complete = {monitor: left[monitor][0].period.start for monitor, job in jobs.items() if job.is_last}
         asked = {monitor for monitor, job in jobs.items() if any(mark.stage is Stage.LATER_DAYS for mark in job.marks)}
-        self._finish_events(
-            {
-                monitor: origin
-                for monitor, origin in complete.items()
-                if queue is Queue.BACKFILL or not crosses_a_month(monitor, origin)
-            },
-            asked,
-            step,
-        )
+        self._finish_events(complete, asked, step)
         if complete:
             update_latest(self._database, list(complete), now)
         for monitor in jobs:
@@ -188,7 +179,8 @@ class Scheduler:
             if len(own) > 1 or monitor in asked or not is_quiet(monitor, origin, step):
                 active[monitor] = origin
         if marks:
-            with self._dirty.changing((), marks) as transaction:
+            searches = [monitor.breaks_mark for monitor, origin in origins.items() if _crosses_a_month(monitor, origin)]
+            with self._dirty.changing(searches, marks) as transaction:
                 write_events(transaction, revise_events(transaction, active))
 
 
@@ -221,6 +213,12 @@ def _note_failure(monitors: Sequence[StationMonitor], error: Exception) -> None:
         )
     for monitor in monitors:
         monitor.failure = failure
+
+
+def _crosses_a_month(monitor: StationMonitor, origin: int) -> bool:
+    """Return whether a month has ended since `origin`. Only whole months are searched for breaks."""
+    first, last = monitor.station.days_of((origin, monitor.extent.period.end))
+    return first != last and month_start(first) != month_start(last)
 
 
 def _queue_of(monitor: StationMonitor, now: int) -> Queue | None:

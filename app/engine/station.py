@@ -13,7 +13,8 @@ from mastwatch.compute.model.columns import Table
 from mastwatch.compute.model.config_changes import following_renames
 from mastwatch.compute.model.settings import suggestion
 from mastwatch.compute.model.station import History, Station
-from mastwatch.compute.model.timeline import ALWAYS, DAY, SECOND, Period, instants, to_datetime
+from mastwatch.compute.model.timeline import ALWAYS, SECOND, Period, instants, to_datetime
+from mastwatch.compute.model.variables import Quantity
 from mastwatch.engine.latest import Latest
 from mastwatch.engine.retention import expire
 from mastwatch.ingest.timestamps import CLOCK_SLACK
@@ -101,8 +102,13 @@ class StationMonitor:
         return self.station.timeline.last_window_end(max(now - _GRACE, self.arrivals.reached))
 
     def due_marks(self, now: int) -> list[Mark]:
+        """Return the marks that the scheduler can work on now."""
         closed = self.last_closed_window(now)
-        return [mark for mark in self.dirty.of(self.id) if mark.period.start < closed or mark.stage is Stage.LATER_DAYS]
+        return [
+            mark
+            for mark in self.dirty.of(self.id)
+            if mark.stage is Stage.LATER_DAYS or (mark.stage is Stage.SAMPLES and mark.period.start < closed)
+        ]
 
     def progress(self, now: int) -> float | None:
         """Return the share done of a revision of its history, or None if no more than its latest windows are due."""
@@ -117,11 +123,14 @@ class StationMonitor:
         """Have these periods aggregated and derived again, also if a crash comes first."""
         self.dirty.add([Mark(self.id, period) for period in ALWAYS.clip(periods)])
 
-    def revise_events(self, *, with_breaks: bool = False) -> None:
-        """The breaks are searched for again only in a revision that reaches over a month's end."""
-        start, end = self.extent.period.start, self.extent.period.end
-        origin = max(end - 32 * DAY, start) if with_breaks and self.extent.period else end
-        self.dirty.add([Mark(self.id, Period(origin, end), Stage.LATER_DAYS)])
+    def revise_events(self) -> None:
+        end = self.extent.period.end
+        self.dirty.add([Mark(self.id, Period(end, end), Stage.LATER_DAYS)])
+
+    @property
+    def breaks_mark(self) -> Mark:
+        """The mark that asks for a new search for its breaks."""
+        return Mark(self.id, ALWAYS, Stage.BREAKS)
 
     def add_samples(self, incoming: Incoming, now: int, *, dry_run: bool = False) -> Added:
         """Store samples from a file, and mark their period dirty."""
@@ -148,7 +157,8 @@ class StationMonitor:
 
     def write_journal(self, row: JournalRow) -> None:
         """Acknowledge the event, log work on the sensor, or decide on the break that the row's subject names."""
-        if row.kind in (Entry.BREAK_CONFIRMED, Entry.BREAK_REJECTED):
+        is_decision = row.kind in (Entry.BREAK_CONFIRMED, Entry.BREAK_REJECTED)
+        if is_decision:
             if self.station.timeline.day_start(decided_day(row.subject)) not in self.extent.period:
                 raise MastwatchError(f"The record of {self.id} does not reach over {row.subject}.")
         else:
@@ -157,7 +167,10 @@ class StationMonitor:
             day = self.station.timeline.whole_days(Period(row.time - 1, row.time))
             later = self.results.read(Table.WINDOWS, Period(start=day.start), ["time"])
             self.revise(Period(end - 1, end) for end in instants(later)[:1].tolist())
-        self.revise_events(with_breaks=row.kind != Entry.ACKNOWLEDGED)
+        anemometers = [sensor.id for sensor in self.station.layout.all_of(Quantity.WIND_SPEED)]
+        if is_decision or row.subject in anemometers:
+            self.dirty.add([self.breaks_mark])
+        self.revise_events()
         self.journal.add(row)
         self.apply_history()
 

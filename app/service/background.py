@@ -3,6 +3,7 @@
 import asyncio
 import json
 import logging
+import threading
 import time
 from collections.abc import Awaitable, Callable, Coroutine, Sequence
 from dataclasses import dataclass, field
@@ -13,6 +14,7 @@ from mastwatch.answers.rows import Row
 from mastwatch.compute.model.station import Station
 from mastwatch.compute.model.timeline import DAY
 from mastwatch.config.model import Config
+from mastwatch.engine.break_search import revise_breaks
 from mastwatch.engine.monitor import Monitor, now
 from mastwatch.engine.scheduler import Queue, isolated
 from mastwatch.engine.station import StationMonitor
@@ -67,6 +69,8 @@ class BackgroundWork:
     """By topic."""
     _compared: float = field(default_factory=time.monotonic)
     _next_fetch: float = 0
+    _live_turn: threading.Lock = field(default_factory=threading.Lock)
+    """It is held while new windows are derived."""
 
     def __post_init__(self) -> None:
         self._other_shards = OtherShards(self.monitor)
@@ -93,10 +97,11 @@ class BackgroundWork:
     def loops(self) -> list[Coroutine[Any, Any, None]]:
         pause = max(0.25, len(self.monitor.stations) / _STATIONS_POLLED_A_SECOND)
         return [
-            _every(pause, partial(asyncio.to_thread, self._derive, Queue.LIVE)),
+            _every(pause, partial(asyncio.to_thread, self._derive_new_windows)),
             _every(2 * pause, partial(asyncio.to_thread, self._derive, Queue.BACKFILL)),
             _every(4 * pause, partial(asyncio.to_thread, self._check_arrivals)),
             _every(_COMPARING_SECONDS, partial(asyncio.to_thread, self._compare_stations)),
+            _every(8 * pause, partial(asyncio.to_thread, self._search_for_breaks)),
             _every(10, partial(asyncio.to_thread, self._tidy)),
             _every(1, self._follow),
             _every(0.2, self._roll),
@@ -107,6 +112,20 @@ class BackgroundWork:
     def _derive(self, queue: Queue) -> None:
         while self.monitor.scheduler.run(self.monitor.stations.values(), queue, stopping=self.stopping.is_set):
             pass
+
+    def _derive_new_windows(self) -> None:
+        with self._live_turn:
+            self._derive(Queue.LIVE)
+
+    def _search_for_breaks(self) -> None:
+        """At a month's end every station needs a search. Each waits until no new window is being derived."""
+        for station in self.monitor.stations.values():
+            with self._live_turn:
+                if self.stopping.is_set():
+                    return
+            self.monitor.scheduler.give_way()
+            with isolated(station):
+                revise_breaks(station, now())
 
     def _compare_stations(self) -> None:
         """Around midnight this waits for the stations' day steps, so that each station is compared only once."""

@@ -9,7 +9,7 @@ from importlib.metadata import version
 from pathlib import Path
 
 from benchmarks.markdown import print_table
-from benchmarks.speed import history, kernels, late, neighbours, network, station, stream
+from benchmarks.speed import history, kernels, late, month_end, neighbours, network, station, stream
 
 PARTS = {
     "stream": stream.stream,
@@ -18,6 +18,7 @@ PARTS = {
     "large": network.large_network,
     "3000": partial(network.large_network, count=3000),
     "neighbours": neighbours.neighbours,
+    "month": month_end.month_end,
     "station": station.station,
     "history": history.history,
     "year": history.year,

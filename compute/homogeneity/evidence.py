@@ -119,12 +119,12 @@ class Evidence:
         values, weights, wander = map(np.array, zip(*series, strict=True))
         weights = weights * (record.days < before_day)
         days = np.unique(bounds(np.arange(record.days[0], max(before_day, record.days[0] + 1)), "dekad")[0])
-        panel = Panel(days, *by_dekad(days, record.days, values, weights), wander)
+        panel = Panel(days, *_by_dekad(days, record.days, values, weights), wander)
         return cls(panel, record.sectors[sectors], usual_drag, reference is not None)
 
 
 @quiet
-def by_dekad(
+def _by_dekad(
     dekads: IntArray, days: IntArray, values: FloatArray, weights: FloatArray
 ) -> tuple[FloatArray, FloatArray]:
     """Return each series' weighted mean and its weight in the `dekads`, which are given by their first days."""

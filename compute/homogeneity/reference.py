@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from mastwatch.compute.arrays import FloatArray, first_known, median_of_known, quiet
+from mastwatch.compute.arrays import FloatArray, first_known, median_of_known, quiet, where_known
 from mastwatch.compute.estimates.roughness_record import RoughnessRecord
 from mastwatch.compute.model.groups import Groups
 from mastwatch.compute.model.timeline import bounds
@@ -29,6 +29,16 @@ def log_wind(record: RoughnessRecord) -> FloatArray:
     return np.log(record.wind + STALL_SPEED)
 
 
+def monthly_anomaly(record: RoughnessRecord, logarithms: FloatArray) -> FloatArray:
+    """Return, for each day, the anomaly of the logarithm of its month's mean wind.
+
+    A mean of the daily logarithms would be ruled by calm days, on which an anemometer's starting threshold shows most.
+    """
+    months = Groups.of(bounds(record.days, "month")[0])
+    means = months.spread(np.log(months.mean(where_known(record.wind, np.exp(logarithms)))))
+    return np.asarray(means - np.nanmean(means))
+
+
 @dataclass(frozen=True)
 class Reference:
     """Anomalies of the logarithm of the wind, on each day of a record."""
@@ -36,7 +46,7 @@ class Reference:
     closest: FloatArray
     """The stations that are most alike count most, which shows a step best."""
     regional: FloatArray
-    """All stations count the same, so that no single one's trend is taken for the region's."""
+    """The median of all the stations' `monthly_anomaly`, so that no single one's trend is taken for the region's."""
 
     @classmethod
     @quiet
@@ -55,7 +65,8 @@ class Reference:
         is_known, known = np.isfinite(anomalies), first_known(np.array(anomalies), 0)
         is_known &= is_known.sum(axis=0) >= _FEWEST_STATIONS - 1
         alike = is_known * first_known(np.maximum(variances, 1e-6) ** -_SHARPNESS, 0)[:, None]
-        closest, regional = ((known * weights).sum(axis=0) / weights.sum(axis=0) for weights in (alike, is_known))
+        closest = (known * alike).sum(axis=0) / alike.sum(axis=0)
+        regional = median_of_known(np.array([monthly_anomaly(record, anomaly) for anomaly in anomalies]))
         # A neighbour's own break would show in the mean. So each month is shifted to the median of the most alike.
         months = Groups.of(bounds(record.days, "month")[0])
         departures = [months.mean(anomalies[row] - closest) for row in variances.argsort()[:_MEDIAN_OF]]

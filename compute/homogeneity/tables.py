@@ -1,5 +1,6 @@
 """A station's break history, and the tables that come from it: `breaks`, and the homogenised wind."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Self
@@ -7,12 +8,12 @@ from typing import Self
 import numpy as np
 import polars as pl
 
-from mastwatch.compute.arrays import FloatArray, quiet, where_known
+from mastwatch.compute.arrays import FloatArray, quiet
 from mastwatch.compute.estimates.roughness_record import RoughnessRecord
 from mastwatch.compute.frames import to_frame
 from mastwatch.compute.homogeneity.breaks import Break, find_breaks
-from mastwatch.compute.homogeneity.evidence import Decisions, by_dekad, change_method
-from mastwatch.compute.homogeneity.reference import Reference, log_wind
+from mastwatch.compute.homogeneity.evidence import Decisions, change_method
+from mastwatch.compute.homogeneity.reference import Reference, log_wind, monthly_anomaly
 from mastwatch.compute.homogeneity.trends import DECADE, TimeSeries
 from mastwatch.compute.model.columns import Table, table_of_rows
 from mastwatch.compute.model.groups import Groups
@@ -20,6 +21,7 @@ from mastwatch.compute.model.station import Station
 from mastwatch.compute.model.timeline import CalendarUnit, bounds, instants, month_start
 from mastwatch.compute.neighbours.daily_values import DailyValues
 from mastwatch.compute.scores import NORMAL_90
+from mastwatch.compute.surface.wind import exposure_correction
 
 _ENOUGH_DAYS = 0.8
 """The share of a period's days that its mean wind needs."""
@@ -69,13 +71,25 @@ class BreakHistory:
             row: dict[str, object] = {name: None if day is None else start(day) for name, day in days.items()}
             row |= dict(zip(("wind_ratio", "wind_low", "wind_high"), change.wind or (), strict=False))
             row |= {"cause": str(change.cause), "evidence": change.evidence}
+            # An excursion is undone, and so adds nothing to the factors of the periods before it.
+            later = [other for other in self.breaks if other.day >= change.day and other.ended is None]
+            row["wind_factor"] = math.prod((other.wind.value for other in later if other.wind), start=1.0)
             if not change.sectors:
                 yield row
             for step in sorted(change.sectors, key=lambda step: step.sector):
                 sizes = dict(zip(("ratio", "low", "high"), step.ratio, strict=True))
                 lengths = {"sector": step.sector, "before": step.before, "after": step.after}
                 tests = {"method": str(change_method(self.record)), "snht_p": step.snht, "pettitt_p": step.pettitt}
-                yield row | sizes | lengths | tests
+                yield row | sizes | lengths | tests | {"sector_wind_factor": self._exposure_factor(step.sector, later)}
+
+    def _exposure_factor(self, sector: float, breaks: Sequence[Break]) -> float:
+        """Return the factor by which these breaks changed a sector's wind, by Wieringa's (1976) exposure correction."""
+        steps = [
+            step for change in breaks for step in change.sectors if np.isclose(step.sector, sector, equal_nan=True)
+        ]
+        before = exposure_correction(height=self.record.height, roughness=[step.before for step in steps])
+        after = exposure_correction(height=self.record.height, roughness=[step.after for step in steps])
+        return float(np.prod(before / after))
 
     @quiet
     def wind(self, span: CalendarUnit) -> pl.DataFrame:
@@ -111,8 +125,6 @@ class BreakHistory:
         days = self.record.days
         if not self.reference or np.ptp(days) < DECADE:
             return 0, 0
-        dekads = np.unique(bounds(days, "dekad")[0])
-        differences = (log_wind(self.record) + adjustment - self.reference.regional)[None]
-        (means,), (weights,) = by_dekad(dekads, days, differences, where_known(differences, 1))
-        _, slope, error = TimeSeries(dekads[weights > 0], means[weights > 0], weights[weights > 0]).trend()
+        differences = monthly_anomaly(self.record, log_wind(self.record) + adjustment) - self.reference.regional
+        _, slope, error = TimeSeries.by_dekad(days, differences, np.ones(len(days))).trend()
         return slope if abs(slope) > NORMAL_90 * error else 0, NORMAL_90 * error

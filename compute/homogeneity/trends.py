@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 import polars as pl
@@ -31,6 +32,14 @@ class TimeSeries:
     values: FloatArray
     weight: FloatArray
 
+    @classmethod
+    def by_dekad(cls, days: IntArray, values: FloatArray, weights: FloatArray) -> Self:
+        """Pool daily values. Those that are NaN are left out."""
+        known = np.isfinite(values)
+        dekads = Groups.of(bounds(days[known], "dekad")[0])
+        weight = dekads.sum(weights[known])
+        return cls(dekads.first(days[known]), dekads.sum(weights[known] * values[known]) / weight, weight)
+
     def trend(self, edges: Sequence[int] = ()) -> tuple[float, float, float]:
         """Return the mean, the trend per decade and its standard error. Each of the `edges` begins a new level.
 
@@ -50,10 +59,7 @@ class TimeSeries:
 
 def _drag_series(record: RoughnessRecord, method: Method, sector: int) -> TimeSeries:
     count, weight, total, _ = record.sums[method][:, sector].T
-    days, worth = record.days[count > 0], np.sqrt(count[count > 0])
-    dekads = Groups.of(bounds(days, "dekad")[0])
-    drag = dekads.sum(worth * total[count > 0] / weight[count > 0]) / dekads.sum(worth)
-    return TimeSeries(dekads.first(days), drag, dekads.sum(worth))
+    return TimeSeries.by_dekad(record.days, total / weight, np.sqrt(count))
 
 
 @quiet

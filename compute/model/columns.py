@@ -209,6 +209,8 @@ _BREAKS = (
     Column("wind_ratio", "", "Mean wind after the break over that before it, for all directions together"),
     Column("wind_low", "", "Lower end of that ratio's 90 % interval"),
     Column("wind_high", "", "Upper end of that ratio's 90 % interval"),
+    Column("wind_factor", "", "Adjusts the mean wind of the period before the break to the latest period"),
+    Column("sector_wind_factor", "", "The same for this sector's wind, by the exposure correction of its z0"),
     _text("cause", "The likely one: surroundings, move, height, instrument or unknown"),
     _text("evidence", "The reasons for that cause"),
 )

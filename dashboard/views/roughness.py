@@ -3,30 +3,18 @@
 import math
 from collections.abc import Iterable
 
-from mastwatch.answers.reports import (
-    Break,
-    ChangesReport,
-    CurvePoint,
-    RoughnessReport,
-    YearlyWind,
-    break_rows,
-    with_sector_names,
-)
-from mastwatch.answers.rows import RoughnessPoint, RoughnessRow
-from mastwatch.compute.surface.roughness import SMOOTHEST, TERRAIN, sector_name
+from mastwatch.answers.reports import ChangesReport, CurvePoint, RoughnessReport, with_sector_names
+from mastwatch.answers.rows import RoughnessRow
+from mastwatch.compute.surface.roughness import SMOOTHEST, sector_name
 from mastwatch.dashboard import figures, palette
-from mastwatch.dashboard.parts import (
-    Chart,
-    Grid,
-    Options,
-    Page,
-    Part,
-    View,
-    lacking,
-    local_times,
-    time_title,
-)
+from mastwatch.dashboard.parts import Chart, Grid, Options, Page, Part, View, lacking
 from mastwatch.dashboard.views.plan import plan_view
+from mastwatch.dashboard.views.roughness_history import (
+    breaks_table,
+    homogenised_wind,
+    roughness_through_time,
+    trends_table,
+)
 
 _WHAT = "z0 is the height at which the wind's profile reaches zero: 0.03 m over open grass, 0.5 m among trees."
 _CROWDED_POWERS, _LONG_LABELS = 3, -4
@@ -103,64 +91,18 @@ def roughness_page(view: View) -> Page:
     rose = roughness_rose(report.sectors, f"{_WHAT} Bars are 90 % intervals.{since}")
     if all(row.method in report.lacking for row in report.sectors):
         yield [rose]  # It says what the mast lacks.
+        if len((changes := view.report(ChangesReport)).wind) > 1:
+            yield [breaks_table(changes, sectors)]
+            yield [homogenised_wind(changes.wind)]
         return
     yield [rose, _curve(report.curve, sectors)]
     yield [_by_sector(method, report, sectors) for method in _METHODS]
     changes = view.report(ChangesReport)
-    yield [plan_view(report.sectors, changes, sectors), _history(view, changes.method, changes.series, changes.breaks)]
-
-    columns = {
-        "date": "Date",
-        "sector": "Sector",
-        "before": "Before [m]|.2g",
-        "after": "After [m]|.2g",
-        "wind_ratio": "Wind ratio|.2f",
-        "cause": "Likely cause",
-        "ended": "Back by",
-        "snht_p": "SNHT p|.0e",
-    }
-    breaks = Grid(
-        "Breaks",
-        "Steps in z0 or in the mean wind. The p-values allow for persistence and for the number of sectors.",
-        break_rows(changes.breaks, sectors),
-        columns,
-    )
-    columns = {
-        "sector": "Sector",
-        "factor_per_decade": "Factor per decade|.2f",
-        "factor_low": "Low|.2f",
-        "factor_high": "High|.2f",
-    }
-    trends = Grid(
-        "Trend",
-        "The change of z0 with the seasons and the breaks taken out, and its 90 % interval.",
-        with_sector_names(
-            (row for row in changes.trends if row.method == changes.method and row.low is not None), sectors
-        ),
-        columns,
-    )
-    yield [
-        breaks if breaks.rows else lacking("Breaks", "None found. A change has to last five months."),
-        trends if trends.rows else lacking("Trend", "A trend needs five years of data that do not scatter too widely."),
-    ]
+    yield [plan_view(report.sectors, changes, sectors), trends_table(changes, sectors)]
+    yield [roughness_through_time(changes, sectors)]
+    yield [breaks_table(changes, sectors)]
     if len(changes.wind) > 1:
-        yield [_homogenised(changes.wind)]
-
-
-def _homogenised(rows: list[YearlyWind]) -> Part:
-    years, adjusted = [row.start for row in rows], [row.wind_homogenised for row in rows]
-    low, high = ([row.wind_homogenised + side * row.wind_homogenised_uncertainty for row in rows] for side in (-1, 1))
-    traces = [
-        figures.band(years, low, high, "", palette.BLUE),
-        figures.line(years, [row.wind_measured for row in rows], "measured", palette.GREY, mode="lines+markers"),
-        figures.line(years, adjusted, "homogenised", palette.BLUE, mode="lines+markers"),
-    ]
-    return Chart(
-        "Measured and homogenised wind",
-        "Yearly means, adjusted to the latest period with a 90 % interval. Later data can change the adjustment.",
-        figures.plot(traces, "Year", figures.axis("Wind [m/s]")),
-        rows,
-    )
+        yield [homogenised_wind(changes.wind)]
 
 
 def _by_sector(method: str, report: RoughnessReport, sectors: int) -> Part:
@@ -214,50 +156,4 @@ def _curve(rows: list[CurvePoint], sectors: int) -> Part:
         "The profile method's z0 lies at each curve's lowest point. A flat bottom means that it is ill defined.",
         figures.plot(traces, x, y, height=460),
         rows,
-    )
-
-
-def _history(view: View, method: str | None, series: list[RoughnessPoint], breaks: list[Break]) -> Part:
-    title, rows = "z0 through time", [row for row in series if row.method == method]
-    if not (known := [row for row in rows if row.roughness_length is not None]):
-        return lacking(title, "No month has enough windy, near-neutral air to tell the roughness.")
-    traces, longest = [], {"month": 45, "season": 135, "year": 540}[rows[0].period] * 86_400
-    has_sectors = any(row.sector is not None for row in known)
-    for number, sector in enumerate(dict.fromkeys(row.sector for row in rows)):
-        starts, own = figures.with_gaps((row for row in known if row.sector == sector), lambda row: row.start, longest)
-        if not own or (sector is None and has_sectors):
-            continue
-        name, colour = sector_name(sector, view.station.sectors), palette.SERIES[number % 8]
-        times = local_times(view.station, starts)
-        low, high = [row.low if row else None for row in own], [row.high if row else None for row in own]
-        lengths = [row and row.roughness_length for row in own]
-        traces.append(figures.band(times, low, high, "", colour) | {"legendgroup": name})
-        traces.append(figures.line(times, lengths, name, colour, mode="lines+markers", legendgroup=name))
-    if breaks:
-        middles = [row.before and row.after and math.sqrt(row.before * row.after) for row in breaks]
-        traces.append(
-            figures.dots([row.date for row in breaks], middles, "break", palette.VERMILION, size=14, symbol="x")
-        )
-    span = _log_range([row.roughness_length for row in known])
-    classes = {
-        "overlaying": "y",
-        "side": "right",
-        "range": span,
-        "showgrid": False,
-        "tickvals": list(TERRAIN.values()),
-        "ticktext": list(TERRAIN),
-    }
-    traces.append(figures.dots([], [], "", palette.GREY, yaxis="y2"))
-    figure = figures.plot(
-        traces,
-        time_title(view.station),
-        figures.axis("z0 [m]", log=True, range=span),
-        yaxis2=figures.axis("", log=True) | classes,
-        height=460,
-    )
-    return Chart(
-        title,
-        f"By {rows[0].period} and by the {method} method, with 90 % intervals and terrain classes.",
-        figure,
-        known,
     )

@@ -83,6 +83,7 @@ def test_one_import_gives_the_breaks_and_the_homogenised_wind_of_a_network(cli, 
     (row,) = csv(cli("export", "breaks")).to_dicts()
     assert (row["station"], row["time"][:10], row["sector"]) == ("s1", "2006-04-01", None)
     assert row["wind_low"] < 1 / 1.2 < row["wind_high"]
+    assert row["wind_factor"] == row["wind_ratio"]
     months = csv(cli("export", "months", "--station", "s1"))
     ratios = months["wind_homogenised"] / months["wind_measured"]
     assert (ratios[0], ratios[-1]) == approx((1 / 1.2, 1), abs=0.02)
@@ -101,6 +102,8 @@ def test_a_person_s_decisions_on_breaks_are_kept_and_a_figure_is_drawn(cli, tmp_
         return [time[:10] for time in csv(cli("export", "breaks"))["time"]]
 
     (found,) = dates()
+    assert "does not reach over 2030-05-17" in cli("breaks", "move", found, "2030-05-17", status=2)
+    assert dates() == [found]
     cli("breaks", "move", found, "2006-05-17")
     assert dates() == ["2006-05-17"]
     for name, start in (("a.svg", b"<?xml"), ("a.pdf", b"%PDF"), ("a.png", b"\x89PNG")):
@@ -130,6 +133,27 @@ def test_de_bilt_s_break_of_1993_is_in_all_four_quadrants_of_the_table_and_is_on
     assert set(rows["sector"] // 90) == {0, 1, 2, 3}
     (event,) = results.events.filter(kind="roughness_change", started=rows["time"][0]).to_dicts()
     assert event["message"].startswith("Around 1993-03")
+
+
+def test_a_sector_s_wind_factor_is_the_exposure_correction_of_all_its_later_breaks(data):
+    rows = history(dutch("debilt-gusts")).table().filter(sector=247.5)
+
+    def share_of_the_wind_at_60_m(roughness):
+        return np.log(10 / roughness.to_numpy()) / np.log(60 / roughness.to_numpy())
+
+    steps = share_of_the_wind_at_60_m(rows["after"]) / share_of_the_wind_at_60_m(rows["before"])
+    assert len(steps) > 1
+    assert rows["sector_wind_factor"].to_list() == approx(np.cumprod(steps[::-1])[::-1], rel=0.01)
+
+
+def test_knmi_cabauw_s_changes_are_believable_dated_and_too_old_for_a_visit(data):
+    events = analysed("knmi-cabauw").events.filter(pl.col("kind").str.starts_with("roughness"))
+    assert events.height
+    for event in events.to_dicts():
+        assert 1 / 5 < event["magnitude"] < 5
+        assert event["severity"] == "note"
+        assert f"{event['started']:%Y-%m}" in event["message"]
+        assert " 0.0000" not in event["evidence"]
 
 
 def test_the_rose_and_the_trend_do_not_reach_across_a_splice(cli, data):

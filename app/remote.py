@@ -19,6 +19,7 @@ from mastwatch.compute.errors import MastwatchError
 from mastwatch.compute.model.amendment import Amendment, Proposal
 from mastwatch.compute.model.columns import Table
 from mastwatch.compute.model.settings import format_duration
+from mastwatch.compute.model.station import Station
 from mastwatch.compute.model.timeline import ALWAYS, Period, to_text
 from mastwatch.engine.commands import Commands
 from mastwatch.engine.scheduler import Progress
@@ -71,6 +72,19 @@ class Remote(Commands):
         http.close()
         return None
 
+    @classmethod
+    def for_reading(cls, url: str, token: str | None) -> Self:
+        headers = {"Authorization": f"Bearer {token}"} if token else {}
+        try:
+            return cls(
+                httpx.Client(base_url=url, headers=headers, timeout=httpx.Timeout(None, connect=5), trust_env=False)
+            )
+        except httpx.InvalidURL as error:
+            raise MastwatchError(f"The service's URL is not valid: {error}.") from None
+
+    def stations(self) -> list[Station]:
+        return [Station.model_validate(settings) for settings in json.loads(self._call("GET", "station-settings"))]
+
     @property
     def url(self) -> str:
         return str(self._http.base_url)
@@ -93,7 +107,9 @@ class Remote(Commands):
                     )
                 yield response
         except httpx.TransportError as error:
-            raise MastwatchError(f"Lost the connection to the service ({error}). Run the command again.") from None
+            raise MastwatchError(
+                f"The service at {self.url} does not answer ({error}). Check that it runs, and try again."
+            ) from None
 
     def _call(self, method: str, path: str, **options: Any) -> bytes:
         with self._request(method, path, **options) as response:

@@ -2,7 +2,10 @@
 
 Arguments broadcast against each other, are never changed, and are taken in float64. What cannot be
 computed is NaN, with no warning. Values that can only be in another unit give a `UserWarning`.
+A result has the labels of the pandas Series or xarray DataArrays that it was computed from.
 """
+
+import inspect as _inspect
 
 from mastwatch.compute.air import (
     air_density,
@@ -31,6 +34,7 @@ from mastwatch.compute.evaporation.penman import (
 from mastwatch.compute.evaporation.radiation import solar_from_cloud, solar_from_sunshine, solar_from_temperature
 from mastwatch.compute.evaporation.slopes import SlopeRadiation, slope_radiation
 from mastwatch.compute.evaporation.sun import daylight_hours, extraterrestrial_radiation
+from mastwatch.compute.labels import keeping_labels as _keeping_labels
 from mastwatch.compute.surface.fluxes import SurfaceLayer, latent_heat_flux, solve_anchored, solve_two_level
 from mastwatch.compute.surface.footprint import footprint_distance
 from mastwatch.compute.surface.one_level import net_radiation_from_solar, solve_one_level
@@ -111,3 +115,8 @@ __all__ = [
     "wind_by_monin_obukhov",
     "wind_by_power_law",
 ]
+
+for _name in __all__:
+    if _inspect.isfunction(globals()[_name]) and _name not in ("fit_coefficients", "interpolate_coefficients"):
+        globals()[_name] = _keeping_labels(globals()[_name])
+        globals()[_name].__module__ = __name__  # So that pickle finds it under this name.

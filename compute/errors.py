@@ -1,4 +1,4 @@
-"""The one exception that is meant for users."""
+"""The exceptions that are meant for users."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -6,6 +6,10 @@ from contextlib import contextmanager
 
 class MastwatchError(Exception):
     """A fault that the user can mend. The message names the cause and the remedy."""
+
+
+class SettingsError(MastwatchError, ValueError):
+    """A station was given a setting that is not valid."""
 
 
 @contextmanager

@@ -22,8 +22,15 @@ from mastwatch.compute.estimates.fluxes import estimate_fluxes
 from mastwatch.compute.estimates.gradient import solve_gradient
 from mastwatch.compute.estimates.learned_roughness import learn_roughness
 from mastwatch.compute.estimates.learning import Learner
+from mastwatch.compute.estimates.measured_fluxes import MeasuredFluxes
 from mastwatch.compute.estimates.quality import assess
-from mastwatch.compute.estimates.roughness import near_neutral, window_roughness
+from mastwatch.compute.estimates.roughness import (
+    Method,
+    methods_of,
+    near_neutral,
+    plausible_roughness,
+    window_roughness,
+)
 from mastwatch.compute.estimates.solver import Solver
 from mastwatch.compute.estimates.wind import WindProfile, wind_profile
 from mastwatch.compute.events.drift_events import drift_events
@@ -33,7 +40,7 @@ from mastwatch.compute.events.limit_events import limit_events
 from mastwatch.compute.events.roughness_events import roughness_events
 from mastwatch.compute.frames import Columns, to_frame
 from mastwatch.compute.homogeneity.tables import BreakHistory
-from mastwatch.compute.model.columns import Table, columns
+from mastwatch.compute.model.columns import Table, stored_names
 from mastwatch.compute.model.groups import Groups, in_batches
 from mastwatch.compute.model.layout import Layout
 from mastwatch.compute.model.station import Station
@@ -92,7 +99,7 @@ class Derived:
         """Return one station's `windows` or `days` in wide form, with integer flags."""
         record, frames = self.records[station_id], self.windows if table is Table.WINDOWS else self.days
         rows = pl.concat([own for frame in frames if (own := frame.filter(station=station_id)).height])
-        names = [column.name for column in columns(record.station, table)]
+        names = stored_names(record.station, table)
         if table is Table.WINDOWS:
             rows = rows.with_columns(record.windows.to_table(record.station, names))
         return rows.select(names)
@@ -262,16 +269,21 @@ def _estimate(alerts: OpenAlerts, sky: Sky, state: ModelState) -> tuple[Columns,
     learner = Learner(batch, state, ~alerts.newly_suspect, restart)
     gradient = solve_gradient(solver)
     of_window = window_roughness(in_hindsight.near_surface, inverse_length, neutral, alerts.suspect)
+    measured = MeasuredFluxes.of(batch, sky)
+    if Method.EDDY in methods_of(batch.shared):
+        of_window[Method.EDDY] = plausible_roughness(*measured.roughness(in_hindsight.displacement, neutral))
     roughness = learn_roughness(solver.mast, of_window, state)
     profile = wind_profile(mast, sky, roughness, learner)
     fluxes = estimate_fluxes(solver, roughness, learner)
+    chosen = measured.combined_with(fluxes)
     estimates: Columns = {
         "alerts": alerts.names,
         **gradient.columns(),
         **roughness.columns(),
         **profile.columns(),
-        **fluxes.columns(),
-        **assess(sky, gradient, fluxes, alerts.suspect),
+        **chosen.best.columns(),
+        **chosen.columns,
+        **assess(sky, gradient, fluxes, chosen, alerts.suspect),
     }
     return estimates, profile
 

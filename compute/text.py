@@ -2,11 +2,13 @@
 
 import re
 from collections.abc import Iterable, Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
 from pydantic import BaseModel
+
+from mastwatch.compute.display_units import UnitSystem
 
 Cells = Mapping[str, object] | BaseModel
 """A row of a table for people."""
@@ -45,10 +47,26 @@ class TextColumn(NamedTuple):
     cells: list[str]
 
 
-def text_columns(rows: Iterable[Cells], columns: Mapping[str, str]) -> list[TextColumn]:
-    """Return the `columns` of `rows`, each given under its key as "Heading" or, for numbers, "Heading|format"."""
-    by_key, specs = [dict(row) for row in rows], {key: spec.partition("|") for key, spec in columns.items()}
-    return [
-        TextColumn(heading, bool(form), [format_value(row.get(key), form) for row in by_key])
-        for key, (heading, _, form) in specs.items()
-    ]
+def text_columns(
+    rows: Iterable[Cells], columns: Mapping[str, str], units: UnitSystem = UnitSystem.SI
+) -> list[TextColumn]:
+    """Return the `columns` of `rows`, each under its key as "Heading" or, for numbers, "Heading [unit]|format"."""
+    by_key, found = [dict(row) for row in rows], []
+    for key, spec in columns.items():
+        heading, _, form = spec.partition("|")
+        heading, conversion = units.of_label(heading)
+        values: list[Any] = [row.get(key) for row in by_key]
+        if conversion:
+            values, form = list(map(conversion.apply, values)), conversion.format(form)
+        found.append(TextColumn(heading, bool(form), [format_value(value, form) for value in values]))
+    return found
+
+
+def in_units(value: float | None, unit: str, form: str, units: UnitSystem) -> tuple[str, str]:
+    """Return the text of a value in this SI `unit`, and the name of the unit that it is then in."""
+    conversion = units.of(unit)
+    return format_value(conversion.apply(value), conversion.format(form)), conversion.unit
+
+
+def with_unit(value: float | None, unit: str, form: str, units: UnitSystem) -> str:
+    return " ".join(in_units(value, unit, form, units))

@@ -36,7 +36,7 @@ def checks_units(**expected: Expected) -> Callable[[Callable[_P, _R]], Callable[
         def checked(*args: _P.args, **kwargs: _P.kwargs) -> _R:
             for name in expected.keys() & kwargs.keys():
                 if message := _mistake(name, kwargs[name], expected[name]):
-                    warnings.warn(message, UserWarning, stacklevel=2)
+                    warnings.warn(message, UserWarning, stacklevel=3)
             return function(*args, **kwargs)
 
         return checked

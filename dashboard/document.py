@@ -5,9 +5,10 @@ from html import escape
 
 from plotly.offline import get_plotlyjs
 
+from mastwatch.compute.reports.methods import Methods
 from mastwatch.dashboard.figures import CONFIG
 from mastwatch.dashboard.parts import Chart, Grid, Html, Page, Part, View, badge, caption, local, style_sheet
-from mastwatch.dashboard.views import PERIOD_PAGES
+from mastwatch.dashboard.views import period_page
 
 _DRAW = """
 for (const place of document.querySelectorAll(".mw-chart")) {
@@ -40,7 +41,7 @@ def document(title: str, subtitle: str, page: Page) -> str:
     )
 
 
-def report_document(view: View, start: str | None, end: str | None, version: str) -> str:
+def report_document(view: View, start: str | None, end: str | None, version: str, methods: Methods) -> str:
     station = view.station
     first, last = (
         start or local(station, station.first_window, "%Y-%m-%d"),
@@ -51,12 +52,11 @@ def report_document(view: View, start: str | None, end: str | None, version: str
         f"Made by Mastwatch {version} with settings {station.fingerprint}."
     )
     rows: list[list[Part]] = [[Html(badge("Simulated data", "plain"))]] if station.simulated else []
-    for title in ("Health", "Stability", "Wind", "Roughness", "Evapotranspiration"):
+    for title in ("Health", "Stability", "Fluxes", "Wind", "Roughness", "Evapotranspiration"):
         parts = [
-            part
-            for row in PERIOD_PAGES[title](view)
-            for part in row
-            if not isinstance(part, Chart) or part.is_in_report
+            part for row in period_page(title, view) for part in row if not isinstance(part, Chart) or part.is_in_report
         ]
         rows += [[Html(f"<h2>{title}</h2>")], parts]
+    references = "".join(f"<li>{escape(reference)}</li>" for reference in methods.references)
+    rows += [[Html(f"<h2>Methods</h2><p>{escape(methods.text)}</p><h2>References</h2><ul>{references}</ul>")]]
     return document(station.name, subtitle, rows)

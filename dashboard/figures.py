@@ -16,6 +16,7 @@ CONFIG = {
     "modeBarButtonsToRemove": ["select2d", "lasso2d", "sendChartToCloud"],
 }
 _MOST_BARS, _DAY_IN_MILLISECONDS = 400, 86_400_000
+_FEW_DATES = 6
 _GRID = faint(GREY, 0.25)
 _OVER_A_PLOT = {"size": 11, "shadow": "auto"}
 COMPASS: Options = {
@@ -123,6 +124,12 @@ def axis(title: str, *, log: bool = False, **more: Any) -> Options:
         **ticks,
         **more,
     }
+
+
+def date_axis(dates: Sequence[str], days_each: int = 1) -> Options:
+    """Return an axis for these rising dates. With only a few, each has its own tick, so that no hours are shown."""
+    few: Options = {"tickvals": list(dates), "tickformat": "%b %Y" if days_each > 27 else "%d %b %Y"}
+    return axis("Date", type="date", **(few if len(dates) <= _FEW_DATES else {}))
 
 
 def _figure(traces: Sequence[Options], layout: Options) -> Options:

@@ -15,13 +15,15 @@ from mastwatch.dashboard.api import Ends, Services, StationClient, UnavailableEr
 from mastwatch.dashboard.parts import View, heading, joined, note, style_sheet
 from mastwatch.dashboard.permission import is_wall
 from mastwatch.dashboard.screen import show
-from mastwatch.dashboard.views import PERIOD_PAGES, overview, recent
+from mastwatch.dashboard.units import page_in_units
+from mastwatch.dashboard.views import PERIOD_PAGES, overview, period_page, recent
 from mastwatch.dashboard.views.live import live_page
 from mastwatch.dashboard.workbench import workbench
 
 _USUAL_PERIOD = {
     "Sensors": "week",
     "Stability": "month",
+    "Fluxes": "month",
     "Wind": "month",
     "Evapotranspiration": "year",
     "Health": "year",
@@ -62,7 +64,7 @@ def _last_day(client: StationClient, live: Live) -> SeriesSet | None:
 def _refreshing(client: StationClient, wall: bool) -> None:
     try:
         live = client.live()
-        page = live_page(live, _last_day(client, live), linked=not wall)
+        page = page_in_units(live_page(live, _last_day(client, live), linked=not wall), live.units)
         show(page, scope=live.id, widths=(4, 3, 3, 3), controls=not wall)
     except UnavailableError as error:
         show([[heading(client.station)], [note(str(error), "bad")]], scope="")
@@ -91,7 +93,7 @@ def _reports(title: str, client: StationClient, period: Ends) -> None:
     def report(kind: type[R]) -> R:
         return _report(client, kind, period, (client.url, station.id, kind.name, station.updated))
 
-    show(PERIOD_PAGES[title](View(station, report, linked=True)), scope=f"{station.id} {period}")
+    show(period_page(title, View(station, report, linked=True)), scope=f"{station.id} {period}")
 
 
 @st.fragment(run_every=1)

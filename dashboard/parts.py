@@ -13,6 +13,7 @@ from zoneinfo import ZoneInfo
 from mastwatch.answers.reports import R
 from mastwatch.answers.rows import EventRow
 from mastwatch.answers.state import StationState
+from mastwatch.compute.display_units import UnitSystem
 from mastwatch.compute.text import Cells, TextColumn, text_columns
 
 Rows = Sequence[Cells]
@@ -109,10 +110,11 @@ class Grid:
     """By key, "Heading" or "Heading|format"."""
     links: Sequence[str] = ()
     """Where each row's first cell leads."""
+    units: UnitSystem = UnitSystem.SI
 
     @property
     def markup(self) -> str:
-        columns = text_columns(self.rows, self.columns)
+        columns = text_columns(self.rows, self.columns, self.units)
         head = "".join(
             f"<th{' class=n' if column.is_numeric else ''}>{escape(column.heading)}</th>" for column in columns
         )

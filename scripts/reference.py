@@ -42,7 +42,10 @@ EXAMPLE = station.Station.model_validate(
         "longitude": 16,
         "wind_heights": [50],
         "slopes": {"vines": {"angle": 20, "aspect": 180}},
-        "sensors": {"u10": {"quantity": "wind_speed", "height": 10}},
+        "sensors": {
+            "u10": {"quantity": "wind_speed", "height": 10},
+            "sonic": {"quantity": "wind_speed", "height": 3, "components": ["u", "v", "w"]},
+        },
     }
 )
 TABLES: dict[str, type[BaseModel]] = {
@@ -56,6 +59,7 @@ TABLES: dict[str, type[BaseModel]] = {
     "A station's `et0`": station.Et0Settings,
     "A station's `radiation`": station.RadiationSettings,
     "A station's `alerts`": station.AlertSettings,
+    "A station's `publication`": station.Publication,
     "Each date of a station's `canopy_height`": canopy.DatedHeight,
     "Each of a station's `limits`": limits.Limit,
     "Each of a station's `slopes`": station.Slope,
@@ -86,7 +90,7 @@ def _configuration() -> Iterator[str]:
         for name, field in model.model_fields.items():
             default = (
                 format_duration(field.default)
-                if name in ("interval", "window", "gust_duration", "duration")
+                if name in ("interval", "window", "gust_duration", "duration") and field.default
                 else field.default
             )
             shown = _code(default if isinstance(default, str) else json.dumps(default, default=str))
@@ -148,7 +152,8 @@ def _columns() -> Iterator[str]:
         "Every table begins with `station`. Times are ISO 8601 in UTC, and what is unknown is empty. "
         "The names here are "
         "for an anemometer `u10`, a wind height of 50 m and a slope `vines`. Other sensors have no `_gust`, and vanes "
-        "no `_min` or `_max`."
+        "no `_min` or `_max`. Only a station with a three-axis sonic, here `sonic`, has the `eddy_` columns, and only "
+        "one whose first choice is a measured flux has those with `profile_` and `_source`."
     )
     for table in Table:
         yield _table(
@@ -196,7 +201,8 @@ def _entry(name: str, thing: Callable[..., object]) -> str:
         shape = f"{name}: {', '.join(map(str, thing))}"
     elif isinstance(thing, type):
         properties = [key for key, item in vars(thing).items() if isinstance(item, property)]
-        shape = f"{name}: {', '.join([*inspect.get_annotations(thing), *properties])}".removesuffix(": ")
+        public = [key for key in (*inspect.get_annotations(thing), *properties) if not key.startswith("_")]
+        shape = f"{name}: {', '.join(public)}".removesuffix(": ")
     else:
         shape = name + _signature(thing)
     code = textwrap.fill(shape, 116, subsequent_indent="    ")
@@ -208,7 +214,8 @@ def _python() -> Iterator[str]:
         "What `mastwatch` offers, and then `mastwatch.compute`. [The guide](../python.md) has examples. The attributes "
         "of a `mastwatch.Station` that will last are the keys of its [configuration](configuration.md)."
     )
-    for name in ("load_station", "analyse", "Results", "connect", "Site", "Site.table"):
+    methods = [f"{owner}.{name}" for owner in ("Results", "Site") for name in ("table", "to_xarray", "verify")]
+    for name in ("load_station", "Station.with_settings", "analyse", "Results", "connect", "Site", *methods):
         yield _entry(f"mastwatch.{name}", attrgetter(name)(mastwatch))
     for name in sorted(compute.__all__, key=str.lower):
         yield _entry(name, getattr(compute, name))

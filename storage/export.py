@@ -34,7 +34,7 @@ def encode(
 ) -> Iterator[bytes]:
     """`frames` as one table with this `schema`. The formats that have metadata carry the `provenance`."""
     empty = pl.DataFrame(schema=schema)
-    frames = (pl.concat([empty, frame], how="diagonal") for frame in frames if frame.height)
+    frames = (pl.concat([empty, frame], how="diagonal").select(schema.names()) for frame in frames if frame.height)
     if form is ExportFormat.CSV:
         yield to_csv(empty)
         yield from (to_csv(frame, header=False) for frame in frames)

@@ -1,114 +1,101 @@
-"""A station's table as a time series in NetCDF, by the CF conventions."""
+"""A station's table as a time series in NetCDF or xarray, by the CF conventions."""
 
-import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import polars as pl
 
+from mastwatch.answers.provenance import Provenance
 from mastwatch.compute.arrays import IntArray
 from mastwatch.compute.errors import MastwatchError, needs_extra
-from mastwatch.compute.model.columns import Column, Table, columns
-from mastwatch.compute.model.flags import Flag
+from mastwatch.compute.model.columns import Table, columns
 from mastwatch.compute.model.station import Station
 from mastwatch.compute.model.timeline import HOUR, SECOND, instants
+from mastwatch.storage import cf_attributes
 
-_TABLES = (Table.SAMPLES, Table.WINDOWS, Table.HOURS, Table.DAYS, Table.DEKADS, Table.MONTHS)
-_UNITS = {
-    "": "1",
-    "fraction": "1",
-    "deg": "degree",
-    "m/s": "m s-1",
-    "W/m2": "W m-2",
-    "MJ/m2": "MJ m-2",
-    "g/kg": "g kg-1",
-}
-_CELL_METHODS = {"mean": "mean", "std": "standard_deviation", "min": "minimum", "max": "maximum", "gust": "maximum"}
+if TYPE_CHECKING:
+    import xarray
+
+_TABLES = (Table.SAMPLES, Table.WINDOWS, Table.HOURS, Table.DAYS, Table.DEKADS, Table.MONTHS, Table.YEARS)
 _NO_INTEGER = -1
 
 
 def write_netcdf(
-    path: Path, station: Station, table: Table, frames: Iterable[pl.DataFrame], attributes: Mapping[str, str]
+    path: Path,
+    station: Station,
+    table: Table,
+    frames: Iterable[pl.DataFrame],
+    names: Collection[str],
+    provenance: Provenance,
 ) -> None:
+    """Write the columns that have these `names`."""
+    with _new_dataset(path, table) as file:
+        _fill(file, station, table, frames, names, provenance)
+
+
+def to_xarray(station: Station, table: Table, rows: pl.DataFrame, provenance: Provenance) -> "xarray.Dataset":
+    """Return what xarray would read from the NetCDF file of these rows."""
+    with needs_extra("xarray", "xarray"):
+        import xarray
+    with _new_dataset(Path(f"{id(rows)}.nc"), table, diskless=True) as file:
+        _fill(file, station, table, [rows], rows.columns, provenance)
+        store = xarray.backends.NetCDF4DataStore(file)  # type: ignore[no-untyped-call]
+        dataset = xarray.open_dataset(store).load()
+    dataset.set_close(None)
+    return dataset
+
+
+def _new_dataset(path: Path, table: Table, *, diskless: bool = False) -> Any:
     if table not in _TABLES:
-        raise MastwatchError(
-            f"The {table} table is not a time series, so NetCDF does not suit it. Use --format csv or parquet."
-        )
+        raise MastwatchError(f"The {table} table is not a time series, so it has no form in NetCDF or xarray.")
     with needs_extra("netcdf", "NetCDF"):
         import netCDF4
-
-    data = [column for column in columns(station, table) if column.name not in ("time", "date", "start", "end")]
-    with netCDF4.Dataset(path, "w") as file:
-        file.setncatts(
-            {"Conventions": "CF-1.8", "featureType": "timeSeries", "title": f"{station.title}: {table}", **attributes}
-        )
-        _coordinates(file, station)
-        variables = {column.name: _variable(file, station, column, table) for column in data}
-        for frame in frames:
-            rows = slice(len(file["time"]), len(file["time"]) + frame.height)
-            start, end = _bounds(station, table, frame)
-            file["time"][rows], file["time_bounds"][rows] = end / SECOND, np.column_stack((start, end)) / SECOND
-            for name, variable in variables.items():
-                variable[rows] = _values(frame[name])
+    return netCDF4.Dataset(path, "w", diskless=diskless)
 
 
-def _coordinates(file: Any, station: Station) -> None:
+def _fill(
+    file: Any,
+    station: Station,
+    table: Table,
+    frames: Iterable[pl.DataFrame],
+    names: Collection[str],
+    provenance: Provenance,
+) -> None:
+    file.setncatts(cf_attributes.of_file(station, table, provenance))
+    _add_coordinates(file, station)
+    variables = {}
+    for column in columns(station, table):
+        if column.name in names and column.name not in ("time", "date", "start", "end"):
+            name = cf_attributes.variable_name(column.name)
+            if column.dtype == pl.String:
+                variable = file.createVariable(name, str, ("time",), chunksizes=(4096,))
+            else:
+                kind, fill = ("f8", np.nan) if column.dtype == pl.Float64 else ("i4", _NO_INTEGER)
+                variable = file.createVariable(name, kind, ("time",), fill_value=fill, chunksizes=(4096,), zlib=True)
+            variable.setncatts(cf_attributes.of_column(station, table, column, names))
+            variables[column] = variable
+    for frame in (frame for frame in frames if frame.height):
+        rows = slice(len(file["time"]), len(file["time"]) + frame.height)
+        start, end = _bounds(station, table, frame)
+        file["time"][rows], file["time_bounds"][rows] = end / SECOND, np.column_stack((start, end)) / SECOND
+        for column, variable in variables.items():
+            empty = pl.repeat(None, frame.height, dtype=column.dtype, eager=True)
+            variable[rows] = _values(frame.get_column(column.name, default=empty))
+
+
+def _add_coordinates(file: Any, station: Station) -> None:
     file.createDimension("time", None)
     file.createDimension("bounds", 2)
     time = file.createVariable("time", "f8", ("time",), chunksizes=(4096,), zlib=True)
     time.setncatts({"standard_name": "time", "long_name": "End of the period", "axis": "T", "bounds": "time_bounds"})
     time.setncatts({"units": "seconds since 1970-01-01 00:00:00", "calendar": "standard"})
     file.createVariable("time_bounds", "f8", ("time", "bounds"), chunksizes=(4096, 2), zlib=True)
-    for name, unit, value in (
-        ("latitude", "degrees_north", station.latitude),
-        ("longitude", "degrees_east", station.longitude),
-        ("surface_altitude", "m", station.elevation),
-    ):
-        variable = file.createVariable(name, "f8")
-        variable.setncatts({"standard_name": name, "units": unit})
+    for name, (value, attributes) in cf_attributes.scalar_coordinates(station).items():
+        variable = file.createVariable(name, str if isinstance(value, str) else "f8")
+        variable.setncatts(attributes)
         variable[...] = value
-    variable = file.createVariable("station", str)
-    variable.setncatts({"cf_role": "timeseries_id", "long_name": "Station"})
-    variable[...] = station.id
-
-
-def _legal(name: str) -> str:
-    name = re.sub(r"[^A-Za-z0-9_]", lambda match: "_" if match[0] in ".-" else f"u{ord(match[0]):x}", name)
-    return name if name[0].isalpha() else f"v{name}"
-
-
-def _variable(file: Any, station: Station, column: Column, table: Table) -> Any:
-    name, attributes = (
-        _legal(column.name),
-        dict[str, object](long_name=column.description, coordinates="latitude longitude station"),
-    )
-    if column.dtype == pl.String:
-        variable = file.createVariable(name, str, ("time",), chunksizes=(4096,))
-    else:
-        kind, fill = ("f8", np.nan) if column.dtype == pl.Float64 else ("i4", _NO_INTEGER)
-        variable = file.createVariable(name, kind, ("time",), fill_value=fill, chunksizes=(4096,), zlib=True)
-        attributes["units"] = _UNITS.get(column.unit, column.unit)
-    sensor, _, statistic = column.name.rpartition("_")
-    if column.standard_name:
-        attributes["standard_name"] = column.standard_name
-    if table is Table.WINDOWS and sensor in station.sensors:
-        if statistic in _CELL_METHODS:
-            attributes |= {
-                "cell_methods": f"time: {_CELL_METHODS[statistic]}",
-                "ancillary_variables": _legal(f"{sensor}_flag"),
-            }
-        elif statistic == "flag":
-            del attributes["units"]
-            meanings = " ".join(flag.name.lower() for flag in Flag)
-            attributes |= {
-                "standard_name": "quality_flag",
-                "flag_values": np.array(list(Flag), "i4"),
-                "flag_meanings": meanings,
-            }
-    variable.setncatts(attributes)
-    return variable
 
 
 def _values(series: pl.Series) -> Any:

@@ -7,23 +7,24 @@ from itertools import pairwise
 import numpy as np
 import polars as pl
 
-from mastwatch.compute.aggregate.sensor_windows import ABSENT, SensorWindows, fields_behind
+from mastwatch.compute.aggregate.sensor_windows import EDDY_FIELDS, SensorWindows, fields_behind, fields_of
 from mastwatch.compute.aggregate.summaries import with_readings
 from mastwatch.compute.arrays import FloatArray, IntArray
 from mastwatch.compute.drift.series import Drift, DriftSeries
 from mastwatch.compute.events.event import Event
 from mastwatch.compute.frames import to_frame
 from mastwatch.compute.model.amendment import Proposal
-from mastwatch.compute.model.columns import Table, schema, sensor_columns, storage_key
+from mastwatch.compute.model.columns import Table, storage_key, stored_names
 from mastwatch.compute.model.groups import Groups
+from mastwatch.compute.model.sensor_columns import sensor_columns
 from mastwatch.compute.model.station import Station
 from mastwatch.compute.model.timeline import ALWAYS, DAY, NEVER, TIME, Period, instants, time_series
 from mastwatch.compute.observed.model_state import State
 from mastwatch.storage.database import Database
-from mastwatch.storage.schema import DAILY_VALUES, PROPOSAL_TYPE, STORED_COLUMNS
+from mastwatch.storage.schema import DAILY_VALUES, PROPOSAL_TYPE, SENSOR_WINDOWS, STORED_COLUMNS
 from mastwatch.storage.transaction import Transaction, literal, quoted
 
-MODEL_STATE, SENSOR_WINDOWS = "model_state", "sensor_windows"
+MODEL_STATE = "model_state"
 ALL_DAYS = Period(ALWAYS.start // DAY, ALWAYS.end // DAY)
 """A period of a table whose key is a date is in days, not in instants."""
 _EVENT_TIMES = ("started", "raised", "cleared", "acknowledged")
@@ -110,10 +111,12 @@ def read_sensor_windows(
     transaction: Transaction,
     stations: Sequence[Station],
     rows: pl.DataFrame,
-    names: Collection[str] = ABSENT,
+    names: Collection[str] | None = None,
     only: Collection[int] | None = None,
 ) -> list[SensorWindows]:
     """Return the fields with these `names` for each station's `rows` of `read_rows`, of all or `only` some slots."""
+    wanted_fields = [fields_of(station) if names is None else list(names) for station in stations]
+    names = list(dict.fromkeys(name for own in wanted_fields for name in own))
     members, times = rows["member"].to_numpy(), instants(rows)
     edges = np.searchsorted(members, np.arange(len(stations) + 1)).tolist()
     found = SensorWindows.blank(times, max(len(station.sensors) for station in stations), list(names))
@@ -145,9 +148,9 @@ def read_sensor_windows(
     return [
         SensorWindows(
             times[first:stop],
-            {name: values[: len(station.sensors), first:stop] for name, values in found.fields.items()},
+            {name: found.fields[name][: len(station.sensors), first:stop] for name in own},
         )
-        for station, (first, stop) in zip(stations, pairwise(edges), strict=True)
+        for station, own, (first, stop) in zip(stations, wanted_fields, pairwise(edges), strict=True)
     ]
 
 
@@ -220,11 +223,18 @@ def insert_rows(transaction: Transaction, table: Table, rows: pl.DataFrame) -> N
 
 
 def insert_sensor_windows(transaction: Transaction, windows: Sequence[tuple[Station, SensorWindows]]) -> None:
+    for names in {frozenset(own.fields) for _, own in windows}:
+        _insert_alike(transaction, [(station, own) for station, own in windows if own.fields.keys() == names], names)
+
+
+def _insert_alike(
+    transaction: Transaction, windows: Sequence[tuple[Station, SensorWindows]], names: Iterable[str]
+) -> None:
     labels = [(station.id, storage_key(name)) for station, _ in windows for name in station.sensors]
     sizes = [len(own) for station, own in windows for _ in station.sensors]
     if sum(sizes):
         times: IntArray = np.concatenate([own.times for station, own in windows for _ in station.sensors])
-        values = {name: np.concatenate([own.fields[name].ravel() for _, own in windows]) for name in ABSENT}
+        values = {name: np.concatenate([own.fields[name].ravel() for _, own in windows]) for name in names}
         keys = pl.DataFrame(labels, ["station", "sensor"], orient="row")[np.repeat(np.arange(len(sizes)), sizes)]
         transaction.insert(SENSOR_WINDOWS, keys.hstack(to_frame({"time": time_series(times), **values})))
 
@@ -237,7 +247,7 @@ class ResultReader:
     station: Station
 
     def read(self, table: Table, period: Period = ALWAYS, names: Sequence[str] | None = None) -> pl.DataFrame:
-        station, names = self.station, list(names or schema(self.station, table))
+        station, names = self.station, list(names or stored_names(self.station, table))
         with self.database.transaction() as transaction:
             if table is not Table.WINDOWS:
                 return read_rows(transaction, table, names, {station.id: station.timeline.days_in(period)})[names]
@@ -265,6 +275,7 @@ class ResultReader:
         rows, summary = rows.cast({"count": pl.Int64, "check": pl.Int64}), rows.select("time").unique().sort("time")
         for (key,), own in rows.drop("member").partition_by("sensor", as_dict=True, include_key=False).items():
             prefix = f"{spelling.get(key, key)}_"
+            own = own if own["covariance"].count() else own.drop(EDDY_FIELDS)
             summary = summary.join(
                 own.select("time", pl.exclude("time").name.prefix(prefix)), "time", "left", maintain_order="left"
             )

@@ -6,7 +6,7 @@ from typing import ClassVar, Self, TypeVar
 from pydantic import Field
 
 from mastwatch.answers.base import Answer, Date, Number, Time
-from mastwatch.answers.rows import EventRow, RoughnessPoint, RoughnessRow, Row, TotalRow
+from mastwatch.answers.rows import DayRow, EventRow, RoughnessPoint, RoughnessRow, Row, TotalRow
 from mastwatch.compute.evaporation.coefficients import Fit, Formula
 from mastwatch.compute.model.amendment import Amendment
 from mastwatch.compute.reports.maps import CoefficientGrid
@@ -121,7 +121,7 @@ class FluxScore(Answer):
     within_interval: float | None
 
 
-class WindPair(Answer):
+class ValuePair(Answer):
     measured: float
     estimated: float
 
@@ -132,7 +132,7 @@ class VerifyReport(Report):
     """On the wind."""
     flux_verdict: Verdict
     scores: list[WindScore]
-    pairs: dict[str, list[WindPair]]
+    pairs: dict[str, list[ValuePair]]
     """A sample, by anemometer."""
     fluxes: list[FluxScore] = Field(default_factory=list, exclude_if=lambda scores: not scores)
     """Against the station's own eddy covariance, if it has that."""
@@ -232,6 +232,24 @@ def with_sector_names(rows: Iterable[RoughnessRow | Break | Trend], sectors: int
     return [{**dict(row), "sector": sector_name(row.sector, sectors)} for row in rows]
 
 
+# Fluxes
+
+
+class FluxMonth(Row):
+    """The columns of `months` that come from the windows."""
+
+    start: Date
+    end: Date
+
+
+class FluxReport(Report):
+    name = "fluxes"
+    days: list[DayRow]
+    months: list[FluxMonth]
+    pairs: dict[str, list[ValuePair]]
+    """By flux, a sample of the measured values, each with the profile's estimate."""
+
+
 # Evapotranspiration
 
 
@@ -242,6 +260,7 @@ class EvaporationDay(Row):
     et0: float | None
     et0_basis: str | None
     complete: bool
+    etr: float | None = None
     solar_basis: str | None
     solar_radiation: float | None
     net_longwave_radiation: float | None
@@ -395,6 +414,7 @@ AnyReport = (
     | VerifyReport
     | RoughnessReport
     | ChangesReport
+    | FluxReport
     | EvaporationReport
     | SlopesReport
     | RadiationReport

@@ -5,7 +5,8 @@ from pydantic import ConfigDict, JsonValue
 
 from mastwatch.answers.base import Answer, Date, Time
 from mastwatch.compute.events.event import Severity
-from mastwatch.compute.model.columns import Column, Table, common_columns
+from mastwatch.compute.model.column import Column
+from mastwatch.compute.model.columns import Table, common_columns
 from mastwatch.compute.model.timeline import TIME
 
 _JSON_TYPES: dict[object, dict[str, JsonValue]] = {
@@ -29,7 +30,8 @@ def column_schemas(table: Table) -> dict[str, JsonValue]:
 
 
 def _of_table(table: Table) -> ConfigDict:
-    return ConfigDict(json_schema_extra={"properties": column_schemas(table)})
+    stored = {column.name: _column_schema(column) for column in common_columns(table) if column.is_stored}
+    return ConfigDict(json_schema_extra={"properties": dict[str, JsonValue](stored)})
 
 
 class Row(Answer):

@@ -7,6 +7,7 @@ from pydantic import Field
 
 from mastwatch.answers.base import Answer, Time
 from mastwatch.answers.rows import DayRow, EventRow, RoughnessRow, Row, WindowRow
+from mastwatch.compute.display_units import UnitSystem
 from mastwatch.compute.model.timeline import Period, to_datetime
 from mastwatch.compute.model.variables import Quantity
 
@@ -36,6 +37,8 @@ class StationState(Answer):
     longitude: float
     timezone: str
     sectors: int
+    units: UnitSystem = UnitSystem.SI
+    """Those in which its pages are shown. Every number of the API is in SI."""
     name: str
     interval_seconds: float
     window_seconds: float

@@ -11,14 +11,15 @@ from mastwatch.answers.base import plain
 from mastwatch.answers.reports import SlopesReport
 from mastwatch.cli import options
 from mastwatch.cli.output import say, say_json, say_table
+from mastwatch.compute.display_units import UnitSystem
 from mastwatch.compute.errors import MastwatchError
-from mastwatch.compute.model.columns import Table
+from mastwatch.compute.model.columns import Table, stored_names
 from mastwatch.compute.model.settings import parse_bearing
 from mastwatch.compute.model.station import Slope
 from mastwatch.compute.model.variables import Quantity
 from mastwatch.compute.reports import evaporation
 from mastwatch.compute.scores import score
-from mastwatch.compute.text import counted, format_value
+from mastwatch.compute.text import counted, format_value, in_units, with_unit
 from mastwatch.ingest.files.series import read_series
 
 _SLOPE_PARTS = {
@@ -47,7 +48,7 @@ def et0_command(
     ] = None,
     as_json: options.AsJson = False,
 ) -> None:
-    """Depths are in mm for each row's period, and radiation in MJ/m2. A negative ET0 is dew, and lowers the totals."""
+    """Depths are for each row's period, and radiation in MJ/m2. A negative ET0 is dew, and lowers the totals."""
     if (slope is None) != (aspect is None) and slope != 0:
         raise MastwatchError("A slope needs both --slope and --aspect, such as --slope 20 --aspect 180.")
     if slope is not None and step in ("window", "hour"):
@@ -58,70 +59,78 @@ def et0_command(
         raise MastwatchError(str(error)) from None
     with options.selected(config, data_dir, station, start, end) as selection:
         if table:
-            return _say_slopes(selection.report(SlopesReport), as_json)
+            return _say_slopes(selection.report(SlopesReport), selection.station.units, as_json)
         fine = {"window": Table.WINDOWS, "hour": Table.HOURS}.get(step) if not against else None
-        rows = selection.table(fine, ["time", "et0", "et0_basis"]) if fine else selection.table(Table.DAYS)
-    level = rows
+        names = ["time", "et0", "et0_basis"] if fine else [*stored_names(selection.station, Table.DAYS), "etr"]
+        rows = selection.table(fine or Table.DAYS, names)
+    level, units = rows, selection.station.units
     if ground:
         rows = evaporation.on_slope(selection.station, rows, ground)
     if against:
-        return _say_against(rows, against, as_json)
+        return _say_against(rows, against, units, as_json)
 
     columns = {"time": "Ending", "et0": "ET0 [mm]|.3f"}
     if step == "day":
         columns = {
             "date": "Date",
             "et0": "ET0 [mm]|.2f",
+            "etr": "ETr [mm]|.2f",
             "solar_radiation": "Solar|.2f",
             **(_SLOPE_PARTS if slope is not None else {}),
         }
     elif step in ("dekad", "month", "year"):
         rows, level = (evaporation.period_totals(selection.station, days, step) for days in (rows, level))
-        columns = {"start": "From", "end": "To", "et0": "ET0 [mm]|.1f", "solar_radiation": "Solar|.1f"}
+        columns = {
+            "start": "From",
+            "end": "To",
+            "et0": "ET0 [mm]|.1f",
+            "etr": "ETr [mm]|.1f",
+            "solar_radiation": "Solar|.1f",
+        }
     if ground:
         rows, columns = rows.with_columns(et0_level=level["et0"]), columns | {"et0_level": "Level ground [mm]|.2f"}
     elif not fine:
-        columns |= {f"et0_{name}": f"{name}|.2f" for name in selection.station.slopes}
+        columns |= {f"et0_{name}": f"{name} [mm]|.2f" for name in selection.station.slopes}
         if selection.station.layout.find(Quantity.PRECIPITATION):
-            columns |= {"precipitation": "Precipitation|.1f", "water_balance": "Balance|+.1f"}
+            columns |= {"precipitation": "Precipitation [mm]|.1f", "water_balance": "Balance [mm]|+.1f"}
     rows = rows.select(*columns, "et0_basis")
     if as_json:
         total = rows["et0"].sum() if rows["et0"].count() else None
         return say_json({"rows": rows, "total": total, "rows_without_et0": rows["et0"].null_count()})
     if not rows.height:
         return say("There are no samples in this period.")
-    say_table(plain(rows), columns | {"et0_basis": "Basis"})
+    say_table(plain(rows), columns | {"et0_basis": "Basis"}, units)
     if not rows["et0"].count():
         return say("\nNo row has an ET0. It needs temperature for four fifths of a period, and below a day also wind.")
-    say(
-        f"\nTotal {rows['et0'].sum():.1f} mm over {counted(rows['et0'].count(), 'row')}; "
-        f"{rows['et0'].null_count():,} more with no ET0."
-    )
+    whole = with_unit(float(rows["et0"].sum()), "mm", ".1f", units)
+    say(f"\nTotal {whole} over {counted(rows['et0'].count(), 'row')}; {rows['et0'].null_count():,} more with no ET0.")
     if (negative := rows["et0"].filter(rows["et0"] < 0)).len():
         say(
             f"A negative ET0 is dew or frost, and is subtracted from every total. "
-            f"Here that is {-negative.sum():.2f} mm in {counted(negative.len(), 'row')}."
+            f"Here that is {with_unit(-float(negative.sum()), 'mm', '.2f', units)} "
+            f"in {counted(negative.len(), 'row')}."
         )
     return None
 
 
-def _say_slopes(report: SlopesReport, as_json: bool) -> None:
+def _say_slopes(report: SlopesReport, units: UnitSystem, as_json: bool) -> None:
     if as_json:
         return say_json(report)
     by_slope: dict[float, dict[str, float | str]] = {}
     for row in report.slopes:
         change = f"{format_value(row.change, '+.1f')} %"
-        cell = change if report.level is None else f"{format_value(row.et0, '.0f')} ({change})"
+        cell = change if report.level is None else f"{in_units(row.et0, 'mm', '.0f', units)[0]} ({change})"
         by_slope.setdefault(row.slope, {"slope": row.slope})[f"{row.aspect:g}"] = cell
     if report.level is None:
         say("Change from level ground in the months seen. A yearly total needs all twelve.")
     else:
-        say(f"ET0 of a mean year [mm], against {report.level:.0f} on level ground")
+        level, unit = in_units(report.level, "mm", ".0f", units)
+        say(f"ET0 of a mean year [{unit}], against {level} on level ground")
     aspects = {f"{row.aspect:g}": f"{row.aspect:g}|s" for row in report.slopes}
     return say_table(by_slope.values(), {"slope": "Slope \\ aspect|g", **aspects})
 
 
-def _say_against(days: pl.DataFrame, path: Path, as_json: bool) -> None:
+def _say_against(days: pl.DataFrame, path: Path, units: UnitSystem, as_json: bool) -> None:
     reference = read_series(path, {"reference": ("et0", "eto", "et", "lysimeter", "reference")})
     dekads = evaporation.by_dekad_against(days, reference.select(pl.col("time").dt.date().alias("date"), "reference"))
     if not dekads.height:
@@ -129,7 +138,11 @@ def _say_against(days: pl.DataFrame, path: Path, as_json: bool) -> None:
     found = score(dekads["et0"].to_numpy(), dekads["reference"].to_numpy())
     if as_json:
         return say_json({"dekads": dekads, "score": asdict(found)})
-    say_table(plain(dekads), {"start": "Dekad", "days": "Days|d", "et0": "ET0 [mm]|.1f", "reference": "Reference|.1f"})
+    say_table(
+        plain(dekads),
+        {"start": "Dekad", "days": "Days|d", "et0": "ET0 [mm]|.1f", "reference": "Reference [mm]|.1f"},
+        units,
+    )
     return say(
         f"\nOver {found.count} dekads [mm]: "
         f"bias {found.bias:+.2f}, MAE {found.mae:.2f}, RMSE {found.rmse:.2f}, R2 {found.r2:.3f}"

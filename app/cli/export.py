@@ -1,7 +1,7 @@
 """Commands that write files."""
 
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -16,10 +16,13 @@ from mastwatch.client import connect, looked_after
 from mastwatch.compute.errors import MastwatchError
 from mastwatch.compute.model.columns import Table
 from mastwatch.compute.model.station import Station
+from mastwatch.compute.reports.ameriflux import ameriflux_table
+from mastwatch.compute.reports.methods import describe_methods
+from mastwatch.compute.reports.regular_axis import axis_names, on_regular_axis
 from mastwatch.config.file import load
 from mastwatch.engine.commands import Commands
 from mastwatch.engine.periods import parse_period
-from mastwatch.engine.tables import joint_schema
+from mastwatch.engine.tables import joint_schema, table_schema
 from mastwatch.storage.export import ExportFormat, encode
 from mastwatch.storage.netcdf import write_netcdf
 
@@ -44,11 +47,16 @@ def export_command(
     start: options.Start = None,
     end: options.End = None,
     form: Annotated[
-        Literal["csv", "jsonl", "json", "parquet", "netcdf"] | None,
-        typer.Option("--format", help="By default what the output's name says, or else csv."),
+        Literal["csv", "jsonl", "json", "parquet", "netcdf", "ameriflux"] | None,
+        typer.Option(
+            "--format",
+            help="csv, jsonl, json, parquet, netcdf, or for windows ameriflux. By default the output's ending, or csv.",
+        ),
     ] = None,
     output: Annotated[Path | None, typer.Option("--output", "-o", help="The file. By default standard output.")] = None,
     raw: Annotated[bool, typer.Option("--raw", help="Give samples as received, not in standard units.")] = False,
+    columns: Annotated[str | None, typer.Option(help="Give only these columns, separated by commas.")] = None,
+    regular: Annotated[bool, typer.Option("--regular", help="Add an empty row for each missing period.")] = False,
 ) -> None:
     """Without --station it holds every station.
 
@@ -61,21 +69,32 @@ def export_command(
         raise MastwatchError("NetCDF is written to a file, in standard units. Name one with -o, and leave --raw out.")
     if form_name == "parquet" and not output and sys.stdout.isatty():
         raise MastwatchError("Parquet is not text. Name a file with -o.")
-    wanted = [settings.choose(station)] if station or form_name == "netcdf" else settings.station
+    if form_name == "ameriflux" and (table is not Table.WINDOWS or columns):
+        raise MastwatchError("AmeriFlux's format has its own columns, from the windows. Use `export windows` alone.")
+    wanted = [settings.choose(station)] if station or form_name in ("netcdf", "ameriflux") else settings.station
     periods = {station.id: parse_period(station, start, end) for station in wanted}
 
     with connect(folder.existing(), wanted) as data:
         stations = looked_after(data, wanted)
         origin = Provenance(stations=[_origin(data, station) for station in stations])
-        schema = joint_schema(stations, table, raw=raw)
-        frames: Iterator[pl.DataFrame] = (
-            frame for station in stations for frame in data.table(station.id, table, periods[station.id], raw=raw)
+        names = [name.strip() for name in columns.split(",")] if columns else None
+        if names and form_name == "netcdf":
+            names += ["time"] if table is Table.SAMPLES else axis_names(table)
+        schema = joint_schema(stations, table, names, raw=raw)
+        frames = (
+            frame
+            for own in stations
+            for frame in _frames(options.Selection(data, own, periods[own.id]), table, schema, raw=raw, regular=regular)
         )
-        if output:
-            _write(output, form_name, stations[0], table, frames, schema, origin)
+        if form_name == "netcdf" and output:
+            with writing(output) as path:
+                write_netcdf(path, stations[0], table, frames, schema.names(), origin)
+        elif form_name == "ameriflux":
+            windows = pl.concat([pl.DataFrame(schema=schema), *frames], how="diagonal")
+            _write(output, [ameriflux_table(stations[0], windows).write_csv().encode()], origin)
         else:
-            sys.stdout.buffer.writelines(encode(frames, schema, ExportFormat(form_name), origin))
-            sys.stdout.flush()
+            content = encode(frames, schema, ExportFormat(form_name), origin)
+            _write(output, content, None if form_name == "parquet" else origin)
         for exported in stations:
             options.warn_of_notices(data, exported)
         if table is Table.SAMPLES and any(
@@ -85,29 +104,28 @@ def export_command(
             raise typer.Exit(1)
 
 
-def _write(
-    output: Path,
-    form_name: str,
-    station: Station,
-    table: Table,
-    frames: Iterator[pl.DataFrame],
-    schema: pl.Schema,
-    origin: Provenance,
-) -> None:
-    with writing(output) as path:
-        if form_name == "netcdf":
-            attributes = {
-                "source": "simulated data" if station.simulated else "surface observation",
-                "history": f"Exported by Mastwatch {__version__}",
-                "mastwatch": origin.model_dump_json(),
-            }
-            write_netcdf(path, station, table, frames, attributes)
-        else:
-            with path.open("wb") as file:
-                file.writelines(encode(frames, schema, ExportFormat(form_name), origin))
-    if form_name in ("csv", "json", "jsonl") and output.is_file() and not output.is_symlink():
+def _frames(
+    selection: options.Selection, table: Table, schema: pl.Schema, *, raw: bool, regular: bool
+) -> Iterator[pl.DataFrame]:
+    """Yield one station's rows, with those of the `schema`'s columns that it has."""
+    station, wanted = selection.station, {"station", *schema, *(axis_names(table) if regular else ())}
+    own = table_schema(station, table, raw=raw)
+    names = None if wanted >= own.keys() else [name for name in own if name in wanted]
+    frames = selection.data.table(station.id, table, selection.period, names, raw=raw)
+    return on_regular_axis(station, table, frames, selection.period) if regular else frames
+
+
+def _write(output: Path | None, content: Iterable[bytes], provenance: Provenance | None) -> None:
+    """A file that cannot hold its `provenance` gets it in a second one."""
+    if not output:
+        sys.stdout.buffer.writelines(content)
+        sys.stdout.flush()
+        return
+    with writing(output) as path, path.open("wb") as file:
+        file.writelines(content)
+    if provenance and output.is_file() and not output.is_symlink():
         with writing(output.with_name(f"{output.name}.provenance")) as path:
-            path.write_text(origin.model_dump_json(indent=2) + "\n", encoding="utf-8")
+            path.write_text(provenance.model_dump_json(indent=2) + "\n", encoding="utf-8")
 
 
 def report_command(
@@ -136,7 +154,8 @@ def report_command(
             file = output or Path("report.html")
             if len(wanted) > 1 or not output:
                 file = file / f"{own.id}-report.html" if file.is_dir() else file.with_name(f"{own.id}-{file.name}")
+            document = report_document(view, start, end, __version__, describe_methods(own, __version__))
             with writing(file) as path:
-                path.write_text(report_document(view, start, end, __version__), encoding="utf-8")
+                path.write_text(document, encoding="utf-8")
             say(f"Wrote {file}.")
             options.warn_of_notices(data, own)

@@ -12,6 +12,7 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskID, TaskProgressColumn, TextColumn, TimeElapsedColumn
 
 from mastwatch.answers.base import plain
+from mastwatch.compute.display_units import UnitSystem
 from mastwatch.compute.errors import MastwatchError
 from mastwatch.compute.text import Cells, text_columns
 from mastwatch.storage.folder import replacing
@@ -35,9 +36,9 @@ def say_json(value: object) -> None:
     print(json.dumps(plain(value), indent=2))
 
 
-def say_table(rows: Iterable[Cells], columns: Mapping[str, str]) -> None:
+def say_table(rows: Iterable[Cells], columns: Mapping[str, str], units: UnitSystem = UnitSystem.SI) -> None:
     cells = []
-    for heading, is_numeric, texts in text_columns(rows, columns):
+    for heading, is_numeric, texts in text_columns(rows, columns, units):
         width = max(map(len, (heading, *texts)))
         cells.append([text.rjust(width) if is_numeric else text.ljust(width) for text in (heading, *texts)])
     for line in zip(*cells, strict=True):

@@ -16,9 +16,11 @@ from mastwatch.answers.reports import (
 from mastwatch.cli import options
 from mastwatch.cli.breaks_figure import write_figure
 from mastwatch.cli.output import say, say_json, say_table
+from mastwatch.compute.display_units import UnitSystem
 from mastwatch.compute.model.columns import Table
+from mastwatch.compute.model.variables import FLUXES
 from mastwatch.compute.reports.verdict import flux_verdict
-from mastwatch.compute.reports.verification import FLUX_INPUTS, FLUXES, flux_scores
+from mastwatch.compute.reports.verification import flux_inputs, flux_scores
 from mastwatch.compute.surface.roughness import sector_name
 from mastwatch.ingest.files.series import read_series
 
@@ -38,11 +40,12 @@ _BREAKS = {
     "pettitt_p": "Pettitt p|.0e",
     **_FOOTPRINT,
 }
+_WIND_ERRORS = {"bias": "Bias [m/s]|+.3f", "mae": "MAE [m/s]|.3f", "rmse": "RMSE [m/s]|.3f"}
 _YEARLY_WIND = {
     "start": "Year",
-    "wind_measured": "Measured|.2f",
-    "wind_homogenised": "Homogenised|.2f",
-    "wind_homogenised_uncertainty": "± (90 %)|.2f",
+    "wind_measured": "Measured [m/s]|.2f",
+    "wind_homogenised": "Homogenised [m/s]|.2f",
+    "wind_homogenised_uncertainty": "± 90 % [m/s]|.2f",
 }
 _TRENDS = {
     "method": "Method",
@@ -76,7 +79,7 @@ def roughness_command(
     elif as_json:
         say_json(report)
     elif isinstance(report, ChangesReport):
-        _say_changes(report, selection.station.sectors)
+        _say_changes(report, selection.station.sectors, selection.station.units)
     elif not report.sectors:
         say("There are no windows in this period.")
     else:
@@ -105,10 +108,10 @@ def _say_sectors(report: RoughnessReport, sectors: int) -> None:
         say()
 
 
-def _say_changes(report: ChangesReport, sectors: int) -> None:
+def _say_changes(report: ChangesReport, sectors: int, units: UnitSystem) -> None:
     if report.wind:
-        say("Mean wind [m/s]. The homogenised wind is adjusted to the latest period, so later data can change it.")
-        say_table(({**dict(row), "start": row.start[:4]} for row in report.wind), _YEARLY_WIND)
+        say("Mean wind. The homogenised wind is adjusted to the latest period, so later data can change it.")
+        say_table(({**dict(row), "start": row.start[:4]} for row in report.wind), _YEARLY_WIND, units)
         say()
     method = report.method
     if report.breaks:
@@ -155,7 +158,9 @@ def verify_command(
     with options.selected(config, data_dir, station, start, end) as selection:
         report = selection.report(VerifyReport)
         if measured is not None:
-            scores = flux_scores(selection.station, selection.table(Table.WINDOWS, ["time", *FLUX_INPUTS]), measured)
+            scores = flux_scores(
+                selection.station, selection.table(Table.WINDOWS, ["time", *flux_inputs(selection.station)]), measured
+            )
             verdict = flux_verdict(selection.station, scores)
             report = report.model_copy(update={"fluxes": FluxScore.rows(scores), "flux_verdict": verdict})
     if as_json:
@@ -166,8 +171,9 @@ def verify_command(
     for sensor, by in dict.fromkeys((row.sensor, row.by) for row in report.scores):
         rows = [row for row in report.scores if (row.sensor, row.by) == (sensor, by)]
         say()
-        say(f"Wind at {sensor} [m/s]" if by == "all" else f"Wind at {sensor} [m/s], by {by}")
-        say_table(rows, ({} if by == "all" else {"group": by.title()}) | {"method": "Method", **_SCORES, **_HELD})
+        say(f"Wind at {sensor}" if by == "all" else f"Wind at {sensor}, by {by}")
+        labels = ({} if by == "all" else {"group": by.title()}) | {"method": "Method"}
+        say_table(rows, labels | _SCORES | _WIND_ERRORS | _HELD, selection.station.units)
     if report.fluxes:
         say("\nAgainst eddy covariance: u* [m/s], and H and LE [W/m2]")
         labels = {"flux": "Flux", "method": "Method", "group": "Quality"}

@@ -10,7 +10,7 @@ from mastwatch.client import connect, running_service
 from mastwatch.compute.errors import MastwatchError
 from mastwatch.compute.model.columns import Table
 from mastwatch.compute.model.timeline import ALWAYS, SECOND, Period
-from mastwatch.compute.text import format_value
+from mastwatch.compute.text import format_value, with_unit
 from mastwatch.config.file import folder_despite_errors, load
 from mastwatch.engine.commands import Commands
 from mastwatch.ingest.timestamps import parse_stamp
@@ -102,8 +102,8 @@ def _say_station(station: StationState, readings: dict[str, float | None]) -> No
         say(f"  Latest window  {window.time}, {window.text('quality')}: {window.text('quality_reason')}")
         say(f"  Stability      {stability}, L = {length} m, u* = {friction} m/s, H = {heat} W/m2")
     if day := station.latest_day:
-        depth = format_value(day.number("et0_running"), ".2f")
-        say(f"  ET0            {depth} mm on {day.date} ({day.text('et0_basis')})")
+        depth = with_unit(day.number("et0_running"), "mm", ".2f", station.units)
+        say(f"  ET0            {depth} on {day.date} ({day.text('et0_basis')})")
     if station.revision_progress is not None:
         say(f"  Revising       {station.revision_progress:.0%} done")
     for event in station.open_events:

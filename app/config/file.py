@@ -13,9 +13,9 @@ from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
 from mastwatch.compute.errors import MastwatchError
-from mastwatch.compute.model.settings import listed, suggestion
+from mastwatch.compute.model.mistakes import causes, explain
+from mastwatch.compute.model.settings import listed
 from mastwatch.compute.model.station import Station
-from mastwatch.compute.model.variables import Quantity
 from mastwatch.config.composing import Tables, from_template, included_files
 from mastwatch.config.model import Config
 from mastwatch.storage.folder import DataFolder
@@ -118,21 +118,18 @@ def _text(content: bytes, path: Path) -> str:
 def validate(tables: Tables, path: Path, origins: Sequence[tuple[Path, int]] = ()) -> Config:
     """`origins` has the file that each station came from, and its position there."""
 
-    def explain(error: ErrorDetails) -> str:
+    def with_file(error: ErrorDetails) -> str:
         match error["loc"]:
             case ("station", int(number), *rest) if origins:
-                return f"{origins[number][0]}: {_explain(error | {'loc': ('station', origins[number][1], *rest)})}"
-        return f"{path}: {_explain(error)}"
+                return f"{origins[number][0]}: {explain(error | {'loc': ('station', origins[number][1], *rest)})}"
+        return f"{path}: {explain(error)}"
 
     for misplaced in _misplaced_keys(tables):
         raise MastwatchError(f"{path}: {misplaced}")
     try:
         return Config.model_validate(tables, context={"folder": path.parent})
     except ValidationError as invalid:
-        errors = invalid.errors()
-        # An empty list only follows from the faults of its items.
-        errors = [error for error in errors if error["type"] != "too_short"] or errors
-        raise MastwatchError("\n".join(map(explain, errors[:10]))) from None
+        raise MastwatchError("\n".join(map(with_file, causes(invalid)))) from None
 
 
 def _misplaced_keys(tables: dict[str, Any]) -> Iterator[str]:
@@ -145,16 +142,3 @@ def _misplaced_keys(tables: dict[str, Any]) -> Iterator[str]:
             yield f"{key} stands within a station. Move it to the top of the file, above every [heading]."
         for key in sorted(strays & Station.model_fields.keys()):
             yield f"{key} stands among the sensors. Move it above [station.sensors]."
-
-
-def _explain(error: ErrorDetails) -> str:
-    key = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in error["loc"]).lstrip(".")
-    if error["type"] == "missing":
-        return (
-            f"{key} is missing. Add "
-            f"{'a [[station]] table, as `mastwatch init` writes it' if key == 'station' else 'it'}."
-        )
-    if error["type"] == "enum" and key.endswith("quantity"):
-        return f"{key}: {error['input']!r} is not a quantity. {suggestion(str(error['input']), map(str, Quantity))}"
-    message = error["msg"].removeprefix("Value error, ").replace("Input should", "it should").replace("tuple", "list")
-    return f"{key}: {message.rstrip('.')}{'' if message.endswith('?') else '.'}".removeprefix(": ")

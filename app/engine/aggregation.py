@@ -12,7 +12,7 @@ from mastwatch.compute.aggregate.samples import Samples, merge_samples
 from mastwatch.compute.aggregate.sensor_windows import SensorWindows
 from mastwatch.compute.aggregate.statistics import SampleSeries, aggregate
 from mastwatch.compute.aggregate.summaries import as_statistics, best_of, pooled
-from mastwatch.compute.model.columns import statistics_names
+from mastwatch.compute.model.sensor_columns import statistics_names
 from mastwatch.compute.model.station import Station
 from mastwatch.compute.model.timeline import Period
 from mastwatch.engine.station import StationMonitor

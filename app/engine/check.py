@@ -10,7 +10,8 @@ from mastwatch.compute.aggregate.amendments import uncorrected
 from mastwatch.compute.aggregate.samples import NO_SAMPLES
 from mastwatch.compute.aggregate.summaries import as_statistics, window_of, with_readings
 from mastwatch.compute.arrays import IntArray, union
-from mastwatch.compute.model.columns import Table, statistics_names
+from mastwatch.compute.model.columns import Table
+from mastwatch.compute.model.sensor_columns import statistics_names
 from mastwatch.compute.model.timeline import ALWAYS, Period, in_any, instants, merge_periods, to_text
 from mastwatch.compute.text import counted
 from mastwatch.engine.aggregation import aggregate_periods, summary_pieces

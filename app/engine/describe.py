@@ -19,7 +19,8 @@ def _notices(monitor: StationMonitor) -> Iterator[str]:
     if monitor.station.latitude == monitor.station.longitude == 0:
         yield "Its latitude and longitude are both 0. Set them, since ET0 depends on the sun's path."
     window = monitor.latest.window
-    if window and window.text("roughness_basis") == ASSUMED and gives_fluxes(monitor.station):
+    is_by_profile = gives_fluxes(monitor.station) and not monitor.station.uses_measured_fluxes
+    if window and window.text("roughness_basis") == ASSUMED and is_by_profile:
         yield (
             f"Its roughness length has not been measured yet, so {monitor.station.roughness:g} m is assumed, as over "
             "grass. Over anything taller the fluxes are far off until then: set roughness or canopy_height."
@@ -37,6 +38,7 @@ def describe(monitor: StationMonitor, now: int) -> StationState:
         longitude=station.longitude,
         timezone=station.timezone,
         sectors=station.sectors,
+        units=station.units,
         name=station.title,
         interval_seconds=station.interval / SECOND,
         window_seconds=station.window / SECOND,

@@ -13,7 +13,8 @@ from mastwatch.compute.events.event import RELAPSE, ROUGHNESS_KINDS, Event, Seve
 from mastwatch.compute.events.fault_events import fault_events
 from mastwatch.compute.events.limit_events import limit_events, limit_inputs, limits_in_force
 from mastwatch.compute.homogeneity.breaks import DECIDED_DAYS
-from mastwatch.compute.model.columns import Table, sensor_columns
+from mastwatch.compute.model.columns import Table
+from mastwatch.compute.model.sensor_columns import sensor_columns
 from mastwatch.compute.model.station import Station
 from mastwatch.compute.model.timeline import ALWAYS, DAY, HOUR, Period
 from mastwatch.engine.station import StationMonitor

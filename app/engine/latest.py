@@ -9,8 +9,9 @@ from mastwatch.answers.base import plain
 from mastwatch.answers.rows import DayRow, EventRow, WindowRow
 from mastwatch.compute.aggregate.sensor_windows import SensorWindows
 from mastwatch.compute.events.event import event_table
-from mastwatch.compute.model.columns import Table, columns, sensor_columns
+from mastwatch.compute.model.columns import Table, stored_names
 from mastwatch.compute.model.flags import flags_as_text
+from mastwatch.compute.model.sensor_columns import sensor_columns
 from mastwatch.compute.model.station import Station
 from mastwatch.compute.model.timeline import ALWAYS, Period
 from mastwatch.storage.results import last_keys, read_events, read_rows, read_sensor_windows
@@ -65,7 +66,7 @@ def _last_rows(
         return {}
     alike: dict[tuple[str, ...], list[int]] = {}
     for member, station in enumerate(stations):
-        alike.setdefault(tuple(column.name for column in columns(station, table)), []).append(member)
+        alike.setdefault(tuple(stored_names(station, table)), []).append(member)
     of_sensors = {name for members in alike.values() for name in sensor_columns(stations[members[0]])}
     stored = {name for names in alike for name in names} - (of_sensors if table is Table.WINDOWS else set())
     periods = {station.id: Period(key - 1, key) for station, key in zip(stations, keys, strict=True)}

@@ -15,7 +15,7 @@ from mastwatch.compute.estimates.wind import WindProfile
 from mastwatch.compute.frames import to_frame
 from mastwatch.compute.model.columns import Table
 from mastwatch.compute.model.flags import flags_as_text
-from mastwatch.compute.model.timeline import DAY, Period
+from mastwatch.compute.model.timeline import DAY, SECOND, Period
 from mastwatch.compute.model.variables import Quantity
 from mastwatch.compute.observed.levels import MastProfiles
 from mastwatch.compute.pipeline import Record, derive
@@ -65,11 +65,13 @@ class LiveView:
         window, profile = flags_as_text(derived.table(station.id, Table.WINDOWS).tail(1)), derived.profile
         assert profile
         wind = [sensor.id for sensor in station.sensors.values() if sensor.quantity is Quantity.WIND_SPEED]
+        winds = standard_samples(station, samples, interval).select("time", *wind)
+        step = max(SECOND // interval, 1)  # A sonic's samples are too many to draw.
         return Rolling(
             window=WindowRow.rows(window)[0],
             profile=ProfilePoint.rows(self._profile(profile)),
             temperature_profile=TemperaturePoint.rows(self._temperature_profile(profile.mast, window)),
-            samples=WindSample.rows(standard_samples(station, samples, interval).select("time", *wind)),
+            samples=WindSample.rows(winds.gather_every(step, offset=(winds.height - 1) % step)),
             roughness=self._recent_roughness(end),
             today=monitor.latest.day,
         )

@@ -5,28 +5,28 @@ from collections.abc import Callable, Mapping
 import polars as pl
 
 from mastwatch.answers import reports
-from mastwatch.answers.rows import EventRow, RoughnessPoint, RoughnessRow, TotalRow
+from mastwatch.answers.rows import DayRow, EventRow, RoughnessPoint, RoughnessRow, TotalRow
 from mastwatch.compute.drift.baseline import HISTORY_DAYS
 from mastwatch.compute.drift.comparisons import Comparison, comparisons
 from mastwatch.compute.errors import MastwatchError
-from mastwatch.compute.estimates.roughness import Method
 from mastwatch.compute.evaporation.coefficients import Formula
 from mastwatch.compute.frames import to_frame
 from mastwatch.compute.homogeneity import trends
 from mastwatch.compute.homogeneity.evidence import change_method, known_dates
-from mastwatch.compute.model.columns import Table, schema
+from mastwatch.compute.model.columns import WINDOW_TOTALS, Table, stored_names
 from mastwatch.compute.model.station import Station
 from mastwatch.compute.model.timeline import CalendarUnit, Period, instants, to_date, to_text
 from mastwatch.compute.neighbours.checks import all_comparisons
 from mastwatch.compute.observed.batch import WindowBatch
 from mastwatch.compute.observed.sky import coefficients
 from mastwatch.compute.reports import climate, evaporation, verification
+from mastwatch.compute.reports.capabilities import gives_fluxes
 from mastwatch.compute.reports.maps import coefficient_grid
 from mastwatch.compute.reports.monitoring import monitoring
 from mastwatch.compute.reports.verdict import flux_verdict, wind_verdict
 from mastwatch.engine.break_history import break_history, roughness_record
 from mastwatch.engine.station import StationMonitor
-from mastwatch.engine.tables import read_table, totals
+from mastwatch.engine.tables import read_table
 from mastwatch.storage.journal import Entry
 from mastwatch.storage.results import read_drift
 
@@ -37,8 +37,8 @@ def _windows(monitor: StationMonitor, period: Period, *names: str) -> pl.DataFra
     return monitor.results.read(Table.WINDOWS, period, list(dict.fromkeys(("time", *names))))
 
 
-def _table(monitor: StationMonitor, table: Table, period: Period) -> pl.DataFrame:
-    return next(read_table(monitor, table, period)).drop("station")
+def _table(monitor: StationMonitor, table: Table, period: Period, names: list[str] | None = None) -> pl.DataFrame:
+    return next(read_table(monitor, table, period, names)).drop("station", strict=False)
 
 
 def _stability(monitor: StationMonitor, period: Period) -> reports.StabilityReport:
@@ -67,7 +67,7 @@ def _verify(monitor: StationMonitor, period: Period) -> reports.VerifyReport:
                 "estimated": batch.column(verification.best_column(sensor)),
             }
         )
-        pairs[sensor.id] = reports.WindPair.rows(climate.sample(both))
+        pairs[sensor.id] = reports.ValuePair.rows(climate.sample(both))
     fluxes = verification.own_flux_scores(station, windows)
     return reports.VerifyReport(
         verdict=wind_verdict(station, windows, scores),
@@ -100,7 +100,7 @@ def _roughness(monitor: StationMonitor, period: Period) -> reports.RoughnessRepo
         since=since,
         sectors=RoughnessRow.rows(record.table()),
         curve=reports.CurvePoint.rows(record.error_curve()),
-        lacking={method: need for method in Method if (need := record.lacking(method))},
+        lacking={method: need for method in record.sums if (need := record.lacking(method))},
     )
 
 
@@ -132,13 +132,30 @@ def _changes(monitor: StationMonitor, period: Period) -> reports.ChangesReport:
 
 def _evaporation(monitor: StationMonitor, period: Period) -> reports.EvaporationReport:
     year_total = pl.col("et0").fill_null(0).cum_sum().over(pl.col("date").dt.year())
-    days = monitor.results.read(Table.DAYS, period, [*schema(monitor.station, Table.DAYS), "et0_is_estimated"])
+    days = monitor.results.read(Table.DAYS, period, [*stored_names(monitor.station, Table.DAYS), "et0_is_estimated"])
     days = days.with_columns(estimated="et0_is_estimated", year_total=year_total)
     shown = (*reports.EvaporationDay.model_fields, *(f"et0_{name}" for name in monitor.station.slopes))
+    totals = [*stored_names(monitor.station, Table.DEKADS), "etr"]
+    days = evaporation.with_tall_reference(days)
     return reports.EvaporationReport(
         days=reports.EvaporationDay.rows(days.select(shown)),
-        dekads=TotalRow.rows(totals(monitor, period, "dekad")),
-        months=TotalRow.rows(totals(monitor, period, "month")),
+        dekads=TotalRow.rows(_table(monitor, Table.DEKADS, period, totals)),
+        months=TotalRow.rows(_table(monitor, Table.MONTHS, period, totals)),
+    )
+
+
+def _fluxes(monitor: StationMonitor, period: Period) -> reports.FluxReport:
+    station, totals = monitor.station, [column.name for column in WINDOW_TOTALS]
+    if not gives_fluxes(station):
+        return reports.FluxReport(days=[], months=[], pairs={})
+    windows = _windows(monitor, period, *verification.flux_inputs(station), *verification.measured_flux_inputs(station))
+    return reports.FluxReport(
+        days=DayRow.rows(_table(monitor, Table.DAYS, period, ["date", *totals])),
+        months=reports.FluxMonth.rows(_table(monitor, Table.MONTHS, period, ["start", "end", *totals])),
+        pairs={
+            flux: reports.ValuePair.rows(climate.sample(both))
+            for flux, both in verification.flux_pairs(station, windows).items()
+        },
     )
 
 
@@ -222,6 +239,7 @@ REPORTS: Mapping[str, Callable[[StationMonitor, Period], reports.AnyReport]] = {
     reports.RoughnessReport.name: _roughness,
     reports.ChangesReport.name: _changes,
     reports.EvaporationReport.name: _evaporation,
+    reports.FluxReport.name: _fluxes,
     reports.SlopesReport.name: _slopes,
     reports.RadiationReport.name: _radiation,
     reports.HealthReport.name: _health,

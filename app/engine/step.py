@@ -18,7 +18,8 @@ from mastwatch.engine.station import StationMonitor
 from mastwatch.storage import results
 from mastwatch.storage.daily_values import write_daily_values
 from mastwatch.storage.database import Database
-from mastwatch.storage.results import MODEL_STATE, SENSOR_WINDOWS
+from mastwatch.storage.results import MODEL_STATE
+from mastwatch.storage.schema import SENSOR_WINDOWS
 from mastwatch.storage.transaction import Transaction
 
 

@@ -1,18 +1,20 @@
 """Read each of a station's tables as a stream of frames."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
 
 import polars as pl
 
 from mastwatch.compute.aggregate.samples import merge_samples, standard_samples, under_present_names
 from mastwatch.compute.errors import MastwatchError
 from mastwatch.compute.events.event import Event, event_table
-from mastwatch.compute.model.columns import MONTHLY_WIND, Table, schema
+from mastwatch.compute.model.columns import Table, schema
 from mastwatch.compute.model.flags import flags_as_text
 from mastwatch.compute.model.settings import suggestion
 from mastwatch.compute.model.station import Station
-from mastwatch.compute.model.timeline import ALWAYS, DAY, HOUR, TIME, CalendarUnit, Period, merge_periods
-from mastwatch.compute.reports.evaporation import HOUR_INPUTS, hour_totals, period_totals
+from mastwatch.compute.model.timeline import ALWAYS, HOUR, TIME, Period, merge_periods
+from mastwatch.compute.reports.calendar_tables import calendar_table
+from mastwatch.compute.reports.evaporation import HOUR_INPUTS, hour_totals
 from mastwatch.engine.break_history import break_history, roughness_record
 from mastwatch.engine.station import StationMonitor
 
@@ -26,17 +28,21 @@ def table_schema(station: Station, table: Table, names: Sequence[str] | None = N
         if raw and table is Table.SAMPLES
         else schema(station, table)
     )
-    whole = {"station": pl.String(), **own}
+    return _chosen({"station": pl.String(), **own}, table, names)
+
+
+def joint_schema(
+    stations: Sequence[Station], table: Table, names: Sequence[str] | None = None, *, raw: bool = False
+) -> pl.Schema:
+    """Return the columns of a table that holds all these stations."""
+    whole = {name: dtype for station in stations for name, dtype in table_schema(station, table, raw=raw).items()}
+    return _chosen(whole, table, names)
+
+
+def _chosen(whole: Mapping[str, Any], table: Table, names: Sequence[str] | None) -> pl.Schema:
     for name in set(names or ()) - whole.keys():
         raise MastwatchError(f"The {table} table has no column {name[:64]!r}. {suggestion(name[:64], whole)}")
     return pl.Schema({name: whole[name] for name in names or whole})
-
-
-def joint_schema(stations: Sequence[Station], table: Table, *, raw: bool = False) -> pl.Schema:
-    """Return the columns of a table that holds all these stations."""
-    return pl.Schema(
-        {name: dtype for station in stations for name, dtype in table_schema(station, table, raw=raw).items()}
-    )
 
 
 def read_table(
@@ -53,14 +59,6 @@ def events_in(monitor: StationMonitor, period: Period) -> list[Event]:
     return [event for event in events if event.started <= period.end and (event.cleared or ALWAYS.end) > period.start]
 
 
-def totals(monitor: StationMonitor, period: Period, span: CalendarUnit) -> pl.DataFrame:
-    """A period that begins within a dekad or month gets the whole of it."""
-    station, days = monitor.station, monitor.results.read(Table.DAYS, period.widened(62 * DAY, 31 * DAY))
-    first, last = (station.timeline.day(instant) for instant in (period.start + 1, period.end))
-    rows = period_totals(station, days, span)
-    return rows.filter(pl.col("end").to_physical() >= first, pl.col("start").to_physical() <= last)
-
-
 def _frames(
     monitor: StationMonitor, table: Table, period: Period, names: list[str], raw: bool
 ) -> Iterator[pl.DataFrame]:
@@ -75,13 +73,8 @@ def _frames(
             if extent := period & monitor.extent.period:
                 windows = results.read(Table.WINDOWS, station.timeline_of(HOUR).whole_windows(extent), HOUR_INPUTS)
                 yield period.select(hour_totals(station, windows))
-        case Table.DEKADS:
-            yield totals(monitor, period, "dekad")
-        case Table.MONTHS:
-            months = totals(monitor, period, "month")
-            if any(column.name in names for column in MONTHLY_WIND):
-                months = months.join(break_history(monitor).wind("month"), "start", "left", maintain_order="left")
-            yield months
+        case Table.DAYS | Table.DEKADS | Table.MONTHS | Table.YEARS:
+            yield calendar_table(results, table, period, monitor.extent.period, names, lambda: break_history(monitor))
         case Table.BREAKS:
             yield period.select(break_history(monitor).table())
         case Table.ROUGHNESS:
@@ -90,8 +83,6 @@ def _frames(
             yield event_table(station.id, events_in(monitor, period))
         case Table.DRIFT:
             yield results.read(table, period).with_columns(pl.col("blamed").list.join(" "))
-        case _:
-            yield results.read(table, period)
 
 
 def _samples(monitor: StationMonitor, period: Period, raw: bool) -> Iterator[pl.DataFrame]:

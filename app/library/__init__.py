@@ -2,7 +2,8 @@
 
 from mastwatch.compute.errors import MastwatchError
 from mastwatch.compute.model.station import Station
-from mastwatch.library.analysis import Results, analyse, load_station
+from mastwatch.library.analysis import analyse, load_station
+from mastwatch.library.results import Results
 from mastwatch.library.site import Site, connect
 
 __all__ = ["MastwatchError", "Results", "Site", "Station", "analyse", "connect", "load_station"]

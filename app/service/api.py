@@ -87,6 +87,10 @@ def _reading(monitor: Monitor) -> APIRouter:
         """The open events of all stations that need a visit, the most urgent first."""
         return visits(monitor.describe_all(), to_datetime(now()))
 
+    @router.get("/station-settings", include_in_schema=False)
+    def station_settings() -> list[dict[str, JsonValue]]:
+        return [station.configured.settings for station in monitor.stations.values()]
+
     @router.get("/daily-values", include_in_schema=False)
     def revisions() -> dict[str, int]:
         return {name: revision for name, revision in monitor.network.revisions().items() if name in monitor.stations}

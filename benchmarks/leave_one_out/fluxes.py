@@ -17,7 +17,7 @@ from benchmarks.markdown import print_table
 from mastwatch.compute.arrays import quiet
 from mastwatch.compute.estimates.fluxes import estimate_fluxes
 from mastwatch.compute.estimates.learned_roughness import learn_roughness
-from mastwatch.compute.reports.verification import FLUXES
+from mastwatch.compute.model.variables import FLUXES
 from mastwatch.compute.scores import NORMAL_90
 from tests.support.flux_sites import SITES, FluxErrors, configurations, errors_of_table, flux_errors
 from tests.support.records import ALL_RECORDS, DATA, analysed_as

@@ -9,7 +9,7 @@ from importlib.metadata import version
 from pathlib import Path
 
 from benchmarks.markdown import print_table
-from benchmarks.speed import history, kernels, late, month_end, neighbours, network, station, stream
+from benchmarks.speed import history, kernels, late, month_end, neighbours, network, sonic, station, stream
 
 PARTS = {
     "stream": stream.stream,
@@ -20,6 +20,7 @@ PARTS = {
     "neighbours": neighbours.neighbours,
     "month": month_end.month_end,
     "station": station.station,
+    "sonic": sonic.sonic,
     "history": history.history,
     "year": history.year,
     "release": history.against_release,

@@ -9,9 +9,9 @@ import polars as pl
 from mastwatch.compute.aggregate.samples import rescaled
 from mastwatch.compute.arrays import BoolArray, FloatArray, IntArray, quiet
 from mastwatch.compute.frames import Values, to_frame
-from mastwatch.compute.model.columns import measure_names
 from mastwatch.compute.model.flags import SampleCheck
 from mastwatch.compute.model.sensor import Sensor
+from mastwatch.compute.model.sensor_columns import measure_names
 from mastwatch.compute.model.station import Station
 from mastwatch.compute.model.timeline import instants
 
@@ -47,8 +47,18 @@ def corrected(
     return parts, touched
 
 
-def _measures(sensor: Sensor, statistics: pl.DataFrame) -> dict[str, FloatArray]:
-    return {name: statistics[f"{sensor.id}_{name}"].to_numpy() for name in measure_names(sensor)}
+def _corrected_measures(
+    station: Station, sensor: Sensor, statistics: pl.DataFrame, *, backwards: bool = False
+) -> tuple[dict[str, FloatArray], BoolArray]:
+    """Do as `corrected` to a sensor's window statistics. A covariance also takes the vertical wind's corrections."""
+    ends = instants(statistics)
+    measures = {name: statistics[f"{sensor.id}_{name}"].to_numpy() for name in measure_names(sensor)}
+    measures, touched = corrected(station, sensor, ends, measures, backwards=backwards)
+    for sonic in station.layout.sonics_beside(sensor):
+        products = {name: measures[name] for name in ("covariance", "error")}
+        products, by_sonic = corrected(station, sonic, ends, products, backwards=backwards)
+        measures, touched = measures | products, touched | by_sonic
+    return measures, touched
 
 
 def _with_fields(sensor: Sensor, statistics: pl.DataFrame, fields: Mapping[str, Values]) -> pl.DataFrame:
@@ -60,7 +70,7 @@ def amended(station: Station, statistics: pl.DataFrame) -> pl.DataFrame:
     ends = instants(statistics)
     for sensor in station.sensors.values():
         count, check = (statistics[f"{sensor.id}_{name}"].to_numpy() for name in ("count", "check"))
-        measures, touched = corrected(station, sensor, ends, _measures(sensor, statistics))
+        measures, touched = _corrected_measures(station, sensor, statistics)
         has_readings = count > 0
         left_out, idle = excluded(station, sensor, ends, station.window) & has_readings, ~sensor.dates.holds(ends)
         if not (touched | left_out | idle).any():
@@ -80,7 +90,7 @@ def amended(station: Station, statistics: pl.DataFrame) -> pl.DataFrame:
 def uncorrected(station: Station, statistics: pl.DataFrame) -> pl.DataFrame:
     """Stored `statistics`, with the corrections taken out again. What was excluded cannot be brought back."""
     for sensor in station.sensors.values():
-        measures, _ = corrected(station, sensor, instants(statistics), _measures(sensor, statistics), backwards=True)
+        measures, _ = _corrected_measures(station, sensor, statistics, backwards=True)
         check = statistics[f"{sensor.id}_check"] & ~SampleCheck.CORRECTED.value
         statistics = _with_fields(sensor, statistics, {**measures, "check": check})
     return statistics

@@ -13,13 +13,16 @@ import polars as pl
 
 from mastwatch.compute import air
 from mastwatch.compute.arrays import FloatArray, IntArray, finite, first_known, quiet
-from mastwatch.compute.model.sensor import Part, Sensor
+from mastwatch.compute.model.sensor import COMPONENTS, Part, Sensor
 from mastwatch.compute.model.station import Station
 from mastwatch.compute.model.timeline import SECOND, TIME, Period, instants, time_series
 from mastwatch.compute.model.variables import Quantity, Unit
 
 NO_SAMPLES = pl.DataFrame(schema={"time": TIME})
 _STANDARD = Unit()
+_WITHOUT_ITS_UNIT = (Part.DIAGNOSTIC, "nonstationarity", "lag")
+_WITHOUT_OFFSET = (Part.STD, *COMPONENTS, "covariance", "error", "sigmaw")
+"""The parts of a sample, and the statistics of a window, that a calibration leaves alone, and that it only scales."""
 _SEA_LEVEL, _HIGHEST_HIGH = (970, 1050), 35
 """The usual pressures there [hPa], and how far a lasting high is above the standard atmosphere."""
 
@@ -100,7 +103,7 @@ def calibrate(station: Station, sensor: Sensor, samples: Samples, interval: int)
 def _calibrate_stage(station: Station, sensor: Sensor, samples: Samples, interval: int) -> dict[Part, FloatArray]:
     parts = {part: _readings(station, sensor, samples, part) for part in sensor.fields}
     if sensor.components:
-        east, north = parts.pop(Part.EAST), parts.pop(Part.NORTH)
+        east, north = (parts[part] if sensor.is_sonic else parts.pop(part) for part in (Part.EAST, Part.NORTH))
         if sensor.quantity is Quantity.WIND_SPEED:
             parts[Part.VALUE] = np.hypot(east, north)
         else:
@@ -108,7 +111,7 @@ def _calibrate_stage(station: Station, sensor: Sensor, samples: Samples, interva
             parts[Part.VALUE] = np.where(blowing, np.degrees(np.arctan2(-east, -north)) % 360, np.nan)
     if not sensor.changes and (sensor.scale, sensor.offset, sensor.unit_name) == (1, 0, sensor.variable.unit):
         return parts
-    unit, seconds = sensor.variable.units[sensor.unit_name], interval / SECOND
+    unit, seconds = sensor.variable.units[sensor.unit_name], station.interval_of(sensor, interval) / SECOND
     return {
         part: rescaled(sensor, part, readings, sensor.scale, sensor.offset, unit, seconds)
         for part, readings in parts.items()
@@ -125,7 +128,9 @@ def rescaled(
     seconds: float = 1,
 ) -> FloatArray:
     """`readings` times `scale` plus `offset`, and then brought from `unit` to the standard one."""
-    if part == Part.STD:
+    if part in _WITHOUT_ITS_UNIT:
+        return readings
+    if part in _WITHOUT_OFFSET:
         return finite(readings * scale * unit.gain(seconds))
     # Rounding clears the dust of the arithmetic, so that 23 tenths are 2.3.
     values = finite(np.round(unit.to_standard(readings * scale + offset, seconds), 10))
@@ -156,7 +161,7 @@ def unit_advice(station: Station, frame: pl.DataFrame, interval: int) -> dict[st
             if is_reduced_to_sea_level(pressure, station.elevation):
                 advice[sensor.id] = (
                     f"The values of {sensor.id} are too high for an elevation of {station.elevation:g} m, and look "
-                    'reduced to sea level. If so, set quantity = "sea_level_pressure" and run `mastwatch reprocess`.'
+                    'reduced to sea level. If so, set quantity = "sea_level_pressure".'
                 )
         if _plausible(station, sensor, samples, interval):
             continue
@@ -166,7 +171,7 @@ def unit_advice(station: Station, frame: pl.DataFrame, interval: int) -> dict[st
             spelled = "kelvin" if likely[0] == "K" else likely[0]
             advice[sensor.id] = (
                 f"The values of {sensor.id} are not believable in {sensor.unit_name}, and look like "
-                f'{spelled}. If so, set unit = "{likely[0]}" on that sensor and run `mastwatch reprocess`.'
+                f'{spelled}. If so, set unit = "{likely[0]}" on that sensor.'
             )
     return advice
 
@@ -179,7 +184,8 @@ def is_reduced_to_sea_level(pressure: FloatArray, elevation: float) -> bool:
 
 
 def _plausible(station: Station, sensor: Sensor, samples: Samples, interval: int) -> bool:
-    values = next(iter(calibrate(station, sensor, samples, interval).values()))
+    parts = calibrate(station, sensor, samples, interval)
+    values = parts.get(Part.VALUE, next(iter(parts.values())))
     values = values[~np.isnan(values)]
     if not len(values):
         return True

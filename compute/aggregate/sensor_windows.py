@@ -10,19 +10,26 @@ from numpy.typing import NDArray
 
 from mastwatch.compute.arrays import BoolArray, IntArray
 from mastwatch.compute.frames import to_frame
-from mastwatch.compute.model.columns import sensor_columns
 from mastwatch.compute.model.flags import Fault, SampleCheck, flags_from_text, qartod_flags
+from mastwatch.compute.model.sensor_columns import sensor_columns
 from mastwatch.compute.model.station import Station
 from mastwatch.compute.model.timeline import Period, instants, time_series
 
+EDDY_FIELDS = ("covariance", "error", "nonstationarity", "sigmaw", "lag")
+"""The fields that only a station with a sonic has."""
 ABSENT: dict[str, float] = {
-    **dict.fromkeys(("mean", "std", "min", "max", "gust"), np.nan),
+    **dict.fromkeys(("mean", "std", "min", "max", "gust", *EDDY_FIELDS), np.nan),
     "count": 0,
     "check": SampleCheck.COMPLETENESS.value,
     "fault": Fault.NONE.value,
 }
 """Every field, with its value for a sensor that has no readings in a window."""
 _MADE_FROM = {"flag": ("check", "fault"), "sum": ("mean", "count", "fault")}
+
+
+def fields_of(station: Station) -> list[str]:
+    has_covariances = any(sensor.has_covariance for sensor in station.sensors.values())
+    return [name for name in ABSENT if has_covariances or name not in EDDY_FIELDS]
 
 
 def fields_behind(statistic: str) -> tuple[str, ...]:
@@ -38,12 +45,12 @@ class SensorWindows:
     """Each is by sensor, in the configured order, and by window."""
 
     @classmethod
-    def blank(cls, times: IntArray, sensors: int, fields: Sequence[str] = tuple(ABSENT)) -> Self:
+    def blank(cls, times: IntArray, sensors: int, fields: Sequence[str]) -> Self:
         return cls(times, {name: np.full((sensors, len(times)), ABSENT[name]) for name in fields})
 
     @classmethod
     def none(cls, station: Station) -> Self:
-        return cls.blank(np.empty(0, np.int64), len(station.sensors))
+        return cls.blank(np.empty(0, np.int64), len(station.sensors), fields_of(station))
 
     @classmethod
     def from_table(cls, station: Station, table: pl.DataFrame, *, every_field: bool = False) -> Self:
@@ -53,7 +60,7 @@ class SensorWindows:
         windows = cls.blank(
             instants(table),
             len(station.sensors),
-            list(ABSENT if every_field else {field for _, field in present.values()}),
+            fields_of(station) if every_field else list({field for _, field in present.values()}),
         )
         for name, (slot, field) in present.items():
             windows.fields[field][slot] = table[name].fill_null(ABSENT[field]).to_numpy()

@@ -1,7 +1,7 @@
 """Window statistics: the one step that reads samples. All else is derived from its result."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -9,16 +9,17 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from mastwatch.compute.aggregate import checks
 from mastwatch.compute.aggregate.amendments import corrected, excluded
+from mastwatch.compute.aggregate.eddy import window_covariances
 from mastwatch.compute.aggregate.samples import Samples, calibrate
-from mastwatch.compute.aggregate.sensor_windows import SensorWindows
+from mastwatch.compute.aggregate.sensor_windows import SensorWindows, fields_of
+from mastwatch.compute.aggregate.valid_samples import IDLE, ValidSamples, check_samples
 from mastwatch.compute.arrays import BoolArray, FloatArray, IntArray, finite, first_known, quiet
-from mastwatch.compute.model.columns import statistics_names
 from mastwatch.compute.model.flags import SampleCheck
 from mastwatch.compute.model.groups import Groups, in_batches
 from mastwatch.compute.model.layout import Layout
 from mastwatch.compute.model.sensor import Part, Sensor
+from mastwatch.compute.model.sensor_columns import statistics_names
 from mastwatch.compute.model.station import Station
 from mastwatch.compute.model.timeline import SECOND
 from mastwatch.compute.model.variables import Quantity
@@ -31,12 +32,8 @@ _FEWEST_FOR_SPREAD = 10
 _SLOWEST_SPOT_INTERVAL = 10 * SECOND
 """Up to this interval, records are spot samples, and each sensor may keep a pace of its own."""
 _FEWEST_FOR_PACE = 5
-_COARSEST_ROUNDING = 0.5
-"""The rounding error of a gust that is logged in whole m/s."""
 _SAMPLES_PER_BATCH = 100_000
 """Few enough for the arrays to stay in the processor's cache."""
-_IDLE = SampleCheck(0)
-"""No check is failed by a sample that is missing or outside its sensor's dates."""
 _HUNDREDTHS = np.arange(36_001) / 100
 _SINES, _COSINES = np.sin(np.radians(_HUNDREDTHS)), np.cos(np.radians(_HUNDREDTHS))
 
@@ -49,37 +46,6 @@ class SampleSeries(NamedTuple):
     interval: int
     end: int | None = None
     """If it is given, all the samples form the one window that ends then."""
-
-
-@dataclass(frozen=True)
-class _Passed:
-    """A sensor's samples that passed their checks, by window."""
-
-    times: IntArray
-    parts: dict[Part, FloatArray]
-    windows: Groups
-    failed: IntArray
-    """The `SampleCheck`s that some sample of each window failed."""
-
-    def flagging(self, check: SampleCheck, failing: BoolArray) -> "_Passed":
-        return (
-            replace(self, failed=self.failed | check.value * (self.windows.count(failing) > 0))
-            if failing.any()
-            else self
-        )
-
-    def without(self, check: SampleCheck, failing: BoolArray) -> "_Passed":
-        if not failing.any():
-            return self
-        kept = ~failing
-        parts = {part: values[kept] for part, values in self.parts.items()}
-        return _Passed(self.times[kept], parts, self.windows.keeping(kept), self.flagging(check, failing).failed)
-
-    def with_possible_gusts(self, slack: float) -> "_Passed":
-        """Drop a gust that is below its mean, and keep the mean. The two may be rounded differently."""
-        below = self.parts[Part.MAX] + max(slack, _COARSEST_ROUNDING) < self.parts[Part.VALUE]
-        parts = self.parts | {Part.MAX: np.where(below, np.nan, self.parts[Part.MAX])}
-        return replace(self.flagging(SampleCheck.CONSISTENCY, below), parts=parts)
 
 
 class _Stretch(NamedTuple):
@@ -135,22 +101,28 @@ def _aggregate_batch(stretches: Sequence[_Stretch], interval: int) -> list[Senso
     for slot, sensor in enumerate(layout.sensors):
         parts, amendments = zip(*(_amended(stretch, slot, interval) for stretch in stretches), strict=True)
         marks = {
-            check: np.zeros(len(times), dtype=bool) for check in (_IDLE, SampleCheck.CORRECTED, SampleCheck.EXCLUDED)
+            check: np.zeros(len(times), dtype=bool) for check in (IDLE, SampleCheck.CORRECTED, SampleCheck.EXCLUDED)
         }
         for number, own in enumerate(amendments):
             for check, rows in own.items():
                 marks[check][by_stretch.rows(number)] = rows
         values = {part: _joined([own[part] for own in parts]) for part in parts[0]}
-        passed[sensor.id] = _check(sensor, _Passed(times, values, windows, np.zeros_like(windows.sizes)), marks)
-    # Most sensors have lost no sample, and share their times.
-    by_times = {id(own.times): own for own in passed.values()}
-    paces = {key: _pace_and_coverage(own, interval) for key, own in by_times.items()}
-    result = SensorWindows.blank(windows.first(ends), len(layout.sensors))
+        passed[sensor.id] = check_samples(
+            sensor, ValidSamples(times, values, windows, np.zeros_like(windows.sizes)), marks
+        )
+    result = SensorWindows.blank(windows.first(ends), len(layout.sensors), fields_of(station))
+    paces: dict[object, tuple[FloatArray, FloatArray]] = {}
     for slot, sensor in enumerate(layout.sensors):
-        for name, summary in _summarise(
-            station, layout, sensor, passed, interval, *paces[id(passed[sensor.id].times)]
-        ).items():
+        own, own_interval = passed[sensor.id], station.interval_of(sensor, interval)
+        # Most sensors have lost no sample, and share their times.
+        if (key := (id(own.times), own_interval)) not in paces:
+            paces[key] = _pace_and_coverage(own, own_interval)
+        for name, summary in _summarise(station, layout, sensor, passed, own_interval, *paces[key]).items():
             result.fields[name][slot] = summary
+        if sensor.is_sonic:
+            for name, scalar, summary in window_covariances(layout, sensor, passed, paces[key][0], station.window):
+                stored = result.fields[name][layout.slots[scalar]]  # An earlier sonic may have served some windows.
+                stored[:] = first_known(stored, summary)
     return [result[first:stop] for first, stop in pairwise(np.searchsorted(windows.edges, by_stretch.edges).tolist())]
 
 
@@ -162,42 +134,18 @@ def _amended(
     sensor = stretch.layout.sensors[slot]
     parts, marks = calibrate(station, sensor, stretch.samples, interval), {}
     if sensor.since or sensor.until:
-        marks[_IDLE] = ~sensor.dates.holds(times)
+        marks[IDLE] = ~sensor.dates.holds(times)
     if station.history.amendments:
         parts, marks[SampleCheck.CORRECTED] = corrected(station, sensor, times, parts)
-        marks[SampleCheck.EXCLUDED] = excluded(station, sensor, times, interval)
+        marks[SampleCheck.EXCLUDED] = excluded(station, sensor, times, station.interval_of(sensor, interval))
     return parts, marks
-
-
-def _check(sensor: Sensor, passed: _Passed, marks: dict[SampleCheck, BoolArray]) -> _Passed:
-    parts = passed.parts
-    main = [Part.VALUE] if Part.VALUE in parts else [Part.MIN, Part.MAX]
-    for part in parts.keys() - main:
-        limits = (0, sensor.limits[1] - sensor.limits[0]) if part is Part.STD else sensor.limits
-        parts[part] = np.where(checks.out_of_range(parts[part], limits), np.nan, parts[part])
-    missing = np.logical_and.reduce([np.isnan(parts[part]) for part in main]) | marks[_IDLE]
-    for check in (SampleCheck.CORRECTED, SampleCheck.EXCLUDED):
-        passed = passed.flagging(check, marks[check] & ~missing)
-    passed = passed.without(_IDLE, missing | marks[SampleCheck.EXCLUDED])
-    outside = [checks.out_of_range(passed.parts[part], sensor.limits) for part in main]
-    passed = passed.without(SampleCheck.RANGE, np.logical_or.reduce(outside))
-    if Part.MIN in parts and Part.MAX in parts and sensor.quantity is not Quantity.WIND_DIRECTION:
-        passed = passed.without(SampleCheck.CONSISTENCY, passed.parts[Part.MIN] > passed.parts[Part.MAX])
-    if Part.VALUE in parts and Part.MAX in parts and sensor.quantity is Quantity.WIND_SPEED:
-        passed = passed.with_possible_gusts(sensor.uncertainty)
-    if (limit := sensor.spike_limit) and Part.VALUE in parts:
-        spikes = checks.spikes(passed.times, passed.parts[Part.VALUE], limit, passed.windows)
-        passed = passed.without(SampleCheck.SPIKE, spikes)
-        steps = checks.steps(passed.times, passed.parts[Part.VALUE], 2 * limit, passed.windows)
-        passed = passed.without(SampleCheck.STEP, steps)
-    return passed
 
 
 def _summarise(
     station: Station,
     layout: Layout,
     sensor: Sensor,
-    passed: dict[str, _Passed],
+    passed: dict[str, ValidSamples],
     interval: int,
     pace: FloatArray,
     covered: FloatArray,
@@ -221,7 +169,7 @@ def _summarise(
     }
 
 
-def _pace_and_coverage(own: _Passed, interval: int) -> tuple[FloatArray, FloatArray]:
+def _pace_and_coverage(own: ValidSamples, interval: int) -> tuple[FloatArray, FloatArray]:
     """Return each window's usual step between samples, and the time that its samples cover."""
     sizes, edges = own.windows.sizes, own.windows.edges
     pace, covered = np.full(len(sizes), float(interval)), sizes.astype(np.float64) * interval
@@ -252,7 +200,7 @@ def scalar_statistics(parts: dict[Part, FloatArray], windows: Groups) -> dict[st
     return {"mean": mean, "std": np.sqrt(variance), "min": windows.min(low), "max": windows.max(high)}
 
 
-def _gusts(own: _Passed, pace: FloatArray) -> FloatArray:
+def _gusts(own: ValidSamples, pace: FloatArray) -> FloatArray:
     """Return the largest running mean over three seconds that spans no gap and stays within its window."""
     gusts = np.full(len(pace), np.nan)
     if Part.VALUE not in own.parts:
@@ -274,7 +222,7 @@ def _gusts(own: _Passed, pace: FloatArray) -> FloatArray:
     return gusts
 
 
-def _speeds_beside(layout: Layout, vane: Sensor, passed: dict[str, _Passed]) -> FloatArray:
+def _speeds_beside(layout: Layout, vane: Sensor, passed: dict[str, ValidSamples]) -> FloatArray:
     """Return the speed at each of a vane's samples, from the nearest anemometer that has any in that window."""
     own = passed[vane.id]
     speeds = np.full(len(own.times), np.nan)
@@ -285,7 +233,7 @@ def _speeds_beside(layout: Layout, vane: Sensor, passed: dict[str, _Passed]) -> 
     return speeds
 
 
-def _nearest_in_time(vane: _Passed, anemometer: _Passed) -> FloatArray:
+def _nearest_in_time(vane: ValidSamples, anemometer: ValidSamples) -> FloatArray:
     speeds = anemometer.parts.get(Part.VALUE)
     if speeds is None or not len(speeds):
         return np.full(len(vane.times), np.nan)

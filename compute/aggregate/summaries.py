@@ -8,19 +8,21 @@ from collections.abc import Iterable
 import numpy as np
 import polars as pl
 
-from mastwatch.compute.aggregate.sensor_windows import SensorWindows
+from mastwatch.compute.aggregate.sensor_windows import EDDY_FIELDS, SensorWindows
 from mastwatch.compute.aggregate.statistics import ENOUGH, direction_statistics, scalar_statistics, window_statistics
 from mastwatch.compute.arrays import quiet
 from mastwatch.compute.frames import Columns, to_frame
-from mastwatch.compute.model.columns import measure_names, statistics_names, storage_key
+from mastwatch.compute.model.columns import storage_key
 from mastwatch.compute.model.flags import SampleCheck
 from mastwatch.compute.model.groups import Groups
 from mastwatch.compute.model.sensor import Part
+from mastwatch.compute.model.sensor_columns import measure_names, statistics_names
 from mastwatch.compute.model.station import History, Station
 from mastwatch.compute.model.timeline import instants, time_series
 from mastwatch.compute.model.variables import Quantity
 
-_PARTS = ("mean", "std", "min", "max", "gust", "count", "check")
+_PARTS = ("mean", "std", "min", "max", "gust", *EDDY_FIELDS, "count", "check")
+_PART_OF_STATISTIC = {"mean": Part.VALUE, "std": Part.STD, "min": Part.MIN, "max": Part.MAX}
 _INCOMPLETE = SampleCheck.COMPLETENESS.value
 
 
@@ -118,9 +120,7 @@ def pooled(station: Station, statistics: pl.DataFrame, window: int) -> pl.DataFr
     for sensor in station.sensors.values():
         whole = statistics[f"{sensor.id}_check"].to_numpy() & _INCOMPLETE == 0
         known = {name: statistics[f"{sensor.id}_{name}"].to_numpy()[whole] for name in measure_names(sensor)}
-        parts = {
-            Part.VALUE if name == "mean" else Part(name): values for name, values in known.items() if name != "gust"
-        }
+        parts = {part: known[name] for name, part in _PART_OF_STATISTIC.items() if name in known}
         groups = windows.keeping(whole)
         if sensor.quantity is Quantity.WIND_DIRECTION:
             measures = direction_statistics(parts, groups, np.False_)
@@ -128,6 +128,7 @@ def pooled(station: Station, statistics: pl.DataFrame, window: int) -> pl.DataFr
             measures = scalar_statistics(parts, groups)
         if "gust" in known:
             measures["gust"] = groups.max(known["gust"])
+        measures |= {name: groups.mean(known[name]) for name in EDDY_FIELDS if name in known}
         enough = groups.sizes * window >= ENOUGH * station.window - 1
         columns |= {f"{sensor.id}_{name}": np.where(enough, values, np.nan) for name, values in measures.items()}
         columns[f"{sensor.id}_count"] = windows.reduce(np.add, instants(statistics, f"{sensor.id}_count")).astype(

@@ -222,6 +222,29 @@ RADIATION_SUM = DriftCheck(
     finding="{subject} now reads {size} against the sum of {others}.",
     remedy="Check the domes, the level and the calibration.",
 )
+SONIC_MOMENTUM = DriftCheck(
+    "sonic_momentum",
+    "The sonic against the wind profile",
+    "sonic_drift",
+    "%",
+    days=10,
+    least=15,
+    tolerance=70,
+    logarithmic=True,
+    correctable=False,
+    disqualifies=False,
+    finding="The sonic's u* now reads {size} against the wind profile's.",
+    remedy="Check the sonic's transducers, level and calibration, and the anemometers of the profile.",
+)
+SONIC_HEAT = replace(
+    SONIC_MOMENTUM,
+    name="sonic_heat",
+    title="The sonic against the temperature profile",
+    least=30,
+    tolerance=120,
+    finding="The sonic's heat flux now reads {size} against the temperature profile's.",
+    remedy="Check the sonic's transducers and calibration, and the thermometers' shields and fans.",
+)
 SOLAR_NOON = DriftCheck(
     "solar_noon",
     "The clock against the sun",

@@ -68,6 +68,7 @@ def comparisons(layout: Layout) -> dict[str, Comparison]:
         *_of_quantity(layout, checks.BAROMETER_OFFSET, checks.BAROMETER_OFFSET, Quantity.AIR_PRESSURE),
         *_of_anemometers(layout),
         *_of_radiometers(layout),
+        *_of_sonic(layout),
         *_against_physics(layout),
     ]
     main_thermometers = (pair for pair in found if pair.is_main and pair.check is checks.THERMOMETER_OFFSET)
@@ -117,6 +118,19 @@ def _of_anemometers(layout: Layout) -> Iterator[Comparison]:
             low, middle, high = (math.log(sensor.height or 1) for sensor in three)
             upwards = (middle - low) / (high - low)
             yield Comparison(checks.ANEMOMETER_BETWEEN, three, (upwards - 1, 1, -upwards))
+
+
+def _of_sonic(layout: Layout) -> Iterator[Comparison]:
+    """Compare the sonic's fluxes with the gradients that they should cause. A fault of either side moves them."""
+    if not (sonic := layout.sonic):
+        return
+    profiles = {checks.SONIC_MOMENTUM: Quantity.WIND_SPEED}
+    profiles |= {checks.SONIC_HEAT: Quantity.AIR_TEMPERATURE} if sonic.thermometer else {}
+    for check, quantity in profiles.items():
+        lower, upper = layout.outer_pair(quantity)
+        if lower and upper:
+            sensors = tuple({sensor.id: sensor for sensor in (sonic.anemometer, lower, upper)}.values())
+            yield Comparison(check, sensors, (1,) * len(sensors), is_main=True)
 
 
 def _against_physics(layout: Layout) -> Iterator[Comparison]:

@@ -8,7 +8,7 @@ import numpy as np
 from mastwatch.compute import air
 from mastwatch.compute.aggregate.checks import count_within
 from mastwatch.compute.arrays import BoolArray, FloatArray, first_known, positive, quiet, signed_angle
-from mastwatch.compute.drift import checks, single_sensor
+from mastwatch.compute.drift import checks, single_sensor, sonic
 from mastwatch.compute.drift.comparisons import Comparison, comparisons
 from mastwatch.compute.drift.detrending import by_direction, weather_effect
 from mastwatch.compute.drift.pooling import Daily, daily_mean, daily_quantile
@@ -99,6 +99,10 @@ class _Days:
                 return single_sensor.humidity_when_warm(batch, sky, batch.read(sensors[0]))
             case checks.BAROMETER_ELEVATION:
                 return single_sensor.pressure_at_sea_level(batch, sky, batch.read(sensors[0]))
+            case checks.SONIC_MOMENTUM:
+                return sonic.against_wind_profile(batch, sky)
+            case checks.SONIC_HEAT:
+                return sonic.against_temperature_profile(batch, sky)
             case checks.RADIATION_SUM:
                 return radiation_sum(batch, comparison)
             case _:

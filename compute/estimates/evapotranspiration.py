@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 import polars as pl
@@ -218,7 +219,7 @@ def _day_columns(batch: WindowBatch, sky: Sky, wind: ScreenWind, et0_of_windows:
         "solar_radiation": solar,
         "net_longwave_radiation": longwave,
     }
-    et0, rain = _et0_under(weather, solar), _daily_rain(batch)
+    et0, rain = et0_under(weather, solar), _daily_rain(batch)
     columns: Columns = {
         "date": pl.Series(batch.days).cast(pl.Date),
         **weather,
@@ -257,10 +258,13 @@ def evaporation_on_slope(
         aspect=slope.aspect,
         albedo=slope.albedo,
     )
-    return on_slope, _et0_under(weather, on_slope.solar)
+    return on_slope, et0_under(weather, on_slope.solar)
 
 
-def _et0_under(weather: Mapping[str, FloatArray], solar: FloatArray) -> FloatArray:
+def et0_under(
+    weather: Mapping[str, FloatArray], solar: FloatArray, reference: Literal["short", "tall"] = "short"
+) -> FloatArray:
+    """Return each day's reference evapotranspiration from columns of `days`, with this global radiation."""
     return penman.et0_from_net_radiation(
         radiation.net_radiation(solar, weather["net_longwave_radiation"]),
         temperature_min=weather["temperature_min"],
@@ -268,6 +272,7 @@ def _et0_under(weather: Mapping[str, FloatArray], solar: FloatArray) -> FloatArr
         vapour_pressure_kpa=weather["vapour_pressure"] / 10,
         wind=weather["wind_2m"],
         pressure_kpa=weather["pressure"] / 10,
+        reference=reference,
     )
 
 

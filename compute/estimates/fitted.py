@@ -29,6 +29,13 @@ HEAT_FLOOR = 4.0
 LATENT_FLOOR = 15.0
 """The least error of LE [W/m²]."""
 
+# Sums of the profile's fluxes. `python -m benchmarks.totals` chooses these two.
+
+LASTING_SHARE = 0.4
+"""The part of a window's error that is the same in all windows, as a share of its standard deviation."""
+DAILY_SHARE = 0.45
+"""The part that is the same in all windows of a day."""
+
 # Wind. A ridge penalty is about the hours of data that it takes for a term to be half believed.
 
 CORRECTION_PENALTY = 0.1

@@ -52,6 +52,8 @@ class Fluxes:
     friction_error: FloatArray
     heat_error: FloatArray
     latent: Estimate
+    is_measured: BoolArray
+    """Where u* and H are both measured, and so rest on no profile."""
 
     @property
     def mast(self) -> MastProfiles:
@@ -64,7 +66,12 @@ class Fluxes:
 
     def columns(self) -> Columns:
         layer, zeta, latent = self.layer, self.zeta, self.latent
-        solutions = {"": np.isnan(zeta), "one-level": ~self.has_gradient, "two-level": self.from_shear}
+        solutions = {
+            "measured": self.is_measured,
+            "": np.isnan(zeta),
+            "one-level": ~self.has_gradient,
+            "two-level": self.from_shear,
+        }
         latitude, inverse_length = self.mast.batch.setting("latitude"), layer.inverse_obukhov_length
         depth = surface_layer_depth(layer.friction_velocity, inverse_length=inverse_length, latitude=latitude)
         bowen_ratio = layer.sensible_heat_flux / latent.value
@@ -76,10 +83,10 @@ class Fluxes:
             "solution": np.select(list(solutions.values()), list(solutions), "anchored"),
             "levels": self.mast.in_words(),
             "friction_velocity": layer.friction_velocity,
-            "friction_velocity_uncertainty": where_known(zeta, NORMAL_90 * self.friction_error),
+            "friction_velocity_uncertainty": where_known(layer.friction_velocity, NORMAL_90 * self.friction_error),
             "temperature_scale": layer.temperature_scale,
             "sensible_heat_flux": layer.sensible_heat_flux,
-            "sensible_heat_flux_uncertainty": where_known(zeta, NORMAL_90 * self.heat_error),
+            "sensible_heat_flux_uncertainty": where_known(layer.sensible_heat_flux, NORMAL_90 * self.heat_error),
             "latent_heat_flux": latent.value,
             "latent_heat_flux_uncertainty": where_known(latent.value, NORMAL_90 * latent.error),
             "bowen_ratio": np.where(np.abs(bowen_ratio) <= _LARGEST_BOWEN_RATIO, bowen_ratio, np.nan),
@@ -137,7 +144,16 @@ def estimate_fluxes(solver: Solver, roughness: Roughness, learner: Learner) -> F
     layer = layer.where(~impossible & (mast.strongest_wind >= CALM), SurfaceLayer(*[solver.batch.unknown] * 4))
     latent = energy.estimate_latent_heat(solver, roughness, layer, heat_error, friction_error)
     return Fluxes(
-        solver, roughness, layer, readings.has_gradient, from_shear, impossible, friction_error, heat_error, latent
+        solver,
+        roughness,
+        layer,
+        readings.has_gradient,
+        from_shear,
+        impossible,
+        friction_error,
+        heat_error,
+        latent,
+        is_measured=np.zeros_like(impossible),
     )
 
 

@@ -31,8 +31,9 @@ _HALF_LIFE, _SHORT_HALF_LIFE = 15, 3
 """In days with wind from the sector. The first gives z0, and the second shows whether the surface is changing."""
 _FEWEST_WINDOWS, _FEWEST_HOURS = 6, 2
 """The near-neutral windows and hours that are needed before a sector's own z0 is used."""
-_METHOD_ERRORS = {Method.SIGMA: 0.1, Method.GUST: 0.15}
-"""Published values of σu/u* over flat land scatter by a tenth about 2.5. A gust adds the error of its peak factor."""
+_METHOD_ERRORS = {Method.SIGMA: 0.1, Method.GUST: 0.15, Method.EDDY: 0.05}
+"""Published values of σu/u* over flat land scatter by a tenth about 2.5. A gust adds the error of its peak factor.
+Sonics of different designs disagree on u* by up to a twentieth."""
 _GRASS = TERRAIN["open"]
 _CONFIGURED_ERROR = 0.2
 """At 3 m over a crop this is a factor of e in z0, which allows for a rough guess and for the season."""
@@ -105,13 +106,16 @@ class Roughness:
 
 @quiet
 def learn_roughness(mast: MastProfiles, of_window: dict[Method, FloatArray], state: ModelState) -> Roughness:
-    """Take z0 from σu, or else from the gusts or the profile, whichever is more certain. Methods are never averaged."""
+    """Take z0 from a measured u*, or else from σu, or else from the gusts or the profile, whichever is more certain.
+
+    Methods are never averaged.
+    """
     batch = mast.batch
     height, configured = batch.for_each_row(lambda member: reference_height(*member)), batch.surface("roughness")
     is_stated = batch.shared.states("roughness")
     drag = to_drag(configured, height)
     prior = _Drag(drag, np.full(len(batch), _CONFIGURED_ERROR) if is_stated else _ASSUMED_LOG_ERROR * drag)
-    earlier = {method: _earlier_drag(batch, method, of_window[method], height, state) for method in Method}
+    earlier = {method: _earlier_drag(batch, method, values, height, state) for method, values in of_window.items()}
     usable = {method: _Drag(possible(drag.value, height), drag.error) for method, drag in earlier.items()}
 
     # A per cent of calibration can move the profile's z0 tenfold, so it is weighed with the configured or assumed one.
@@ -120,6 +124,8 @@ def learn_roughness(mast: MastProfiles, of_window: dict[Method, FloatArray], sta
     gust, sigma = usable[Method.GUST], usable[Method.SIGMA]
     best = gust.where(np.isnan(best.value) | (gust.error < profile.error) & ~np.isnan(gust.value), best)
     best = best.where(np.isnan(sigma.value), sigma)
+    if eddy := usable.get(Method.EDDY):
+        best = best.where(np.isnan(eddy.value), eddy)
     measured = ~np.isnan(best.value)
     of_fetch = to_roughness(best.value, height)
 

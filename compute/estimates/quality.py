@@ -8,6 +8,7 @@ import polars as pl
 from mastwatch.compute.arrays import BoolArray, FloatArray, quiet
 from mastwatch.compute.estimates.fluxes import CALM, FREE_CONVECTION_ZETA, Fluxes
 from mastwatch.compute.estimates.gradient import Gradient
+from mastwatch.compute.estimates.measured_fluxes import ChosenFluxes
 from mastwatch.compute.frames import Columns
 from mastwatch.compute.model.flags import Reason
 from mastwatch.compute.observed.levels import MastProfiles, pick
@@ -32,11 +33,14 @@ Reasons = dict[Reason, BoolArray | bool]
 
 
 @quiet
-def assess(sky: Sky, gradient: Gradient, fluxes: Fluxes, alerted: BoolArray) -> Columns:
+def assess(sky: Sky, gradient: Gradient, fluxes: Fluxes, chosen: ChosenFluxes, alerted: BoolArray) -> Columns:
+    """Judge the profile's `fluxes`. Measured ones have passed tests of their own, and are good."""
     unusable, doubtful = _reasons_unusable(fluxes), _reasons_doubtful(sky, gradient, fluxes, alerted)
+    doubtful[Reason.EDDY_COVARIANCE_REJECTED] = chosen.is_rejected
     flags = np.zeros(len(alerted), dtype=np.int64)
     for reason, holds in (unusable | doubtful).items():
         flags |= reason.value * holds
+    flags[chosen.best.is_measured] = 0
     rank = np.select([flags & sum(unusable) > 0, flags > 0], [2, 1], 0)
     return {"quality": pl.Series([quality.value for quality in Quality])[rank], "quality_reason": flags}
 

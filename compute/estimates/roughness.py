@@ -42,16 +42,25 @@ class Method(StrEnum):
     PROFILE = "profile"
     SIGMA = "sigma"
     GUST = "gust"
+    EDDY = "eddy"
 
     @property
     def column(self) -> str:
         return f"roughness_{self}"
 
 
+MEAN_WIND_METHODS = (Method.PROFILE, Method.SIGMA, Method.GUST)
+
+
+def methods_of(station: Station) -> tuple[Method, ...]:
+    """Return the methods that a station's tables list. The eddy method is listed only where u* is measured."""
+    return tuple(Method) if station.uses_measured_fluxes else MEAN_WIND_METHODS
+
+
 def _reports(station: Station, anemometer: Sensor, method: Method) -> bool:
     """Return whether the anemometer's records give the σu or the gust that a method needs."""
     logged = anemometer.std_field if method is Method.SIGMA else anemometer.max_field
-    return station.interval <= GUST_DURATION or bool(logged)
+    return station.interval_of(anemometer) <= GUST_DURATION or bool(logged)
 
 
 def _level_for(station: Station, layout: Layout, method: Method) -> int:
@@ -70,6 +79,10 @@ def lacking(station: Station, layout: Layout, method: Method, anemometer: Sensor
     """Return what the station lacks for a method, or None. By default any anemometer near the surface will do."""
     if not (levels := layout.surface_levels(Quantity.WIND_SPEED)):
         return "needs an anemometer"
+    if method is Method.EDDY:
+        return (
+            None if station.uses_sonic or station.uses_supplied(Quantity.FRICTION_VELOCITY) else "needs a measured u*"
+        )
     if method is Method.PROFILE:
         return None if len(levels) > 1 else "needs anemometers at two heights"
     if station.window < 10 * MINUTE:
@@ -145,7 +158,7 @@ def window_roughness(
     Where the profile is `suspect` by a drift, the methods that no gain can move go on.
     """
     batch, found = mast.batch, {}
-    for method in Method:
+    for method in MEAN_WIND_METHODS:
         if lacking(batch.shared, batch.layout, method):
             found[method] = batch.unknown
             continue
@@ -157,6 +170,12 @@ def window_roughness(
             holds = usable & ~suspect & (lowest_height > _WINDOW_CLEARANCE * batch.surface("roughness"))
         found[method] = np.where(holds & (lowest_height > _WINDOW_CLEARANCE * roughness), roughness, np.nan)
     return found
+
+
+@quiet
+def plausible_roughness(roughness: FloatArray, wind: FloatArray, height: FloatArray) -> FloatArray:
+    """Return the z0 of the windows in which the wind was strong enough, and its anemometer clear of the obstacles."""
+    return np.where((wind > LEAST_WIND) & (height > _WINDOW_CLEARANCE * roughness), roughness, np.nan)
 
 
 def _roughness_by(method: Method, mast: MastProfiles, level: int, inverse_length: FloatArray) -> FloatArray:
@@ -172,7 +191,8 @@ def _roughness_by(method: Method, mast: MastProfiles, level: int, inverse_length
     if method is Method.SIGMA:
         return roughness_from_intensity(wind.statistic(batch, "std")[level] / speed, height=height)
     speed = _hourly_wind(batch, speed)
-    duration = wind.sensors[level][0].gust_duration if station.interval > GUST_DURATION else GUST_DURATION
+    anemometer = wind.sensors[level][0]
+    duration = anemometer.gust_duration if station.interval_of(anemometer) > GUST_DURATION else GUST_DURATION
     # Wieringa (1976): an hour's gust factor is 1.1 times that of ten minutes.
     longer = 1 + 0.1 * np.clip(np.log(station.window / (10 * MINUTE)) / np.log(6), 0, 1)
     gust_factor = wind.statistic(batch, "gust")[level] / speed / longer

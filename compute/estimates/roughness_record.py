@@ -15,6 +15,7 @@ from mastwatch.compute.estimates.roughness import (
     daily_sums,
     has_stability,
     lacking,
+    methods_of,
     possible,
     reference_height,
     strongest_hour,
@@ -56,8 +57,14 @@ def roughness_inputs(station: Station) -> list[str]:
         "time",
         *(f"{sensor.id}_{part}" for sensor in sensors for part in ("mean", "fault")),
         *(f"{sensor.id}_gust" for sensor in station.layout.find(Quantity.WIND_SPEED)),
-        *(method.column for method in Method),
+        *(method.column for method in methods_of(station)),
     ]
+
+
+def daily_wind(batch: WindowBatch) -> FloatArray:
+    """Return each day's mean wind, from the anemometer nearest to 10 m."""
+    speed = first_known(*(batch.read(own.nearest(10, Quantity.WIND_SPEED)) for own in reversed(batch.layouts)))
+    return np.where(batch.coverage(speed) >= _ENOUGH_OF_A_DAY, batch.by_day.mean(speed), np.nan)
 
 
 @dataclass(frozen=True)
@@ -84,21 +91,21 @@ class RoughnessRecord:
     days: IntArray
     sums: dict[Method, FloatArray]
     wind: FloatArray
-    """Each day's mean wind, from the anemometer nearest to 10 m."""
     windows: int
     resolution_changes: list[ResolutionChange]
 
     @classmethod
     def of(cls, station: Station, windows: pl.DataFrame) -> Self:
         batch = WindowBatch.of_record(station, windows)
-        informative = ~np.isnan(first_known(*(batch.column(method.column) for method in Method)))
+        of_window = {method: batch.column(method.column) for method in methods_of(station)}
+        informative = ~np.isnan(first_known(*of_window.values()))
         first_of_each_day = Groups.of(batch.day_of_window[informative]).first(batch.times[informative])[:FEWEST_DAYS]
         first = station.layout_at(int(first_of_each_day[-1])) if informative.any() else batch.layouts[-1]
         height = reference_height(station, first)
-        sums = {method: daily_sums(batch, method, to_drag(batch.column(method.column), height)) for method in Method}
-        speed = first_known(*(batch.read(own.nearest(10, Quantity.WIND_SPEED)) for own in reversed(batch.layouts)))
-        wind = np.where(batch.coverage(speed) >= _ENOUGH_OF_A_DAY, batch.by_day.mean(speed), np.nan)
-        return cls(station, first, batch.layouts, batch.days, sums, wind, len(batch), resolution_changes(batch))
+        sums = {method: daily_sums(batch, method, to_drag(values, height)) for method, values in of_window.items()}
+        return cls(
+            station, first, batch.layouts, batch.days, sums, daily_wind(batch), len(batch), resolution_changes(batch)
+        )
 
     def lacking(self, method: Method) -> str | None:
         """Return what the station lacks for a method that it could never use."""
@@ -169,9 +176,9 @@ class RoughnessRecord:
         if not len(self.days):
             return empty
         whole = np.full_like(self.days, self.days[0]), np.full_like(self.days, self.days[-1] + 1)
-        usable, frames = [method for method in Method if not self.lacking(method)], []
+        usable, frames = [method for method in self.sums if not self.lacking(method)], []
         for period, (first, following) in [("all", whole), *((span, bounds(self.days, span)) for span in spans)]:
-            by_method = {method: self.pool(method, first) for method in (Method if period == "all" else usable)}
+            by_method = {method: self.pool(method, first) for method in (self.sums if period == "all" else usable)}
             frames += [self._rows(period, method, by_method, first, following) for method in by_method]
         return pl.concat([empty, *(frame.select(empty.columns) for frame in frames)])
 

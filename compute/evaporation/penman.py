@@ -18,6 +18,8 @@ _AIR = {
     "pressure_kpa": units.KILOPASCALS,
 }
 """The units of the arguments that describe the air."""
+_DAILY_CONSTANTS = {"short": (900, 0.34), "tall": (1600, 0.38)}
+"""Cn and Cd of grass and of alfalfa, from table 1 of ASCE-EWRI (2005)."""
 
 
 def saturation_kpa(temperature: ArrayLike) -> FloatArray:
@@ -84,15 +86,17 @@ def et0_from_net_radiation(
     wind: ArrayLike,
     pressure_kpa: ArrayLike,
     soil_heat_flux: ArrayLike = 0.0,
+    reference: Literal["short", "tall"] = "short",
 ) -> FloatArray:
     """Return ET0 [mm/day] for a day whose net radiation is known (FAO-56 equation 6).
 
     Radiation and the soil heat flux are in MJ/m² per day, temperatures in °C, and the wind in m/s at 2 m.
+    With the `tall` reference the result is ASCE's ETr.
     """
     low, high = as_float_array(temperature_min), as_float_array(temperature_max)
     deficit = (saturation_kpa(low) + saturation_kpa(high)) / 2 - as_float_array(vapour_pressure_kpa)
     energy = as_float_array(net_radiation) - as_float_array(soil_heat_flux)
-    return _reference(energy, (low + high) / 2, deficit, wind, pressure_kpa, 900, 0.34)
+    return _reference(energy, (low + high) / 2, deficit, wind, pressure_kpa, *_DAILY_CONSTANTS[reference])
 
 
 def daily_net_longwave(
@@ -134,6 +138,7 @@ def daily_et0(
     pressure_kpa: ArrayLike | None = None,
     soil_heat_flux: ArrayLike = 0.0,
     clear_sky: Literal["simple", "full"] = "simple",
+    reference: Literal["short", "tall"] = "short",
 ) -> FloatArray:
     """Compute the reference evapotranspiration of a day, or of the mean day of a dekad or month.
 
@@ -159,6 +164,8 @@ def daily_et0(
         In MJ/m² per day. For a month, take it from `monthly_soil_heat_flux`.
     clear_sky : {"simple", "full"}
         FAO-56's clear-sky radiation, or ASCE's fuller model.
+    reference : {"short", "tall"}
+        Grass for ET0, or alfalfa for ASCE's ETr.
 
     Returns
     -------
@@ -194,6 +201,7 @@ def daily_et0(
         wind=wind,
         pressure_kpa=pressure,
         soil_heat_flux=soil_heat_flux,
+        reference=reference,
     )
 
 

@@ -24,6 +24,7 @@ KINDS = (
     "barometer_drift",
     "pyranometer_drift",
     "radiometer_drift",
+    "sonic_drift",
     *(variable.drift.kind for variable in VARIABLES.values() if variable.drift),
     "covered",
     *ROUGHNESS_KINDS,

@@ -69,7 +69,7 @@ def trends(record: RoughnessRecord, edges: Sequence[int]) -> pl.DataFrame:
     The `edges` are the first days of the homogeneous periods, so that no break counts as a trend.
     """
     rows, longest_period = [], np.diff([*record.days[:1], *edges, *record.days[-1:]]).max(initial=0)
-    for method in Method:
+    for method in record.sums:
         for sector, centre in enumerate(record.sectors):
             series = _drag_series(record, method, sector)
             if len(series.days) < 24 + len(edges) or min(np.ptp(series.days), longest_period) < TREND_YEARS * 365 - 30:
@@ -88,7 +88,7 @@ def seasonal_cycle(record: RoughnessRecord) -> pl.DataFrame:
     """z0 for each month of the year, by method and sector, from all the years together."""
     months = record.days.astype("datetime64[D]").astype("datetime64[M]").astype(np.int64) % 12 + 1
     frames = []
-    for method in Method:
+    for method in record.sums:
         drag = record.pool(method, months).drag if len(months) else np.empty((0, len(record.sectors)))
         columns = {
             "month": np.unique(months).repeat(len(record.sectors)),

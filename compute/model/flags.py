@@ -31,6 +31,7 @@ class SampleCheck(IntFlag):
     SPIKE = auto()
     STEP = auto()
     COMPLETENESS = auto()
+    DIAGNOSTIC = auto()
 
 
 class Fault(IntEnum):
@@ -74,6 +75,7 @@ class Reason(IntFlag):
     ROUGHNESS_METHODS_DISAGREE = auto()
     LARGE_UNCERTAINTY = auto()
     IMPLAUSIBLE_DOWNWARD_HEAT_FLUX = auto()
+    EDDY_COVARIANCE_REJECTED = auto()
 
 
 Coded = type[SampleCheck] | type[Fault] | type[Reason]

@@ -7,10 +7,11 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import pairwise
+from typing import NamedTuple
 
 from mastwatch.compute.model.sensor import Sensor
 from mastwatch.compute.model.timeline import ALWAYS, Period
-from mastwatch.compute.model.variables import Quantity
+from mastwatch.compute.model.variables import VAPOUR_DENSITY, Quantity
 
 Level = list[Sensor]
 """The sensors of one kind at one height or depth."""
@@ -21,9 +22,17 @@ layer of 500 m, which is usual in the neutral air of a moderate wind."""
 
 _OWN_TO_A_STATION = {
     *("id", "formerly", "topic", "field", "std_field", "min_field", "max_field", "components", "missing"),
-    *("unit", "scale", "offset", "changes", "since", "until", "boom"),
+    *("unit", "scale", "offset", "changes", "since", "until", "boom", "diagnostic_field"),
 }
 """The settings of a sensor that may differ between the stations of one batch."""
+
+
+class Sonic(NamedTuple):
+    """A three-axis anemometer, with the fast sensors that are nearer to it than to any other."""
+
+    anemometer: Sensor
+    thermometer: Sensor | None
+    analyser: Sensor | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +64,7 @@ class Layout:
                     sensor.model_dump_json(exclude=_OWN_TO_A_STATION),
                     sensor.id in self.idle,
                     sensor.boom is None,
+                    sensor.variable is VAPOUR_DENSITY,
                     sensor.position > self.surface_layer_top,
                     list(own),
                     fields.index(own),
@@ -72,6 +82,26 @@ class Layout:
         """Do as `find`, and include the sensors that only verify."""
         both = (*self.find(*quantities), *self.find(*quantities, role="check"))
         return sorted(both, key=lambda sensor: sensor.position)
+
+    def sonics_beside(self, sensor: Sensor) -> list[Sensor]:
+        """Return the three-axis anemometers that can give a sensor's covariance its vertical wind: the nearest ones."""
+        if sensor.is_sonic or not sensor.has_covariance:
+            return [sensor] if sensor.is_sonic else []
+        sonics = [other for other in self.sensors if other.is_sonic]
+        distances = [abs(sonic.position - (sensor.height or sonic.position)) for sonic in sonics]
+        return [sonic for sonic, distance in zip(sonics, distances, strict=True) if distance == min(distances)]
+
+    @cached_property
+    def sonic(self) -> Sonic | None:
+        """The sonic that gives the eddy-covariance fluxes: the first in service, unless it only verifies."""
+        in_service = [sensor for sensor in self.sensors if sensor.has_covariance and sensor.id not in self.idle]
+        in_service.sort(key=lambda sensor: sensor.role == "check")
+        if not (anemometer := next((sensor for sensor in in_service if sensor.is_sonic), None)):
+            return None
+        beside = {
+            sensor.quantity: sensor for sensor in reversed(in_service) if anemometer in self.sonics_beside(sensor)
+        }
+        return Sonic(anemometer, beside.get(Quantity.SONIC_TEMPERATURE), beside.get(Quantity.WATER_VAPOUR))
 
     def levels(self, *quantities: Quantity, with_checks: bool = False) -> list[Level]:
         """Return the levels from the lowest up."""

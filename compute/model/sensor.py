@@ -18,7 +18,7 @@ from mastwatch.compute.model.settings import (
     suggestion,
 )
 from mastwatch.compute.model.timeline import ALWAYS, HOUR, SECOND, Period, to_instant
-from mastwatch.compute.model.variables import VARIABLES, Quantity, Unit, Variable, find_unit
+from mastwatch.compute.model.variables import VAPOUR_DENSITY, VARIABLES, Quantity, Unit, Variable, find_unit
 
 
 class Part(StrEnum):
@@ -30,6 +30,11 @@ class Part(StrEnum):
     MAX = "max"
     EAST = "east"
     NORTH = "north"
+    UP = "up"
+    DIAGNOSTIC = "diagnostic"
+
+
+COMPONENTS = (Part.EAST, Part.NORTH, Part.UP)
 
 
 class SensorChange(Settings):
@@ -89,8 +94,21 @@ class Sensor(Settings):
     """The column with the logger's own minimum."""
     max_field: FieldName | None = None
     """The column with the logger's own maximum. For an anemometer this is taken as the gust."""
-    components: tuple[FieldName, FieldName] | None = None
-    """Columns with the wind towards the east and the north, in place of `field`."""
+    components: tuple[FieldName, ...] | None = Field(None, min_length=2, max_length=3)
+    """Columns with the wind towards the east and the north, in place of `field`. A third, for the vertical wind, makes
+    an anemometer a sonic for eddy covariance. For that its u and v may be along its own axes."""
+    diagnostic_field: FieldName | None = None
+    """The column with the instrument's own diagnostic value or quality flag."""
+    diagnostic_range: tuple[float, float] = (0, 0)
+    """The lowest and highest diagnostic value of a good sample."""
+    interval: Duration | None = None
+    """The time between its records, if that is longer than the station's."""
+    lag: float | None = Field(None, ge=-5, le=60)
+    """The seconds by which a gas analyser's signal usually follows the wind. Each window's lag is sought near it."""
+    response_time: float | None = Field(None, ge=0, le=5)
+    """A gas analyser's time constant [s], with its tube. By default 0.1 for a mixing ratio, and 0 for a density."""
+    separation: float = Field(0.15, ge=0, le=2)
+    """The distance [m] from a gas analyser or its inlet to the sonic's path."""
     topic: TopicFilter | None = None
     """An MQTT topic filter that carries its value alone, besides `mastwatch/<station>/<sensor>`."""
     scale: float = Field(1.0, gt=0)
@@ -138,14 +156,33 @@ class Sensor(Settings):
             raise ValueError("height and depth exclude each other. Remove one.")
         if self.components and self.quantity not in (Quantity.WIND_SPEED, Quantity.WIND_DIRECTION):
             raise ValueError("only wind_speed and wind_direction have components. Use field.")
+        if self.quantity is Quantity.WATER_VAPOUR:
+            self._check_vapour_units()
         if self.components and self.field:
             raise ValueError("field and components exclude each other. Remove one.")
         if self.range and self.range[0] >= self.range[1]:
             raise ValueError("range is not increasing. Write it as [lowest, highest].")
         return self
 
+    def _check_vapour_units(self) -> None:
+        if not self.unit:
+            raise ValueError('water_vapour needs a unit, such as "mmol/mol" or "g/m3". The fluxes depend on which.')
+        if len({then.variable.unit for _, then in self.stages}) > 1:
+            raise ValueError("a mixing ratio cannot change into a density, or back. Add a second sensor instead.")
+
+    @property
+    def is_sonic(self) -> bool:
+        """Whether it is an anemometer with three axes."""
+        return self.quantity is Quantity.WIND_SPEED and len(self.components or ()) == len(COMPONENTS)
+
+    @property
+    def has_covariance(self) -> bool:
+        return self.is_sonic or self.quantity in (Quantity.SONIC_TEMPERATURE, Quantity.WATER_VAPOUR)
+
     @property
     def variable(self) -> Variable:
+        if self.quantity is Quantity.WATER_VAPOUR and find_unit(self.quantity, self.unit or "") in VAPOUR_DENSITY.units:
+            return VAPOUR_DENSITY
         if self.quantity is Quantity.OTHER and self.unit:
             return replace(VARIABLES[self.quantity], unit=self.unit, units={self.unit: Unit()})
         return VARIABLES[self.quantity]
@@ -175,14 +212,13 @@ class Sensor(Settings):
     def fields(self) -> dict[Part, str]:
         """The column or key of each part that this sensor reports."""
         extremes_only = self.min_field and self.max_field and not self.field
-        east, north = self.components or (None, None)
         named = {
             Part.VALUE: None if self.components or extremes_only else self.field or self.id,
-            Part.EAST: east,
-            Part.NORTH: north,
+            **dict(zip(COMPONENTS if self.is_sonic else COMPONENTS[:2], self.components or (), strict=False)),
             Part.STD: self.std_field,
             Part.MIN: self.min_field,
             Part.MAX: self.max_field,
+            Part.DIAGNOSTIC: self.diagnostic_field,
         }
         return {part: name for part, name in named.items() if name}
 

@@ -2,27 +2,32 @@
 
 import hashlib
 import json
+import textwrap
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 from functools import cached_property
 from itertools import pairwise
-from typing import Annotated, Any, Literal, Self, cast
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self, cast
 from zoneinfo import ZoneInfo
 
 from pydantic import (
     BeforeValidator,
     Field,
     PrivateAttr,
+    ValidationError,
     field_validator,
     model_validator,
 )
 
+from mastwatch.compute.display_units import UnitSystem
+from mastwatch.compute.errors import SettingsError
 from mastwatch.compute.model.amendment import Amendment
 from mastwatch.compute.model.canopy import CANOPY_SHARES, CanopyHeight, canopy_heights
 from mastwatch.compute.model.clock import Clock
 from mastwatch.compute.model.layout import Layout, resolve_layouts
 from mastwatch.compute.model.limits import Limit
+from mastwatch.compute.model.mistakes import causes, explain
 from mastwatch.compute.model.sensor import Sensor, SensorChange
 from mastwatch.compute.model.settings import (
     Bearing,
@@ -35,13 +40,13 @@ from mastwatch.compute.model.settings import (
     listed,
 )
 from mastwatch.compute.model.timeline import ALWAYS, DAY, HOUR, MINUTE, SECOND, Period, Timeline
-from mastwatch.compute.model.variables import Quantity
+from mastwatch.compute.model.variables import FLUXES, Quantity
 from mastwatch.compute.surface.similarity import Similarity
 
 _OWN_TO_A_STATION = {
     *("id", "name", "simulated", "latitude", "longitude", "elevation", "timezone", "roughness", "displacement"),
     *("canopy_height", "mast_shadow", "radiation", "missing", "clock", "alerts", "topics", "select", "watch"),
-    *("rolling_every", "neighbours", "limits", "sensors"),
+    *("rolling_every", "neighbours", "limits", "units", "publication", "sensors"),
 }
 """The settings that may differ between the stations of one batch. Any new setting must be equal until it is listed."""
 
@@ -84,6 +89,15 @@ class AlertSettings(Settings):
     """How long a live station may say nothing; by default 5 minutes or three records."""
     send: Literal["visit", "all"] = "visit"
     """Which events are sent to `notify`: those that need a visit, or the notes too."""
+
+
+class Publication(Settings):
+    author: str = ""
+    """The person or group that is responsible for the data."""
+    institution: str = ""
+    """The institution at which the data were produced."""
+    licence: str = ""
+    """The terms of use, such as `"CC-BY-4.0"`."""
 
 
 class Slope(Settings):
@@ -135,6 +149,9 @@ class Station(Settings):
     """The set of similarity functions."""
     humidity_buoyancy: bool = False
     """Whether the humidity gradient counts towards stability."""
+    flux_source: Literal["measured", "profile"] | None = None
+    """The first choice for u*, H, LE, L and z0. `measured` takes good fluxes from a sonic or from flux sensors, and the
+    profile fills their gaps. By default a sonic's fluxes are taken, and flux sensors only verify."""
     surface_moisture: float = Field(1.0, ge=0, le=1.4)
     """α of the one-level scheme: 1 for moist grass, less for dry ground. By default it is estimated."""
     missing: tuple[float | str, ...] = (-9999, -7999, -6999, -999, 7999)
@@ -147,6 +164,10 @@ class Station(Settings):
     """How global radiation is estimated where it is not measured."""
     alerts: AlertSettings = AlertSettings()
     """When to raise events."""
+    units: UnitSystem = UnitSystem.SI
+    """The units of printed tables and of the dashboard. `us` gives mph, °F, inches and inHg. Exports stay in SI."""
+    publication: Publication = Publication()
+    """The credit and the terms that go into NetCDF files."""
     neighbours: tuple[Identifier, ...] | None = None
     """Ids of the stations to compare it with. By default they are chosen from the others, and `[]` turns that off."""
     limits: dict[Identifier, Limit] = Field(default_factory=dict)
@@ -166,6 +187,37 @@ class Station(Settings):
     sensors: dict[str, Sensor] = Field(min_length=1)
     """Its sensors, by id."""
     _history: History = PrivateAttr(History())
+
+    if not TYPE_CHECKING:
+
+        def __init__(self, /, **settings: Any) -> None:
+            try:
+                super().__init__(**settings)
+            except ValidationError as invalid:
+                raise SettingsError("\n".join(map(explain, causes(invalid)))) from None
+
+        # Otherwise pydantic would also call it for each station of a configuration, and lose the errors' positions.
+        __init__.__pydantic_base_init__ = True
+
+    def __repr__(self) -> str:
+        steps = f"interval {format_duration(self.interval)}, window {format_duration(self.window)}"
+        return f"<Station {self.id}: {steps}, sensors {textwrap.shorten(', '.join(self.sensors), 200)}>"
+
+    __str__ = __repr__
+
+    def with_settings(self, **settings: Any) -> "Station":
+        """Return a copy of the station with some settings changed.
+
+        Parameters
+        ----------
+        **settings
+            Keys of `[[station]]`, written as in the configuration, such as ``window="30min"``.
+
+        Returns
+        -------
+        Station
+        """
+        return Station(**self.settings | settings)
 
     @field_validator("sensors", mode="before")
     @classmethod
@@ -194,6 +246,10 @@ class Station(Settings):
             raise ValueError(
                 f'window = "{window}" does not hold a whole number of records at interval = "{interval}". '
                 f'Set window to "{interval}" or a multiple of it.'
+            )
+        for sensor in (sensor for sensor in self.sensors.values() if sensor.interval and self.window % sensor.interval):
+            raise ValueError(
+                f'the interval of sensor {sensor.id!r} does not divide window = "{window}". Change either.'
             )
         if self.neighbours and (self.id in self.neighbours or len(set(self.neighbours)) < 2):
             raise ValueError("neighbours needs two or more other stations, or nothing tells which of a pair is wrong.")
@@ -238,6 +294,8 @@ class Station(Settings):
             "rolling_every": True,
             "neighbours": True,
             "limits": True,
+            "units": True,
+            "publication": True,
             "alerts": {"silent_after", "send"},
             "sensors": {"__all__": {"topic"}},
         }
@@ -250,6 +308,24 @@ class Station(Settings):
     def has_steady_windows(self) -> bool:
         """Over more than an hour the stability changes too much for similarity theory to describe the means."""
         return self.window <= HOUR
+
+    def interval_of(self, sensor: Sensor, interval: int | None = None) -> int:
+        """Return the time between a sensor's records, among samples that are `interval` apart."""
+        return max(interval or self.interval, sensor.interval or 0)
+
+    @cached_property
+    def uses_sonic(self) -> bool:
+        """Whether eddy covariance is the first choice for the fluxes."""
+        sonic = self.layout.sonic
+        return sonic is not None and sonic.anemometer.role == "profile" and self.flux_source != "profile"
+
+    def uses_supplied(self, *fluxes: Quantity) -> bool:
+        """Return whether a sensor of any of these fluxes comes before the profile."""
+        return self.flux_source == "measured" and bool(self.layout.find(*fluxes))
+
+    @property
+    def uses_measured_fluxes(self) -> bool:
+        return self.uses_sonic or self.uses_supplied(*FLUXES)
 
     def states(self, setting: str) -> bool:
         """Whether `roughness` or `displacement` was given, itself or through the canopy."""

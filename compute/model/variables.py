@@ -37,10 +37,14 @@ class Quantity(StrEnum):
     FRICTION_VELOCITY = "friction_velocity"
     SENSIBLE_HEAT_FLUX = "sensible_heat_flux"
     LATENT_HEAT_FLUX = "latent_heat_flux"
+    SONIC_TEMPERATURE = "sonic_temperature"
+    WATER_VAPOUR = "water_vapour"
     OTHER = "other"
 
 
 HUMIDITIES = (Quantity.RELATIVE_HUMIDITY, Quantity.SPECIFIC_HUMIDITY, Quantity.DEW_POINT)
+FLUXES = (Quantity.FRICTION_VELOCITY, Quantity.SENSIBLE_HEAT_FLUX, Quantity.LATENT_HEAT_FLUX)
+"""Each is also the name of a column of `windows`."""
 
 
 @dataclass(frozen=True)
@@ -53,6 +57,8 @@ class Unit:
     """The reading is a total over the record's interval, and the standard unit is a rate."""
     codes: tuple[tuple[float, float], ...] = ()
     """Readings with a meaning of their own, each with the reading that it stands for."""
+    squared: bool = False
+    """The `factor` applies to the square of the reading."""
 
     def gain(self, seconds: float) -> float:
         return self.factor / seconds if self.per_interval else self.factor
@@ -60,7 +66,7 @@ class Unit:
     def to_standard(self, readings: FloatArray, seconds: float) -> FloatArray:
         for code, meaning in self.codes:
             readings = np.where(np.isclose(readings, code), meaning, readings)
-        gain = self.gain(seconds)
+        readings, gain = readings**2 if self.squared else readings, self.gain(seconds)
         return readings if gain == 1 and self.offset == 0 else readings * gain + self.offset
 
 
@@ -166,6 +172,18 @@ _CLOUD = {
     "tenths": Unit(0.1, codes=((99, np.nan),)),
     "okta": Unit(1 / 8, codes=((9, 8), (99, np.nan))),
 }
+# The square of the speed of sound is 403 m²/(s² K) times the sonic temperature (Kaimal and Gaynor, 1991).
+_SONIC_TEMPERATURE = {**_TEMPERATURE, "m/s": Unit(1 / 403, -273.15, squared=True)}
+_MIXING_RATIO = {"mmol/mol": Unit(), "mol/mol": Unit(1000), "umol/mol": Unit(0.001), "g/kg": Unit(1 / 0.622)}
+VAPOUR_DENSITY = Variable(
+    "g/m3",
+    {"g/m3": Unit(), "mg/m3": Unit(0.001), "mmol/m3": Unit(0.018015)},
+    (-1, 50),
+    0.1,
+    flat_hours=1,
+    standard_name="mass_concentration_of_water_vapor_in_air",
+)
+"""Water vapour as an open-path analyser measures it. It cannot be converted to a mixing ratio sample by sample."""
 # Probes a metre apart differ by tenths of a kelvin from season to season, and by a few under different cover.
 _SOIL_PROBES = DriftCheck(
     "soil_temperature_offset",
@@ -239,6 +257,8 @@ VARIABLES: Mapping[Quantity, Variable] = {
     Quantity.FRICTION_VELOCITY: Variable("m/s", {"m/s": Unit(), "cm/s": Unit(0.01)}, (0, 5), 0.03),
     Quantity.SENSIBLE_HEAT_FLUX: Variable("W/m2", {"W/m2": Unit()}, (-500, 1000), 10),
     Quantity.LATENT_HEAT_FLUX: Variable("W/m2", {"W/m2": Unit()}, (-300, 1200), 15),
+    Quantity.SONIC_TEMPERATURE: Variable("degC", _SONIC_TEMPERATURE, (-80, 70), 0.05, 10, 1),
+    Quantity.WATER_VAPOUR: Variable("mmol/mol", {**_MIXING_RATIO, **VAPOUR_DENSITY.units}, (-1, 70), 0.1, None, 1),
     Quantity.OTHER: Variable("", {"": Unit()}, (-np.inf, np.inf), 0),
 }
 
@@ -269,6 +289,11 @@ _SPELLINGS = {
     "m": r"met(er|re)s?",
     "in": r"inch(es)?",
     "V": r"volts?",
+    "mmol/mol": r"mmol/?mol(-1)?|ppt",
+    "umol/mol": r"[uμ]mol/?mol(-1)?|ppmv?",
+    "g/m3": r"g/?m-?3",
+    "mg/m3": r"mg/?m-?3",
+    "mmol/m3": r"mmol/?m-?3",
 }
 
 
@@ -276,7 +301,7 @@ _SPELLINGS = {
 def find_unit(quantity: Quantity, spelling: str) -> str | None:
     """Return the name of the unit of `quantity` that is commonly written as `spelling`."""
     plain = spelling.casefold().replace("_per_", "/").replace(" per ", "/").replace("+1", "")
-    plain = plain.translate(str.maketrans("²⁻¹", "2-1", "°º^ _.*·"))
+    plain = plain.translate(str.maketrans("²³⁻¹", "23-1", "°º^ _.*·"))
     for name in VARIABLES[quantity].units:
         if plain == name.casefold() or (name in _SPELLINGS and re.fullmatch(_SPELLINGS[name], plain)):
             return name

@@ -3,7 +3,8 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from mastwatch.compute.estimates.roughness import Method, lacking
+from mastwatch.compute.aggregate.eddy import SLOWEST_INTERVAL
+from mastwatch.compute.estimates.roughness import Method, lacking, methods_of
 from mastwatch.compute.model.station import Station
 from mastwatch.compute.model.variables import HUMIDITIES, Quantity
 
@@ -23,10 +24,10 @@ class Capability(NamedTuple):
 
 
 def gives_fluxes(station: Station) -> bool:
-    return _needed_for_fluxes(station) is None
+    return station.uses_measured_fluxes or needed_for_profile_fluxes(station) is None
 
 
-def _needed_for_fluxes(station: Station) -> str | None:
+def needed_for_profile_fluxes(station: Station) -> str | None:
     instruments = {Quantity.WIND_SPEED: "an anemometer", Quantity.AIR_TEMPERATURE: "a thermometer"}
     needed = [name for quantity, name in instruments.items() if not station.layout.find(quantity)]
     needed += [] if station.has_steady_windows else ["windows of an hour or less"]
@@ -37,12 +38,14 @@ def capabilities(station: Station) -> Iterator[Capability]:
     has_wind = bool(station.layout.find(Quantity.WIND_SPEED))
     yield Capability("wind at other heights", has_wind, "" if has_wind else "needs an anemometer")
     yield from _roughness(station)
-    yield from _fluxes(station)
+    yield from _eddy_covariance(station)
+    if not station.uses_measured_fluxes or needed_for_profile_fluxes(station) is None:
+        yield from _fluxes(station)
     yield _evapotranspiration(station)
 
 
 def _roughness(station: Station) -> Iterator[Capability]:
-    needs = {method: lacking(station, station.layout, method) for method in Method}
+    needs = {method: lacking(station, station.layout, method) for method in methods_of(station)}
     if not (usable := [str(method) for method, need in needs.items() if not need]):
         reasons = dict.fromkeys(f"the {method} method {needs[method]}" for method in (Method.PROFILE, Method.GUST))
         yield Capability(
@@ -54,9 +57,21 @@ def _roughness(station: Station) -> Iterator[Capability]:
         yield Capability("z0 by direction", False, "needs a wind vane")
 
 
+def _eddy_covariance(station: Station) -> Iterator[Capability]:
+    if not (sonic := station.layout.sonic):
+        return
+    if station.interval_of(sonic.anemometer) > SLOWEST_INTERVAL:
+        yield Capability("eddy covariance", False, "needs at least four samples a second")
+        return
+    yield Capability("u* by eddy covariance", True)
+    needs = {"H": (sonic.thermometer, Quantity.SONIC_TEMPERATURE), "LE": (sonic.analyser, Quantity.WATER_VAPOUR)}
+    for flux, (sensor, quantity) in needs.items():
+        yield Capability(f"{flux} by eddy covariance", bool(sensor), "" if sensor else f"needs a {quantity} sensor")
+
+
 def _fluxes(station: Station) -> Iterator[Capability]:
     layout = station.layout
-    if need := _needed_for_fluxes(station):
+    if need := needed_for_profile_fluxes(station):
         yield Capability("stability, u*, H and LE", False, need)
         return
     has_net = bool(layout.find(Quantity.NET_RADIATION)) or all(map(layout.find, _RADIATION_PARTS))

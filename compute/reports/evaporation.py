@@ -6,11 +6,11 @@ import numpy as np
 import polars as pl
 
 from mastwatch.compute.arrays import FloatArray, first_known, quiet, where_known
-from mastwatch.compute.estimates.evapotranspiration import evaporation_on_slope
+from mastwatch.compute.estimates.evapotranspiration import et0_under, evaporation_on_slope
 from mastwatch.compute.evaporation import penman
 from mastwatch.compute.evaporation.coefficients import Fit, Formula, fit_coefficients
 from mastwatch.compute.frames import Columns, describe, to_frame
-from mastwatch.compute.model.columns import Table, schema
+from mastwatch.compute.model.columns import Table, schema, stored_names
 from mastwatch.compute.model.groups import Groups
 from mastwatch.compute.model.station import Slope, Station
 from mastwatch.compute.model.timeline import HOUR, CalendarUnit, bounds, day_of_year, instants, time_series
@@ -21,6 +21,11 @@ HOUR_INPUTS = ("time", "et0", "et0_basis")
 
 def _arrays(days: pl.DataFrame) -> dict[str, FloatArray]:
     return {column.name: column.to_numpy() for column in days if column.dtype == pl.Float64}
+
+
+def with_tall_reference(days: pl.DataFrame) -> pl.DataFrame:
+    weather = _arrays(days)
+    return days.with_columns(to_frame({"etr": et0_under(weather, weather["solar_radiation"], "tall")}))
 
 
 def _with_basis(columns: Columns, rows: pl.DataFrame, groups: Groups, coverage: FloatArray) -> pl.DataFrame:
@@ -69,12 +74,12 @@ def hour_totals(station: Station, windows: pl.DataFrame) -> pl.DataFrame:
 
 @quiet
 def period_totals(station: Station, days: pl.DataFrame, span: CalendarUnit) -> pl.DataFrame:
-    """Return the rows of `dekads`, or the like for months or years."""
-    columns = schema(station, Table.DEKADS)
+    """Return those columns of `dekads`, `months` or `years` that come from the stored `days`."""
+    names, types = [*stored_names(station, Table.DEKADS), "etr"], schema(station, Table.DEKADS)
     if not days.height:
-        return pl.DataFrame(schema=columns)
+        return pl.DataFrame(schema=types).select(names)
     first, following = bounds(instants(days, "date"), span)
-    groups, weather = Groups.of(first), _arrays(days)
+    groups, weather = Groups.of(first), _arrays(with_tall_reference(days))
     first, following = groups.first(first), groups.first(following)
     length = (following - first).astype(np.float64)
     means = {
@@ -99,7 +104,7 @@ def period_totals(station: Station, days: pl.DataFrame, span: CalendarUnit) -> p
         soil_heat_flux=soil,
         clear_sky=station.et0.clear_sky,
     )
-    summed = ("et0", "solar_radiation", *(f"et0_{name}" for name in station.slopes))
+    summed = ("et0", "etr", "solar_radiation", *(f"et0_{name}" for name in station.slopes))
     rain = weather["precipitation"]
     rain = np.where(groups.count(~np.isnan(rain)) >= MOST_OF_A_DAY * length, groups.sum(rain), np.nan)
     totals: Columns = {
@@ -111,14 +116,14 @@ def period_totals(station: Station, days: pl.DataFrame, span: CalendarUnit) -> p
         **{name: _total(groups, weather[name], length) for name in summed},
     }
     known = where_known(weather["et0"], np.where(days["complete"].to_numpy(), 1, weather["coverage"]))
-    return _with_basis(totals, days, groups, first_known(groups.sum(known), 0) / length).select(columns.names())
+    return _with_basis(totals, days, groups, first_known(groups.sum(known), 0) / length).select(names)
 
 
 def on_slope(station: Station, days: pl.DataFrame, slope: Slope) -> pl.DataFrame:
     """`days`, with `et0` and `solar_radiation` those of the slope, and that radiation's parts."""
     radiation, et0 = evaporation_on_slope(station.latitude, slope, _arrays(days), day_of_year(instants(days, "date")))
     parts = {name: getattr(radiation, name) for name in ("direct", "diffuse", "reflected", "sunlit_hours")}
-    return days.with_columns(to_frame({"et0": et0, "solar_radiation": radiation.solar, **parts}))
+    return with_tall_reference(days.with_columns(to_frame({"et0": et0, "solar_radiation": radiation.solar, **parts})))
 
 
 @quiet

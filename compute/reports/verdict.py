@@ -7,9 +7,10 @@ import polars as pl
 
 from mastwatch.compute.model.flags import Reason
 from mastwatch.compute.model.station import Station
+from mastwatch.compute.model.variables import FLUXES
 from mastwatch.compute.observed.batch import WindowBatch
 from mastwatch.compute.reports.capabilities import gives_fluxes
-from mastwatch.compute.reports.verification import BEST, FLUXES, verifying_anemometers
+from mastwatch.compute.reports.verification import BEST, verifying_anemometers
 from mastwatch.compute.text import counted
 
 _FITS = ("well", "fairly", "poorly")

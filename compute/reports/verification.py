@@ -15,23 +15,28 @@ from mastwatch.compute.model.groups import Groups
 from mastwatch.compute.model.sensor import Sensor
 from mastwatch.compute.model.station import Station
 from mastwatch.compute.model.timeline import instants
-from mastwatch.compute.model.variables import Quantity
+from mastwatch.compute.model.variables import FLUXES, Quantity
 from mastwatch.compute.observed.batch import WindowBatch
 from mastwatch.compute.scores import score
 from mastwatch.compute.surface import wind
+from mastwatch.compute.surface.eddy_corrections import REJECTED
 from mastwatch.compute.surface.roughness import sector_centres
 from mastwatch.compute.surface.stability import Stability
 
 BEST = "best"
-FLUXES = ("friction_velocity", "sensible_heat_flux", "latent_heat_flux")
-FLUX_INPUTS = (
-    "quality",
-    *(name for flux in FLUXES for name in (flux, f"{flux}_uncertainty")),
-    "gradient_friction_velocity",
-    "gradient_sensible_heat_flux",
-)
-"""The columns of `windows` that `flux_scores` reads."""
+_BY_GRADIENT = ("gradient_friction_velocity", "gradient_sensible_heat_flux")
 _SCORE = {"count": pl.Int64, **dict.fromkeys(("bias", "mae", "rmse", "r2"), pl.Float64)}
+
+
+def _by_profile(station: Station, flux: str) -> str:
+    """Return the column with the profile's own estimate, so that a measured flux is never scored against itself."""
+    return f"profile_{flux}" if station.uses_measured_fluxes else str(flux)
+
+
+def flux_inputs(station: Station) -> list[str]:
+    """Return the columns of `windows` that `flux_scores` reads."""
+    estimates = (_by_profile(station, flux) + suffix for flux in FLUXES for suffix in ("", "_uncertainty"))
+    return ["quality", *estimates, *_BY_GRADIENT]
 
 
 def verifying_anemometers(station: Station) -> list[Sensor]:
@@ -76,8 +81,8 @@ def verification_inputs(station: Station) -> list[str]:
         "anchored_roughness_length",
         *estimates,
         *wind_inputs(station),
-        *FLUX_INPUTS,
-        *(f"{meter.id}_{part}" for own in _meters(station).values() for meter in own for part in ("mean", "fault")),
+        *flux_inputs(station),
+        *measured_flux_inputs(station),
     ]
 
 
@@ -158,20 +163,32 @@ def wind_scores(station: Station, windows: pl.DataFrame) -> pl.DataFrame:
     return pl.DataFrame(rows, schema=names).fill_nan(None)
 
 
-def _meters(station: Station) -> dict[str, list[Sensor]]:
-    """Return the station's own eddy-covariance sensors, by flux."""
-    found = {flux: [sensor for sensor in station.sensors.values() if sensor.quantity == flux] for flux in FLUXES}
-    return {flux: sensors for flux, sensors in found.items() if sensors}
+def measured_flux_inputs(station: Station) -> list[str]:
+    """Return the columns of `windows` that `measured_flux` reads."""
+    eddy = [f"eddy_{flux}{suffix}" for flux in FLUXES for suffix in ("", "_quality")] if station.layout.sonic else []
+    return [*eddy, *(f"{meter.id}_{part}" for meter in station.layout.all_of(*FLUXES) for part in ("mean", "fault"))]
+
+
+def measured_flux(batch: WindowBatch, flux: Quantity) -> FloatArray:
+    """Return a stored record's good flux from its sonic, or else from its flux sensors."""
+    eddy = batch.unknown
+    if batch.layout.sonic:
+        eddy = np.where(batch.column(f"eddy_{flux}_quality") < REJECTED, batch.column(f"eddy_{flux}"), np.nan)
+    return first_known(eddy, *map(batch.read, batch.layout.all_of(flux)))
+
+
+def flux_pairs(station: Station, windows: pl.DataFrame) -> dict[str, pl.DataFrame]:
+    """Return the `measured` flux beside the profile's `estimated` one, for each flux that has both."""
+    batch, pairs = WindowBatch.of_record(station, windows), {}
+    for flux in FLUXES:
+        both = to_frame({"measured": measured_flux(batch, flux), "estimated": batch.column(_by_profile(station, flux))})
+        pairs[str(flux)] = both.drop_nulls()
+    return {flux: both for flux, both in pairs.items() if both.height}
 
 
 def own_flux_scores(station: Station, windows: pl.DataFrame) -> pl.DataFrame:
     batch = WindowBatch.of_record(station, windows)
-    measured = to_frame(
-        {
-            "time": windows["time"],
-            **{flux: first_known(*map(batch.read, own)) for flux, own in _meters(station).items()},
-        }
-    )
+    measured = to_frame({"time": windows["time"], **{str(flux): measured_flux(batch, flux) for flux in FLUXES}})
     measured = without_blanks(measured)
     return flux_scores(station, windows, measured) if measured.height else pl.DataFrame()
 
@@ -200,10 +217,11 @@ def flux_scores(station: Station, windows: pl.DataFrame, measured: pl.DataFrame)
     rows = []
     for flux in (name for name in FLUXES if name in measured.columns):
         truth = measured[flux].to_numpy()[groups.first(period[inside])]
-        methods = {BEST: flux, "two_level": f"gradient_{flux}"}
-        for method, column in ((method, column) for method, column in methods.items() if column in FLUX_INPUTS):
+        methods = {BEST: _by_profile(station, flux)}
+        methods |= {"two_level": f"gradient_{flux}"} if f"gradient_{flux}" in _BY_GRADIENT else {}
+        for method, column in methods.items():
             estimate = groups.mean(windows[column].to_numpy())
-            error, margin = np.abs(estimate - truth), groups.mean(windows[f"{flux}_uncertainty"].to_numpy())
+            error, margin = np.abs(estimate - truth), groups.mean(windows[f"{methods[BEST]}_uncertainty"].to_numpy())
             for group, subset in (("all", True), ("good", good), ("other", ~good)):
                 if (chosen := subset & ~np.isnan(error)).any():
                     within = float((error <= margin)[chosen].mean()) if method == BEST else None
@@ -211,7 +229,7 @@ def flux_scores(station: Station, windows: pl.DataFrame, measured: pl.DataFrame)
                     scored = asdict(score(estimate[chosen], truth[chosen]))
                     rows.append(
                         {
-                            "flux": flux,
+                            "flux": str(flux),
                             "method": method,
                             "group": group,
                             **scored,

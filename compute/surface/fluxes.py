@@ -1,12 +1,14 @@
 """Stability and fluxes from mean profiles, by Monin-Obukhov similarity."""
 
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from mastwatch.compute import air, units
 from mastwatch.compute.arrays import FloatArray, as_float_array, finite, positive, quiet
+from mastwatch.compute.labels import labelled_like
 from mastwatch.compute.surface.obukhov import solve_profiles
 from mastwatch.compute.surface.similarity import DEFAULT, Similarity
 
@@ -31,7 +33,7 @@ class SurfaceLayer:
     @quiet
     def obukhov_length(self) -> FloatArray:
         """L [m]; NaN also when exactly neutral, where it is infinite."""
-        return finite(1 / self.inverse_obukhov_length)
+        return cast(FloatArray, labelled_like(self.inverse_obukhov_length, finite(1 / self.inverse_obukhov_length)))
 
     def where(self, condition: ArrayLike, other: "SurfaceLayer") -> "SurfaceLayer":
         """This solution where `condition` holds, and the `other` elsewhere."""

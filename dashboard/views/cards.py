@@ -4,9 +4,10 @@ import math
 
 from mastwatch.answers.rows import DayRow, WindowRow
 from mastwatch.answers.state import SensorState
+from mastwatch.compute.display_units import UnitSystem
 from mastwatch.compute.model.settings import COMPASS
 from mastwatch.compute.model.variables import Quantity
-from mastwatch.compute.text import format_value
+from mastwatch.compute.text import format_value, in_units
 from mastwatch.dashboard.parts import Html, card
 from mastwatch.dashboard.views.readings import Readings
 
@@ -36,7 +37,7 @@ def live_cards(readings: Readings, today: DayRow | None) -> list[str]:
         ),
         _measured(readings, Quantity.RELATIVE_HUMIDITY, "Humidity", "%", ".0f"),
         _measured(readings, Quantity.AIR_PRESSURE, "Pressure", "hPa", ".0f"),
-        _et0(today),
+        _et0(today, readings.station.units),
     ]
 
 
@@ -70,11 +71,12 @@ def _wind(readings: Readings) -> str:
         return card("wind", "Wind", "–", "m/s", readings.why_none(Quantity.WIND_SPEED))
     top, direction = levels[-1], readings.direction
     gust = readings.window.number(f"{top.id}_gust")
-    details = ["no gust is logged" if gust is None else f"gust {gust:.1f}"]
+    units = readings.station.units
+    details = ["no gust is logged" if gust is None else f"gust {in_units(gust, 'm/s', '.1f', units)[0]}"]
     if direction is not None:
         details.append(f"from {COMPASS[round(direction / 22.5) % 16]} ({direction:.0f}°)")
-    speed, explanation = format_value(readings.mean(top), ".1f"), "The mean, and the strongest three seconds."
-    return card("wind", f"Wind {_at(top)}", speed, "m/s", ", ".join(details), explanation)
+    speed, explanation = in_units(readings.mean(top), "m/s", ".1f", units), "The mean, and the strongest three seconds."
+    return card("wind", f"Wind {_at(top)}", *speed, ", ".join(details), explanation)
 
 
 def _roughness(readings: Readings) -> str:
@@ -88,10 +90,10 @@ def _measured(readings: Readings, quantity: Quantity, label: str, unit: str, for
     """Return a card with the value at the lowest level, and that at the highest beneath it."""
     if not (levels := readings.levels(quantity)):
         return card(quantity, label, "–", unit, readings.why_none(quantity))
-    detail = _at(levels[0])
+    detail, units = _at(levels[0]), readings.station.units
     if len(levels) > 1:
-        detail += f"; {format_value(readings.mean(levels[-1]), form)} {_at(levels[-1])}"
-    return card(quantity, label, format_value(readings.mean(levels[0]), form), unit, detail)
+        detail += f"; {in_units(readings.mean(levels[-1]), unit, form, units)[0]} {_at(levels[-1])}"
+    return card(quantity, label, *in_units(readings.mean(levels[0]), unit, form, units), detail)
 
 
 def _temperature_difference(readings: Readings) -> str:
@@ -117,8 +119,10 @@ def _flux(window: WindowRow, name: str, label: str, unit: str, form: str, explan
     return card(name, label, format_value(value, form), unit, detail, explanation)
 
 
-def _et0(today: DayRow | None) -> str:
+def _et0(today: DayRow | None, units: UnitSystem) -> str:
     depth = today.number("et0_running") if today else None
     is_known = today and depth is not None
     detail = f"so far on {today.date}" if today and is_known else "needs temperature, wind and radiation"
-    return card("et0", "ET0", format_value(depth, ".2f"), "mm", detail, "The water that well-watered grass has lost.")
+    return card(
+        "et0", "ET0", *in_units(depth, "mm", ".2f", units), detail, "The water that well-watered grass has lost."
+    )

@@ -13,8 +13,9 @@ from mastwatch.answers.reports import (
 )
 from mastwatch.answers.rows import TotalRow
 from mastwatch.answers.state import StationState
+from mastwatch.compute.display_units import UnitSystem
 from mastwatch.compute.evaporation.coefficients import Fit
-from mastwatch.compute.text import counted, format_value
+from mastwatch.compute.text import counted, format_value, in_units
 from mastwatch.dashboard import figures, palette
 from mastwatch.dashboard.parts import Chart, Options, Page, Part, View, card, cards, lacking, note
 
@@ -32,25 +33,29 @@ def evaporation_page(view: View) -> Page:
             )
         ]
         return
-    total, last = sum(day.et0 or 0 for day in known), known[-1]
+    total, last, units = sum(day.et0 or 0 for day in known), known[-1], view.station.units
     yield [
         cards(
             card(
                 "et0_total",
                 "ET0 in this period",
-                format_value(total, ",.1f"),
-                "mm",
+                *in_units(total, "mm", ",.1f", units),
                 f"over {counted(len(known), 'day')}; {len(report.days) - len(known):,} more incomplete",
             ),
             card(
                 "et0_mean",
                 "Mean day",
-                format_value(total / len(known), ".2f"),
-                "mm",
+                *in_units(total / len(known), "mm", ".2f", units),
                 "ET0 is the water that well-watered grass would lose",
             ),
-            card("et0_last", f"On {last.date}", format_value(last.et0, ".2f"), "mm", last.et0_basis or ""),
-            *water_cards(report.days),
+            card("et0_last", f"On {last.date}", *in_units(last.et0, "mm", ".2f", units), last.et0_basis or ""),
+            card(
+                "etr",
+                "ETr in this period",
+                *in_units(sum(day.etr or 0 for day in known), "mm", ",.1f", units),
+                "of alfalfa",
+            ),
+            *water_cards(report.days, units),
         )
     ]
     yield [_days(known), water_balance(report.days)]
@@ -241,15 +246,15 @@ def coefficient_charts(found: CoefficientMap) -> list[Part]:
     return charts
 
 
-def water_cards(days: list[EvaporationDay]) -> list[str]:
+def water_cards(days: list[EvaporationDay], units: UnitSystem) -> list[str]:
     rains = [day.precipitation for day in days if day.precipitation is not None]
     balances = [day.water_balance for day in days if day.water_balance is not None]
     if not rains:
         return []
-    balance = format_value(sum(balances) if balances else None, "+,.1f")
+    balance = in_units(sum(balances) if balances else None, "mm", "+,.1f", units)
     return [
-        card("rain", "Rain", format_value(sum(rains), ",.1f"), "mm", f"over {counted(len(rains), 'day')}"),
-        card("water_balance", "Rain less ET0", balance, "mm", f"over {counted(len(balances), 'day')} with both"),
+        card("rain", "Rain", *in_units(sum(rains), "mm", ",.1f", units), f"over {counted(len(rains), 'day')}"),
+        card("water_balance", "Rain less ET0", *balance, f"over {counted(len(balances), 'day')} with both"),
     ]
 
 

@@ -61,8 +61,8 @@ def recent_charts(live: Live, found: SeriesSet) -> list[Part]:
     ]
     return [
         chart("Stability", _stability(live, series["zeta"]), figures.axis("z/L"), "the wind and temperature for one"),
-        chart("Wind", winds, figures.axis("m/s", rangemode="tozero"), "a sound anemometer"),
-        chart("Temperature", temperatures, figures.axis("°C"), "a sound thermometer"),
+        chart("Wind", winds, figures.axis("[m/s]", rangemode="tozero"), "a sound anemometer"),
+        chart("Temperature", temperatures, figures.axis("[°C]"), "a sound thermometer"),
     ]
 
 

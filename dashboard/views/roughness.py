@@ -23,6 +23,7 @@ _METHODS = {
     "profile": "From the wind at two heights. It sees the nearest ground.",
     "sigma": "From the wind's scatter. It sees further, and may differ twofold.",
     "gust": "From the gusts. It sees as far as the sigma method.",
+    "eddy": "From the measured u*, which is the definition of z0.",
 }
 
 
@@ -96,7 +97,7 @@ def roughness_page(view: View) -> Page:
             yield [homogenised_wind(changes.wind)]
         return
     yield [rose, _curve(report.curve, sectors)]
-    yield [_by_sector(method, report, sectors) for method in _METHODS]
+    yield [_by_sector(method, report, sectors) for method in dict.fromkeys(row.method for row in report.sectors)]
     changes = view.report(ChangesReport)
     yield [plan_view(report.sectors, changes, sectors), trends_table(changes, sectors)]
     yield [roughness_through_time(changes, sectors)]

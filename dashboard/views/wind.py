@@ -3,7 +3,8 @@
 from collections.abc import Sequence
 from itertools import pairwise
 
-from mastwatch.answers.reports import Petal, SectorWind, VerifyReport, WindPair, WindReport, WindScore
+from mastwatch.answers.reports import Petal, SectorWind, ValuePair, VerifyReport, WindReport, WindScore
+from mastwatch.compute.display_units import UnitSystem
 from mastwatch.compute.surface.roughness import sector_name
 from mastwatch.dashboard import figures, palette
 from mastwatch.dashboard.parts import (
@@ -35,7 +36,7 @@ def wind_page(view: View) -> Page:
     if not report.speed:
         yield [note("There is no wind in this period. It needs an anemometer.")]
         return
-    yield [_rose(report.rose, report.speed_classes), _gust_factors(view, report.by_sector)]
+    yield [_rose(report.rose, report.speed_classes, view.station.units), _gust_factors(view, report.by_sector)]
     yield [_potential_wind(view, report)]
     verification = view.report(VerifyReport)
     yield [note(verification.verdict.text, _TONES[verification.verdict.fit])]
@@ -76,10 +77,12 @@ def _potential_wind(view: View, report: WindReport) -> Chart:
     return Chart("Measured and potential wind", explanation, figure, report.potential_wind)
 
 
-def _rose(rows: list[Petal], limits: Sequence[float]) -> Part:
+def _rose(rows: list[Petal], classes: Sequence[float], units: UnitSystem) -> Part:
     if not rows:
         return lacking("Wind rose", "This needs a wind vane.")
-    names = [f"< {limits[0]}", *(f"{low}–{high}" for low, high in pairwise(limits)), f"≥ {limits[-1]} m/s"]
+    speed = units.of("m/s")
+    limits = [round(limit * speed.factor) for limit in classes]
+    names = [f"< {limits[0]}", *(f"{low}–{high}" for low, high in pairwise(limits)), f"≥ {limits[-1]} {speed.unit}"]
     traces = [
         {
             "type": "barpolar",
@@ -100,7 +103,7 @@ def _rose(rows: list[Petal], limits: Sequence[float]) -> Part:
     )
 
 
-def _against_measured(pairs: dict[str, list[WindPair]]) -> Chart:
+def _against_measured(pairs: dict[str, list[ValuePair]]) -> Chart:
     rows = [{"sensor": sensor, **dict(row)} for sensor, own in pairs.items() for row in own]
     traces = [
         figures.dots(

@@ -16,9 +16,12 @@ from mastwatch.ingest.files.sheet import Sheet
 def column_advice(
     sheet: Sheet, station: Station, fields: Mapping[str, str], positions: Mapping[str, int], period: Period
 ) -> Iterator[str]:
+    sensors = {channel: station.sensors[channel.partition(".")[0]].as_of(period.end) for channel in fields}
+    # Sensors with another interval have a file of their own.
+    intervals = {sensors[channel].interval for channel, name in fields.items() if name in positions}
     for channel, name in fields.items():
-        sensor = station.sensors[channel.partition(".")[0]].as_of(period.end)
-        if name not in positions and sensor.dates & period:
+        sensor = sensors[channel]
+        if name not in positions and sensor.dates & period and sensor.interval in intervals:
             yield f"There is no column {name!r}. {suggestion(name, sheet.header.names)}"
         if name in positions and channel == sensor.id and sensor.quantity is not Quantity.OTHER:
             yield from _unit_advice(sheet, sensor, positions[name])
@@ -35,7 +38,7 @@ def _unit_advice(sheet: Sheet, sensor: Sensor, position: int) -> Iterator[str]:
     if unit and unit != sensor.unit_name:
         yield (
             f"The file gives {sensor.id} in {spelled}, but it is configured in {sensor.unit_name}. "
-            f'Set unit = "{unit}" if the file is right, and run `mastwatch reprocess`.'
+            f'Set unit = "{unit}" if the file is right.'
         )
     elif (
         spelled.strip("-# ")
@@ -62,7 +65,7 @@ def clock_advice(sheet: Sheet, station: Station, samples: pl.DataFrame) -> Itera
         found = format_duration(step)
         yield (
             f"Its records are {found} apart, but the interval is {format_duration(station.interval)}. "
-            f'Set interval = "{found}", or use --interval {found}.'
+            f'Set interval = "{found}" on the station or on these sensors, or give that interval to the import.'
         )
     if metadata.utc_offset is not None and "timezone" in clock.model_fields_set:
         own = to_datetime(int(instants(samples)[0])).astimezone(ZoneInfo(clock.timezone)).utcoffset()

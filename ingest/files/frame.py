@@ -15,22 +15,30 @@ class ArrowStream(Protocol):
     def __arrow_c_stream__(self, requested_schema: Any = None) -> object: ...
 
 
-Frame = ArrowStream | pl.LazyFrame
+class Dataset(Protocol):
+    """An xarray Dataset."""
+
+    def to_dataframe(self) -> object: ...
+
+
+Frame = ArrowStream | Dataset | pl.LazyFrame
 
 
 def open_frame(frame: object, *, is_daily: bool = False) -> Sheet:
     """Open a data frame as a table. Its lines count from 0, as its rows do."""
-    table = _to_polars(frame)
+    table = to_polars(frame)
     if is_daily:
         table = table.with_columns(_as_dates(column) for column in table.select(pl.selectors.datetime(time_zone=None)))
     cells = table.rename({name: str(position) for position, name in enumerate(table.columns)}).with_row_index("line")
     return Sheet(Header(table.columns, [""] * table.width, [], 0), lambda times, numbers: iter([Block(cells, 1)]))
 
 
-def _to_polars(frame: Any) -> pl.DataFrame:
+def to_polars(frame: Any) -> pl.DataFrame:
     if isinstance(frame, pl.DataFrame | pl.LazyFrame):
         return frame.lazy().collect()
     try:
+        if hasattr(frame, "data_vars"):
+            return _from_xarray(frame)
         if hasattr(frame, "reset_index") and hasattr(frame, "columns"):
             return _from_pandas(frame)
         if hasattr(frame, "__arrow_c_stream__"):
@@ -38,8 +46,18 @@ def _to_polars(frame: Any) -> pl.DataFrame:
     except (arrow.ArrowException, pl.exceptions.PolarsError, TypeError, ValueError) as error:
         raise MastwatchError(f"The frame cannot be read as a table: {error}") from None
     raise MastwatchError(
-        f"A {type(frame).__name__} is not a record. Give a file's path, or a polars, pandas or Arrow frame."
+        f"A {type(frame).__name__} is not a record. "
+        "Give a file's path, a polars, pandas or Arrow frame, or an xarray Dataset."
     )
+
+
+def _from_xarray(dataset: Any) -> pl.DataFrame:
+    """Take the variables that run along the time coordinate alone."""
+    if not (times := [name for name in dataset.dims if name in dataset.coords and dataset[name].dtype.kind == "M"]):
+        raise MastwatchError("The Dataset has no coordinate of times. Give it one, as with set_coords or swap_dims.")
+    dataset = dataset.squeeze([name for name, size in dataset.sizes.items() if size == 1 and name != times[0]])
+    names = [name for name, variable in dataset.data_vars.items() if variable.dims == (times[0],)]
+    return _from_pandas(dataset[names].reset_coords(drop=True).to_dataframe())
 
 
 def _from_pandas(frame: Any) -> pl.DataFrame:

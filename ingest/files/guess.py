@@ -1,12 +1,14 @@
 """A station's settings from one of its files: what the header states, and for the rest a guess that is marked."""
 
 import re
+from collections.abc import Sized
 from dataclasses import asdict, dataclass, field, replace
 from typing import cast
 
 import numpy as np
 import polars as pl
 
+from mastwatch.compute.aggregate.eddy import SLOWEST_INTERVAL
 from mastwatch.compute.aggregate.samples import is_reduced_to_sea_level
 from mastwatch.compute.arrays import FloatArray
 from mastwatch.compute.errors import MastwatchError
@@ -20,6 +22,7 @@ from mastwatch.ingest.files.formats import open_sheet
 from mastwatch.ingest.files.header_metadata import ColumnMetadata, HeaderMetadata
 from mastwatch.ingest.files.names import Named, name_columns
 from mastwatch.ingest.files.sheet import Block, Sheet, loose
+from mastwatch.ingest.files.sonic_names import with_sonics
 from mastwatch.ingest.files.sources import FileSource
 from mastwatch.ingest.files.time_columns import guess_time_columns
 
@@ -43,6 +46,8 @@ _IDS = {
     Quantity.FRICTION_VELOCITY: "ustar",
     Quantity.SENSIBLE_HEAT_FLUX: "h",
     Quantity.LATENT_HEAT_FLUX: "le",
+    Quantity.SONIC_TEMPERATURE: "ts",
+    Quantity.WATER_VAPOUR: "h2o",
 }
 _ON_THE_MAST = (Quantity.WIND_SPEED, Quantity.WIND_DIRECTION, Quantity.AIR_TEMPERATURE, Quantity.RELATIVE_HUMIDITY)
 _RECOGNISED_BY_SIZE = (
@@ -52,6 +57,7 @@ _RECOGNISED_BY_SIZE = (
     Quantity.RELATIVE_HUMIDITY,
 )
 """Their values show their unit. A speed's or a temperature's may not."""
+_WITHOUT_DEFAULT_UNIT = (Quantity.OTHER, Quantity.WATER_VAPOUR)
 _PRESSURES = (Quantity.AIR_PRESSURE, Quantity.SEA_LEVEL_PRESSURE)
 _AMERICAN = ("mph", "degF", "in")
 """The likeliest units beside a pressure in inHg."""
@@ -86,8 +92,11 @@ class FileGuess:
 
     @property
     def window(self) -> int:
+        """Eddy covariance needs half an hour to take in the large eddies."""
         interval = self.interval or SECOND
-        return next((window for window in (10 * MINUTE, 30 * MINUTE, HOUR) if window % interval == 0), interval)
+        has_sonic = any(len(cast(Sized, guess.settings.get("components", ()))) == 3 for guess in self.sensors.values())
+        windows = (10 * MINUTE, 30 * MINUTE, HOUR)[has_sonic and interval <= SLOWEST_INTERVAL :]
+        return next((window for window in windows if window % interval == 0), interval)
 
 
 def guess_file(source: FileSource) -> FileGuess:
@@ -184,6 +193,7 @@ def _guess_sensors(sheet: Sheet, block: Block, positions: list[int]) -> tuple[di
         columns = [Named(ColumnMetadata(Quantity.OTHER, header.names[at]), "", height_is_sure=True) for at in positions]
     else:
         columns = name_columns(header, (at for at in positions if not names_a_device(loose(header.names[at]))))
+        columns = with_sonics(header, columns)
     guesses, markers, readings = (
         list[Guess](),
         set[float](),
@@ -248,7 +258,11 @@ def _guess_sensor(column: Named, values: FloatArray, metadata: HeaderMetadata, *
         sensor, warnings["height"] = replace(sensor, height=_usual_height(column)), "the height, which is not given"
     if not len(values):
         warnings[""] = "whether it is in use, since it has no values"
-    unsaid = {"scale": 1, "offset": 0, "unit": None if quantity is Quantity.OTHER else next(iter(variable.units))}
+    unsaid = {
+        "scale": 1,
+        "offset": 0,
+        "unit": None if quantity in _WITHOUT_DEFAULT_UNIT else next(iter(variable.units)),
+    }
     settings = {key: value for key, value in asdict(sensor).items() if value is not None and value != unsaid.get(key)}
     first = {"quantity": str(sensor.quantity)} | ({"height": sensor.height} if sensor.height else {})
     return Guess(first | {key: value for key, value in settings.items() if key not in first}, warnings)
@@ -285,7 +299,9 @@ def with_ids(guesses: list[Guess]) -> dict[str, Guess]:
         if quantity is Quantity.OTHER:
             base = "x_" + re.sub(r"[^a-z0-9]+", "_", str(guess.settings["field"]).lower())[:40].strip("_")
         else:
-            base = _IDS.get(quantity, str(quantity)) + (f"{height:g}".replace(".", "p") if height else "")
+            base = _IDS.get(quantity, str(quantity)) + (
+                f"{height:g}".replace(".", "p") if height and quantity is not Quantity.WATER_VAPOUR else ""
+            )
         name = next(
             name for name in (base, *(f"{base}_{n}" for n in range(2, len(guesses) + 2))) if name not in sensors
         )

@@ -24,12 +24,22 @@ class ColumnMetadata:
     std_field: str | None = None
     min_field: str | None = None
     max_field: str | None = None
-    components: tuple[str, str] | None = None
+    components: tuple[str, ...] | None = None
+    diagnostic_field: str | None = None
+    diagnostic_range: tuple[float, float] | None = None
+    lag: float | None = None
 
     @property
     def columns(self) -> list[str]:
         """The names of all its columns. The first one shows its unit."""
-        names = (self.field, *(self.components or ()), self.max_field, self.min_field, self.std_field)
+        names = (
+            self.field,
+            *(self.components or ()),
+            self.max_field,
+            self.min_field,
+            self.std_field,
+            self.diagnostic_field,
+        )
         return [name for name in names if name]
 
 
@@ -65,7 +75,9 @@ class HeaderMetadata:
             self,
             sensors=self.sensors
             and [
-                sensor for sensor in map(own, self.sensors) if sensor.field or (sensor.min_field and sensor.max_field)
+                sensor
+                for sensor in map(own, self.sensors)
+                if sensor.field or sensor.components or (sensor.min_field and sensor.max_field)
             ],
             time={spelling(name) or name: part for name, part in self.time.items()},
             missing={(name and spelling(name)) or name: markers for name, markers in self.missing.items()},

@@ -45,7 +45,6 @@ _HEIGHT = re.compile(
 _METRES = {"cm": 0.01, "ft": 0.3048, "feet": 0.3048}
 _LETTERS = {"f": "wind speed", "sf": "wind speed std", "pf": "wind speed max", "d": "wind direction"}
 """The synoptic code's letters, as KNMI's towers use them. They mean this only before a height, as in F10."""
-_COMPONENTS = {"u": "v", "ux": "uy"}
 _BY_EXTREMES = (Quantity.AIR_TEMPERATURE, Quantity.RELATIVE_HUMIDITY)
 """ET0 needs only the daily extremes of these."""
 _MODEL = re.compile(r"(?<![a-z])(?:(t)10[789]|(?:cs|hmp|hc|wxt|ptb|sht|rmy|cnr)\d{1,5})(?![\d.]|_?\d*(m|ft)\b)")
@@ -119,7 +118,7 @@ def name_columns(header: Header, positions: Iterable[int]) -> list[Named]:
             found.append(column)
         else:
             unowned.append((statistic, column))
-    return _with_components([*found, *_of_extremes(unowned)])
+    return [*found, *_of_extremes(unowned)]
 
 
 def _of_extremes(statistics: list[tuple[str, Named]]) -> Iterator[Named]:
@@ -128,24 +127,6 @@ def _of_extremes(statistics: list[tuple[str, Named]]) -> Iterator[Named]:
         if (first, second) == ("min_field", "max_field") and _owns(low, high) and low.sensor.quantity in _BY_EXTREMES:
             sensor = replace(low.sensor, field=None, min_field=low.sensor.field, max_field=high.sensor.field)
             yield replace(low, sensor=sensor)
-
-
-def _with_components(columns: list[Named]) -> list[Named]:
-    """Join a sonic anemometer's two horizontal components into one sensor, and recognise its temperature."""
-    by_name = {(column.words, column.sensor.height): column for column in columns}
-    for (words, height), first in list(by_name.items()):
-        second = by_name.get((_COMPONENTS[words], height)) if words in _COMPONENTS else None
-        if second:
-            components = first.sensor.columns[0], second.sensor.columns[0]
-            speed = ColumnMetadata(Quantity.WIND_SPEED, None, first.sensor.unit, height, components=components)
-            columns = [replace(first, sensor=speed) if own is first else own for own in columns if own is not second]
-            # Elsewhere Ts is the soil or the surface. The sonic's temperature serves only if there is no other.
-            if (sonic := by_name.get(("ts", height))) and all(
-                own.sensor.quantity is not Quantity.AIR_TEMPERATURE for own in columns
-            ):
-                thermometer = replace(sonic.sensor, quantity=Quantity.AIR_TEMPERATURE, unit=None)
-                columns[columns.index(sonic)] = replace(sonic, sensor=thermometer)
-    return columns
 
 
 def _owns(owner: Named, statistic: Named) -> bool:

@@ -68,7 +68,7 @@ class FileReader:
     clock: ClockState
 
     def samples(self, *, blank_rows: bool = False) -> Frames:
-        station, report, advised = self.station, self.report, False
+        report, advised = self.report, False
         try:
             for rows, done in self._rows():
                 filled = rows.filter(pl.any_horizontal(pl.exclude("time").is_not_null()))
@@ -76,8 +76,8 @@ class FileReader:
                 samples = merge_samples(rows if blank_rows else filled)
                 report.repeated_values += count_readings(rows) - count_readings(samples)
                 if samples.height and not advised:
-                    advice = unit_advice(station, samples.head(20_000), station.interval)
-                    report.warn(*advice.values(), *clock_advice(self.sheet, station, samples))
+                    advice = unit_advice(self.station, samples.head(20_000), self.station.interval)
+                    report.warn(*advice.values(), *clock_advice(self.sheet, self.station, samples))
                     advised = True
                 if samples.height:
                     yield samples, done
@@ -91,8 +91,9 @@ class FileReader:
             self.sheet, self.clock.parts = stated(following), None
 
     def _rows_under_header(self) -> Generator[tuple[pl.DataFrame, float], None, Sheet | None]:
-        sheet, station, report = self.sheet, self.station, self.report
-        positions, times = _positions(sheet.header, station), time_columns(sheet, station.clock.fields)
+        sheet, report, positions = self.sheet, self.report, _positions(self.sheet.header, self.station)
+        self.station = station = _at_own_interval(self.station, positions)
+        times = time_columns(sheet, station.clock.fields)
         day_first = self.clock.day_first if station.clock.day_first is None else station.clock.day_first
         stamps = StampReader.of(sheet, times, day_first, station.clock.parts or self.clock.parts, station.interval)
         rules = TimeRules(station, self.clock, sheet.metadata.utc_offset, sheet.metadata.stamps_start)
@@ -158,6 +159,13 @@ def _positions(header: Header, station: Station) -> dict[str, int]:
             f"{suggestion(absent, header.names)} Set each sensor's field."
         )
     return found
+
+
+def _at_own_interval(station: Station, positions: Collection[str]) -> Station:
+    """A file that has only slow sensors is stamped at their interval."""
+    sensors = (sensor for sensor in station.sensors.values() if not set(sensor.fields.values()).isdisjoint(positions))
+    interval = min(map(station.interval_of, sensors), default=station.interval)
+    return station if interval == station.interval else station.model_copy(update={"interval": interval})
 
 
 def _without_cut_stamp(block: Block, row_before: pl.DataFrame | None, times: Collection[int]) -> Block:

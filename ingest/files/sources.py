@@ -21,6 +21,8 @@ _DATA_SUFFIXES = frozenset(
         ".txt",
         ".dat",
         ".tob1",
+        ".ghg",
+        ".data",
         ".xlsx",
         ".parquet",
         ".gz",
@@ -105,6 +107,8 @@ def _within(path: Path) -> list[FileSource]:
             members = sorted(
                 (member.filename, member.file_size) for member in archive.infolist() if _is_data(Path(member.filename))
             )
+    if path.suffix.lower() == ".ghg":  # Its other tables are the slow sensors' and the instruments' own.
+        members = sorted(members, key=lambda member: len(member[0]))[:1]
     if not members:
         raise MastwatchError(f"{path} holds no data file. Their names end in {', '.join(sorted(_DATA_SUFFIXES))}.")
     return [FileSource(path, size, name) for name, size in members]

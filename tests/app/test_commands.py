@@ -2,21 +2,19 @@ import json
 import re
 import shutil
 import sys
-from functools import cache
 from pathlib import Path
 
 import numpy as np
 import polars as pl
 import pytest
 import xarray
-from compliance_checker.cf import util as cf_util
-from compliance_checker.suite import CheckSuite
 from pytest import approx
 
 from mastwatch.compute.model.columns import Table
 from mastwatch.compute.text import to_csv
 from mastwatch.ingest.simulator import Simulator, simulated_station
 from tests.support import csv, days
+from tests.support.cf import failed_cf_checks
 from tests.support.rig import write_config
 
 MAST = Simulator(
@@ -96,22 +94,13 @@ def test_text_that_a_spreadsheet_would_run_is_neutralised():
 
 @pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize("table", ["samples", "windows", "days", "months"])
-def test_netcdf_opens_in_xarray_and_passes_the_cf_check(loaded, monkeypatch, table):
-    for name in ("get_auxiliary_coordinate_variables", "get_z_variables"):  # Each goes through all variables, for each.
-        monkeypatch.setattr(cf_util, name, cache(getattr(cf_util, name)))
+def test_netcdf_opens_in_xarray_and_passes_the_cf_check(loaded, table):
     loaded("export", table, "-o", "a.nc")
     rows, name = csv(loaded("export", table)), {"samples": "u10", "windows": "sensible_heat_flux"}.get(table, "et0")
     with xarray.open_dataset("a.nc") as dataset:
         assert dataset[name].to_numpy() == approx(rows[name].to_numpy(), nan_ok=True)
         assert dataset["time_bounds"][0, 0] == np.datetime64("2024-06-01")
-    suite = CheckSuite()
-    suite.load_all_available_checkers()
-    results, crashes = suite.run_all(suite.load_dataset("a.nc"), ["cf:1.8"])["cf:1.8"]
-    assert len(results) > 5
-    assert (
-        crashes,
-        [result.name for result in results if result.weight == 3 and result.value[0] != result.value[1]],
-    ) == ({}, [])
+    assert failed_cf_checks("a.nc") == []
 
 
 def test_a_missing_extra_gives_the_install_command(loaded, monkeypatch):

@@ -14,7 +14,7 @@ from tests.support.records import RECORDS, altered, record
 from tests.support.rig import Service, mastwatch, open_page, publish, wait_for, wait_until_drawn, write_config
 from tests.support.wheel import unpacked_wheel
 
-PAGES = ("", "sensors", "stability", "wind", "roughness", "evapotranspiration", "health")
+PAGES = ("", "sensors", "stability", "fluxes", "wind", "roughness", "evapotranspiration", "health")
 NAME = "<b>x</b> *y* [z](u)"
 
 

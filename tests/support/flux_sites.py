@@ -6,8 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mastwatch.compute.model.timeline import instants
-from mastwatch.compute.model.variables import HUMIDITIES
-from mastwatch.compute.reports.verification import FLUXES
+from mastwatch.compute.model.variables import FLUXES, HUMIDITIES
 from mastwatch.ingest.files.series import read_series
 from tests.support.records import DATA, altered, plainest, station_of
 

@@ -11,9 +11,10 @@ from mastwatch.compute.evaporation.coefficients import FORMULAS, interpolate_coe
 from mastwatch.compute.model.flags import flags_from_text
 from mastwatch.compute.model.station import Station
 from mastwatch.compute.model.timeline import ALWAYS, DAY, HOUR, Period, day_of_year, instants
+from mastwatch.compute.model.variables import FLUXES
 from mastwatch.compute.reports.evaporation import fit_radiation
 from mastwatch.compute.reports.verdict import wind_verdict
-from mastwatch.compute.reports.verification import FLUXES, best_column, flux_scores, wind_scores
+from mastwatch.compute.reports.verification import best_column, flux_scores, wind_scores
 from mastwatch.compute.scores import score
 from mastwatch.ingest.files.series import read_series
 from tests.support.flux_sites import SITES, measured_fluxes

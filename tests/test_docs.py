@@ -1,5 +1,6 @@
 """The manual's examples run, and its reference pages are those that the code gives."""
 
+import gzip
 import re
 import shlex
 import shutil
@@ -69,6 +70,13 @@ def test_each_way_to_connect_gives_the_samples_that_its_page_shows(needs, broker
 
 def test_the_page_on_files_does_what_it_shows(cli):
     assert shows(follow_the_page_on_files(cli), blocks("docs/connect/files.md", "csv")[0])
+
+
+def test_the_guide_for_a_sonic_gives_the_fluxes_of_a_real_one(cli, data):
+    Path("sonic.csv").write_bytes(gzip.decompress((data / "sonic-hohesholz/sonic.csv.gz").read_bytes()))
+    Path("mastwatch.toml").write_text(blocks("docs/guides/sonic.md", "toml")[0])
+    outputs = [cli(*shlex.split(line)[1:]) for line in blocks("docs/guides/sonic.md", "sh")[0].splitlines()]
+    assert csv(outputs[-1])["friction_velocity"].drop_nulls().to_list() == [pytest.approx(0.77, abs=0.02)]
 
 
 def test_every_command_of_the_tutorial_does_what_it_says(cli):

@@ -1,9 +1,12 @@
 """Reaches a data folder: through the service that has it open, or else by opening it."""
 
 import logging
+import shutil
 import time
 from collections.abc import Iterator, Sequence
-from contextlib import closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING
 
 from mastwatch.answers.state import Finding
@@ -11,8 +14,8 @@ from mastwatch.compute.model.station import Station
 from mastwatch.engine.commands import Commands
 from mastwatch.engine.monitor import Monitor
 from mastwatch.storage.checksum import DamagedError
-from mastwatch.storage.database import FolderInUseError
-from mastwatch.storage.folder import DataFolder
+from mastwatch.storage.database import FolderInUseError, UnwritableError
+from mastwatch.storage.folder import DataFolder, StorageError
 from mastwatch.storage.salvage import replace_database
 
 if TYPE_CHECKING:
@@ -53,6 +56,32 @@ def connect(folder: DataFolder, stations: Sequence[Station], *, catch_up: bool =
         if catch_up and isinstance(reached, Monitor):
             reached.refresh_all()
         yield reached
+
+
+@contextmanager
+def connect_to_read(folder: DataFolder, stations: Sequence[Station], scratch: Path | None = None) -> Iterator[Commands]:
+    """Do as `connect` does. If the folder cannot be written, work on a copy of its database, made under `scratch`."""
+    with ExitStack() as stack:
+        try:
+            data = stack.enter_context(connect(folder, stations))
+        except (UnwritableError, StorageError, OSError) as error:
+            log.info("%s cannot be written, so a temporary copy of its database is read.", folder.root)
+            try:
+                copy = _stand_in(folder, Path(stack.enter_context(TemporaryDirectory(dir=scratch))))
+            except OSError:
+                raise error from None
+            data = stack.enter_context(connect(copy, stations))
+        yield data
+
+
+def _stand_in(folder: DataFolder, place: Path) -> DataFolder:
+    """Make a data folder with copies of the database and the small files, and with links to the archive."""
+    for path in folder.root.iterdir():
+        if path.is_dir():
+            (place / path.name).symlink_to(path.resolve())
+        elif path == folder.database or path.suffix == ".wal" or path in (folder.format, folder.stations):
+            shutil.copyfile(path, place / path.name)
+    return DataFolder(place)
 
 
 def own(folder: DataFolder, stations: Sequence[Station]) -> Monitor:

@@ -6,7 +6,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from mastwatch.compute.arrays import BoolArray, IntArray
-from mastwatch.compute.model.clock import TimePart
+from mastwatch.compute.errors import MastwatchError
 from mastwatch.compute.model.station import Station
 from mastwatch.compute.model.timeline import DAY, HOUR, MINUTE, SECOND, to_datetime, to_instant
 from mastwatch.ingest.timestamps import CLOCK_SLACK
@@ -15,14 +15,17 @@ NO_TIME = np.iinfo(np.int64).min
 """Stands for a local time that the zone's clocks skipped."""
 _SLOW = 30 * SECOND
 """From this interval on, a record is a logger's mean, and its stamp may be a moment late."""
+_HALF_DAY = DAY // 2
+
+
+class UndecidedError(MastwatchError):
+    """The times of a growing file's rows depend on rows that have yet to be written."""
 
 
 @dataclass
 class ClockState:
     """The state from earlier stamps. It is stored with the bookmark of a followed file."""
 
-    day_first: bool | None = None
-    parts: tuple[TimePart, ...] | None = None
     previous: int | None = None
     """The last stamp, as it was written."""
     previous_utc: int | None = None
@@ -40,6 +43,7 @@ class TimeRules:
     utc_offset: int | None = None
     stamps_start: bool | None = None
     """These two are given where a file's header states them."""
+    may_grow: bool = False
     newest_first: bool = False
     repaired_midnights: int = 0
     _repeated_hours: dict[int, tuple[int, set[int]]] = field(default_factory=dict)
@@ -48,6 +52,9 @@ class TimeRules:
     def end(self, stamp: int, *, has_offset: bool, date_only: bool, now: int) -> int:
         """Return the end of one record's interval, or `NO_TIME`."""
         calendar_shift, shift = self._shifts(date_only=date_only)
+        if self.station.clock.twelve_hour:
+            arrives_after_noon = (now + self._offset(stamp) - stamp % _HALF_DAY + 6 * HOUR) % DAY >= _HALF_DAY
+            stamp = self._with_half_of_day(stamp, self.state.previous, or_afternoon=arrives_after_noon)
         local = self._repair_midnight(stamp, now) + calendar_shift
         time = local if has_offset else self._to_utc(local, now)
         if time == NO_TIME:
@@ -62,6 +69,7 @@ class TimeRules:
         """Do as `end` does for many records. Only those at midnight or on a day with a clock change need it singly."""
         calendar_shift, shift = self._shifts(date_only=date_only)
         self.newest_first = bool((np.diff(stamps) < 0).sum() > len(stamps) // 2)
+        stamps = self._on_24_hour_clock(stamps)
         offsets, is_special = self._daily_offsets(stamps + calendar_shift)
         times = stamps + calendar_shift - np.where(has_offset, 0, offsets)
         is_special = (is_special & ~has_offset) | ((stamps % DAY == 0) & (self.station.interval < DAY))
@@ -81,6 +89,35 @@ class TimeRules:
             ends = self._remove_jitter(ends)
         times[exists] = ends
         return times
+
+    def continue_after(self, end: int) -> None:
+        """Go on from a stored record, which shows in which pass of a repeated hour the next one lies."""
+        self.state.previous_utc = end - sum(self._shifts(date_only=False))
+
+    def _on_24_hour_clock(self, stamps: IntArray) -> IntArray:
+        """Resolve the stamps of a 12-hour clock. If that is not configured, refuse stamps that look like one's."""
+        twelve_hour, previous = self.station.clock.twelve_hour, self.state.previous
+        if twelve_hour is None and not self.newest_first:
+            _refuse_twelve_hours(stamps if previous is None else np.append(previous, stamps))
+        if not twelve_hour:
+            return stamps
+        # The first day began in the afternoon if it ends without its clock passing noon.
+        first_day = stamps[stamps // DAY == stamps[0] // DAY] % _HALF_DAY
+        passes_noon, has_next_day = bool((np.diff(first_day) < 0).any()), len(first_day) < len(stamps)
+        if previous is None and self.may_grow and not (passes_noon or has_next_day):
+            raise UndecidedError
+        resolved = []
+        for stamp in stamps.tolist():
+            is_afternoon = previous is None and has_next_day and not passes_noon
+            resolved.append(previous := self._with_half_of_day(stamp, previous, or_afternoon=is_afternoon))
+        return np.array(resolved)
+
+    @staticmethod
+    def _with_half_of_day(stamp: int, previous: int | None, *, or_afternoon: bool) -> int:
+        """A stamp is in the afternoon if the same hour of the morning has passed. That needs a record of its day."""
+        morning = stamp // DAY * DAY + stamp % _HALF_DAY
+        is_afternoon = morning < previous if previous is not None and previous // DAY == stamp // DAY else or_afternoon
+        return morning + _HALF_DAY * is_afternoon
 
     def _shifts(self, *, date_only: bool) -> tuple[int, int]:
         """Return the shift from a stamp to its interval's end: in local time for days, and else in UTC."""
@@ -144,3 +181,17 @@ class TimeRules:
             for local, passes in self._repeated_hours.values()
             if passes == {0}
         ]
+
+
+def _refuse_twelve_hours(stamps: IntArray) -> None:
+    """Raise an error if all hours are from 1 to 12, and the time goes back from 12 to 1 within a date."""
+    if not len(back := np.flatnonzero(np.diff(stamps) <= -8 * HOUR)):
+        return
+    hours, days = stamps % DAY // HOUR, stamps // DAY
+    back = back[(days[back] == days[back + 1]) & (hours[back] >= 10) & (hours[back + 1] <= 3)]
+    if len(back) and hours.min() >= 1 and hours.max() <= 12:
+        first, second = (f"{to_datetime(int(stamp)):%Y-%m-%d %H:%M}" for stamp in stamps[back[0] : back[0] + 2])
+        raise MastwatchError(
+            f"its time goes back from {first} to {second}, and no hour is above 12. That looks like a 12-hour clock "
+            "with no AM or PM. Set twelve_hour = true or false in the station's clock."
+        )

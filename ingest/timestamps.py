@@ -2,7 +2,6 @@
 
 import calendar
 import re
-from collections.abc import Sequence
 from datetime import UTC, datetime, timedelta
 from typing import NamedTuple
 
@@ -120,21 +119,5 @@ def plausible_period(clock: Clock, now: int) -> Period:
 
 def explain_implausible(instant: int, now: int) -> str:
     if instant > now:
-        return f"the stamp {to_text(instant)} is far in the future. Check the logger's clock"
+        return f"the stamp {to_text(instant)} is far in the future. Check the logger's clock, and this machine's"
     return f"the stamp {to_text(instant)} is too early. The logger's clock was probably reset"
-
-
-def time_pattern(names: Sequence[str]) -> str:
-    """Return the pattern that joins the columns with these `names`, from the year down, into a stamp."""
-    if len(names) > 1 and re.search("doy|julian|jday|of.?year", names[1].casefold()):
-        date, used = "{}-{:0>3}", 2
-    else:
-        date, used = (
-            ("{}-{}-{}", 3)
-            if len(names) >= 3 and re.search("^(y|jahr)(?!.*(md|dd))", names[0].casefold())
-            else ("{}", 1)
-        )
-    times = names[used:]
-    if len(times) == 1:
-        return date + (" {:0>4}" if re.search("hhmm|h(ou)?r.?min", times[0].casefold()) else " {}")
-    return date + (" " + ":".join(["{:0>2}"] * len(times)) if times else "")

@@ -171,7 +171,9 @@ def _http() -> Iterator[str]:
         "`token` in the data folder. Routes that are not listed here are the command line's own, and may change. "
         "`/openapi.json` has the schema of every answer."
     )
-    with TemporaryDirectory() as scratch, Monitor(DataFolder(Path(scratch)), [EXAMPLE]) as monitor:
+    others = {"dir10": {"quantity": "wind_direction"}, "t2": {"quantity": "air_temperature", "height": 2}}
+    with_all_metrics = EXAMPLE.with_settings(sensors=EXAMPLE.settings["sensors"] | others)
+    with TemporaryDirectory() as scratch, Monitor(DataFolder(Path(scratch)), [with_all_metrics]) as monitor:
         paths = create_api(monitor, Access("", None, False), dict, bytes).openapi()["paths"]
         routes = (
             (f"`{method.upper()} {path}`", operation["description"])

@@ -27,6 +27,8 @@ class Added:
     """Blank in a row that replaces the stored one."""
     completed: int = 0
     """Stored from a line that was still being written, and now whole."""
+    irremovable: int = 0
+    """Blank in a row that replaces, at a time of which only window statistics are kept."""
 
     def __add__(self, other: "Added") -> "Added":
         return Added(*map(add, astuple(self), astuple(other)))

@@ -40,6 +40,10 @@ class FolderInUseError(MastwatchError):
     """Another process has the database open."""
 
 
+class UnwritableError(MastwatchError):
+    """The folder cannot be opened for writing, as when its disk is full or read-only."""
+
+
 def _refusal(folder: DataFolder, error: Exception) -> MastwatchError:
     """Explain a failure to open. DuckDB has one exception for a locked, unreachable or damaged file."""
     if "Could not set lock" in str(error) or "by another process" in str(error):  # The second on Windows.
@@ -48,7 +52,7 @@ def _refusal(folder: DataFolder, error: Exception) -> MastwatchError:
         )
     causes = map(os.strerror, (errno.EACCES, errno.ENOSPC, errno.EROFS, errno.EDQUOT, errno.EMFILE, errno.EFBIG))
     if isinstance(error, OSError | duckdb.ConnectionException) or any(cause in str(error) for cause in causes):
-        return MastwatchError(
+        return UnwritableError(
             f"Cannot open the data folder {folder.root}: {error}. Mend that, or choose another with --data-dir."
         )
     return DamagedError(folder.database, f"is damaged: {str(error).splitlines()[0]}")

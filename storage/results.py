@@ -21,6 +21,7 @@ from mastwatch.compute.model.station import Station
 from mastwatch.compute.model.timeline import ALWAYS, DAY, NEVER, TIME, Period, instants, time_series
 from mastwatch.compute.observed.model_state import State
 from mastwatch.storage.database import Database
+from mastwatch.storage.held import CREATE_HELD
 from mastwatch.storage.schema import DAILY_VALUES, PROPOSAL_TYPE, SENSOR_WINDOWS, STORED_COLUMNS
 from mastwatch.storage.transaction import Transaction, literal, quoted
 
@@ -35,6 +36,7 @@ def add_columns(database: Database) -> None:
     with database.transaction() as transaction:
         present = set(transaction.query("SELECT table_name, column_name FROM duckdb_columns()").iter_rows())
         transaction.execute(f"CREATE TABLE IF NOT EXISTS {DAILY_VALUES} (station VARCHAR, date DATE)")
+        transaction.execute(CREATE_HELD)
         for table, columns in STORED_COLUMNS.items():
             for name in (name for name in columns if (table, name) not in present):
                 transaction.execute(f"ALTER TABLE {table} ADD COLUMN {quoted(name)} {columns[name]}")

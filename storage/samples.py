@@ -4,12 +4,13 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 
+import numpy as np
 import polars as pl
 
 from mastwatch.answers.state import DamagedFile
 from mastwatch.compute.aggregate.samples import NO_SAMPLES, merge_samples
 from mastwatch.compute.aggregate.summaries import best_of
-from mastwatch.compute.model.timeline import ALWAYS, Period, instants, merge_periods, to_datetime, to_text
+from mastwatch.compute.model.timeline import ALWAYS, DAY, Period, instants, merge_periods, to_datetime, to_text
 from mastwatch.storage.archive import Archive, Piece, Summaries, span_of, split_by_span
 from mastwatch.storage.checksum import DamagedError, write_with_checksum
 from mastwatch.storage.combining import Added, Incoming, Provisional, combine
@@ -111,6 +112,8 @@ class SampleStore:
         """Put samples in the archive. `names` has all the names under which each channel may be stored."""
         added, interval, whole = Added(), incoming.interval, Period.around(instants(incoming.samples))
         provisional = self._provisional(whole, interval)
+        if incoming.replace:
+            added = Added(irremovable=self._blanks_in_summaries(incoming.samples))
         if incoming.unfinished and not dry_run:
             self._note_provisional(incoming, provisional)
         for span, samples in split_by_span(incoming.samples, interval):
@@ -132,6 +135,18 @@ class SampleStore:
                 if recent.height:
                     delete_recent(transaction, self._station, file)
         return added
+
+    def _blanks_in_summaries(self, samples: pl.DataFrame) -> int:
+        """Count the blank cells in windows for which a summary has that sensor's statistics."""
+        times, count = instants(samples), 0
+        for window, span in self.summaries.spans(Period.around(times).widened(after=DAY)):
+            summary = self.summaries.read(span, window)
+            for channel in samples.drop("time"):
+                if (name := f"{channel.name.partition('.')[0]}_count") in summary.columns:
+                    ends = np.append(instants(summary.filter(pl.col(name) > 0)), ALWAYS.end)
+                    is_summarised = ends[ends.searchsorted(times)] - times < window
+                    count += int(np.count_nonzero(is_summarised & channel.is_null().to_numpy()))
+        return count
 
     def _provisional(self, period: Period, interval: int) -> list[Provisional]:
         sql = f"SELECT epoch_us(time), channel, value FROM provisional WHERE {_WITHIN}"

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import polars as pl
 from pydantic import TypeAdapter
@@ -16,8 +17,16 @@ SentEvents = dict[str, EventRow]
 _SENT_EVENTS = TypeAdapter(SentEvents)
 STREAMS = {"streams": "yes"}
 """The value to save for a station that has been heard live."""
-_SENT_PREFIX = "told "
+_SENT_PREFIX, _BOOKMARK_PREFIX = "told ", "bookmark "
 _SENSORS = TypeAdapter(dict[str, Sensor])
+
+
+class Examination(NamedTuple):
+    """The last run of the plausibility step."""
+
+    until: int
+    fingerprint: str
+    doubts: list[str]
 
 
 class StationMetadata:
@@ -35,8 +44,8 @@ class StationMetadata:
             metadata._values = dict(rows.get(metadata._station, []))
 
     @staticmethod
-    def save(database: Database, changes: Mapping["StationMetadata", Mapping[str, str]]) -> None:
-        """Store many stations' new values in one transaction."""
+    def save(database: Database, changes: Mapping["StationMetadata", Mapping[str, str | None]]) -> None:
+        """Store many stations' new values in one transaction. None removes a value."""
         rows = [
             (metadata._station, name, value)
             for metadata, values in changes.items()
@@ -44,13 +53,13 @@ class StationMetadata:
             if metadata._values.get(name) != value
         ]
         if rows:
-            table = pl.DataFrame(rows, ["station", "name", "value"], orient="row")
+            table = pl.DataFrame(rows, dict.fromkeys(("station", "name", "value"), pl.String), orient="row")
             with database.transaction() as transaction:
                 transaction.cursor.register("changed", table.to_arrow())
                 transaction.execute("DELETE FROM facts WHERE (station, name) IN (SELECT station, name FROM changed)")
-                transaction.insert("facts", table)
+                transaction.insert("facts", table.drop_nulls())
         for metadata, values in changes.items():
-            metadata._values |= values
+            metadata._values = {name: text for name, text in {**metadata._values, **values}.items() if text is not None}
 
     def _set(self, name: str, value: str) -> None:
         self.save(self._database, {self: {name: value}})
@@ -99,13 +108,26 @@ class StationMetadata:
         return {"compared with": json.dumps(revisions)}
 
     @property
-    def bookmarks(self) -> str:
-        """The positions up to which its watched files have been read, as JSON."""
-        return self._values.get("bookmarks", "{}")
+    def examination(self) -> Examination | None:
+        return Examination(*json.loads(self._values["examined"])) if "examined" in self._values else None
 
-    def note_bookmarks(self, bookmarks: str) -> None:
-        if bookmarks != self.bookmarks:
-            self._set("bookmarks", bookmarks)
+    def note_examination(self, examination: Examination) -> None:
+        self._set("examined", json.dumps(examination))
+
+    @property
+    def bookmarks(self) -> dict[str, str]:
+        """By path, the position up to which each watched file has been read, as JSON."""
+        # Format 2 kept all in one value. Its sizes and times still show which files have not changed since.
+        former = json.loads(self._values.get("bookmarks", "{}"))
+        sizes = {path: json.dumps({key: known[key] for key in ("size", "modified")}) for path, known in former.items()}
+        own = ((name, value) for name, value in self._values.items() if name.startswith(_BOOKMARK_PREFIX))
+        return sizes | {name.removeprefix(_BOOKMARK_PREFIX): value for name, value in own}
+
+    def note_bookmarks(self, changes: Mapping[str, str | None]) -> None:
+        """Store the bookmarks that have changed. None removes one."""
+        changes = {**self.bookmarks, **changes} if "bookmarks" in self._values else changes
+        values = {_BOOKMARK_PREFIX + path: bookmark for path, bookmark in changes.items()}
+        self.save(self._database, {self: {**values, "bookmarks": None}})
 
     def sent_notifications(self, channel: str) -> SentEvents:
         return _SENT_EVENTS.validate_json(self._values.get(_SENT_PREFIX + channel, "{}"))

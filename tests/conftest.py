@@ -32,6 +32,8 @@ _SLOWEST = (
 
 
 def _tier(item):
+    if item.get_closest_marker("long"):
+        return "long"
     if item.nodeid.startswith("tests/validation") or "data" in item.fixturenames:
         return "validation"
     return "unit" if item.nodeid.startswith(("tests/compute", "tests/ingest")) else "system"

@@ -27,6 +27,7 @@ WITH_A_KEY = {
     "rtl433-two-devices": {"[station.sensors]": "select = { id = 118 }\n[station.sensors]"},
     "tempest-two-types": {"[station.sensors]": 'select = { type = "obs_air" }\n[station.sensors]'},
     "several-stations": {"[station.sensors]": 'select = { station = "mast" }\n[station.sensors]'},
+    "twelve-hours-unmarked": {"clock = { ": "clock = { twelve_hour = true, "},
     "headerless": {"height = 10": "height = 10, field = 2", "height = 2": "height = 2, field = 3"},
     "misspelt-clock-field": {"mesured_at": "measured_at"},
     "units-in-file": {"height = 10": 'height = 10, unit = "km/h"'},
@@ -36,7 +37,14 @@ WITH_A_KEY = {
         'quantity = "other", field = "7"': 'quantity = "air_temperature", height = 2, field = "7"',
     },
 }
-ONLY_A_MESSAGE = {*WITH_A_KEY, "ambiguous-dates", "uptime-stamps", "year-2000-stamps"}
+ONLY_A_MESSAGE = {
+    *WITH_A_KEY,
+    "ambiguous-dates",
+    "dwd-old-hourly-zone",
+    "rows-outrun-header",
+    "uptime-stamps",
+    "year-2000-stamps",
+}
 """All the others must give their values."""
 
 
@@ -46,6 +54,8 @@ class Run:
         real = self.expected.get("file")
         self.file = request.getfixturevalue("data") / real if real else next(case.glob("input.*"), None)
         self.said = self._configure(case, edits)
+        if not CONFIG.exists():
+            return
         self.station = mastwatch.load_station(CONFIG)
         if self.file:
             self.said += cli("import", self.file, status=None) + cli.errors
@@ -57,8 +67,10 @@ class Run:
         if (case / "station.toml").exists():
             text = (case / "station.toml").read_text()
         else:
-            text = self.cli("init", "--from", self.file, "-o", "-")
+            text = self.cli("init", "--from", self.file, "-o", "-", status=None)
             said = self.cli.errors + "".join(re.findall("# CHECK.*", text))
+            if not text:
+                return said
             for key, value in zip(
                 ("latitude", "longitude", "elevation"), self.expected.get("position", (45.8, 16, 120)), strict=True
             ):

@@ -12,7 +12,7 @@ from mastwatch import __version__
 from mastwatch.answers.provenance import Origin, Provenance
 from mastwatch.cli import options
 from mastwatch.cli.output import remark, say, writing
-from mastwatch.client import connect, looked_after
+from mastwatch.client import connect, connect_to_read, looked_after
 from mastwatch.compute.errors import MastwatchError
 from mastwatch.compute.model.columns import Table
 from mastwatch.compute.model.station import Station
@@ -74,7 +74,7 @@ def export_command(
     wanted = [settings.choose(station)] if station or form_name in ("netcdf", "ameriflux") else settings.station
     periods = {station.id: parse_period(station, start, end) for station in wanted}
 
-    with connect(folder.existing(), wanted) as data:
+    with connect_to_read(folder.existing(), wanted, output and output.parent) as data:
         stations = looked_after(data, wanted)
         origin = Provenance(stations=[_origin(data, station) for station in stations])
         names = [name.strip() for name in columns.split(",")] if columns else None

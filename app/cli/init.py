@@ -1,9 +1,11 @@
 """The command that writes a first configuration, and asks at a terminal for what a file does not say."""
 
 import shlex
+import shutil
 import sys
 import tomllib
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -11,6 +13,7 @@ import typer
 from pydantic import Field, TypeAdapter, ValidationError
 
 from mastwatch.cli.output import printable, remark, writing
+from mastwatch.compute.aggregate.plausibility import doubts
 from mastwatch.compute.aggregate.samples import Samples
 from mastwatch.compute.aggregate.statistics import SampleSeries, aggregate
 from mastwatch.compute.errors import MastwatchError
@@ -22,8 +25,8 @@ from mastwatch.compute.model.variables import VARIABLES, Quantity, find_unit
 from mastwatch.compute.pipeline import Record, derive
 from mastwatch.compute.reports.setup_check import SetupCheck, check_setup
 from mastwatch.compute.text import counted, format_value
-from mastwatch.config.file import DEFAULT_FILE, validate
-from mastwatch.config.writing import MARK, configuration
+from mastwatch.config.file import DEFAULT_FILE, read_config, validate
+from mastwatch.config.writing import HEADING, MARK, station_table
 from mastwatch.engine.monitor import now
 from mastwatch.ingest.files.guess import FileGuess, Guess, guess_file, with_ids
 from mastwatch.ingest.files.header_metadata import HeaderMetadata
@@ -49,10 +52,21 @@ def _place(metadata: HeaderMetadata) -> Guess:
     return Guess({"latitude": 0.0, "longitude": 0.0, "elevation": 0, **stated, "timezone": "UTC"}, warnings)
 
 
+def _last_station(text: str, output: Path) -> Station:
+    return validate(tomllib.loads(text), output).station[-1]
+
+
+def _adopt_doubts(name: str, place: Guess, guess: FileGuess, source: FileSource) -> None:
+    """Judge the guess by the file's values, and change the settings that they contradict."""
+    with suppress(MastwatchError):  # The trial that follows reports it.
+        station = _last_station(station_table(name, place, guess), DEFAULT_FILE)
+        guess.adopt(doubts(station, preview_file(source, station, now=now()).samples, station.interval))
+
+
 def _try_out(text: str, output: Path, source: FileSource | None, guess: FileGuess) -> SetupCheck | None:
     """Read the start of the file with the configuration, so that a wrong guess shows before anything is stored."""
     try:
-        station = validate(tomllib.loads(text), output).station[0]
+        station = _last_station(text, output)
         preview = preview_file(source, station, now=now()) if source else None
     except MastwatchError as error:
         remark(f"CHECK: the file cannot be read with it yet. {error}")
@@ -88,6 +102,7 @@ def init_command(
         Path, typer.Option("--config", "-c", "--output", "-o", help="The file to write, or - for standard output.")
     ] = DEFAULT_FILE,
     station: Annotated[str, typer.Option(help="The station's id.")] = "mast",
+    add: Annotated[bool, typer.Option("--add", help="Add the station to the configuration that is there.")] = False,
     force: Annotated[bool, typer.Option("--force", help="Write over a file that is there.")] = False,
 ) -> None:
     """Without --from it describes the standard mast: wind and temperature at 2 m and 10 m."""
@@ -95,14 +110,20 @@ def init_command(
         check_identifier(station)
     except ValueError as error:
         raise MastwatchError(str(error)) from None
-    if output.is_file() and not force:
-        raise MastwatchError(f"{output} is already there. Name another file with -o, or write over it with --force.")
+    if output.is_file() and not (force or add):
+        raise MastwatchError(
+            f"{output} is already there. Add a station to it with --add, name another file with -o, or write over it "
+            "with --force."
+        )
+    before = _to_add_to(output, station) if add else HEADING
     standard = {
         name: Guess({"quantity": quantity, "height": height}) for name, (quantity, height) in _STANDARD_SENSORS.items()
     }
     file = find_sources([source])[0] if source else None
     guess = guess_file(file) if file else FileGuess(Guess({"field": "time"}), SECOND, standard)
     place = _place(guess.metadata)
+    if file:
+        _adopt_doubts(station, place, guess, file)
     if file and at_terminal():
         ask(place, guess)
     if (
@@ -112,20 +133,37 @@ def init_command(
     ):
         guess.clock.settings["stamp"] = "end"
         guess.clock.warnings["stamp"] = 'whether a stamp marks the "end" or the "start" of its interval'
-    text = configuration(station, place, guess)
+    text = station_table(station, place, guess)
     if setup := _try_out(text, output, file, guess):
         for line in setup.lines():
             remark(line)
     if output == Path("-"):
-        typer.echo(text, nl=False)
+        typer.echo(before + text, nl=False)
         return
     with writing(output) as path:
-        path.write_text(text, encoding="utf-8")
+        path.write_bytes((before + text).encode())
+        if add:  # The configuration may hold passwords.
+            shutil.copymode(output, path)
+    command = ["import", str(source), *["--station", station] * add] if source else ["reload" if add else "run"]
     remark(
-        f"Wrote {output} with {counted(len(guess.sensors), 'sensor')}. "
-        f"Look at the {text.count(MARK)} lines marked CHECK, "
-        f"then run `mastwatch {shlex.join(['import', str(source)] if source else ['run'])}`."
+        f"{f'Added {station} to' if add else 'Wrote'} {output} with {counted(len(guess.sensors), 'sensor')}. "
+        f"Look at the {text.count(MARK)} lines marked CHECK, then run `mastwatch {shlex.join(command)}`."
     )
+
+
+def _to_add_to(path: Path, station: str) -> str:
+    """Return the text of a configuration, if a station with this id can be added at its end."""
+    if station.casefold() in (own.id.casefold() for own in read_config(path).station):
+        raise MastwatchError(f"{path} already has a station {station!r}. Give the new one another id with --station.")
+    try:
+        text = path.read_bytes().decode().rstrip("\n") + "\n"
+        tomllib.loads(text.lstrip("\ufeff") + "[[station]]")
+    except (UnicodeError, tomllib.TOMLDecodeError):
+        raise MastwatchError(
+            f"A station can be added only to a file in UTF-8 that has its stations as [[station]] tables, and {path} "
+            "is not one. Write the new station to a file of its own with -o, and name that under `include`."
+        ) from None
+    return text
 
 
 def at_terminal() -> bool:

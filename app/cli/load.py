@@ -216,6 +216,11 @@ def _summarise(station: Station, outcomes: list[_Outcome], *, replace: bool, dry
     say(f"  Values: {added.in_words(replaced=replace)}.")
     if added.conflicting and not replace:
         say("  The stored values were kept. To take the file's, import it with --replace.")
+    if added.irremovable:
+        remark(
+            f"Warning: {counted(added.irremovable, 'blank cell')} cannot remove a value, because keep_samples has left "
+            "only the window statistics of that time. Use `mastwatch exclude` for it."
+        )
     if replace and not dry_run and (added.conflicting or added.removed):
         say("  The values that were there are kept in the data folder, under set-aside/replaced.")
 

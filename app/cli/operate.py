@@ -8,7 +8,7 @@ import typer
 
 from mastwatch.cli import options
 from mastwatch.cli.output import progress_bar, remark, say, say_json
-from mastwatch.client import check_folder, connect, looked_after, running_service
+from mastwatch.client import check_folder, connect, connect_to_read, looked_after, running_service
 from mastwatch.compute.errors import MastwatchError
 from mastwatch.config.file import DEFAULT_FILE, folder_despite_errors, load
 from mastwatch.engine.periods import parse_period
@@ -118,12 +118,16 @@ def backup_command(
 ) -> None:
     """The copy is a data folder itself. To restore it, put it in the old one's place or name it with --data-dir."""
     settings, folder = load(config, data_dir)
-    with connect(folder.existing(), settings.station[:1]) as data:
+    with connect_to_read(folder.existing(), settings.station[:1], _nearest_folder(target)) as data:
         damage = back_up(folder, target.resolve(), data.copy_database)
     if damage:
         remark("\n".join([*damage, f"The rest of {folder.root} was copied to {target}. Run `mastwatch check`."]))
         raise typer.Exit(1)
     say(f"Copied {folder.root} to {target}, and verified the copy.")
+
+
+def _nearest_folder(path: Path) -> Path:
+    return next(folder for folder in path.resolve().parents if folder.is_dir())
 
 
 def merge_command(

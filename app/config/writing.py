@@ -10,7 +10,7 @@ from mastwatch.compute.model.timeline import SECOND
 from mastwatch.ingest.files.guess import FileGuess, Guess
 
 MARK = "# CHECK"
-_TEMPLATE = """\
+HEADING = """\
 # Mastwatch's configuration. Lines marked CHECK hold a guess: look at each.
 
 # Where alerts go. Try it with `mastwatch alerts test`.
@@ -19,7 +19,8 @@ _TEMPLATE = """\
 # Without a broker's URL, `mastwatch run` starts a broker of its own on 127.0.0.1:1883.
 # [mqtt]
 # url = "mqtt://127.0.0.1:1883"
-
+"""
+_STATION = """
 [[station]]
 id = {id}  # It is heard on mastwatch/{name}, and on mastwatch/{name}/<sensor>.
 {place}
@@ -57,12 +58,12 @@ def _remark(warning: str) -> str:
     return f"  {MARK} {''.join(letter if letter.isprintable() else ' ' for letter in warning)}" if warning else ""
 
 
-def configuration(name: str, place: Guess, guess: FileGuess) -> str:
+def station_table(name: str, place: Guess, guess: FileGuess) -> str:
     sensors = [f"{identifier} = {_line(sensor)}" for identifier, sensor in guess.sensors.items()]
     if guess.unused:
         sensors.append(f"# Columns left out: {_toml(guess.unused)}")
     markers = [*Station.model_fields["missing"].default, *guess.markers]
-    return _TEMPLATE.format(
+    return _STATION.format(
         id=_toml(name),
         name=name,
         place="\n".join(

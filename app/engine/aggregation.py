@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from functools import partial
 
 import numpy as np
+import polars as pl
 
 from mastwatch.compute.aggregate.amendments import amended
 from mastwatch.compute.aggregate.samples import Samples, merge_samples
@@ -49,9 +50,19 @@ def reading_ahead(files: Sequence[Piece]) -> Iterator[Mapper]:
         pool.shutdown(cancel_futures=True)
 
 
+def series_of(
+    station: Station, samples: Samples, piece: Piece, read: Callable[[Period, int], pl.DataFrame]
+) -> SampleSeries:
+    """Return a piece's samples for aggregation. If the station has a counter, also `read` the samples before them."""
+    if not station.counters:
+        return SampleSeries(station, samples, piece.interval)
+    lead = Period(piece.span.start - 2 * station.counter_gap(piece.interval), piece.span.start)
+    return SampleSeries(station, samples, piece.interval, before=Samples.of(read(lead, piece.interval)))
+
+
 def _aggregate_archived(station: Station, archive: Archive, piece: Piece) -> Aggregated:
     samples = Samples.of(archive.read(piece.span, piece.interval))
-    return aggregate([SampleSeries(station, samples, piece.interval)])[0], archive.damage.copy()
+    return aggregate([series_of(station, samples, piece, archive.read)])[0], archive.damage.copy()
 
 
 def summary_pieces(monitor: StationMonitor, periods: Iterable[Period]) -> list[Piece]:
@@ -74,7 +85,7 @@ def aggregate_periods(
         )
     pieces = {monitor: _pieces(monitor, own, recent.get(monitor.id, {})) for monitor, own in periods.items()}
     in_memory = [
-        SampleSeries(monitor.station, samples, piece.interval)
+        series_of(monitor.station, samples, piece, monitor.samples.read)
         for monitor, own in pieces.items()
         for piece, samples in own.items()
         if samples is not None

@@ -10,7 +10,8 @@ from mastwatch.engine.station import StationMonitor
 
 
 def _notices(monitor: StationMonitor) -> Iterator[str]:
-    yield from monitor.latest.advice
+    if examination := monitor.metadata.examination:
+        yield from examination.doubts
     yield from monitor.warnings.values()
     for file in monitor.samples.damage():
         yield f"{file.path} {file.problem}. Run `mastwatch check --repair`."

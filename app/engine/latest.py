@@ -25,7 +25,6 @@ class Latest:
     open_events: list[EventRow] = field(default_factory=list)
     last_event_end: int = ALWAYS.start
     """When its last event cleared; the end of time while one is open."""
-    advice: list[str] = field(default_factory=list)
     made: datetime = field(default_factory=lambda: datetime.now(UTC))
 
 

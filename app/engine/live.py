@@ -9,7 +9,7 @@ from mastwatch.answers.rows import RoughnessRow, WindowRow
 from mastwatch.answers.state import ProfilePoint, Rolling, TemperaturePoint, WindSample
 from mastwatch.compute.aggregate.samples import Samples, standard_samples
 from mastwatch.compute.aggregate.sensor_windows import SensorWindows
-from mastwatch.compute.aggregate.statistics import SampleSeries, aggregate
+from mastwatch.compute.aggregate.statistics import aggregate
 from mastwatch.compute.estimates.temperature import fitted_temperatures
 from mastwatch.compute.estimates.wind import WindProfile
 from mastwatch.compute.frames import to_frame
@@ -20,9 +20,11 @@ from mastwatch.compute.model.variables import Quantity
 from mastwatch.compute.observed.levels import MastProfiles
 from mastwatch.compute.pipeline import Record, derive
 from mastwatch.compute.scores import NORMAL_90
+from mastwatch.engine.aggregation import series_of
 from mastwatch.engine.break_history import roughness_record
 from mastwatch.engine.station import StationMonitor
 from mastwatch.engine.step import recall
+from mastwatch.storage.archive import Piece
 
 _PROFILE_HEIGHTS = np.geomspace(1, 100, 17)
 _BEYOND_THE_LEVELS = 1.25
@@ -59,7 +61,8 @@ class LiveView:
             return empty
 
         stored = recall(monitor.database, {monitor: Period(end - 1, end)})[monitor]
-        (rolling,) = aggregate([SampleSeries(station, Samples.of(samples), interval, end)])
+        series = series_of(station, Samples.of(samples), Piece(interval, period), monitor.samples.read)
+        (rolling,) = aggregate([series._replace(end=end)])
         windows = SensorWindows.concat([stored.windows.within(Period(end=period.start)), rolling])
         derived = derive([Record(station, windows, stored.past)])
         window, profile = flags_as_text(derived.table(station.id, Table.WINDOWS).tail(1)), derived.profile

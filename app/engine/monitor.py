@@ -26,6 +26,7 @@ from mastwatch.engine.check import check, check_files
 from mastwatch.engine.cluster import on_cluster
 from mastwatch.engine.commands import Commands
 from mastwatch.engine.describe import describe
+from mastwatch.engine.examination import examine
 from mastwatch.engine.live import LiveView
 from mastwatch.engine.merge import merge
 from mastwatch.engine.network import Network
@@ -108,17 +109,22 @@ class Monitor(Commands):
             )
         return self.stations[identifier]
 
+    def newest_sample(self, identifier: str) -> int | None:
+        return self.stations[identifier].arrivals.newest if identifier in self.stations else None
+
     def accept(self, batch: Batch) -> None:
         self.stream.accept(batch)
 
     def refresh_all(self) -> None:
         """Derive all that is due. A station's failure is noted, and holds up no other."""
         monitors = self.stations.values()
+        self.stream.release_held(now())
         while any([self.scheduler.run(monitors, queue, patiently=False) for queue in Queue]) or self.compare_stations():  # noqa: C419
             pass
         for station in monitors:
             with isolated(station):
                 revise_breaks(station, now())
+                examine(station)
 
     def compare_stations(self) -> bool:
         """Run the network step if any station's days have changed, and return whether it had any work."""
@@ -128,10 +134,11 @@ class Monitor(Commands):
         """Move finished hours of samples to the archive, and remove those that are past keeping."""
         self._archive((now() - _ARCHIVE_AFTER) // HOUR * HOUR, stopping)
         for station in self.stations.values():
-            if keep_samples and station.expired(now() - keep_samples) and not stopping():
+            horizon = station.retention_horizon(keep_samples, now()) if keep_samples else None
+            if horizon is not None and station.expired(horizon) and not stopping():
                 with isolated(station), station.lock:
                     self.scheduler.finish(station)
-                    station.remove_expired(now() - keep_samples)
+                    station.remove_expired(horizon)
 
     def _archive(self, until: int, stopping: Callable[[], bool]) -> None:
         counted, stations, copied = RecentCounts.take(self.database, until), self.stations, []
@@ -203,6 +210,7 @@ class Monitor(Commands):
             if self.network.compare([station]):
                 self.scheduler.finish(station)
         revise_breaks(station, now())
+        examine(station)
 
     def reprocess(
         self, identifier: str, period: Period, scheduler: str | None = None, progress: Progress | None = None

@@ -1,29 +1,19 @@
 """The stations that a data folder looks after under the present configuration."""
 
-import logging
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
-from dataclasses import replace
 
-from mastwatch.answers.rows import WindowRow
-from mastwatch.compute.aggregate.samples import unit_advice
-from mastwatch.compute.model.flags import Flag
 from mastwatch.compute.model.groups import in_batches
-from mastwatch.compute.model.sensor import Sensor
 from mastwatch.compute.model.station import Station
-from mastwatch.compute.model.timeline import ALWAYS, Period
-from mastwatch.compute.model.variables import Quantity
+from mastwatch.compute.model.timeline import ALWAYS
 from mastwatch.engine.latest import read_latest
 from mastwatch.engine.station import StationMonitor
-from mastwatch.ingest.timestamps import parse_stamp
 from mastwatch.storage.database import Database
 from mastwatch.storage.dirty import DirtyPeriods
 from mastwatch.storage.journal import Journal
 from mastwatch.storage.results import measure_extents
 from mastwatch.storage.samples import SampleStore
 from mastwatch.storage.station_metadata import StationMetadata
-
-log = logging.getLogger(__name__)
 
 _STATIONS_PER_QUERY = 1000
 
@@ -82,19 +72,4 @@ def update_latest(database: Database, monitors: Sequence[StationMonitor], now: i
             transaction, [monitor.station for monitor in monitors], [monitor.extent.period for monitor in monitors], now
         )
     for monitor, latest in zip(monitors, found, strict=True):
-        station, window = monitor.station, latest.window
-        if window and any(_looks_miscalibrated(sensor, window) for sensor in station.sensors.values()):
-            end = parse_stamp(window.time).instant
-            samples = monitor.samples.read(Period(end - station.window, end), station.interval)
-            latest = replace(latest, advice=list(unit_advice(station, samples, station.interval).values()))
-        for sentence in set(latest.advice) - set(monitor.latest.advice):
-            log.warning("%s: %s", station.id, sentence)
         monitor.latest = latest
-
-
-def _looks_miscalibrated(sensor: Sensor, window: WindowRow) -> bool:
-    """Return whether its samples are worth reading, to see if they are in another unit."""
-    if sensor.quantity is Quantity.RELATIVE_HUMIDITY and (window.number(f"{sensor.id}_mean") or 100) < 2:
-        return True
-    has_no_mean = window.number(f"{sensor.id}_mean") is None or sensor.quantity is Quantity.AIR_PRESSURE
-    return has_no_mean and window.number(f"{sensor.id}_flag") == Flag.BAD

@@ -17,7 +17,9 @@ from mastwatch.storage.samples import SampleStore
 def expire(station: Station, store: SampleStore, file: Piece) -> None:
     """Replace one file with its summary. Readings that the summary cannot represent stay in the file."""
     content = store.archive.read_file(file)
-    samples = store.read(station.timeline.whole_windows(file.span), file.interval)
+    # A counter's next amount needs this file's last reading, so the following windows are summarised now too.
+    span = file.span.widened(after=station.counter_gap(file.interval) if station.counters else 0)
+    samples = store.read(station.timeline.whole_windows(span), file.interval)
     summary = summarise(station, samples, file.interval)
     store.add_summary(summary, station.window, wins_ties=True)
 

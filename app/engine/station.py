@@ -132,16 +132,29 @@ class StationMonitor:
         """The mark that asks for a new search for its breaks."""
         return Mark(self.id, ALWAYS, Stage.BREAKS)
 
+    def affected_by(self, period: Period) -> Period:
+        """Return the period whose windows new samples can change. A counter's next amounts depend on them too."""
+        if not self.station.counters:
+            return period
+        reach = period.end + 2 * self.station.counter_gap(self.station.interval)
+        return Period(period.start, max(period.end, min(reach, self.arrivals.furthest)))
+
     def add_samples(self, incoming: Incoming, now: int, *, dry_run: bool = False) -> Added:
         """Store samples from a file, and mark their period dirty."""
         with self.lock:
             names = {name: names for names in self.station.stored_channels.values() for name in names}
+            if self.station.counters and not dry_run:
+                self.revise([self.affected_by(Period.around(instants(incoming.samples)))])
             added = self.samples.add(incoming, names, dry_run=dry_run)
             if not dry_run and added.new:
                 self._expired.clear()
                 with self.dirty.lock:
                     self.arrivals.note(int(instants(without_blanks(incoming.samples))[-1]), now)
             return added
+
+    def retention_horizon(self, keep: int, now: int) -> int:
+        """Return the time up to which samples are past keeping. A host's clock that runs ahead cannot move it."""
+        return min(now, self.samples.newest_archived()) - keep
 
     def expired(self, instant: int) -> list[Piece]:
         """Return the files that retention has yet to see to. It waits while the results are from other settings."""

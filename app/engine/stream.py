@@ -8,10 +8,11 @@ from mastwatch.compute.aggregate.samples import under_present_names
 from mastwatch.compute.model.timeline import DAY, HOUR, TIME, Period, Timeline, instants, to_datetime, to_text
 from mastwatch.engine.registry import StationRegistry
 from mastwatch.engine.station import StationMonitor
-from mastwatch.ingest.mqtt.batch import Batch
+from mastwatch.ingest.mqtt.batch import Batch, Message, Reception, as_frame
 from mastwatch.ingest.timestamps import explain_implausible
 from mastwatch.storage.database import Database
 from mastwatch.storage.dirty import DirtyPeriods, Mark
+from mastwatch.storage.held import discard_approaching, due_readings, forget, hold, holds_any
 from mastwatch.storage.journal import keep_rejections
 
 _KEY = ["station", "interval", "time", "channel"]
@@ -23,6 +24,8 @@ _ESTABLISHED = 30 * DAY
 class Stream:
     def __init__(self, database: Database, dirty: DirtyPeriods, registry: StationRegistry) -> None:
         self._database, self._dirty, self._registry = database, dirty, registry
+        self._may_hold = True
+        """Whether there may be readings that wait for the host's clock."""
 
     @property
     def _stations(self) -> Mapping[str, StationMonitor]:
@@ -39,17 +42,38 @@ class Stream:
             for name, reception in batch.reception.items():
                 # The samples of another shard's station are kept for a merge.
                 timeline = stations[name].station.timeline if name in stations else Timeline(HOUR, "UTC")
-                marks += [Mark(name, timeline.whole_windows(period)) for period in reception.periods]
+                periods = map(stations[name].affected_by, reception.periods) if name in stations else reception.periods
+                marks += [Mark(name, timeline.whole_windows(period)) for period in periods]
             with self._dirty.changing(marks) as transaction:
                 transaction.insert("recent", readings.drop("message"))
+                if batch.held:
+                    hold(transaction, as_frame(batch.held))
                 if batch.rejections:
                     keep_rejections(transaction, batch.rejections)
+            self._may_hold |= bool(batch.held)
             for name, reception in batch.reception.items():
                 for _, last in reception.days.values() if name in stations else ():
                     stations[name].arrivals.note(last, reception.received)
         for (name, subject), words in batch.notices.items():
             if name in stations:
                 stations[name].set_warning(subject, words)
+
+    def release_held(self, now: int) -> None:
+        """Store the readings that were far ahead of the host's clock, if that clock has since been put right."""
+        while self._may_hold:
+            with self._dirty.lock, self._database.transaction() as transaction:
+                discard_approaching(transaction, now)
+                readings, self._may_hold = due_readings(transaction, now), holds_any(transaction)
+            if not readings.height:
+                return
+            batch = Batch([Message("held readings", b"", now)], [0])
+            batch.rows = readings.with_columns(time=instants(readings)).rows()
+            for (name,), own in readings.group_by("station"):
+                batch.reception[name] = Reception(received=now)
+                batch.reception[name].only(instants(own).tolist())
+            self.accept(batch)
+            with self._database.transaction() as transaction:
+                forget(transaction, readings)
 
     def _without_early_stamps(self, readings: pl.DataFrame, batch: Batch) -> pl.DataFrame:
         """A stamp years before a record began would have all of it derived again, and is hardly ever true."""

@@ -15,6 +15,7 @@ from mastwatch.compute.model.station import Station
 from mastwatch.compute.model.timeline import DAY
 from mastwatch.config.model import Config
 from mastwatch.engine.break_search import revise_breaks
+from mastwatch.engine.examination import examine
 from mastwatch.engine.monitor import Monitor, now
 from mastwatch.engine.scheduler import Queue, isolated
 from mastwatch.engine.station import StationMonitor
@@ -34,7 +35,7 @@ _CURRENT = 2 * DAY
 """A station whose samples are older, and that is not streaming, is an archive: its events are not news."""
 _COMPARING_SECONDS, _SETTLING_SECONDS, _LONGEST_WAIT_SECONDS = 1, 3, 120
 """Stations are compared once no day has changed for a few seconds, and at the latest after two minutes."""
-_FETCHING_SECONDS = 30
+_FETCHING_SECONDS, _EXAMINING_SECONDS = 30, 1
 _STATIONS_POLLED_A_SECOND = 4000
 """Asking so many whether they have work takes about a hundredth of a core."""
 
@@ -62,6 +63,7 @@ class BackgroundWork:
     _followed: dict[str, tuple[Station, WatchedFiles]] = field(default_factory=dict)
     """By station id, each with the settings that it was made for."""
     _rolling: list[StationMonitor] = field(default_factory=list)
+    _to_examine: list[StationMonitor] = field(default_factory=list)
     _notifying: dict[str, asyncio.Task[None]] = field(default_factory=dict)
     _started: int = field(default_factory=now)
     _listening_since: int = field(default_factory=now)
@@ -102,6 +104,8 @@ class BackgroundWork:
             _every(4 * pause, partial(asyncio.to_thread, self._check_arrivals)),
             _every(_COMPARING_SECONDS, partial(asyncio.to_thread, self._compare_stations)),
             _every(8 * pause, partial(asyncio.to_thread, self._search_for_breaks)),
+            _every(_EXAMINING_SECONDS, partial(asyncio.to_thread, self._examine_next)),
+            _every(1, partial(asyncio.to_thread, lambda: self.monitor.stream.release_held(now()))),
             _every(10, partial(asyncio.to_thread, self._tidy)),
             _every(1, self._follow),
             _every(0.2, self._roll),
@@ -126,6 +130,14 @@ class BackgroundWork:
             self.monitor.scheduler.give_way()
             with isolated(station):
                 revise_breaks(station, now())
+
+    def _examine_next(self) -> None:
+        """Examine one station's samples, so that a large network's turns are spread over time."""
+        self._to_examine = self._to_examine or list(self.monitor.stations.values())
+        while self._to_examine and not self._live_turn.locked():
+            with isolated(station := self._to_examine.pop()):
+                if examine(station):
+                    return
 
     def _compare_stations(self) -> None:
         """Around midnight this waits for the stations' day steps, so that each station is compared only once."""
@@ -155,7 +167,7 @@ class BackgroundWork:
     async def _follow(self) -> None:
         for _, files in self._followed.values():
             with isolated(files.station):
-                await asyncio.to_thread(files.poll)
+                await asyncio.to_thread(files.poll, self.config.keep_samples)
 
     async def _roll(self) -> None:
         if self._rolling or self.rolling.windows:

@@ -4,6 +4,8 @@ import asyncio
 import logging
 import time
 from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 from prometheus_client import Histogram
 
@@ -46,12 +48,21 @@ class Intake:
 
     async def receive(self, messages: list[Message]) -> None:
         try:
-            batch = await asyncio.to_thread(self._store, messages)
+            with self.committing():
+                batch = await asyncio.to_thread(self._store, messages)
+        except StorageError as error:
+            raise NotStoredError(error) from None
+        self.count(batch)
+
+    @contextmanager
+    def committing(self) -> Iterator[None]:
+        """Note for the health check whether the block could write to the data folder."""
+        try:
+            yield
         except StorageError as error:
             self.problem = str(error)
-            raise NotStoredError(error) from None
+            raise
         self.problem = None
-        self.count(batch)
 
     def count(self, batch: Batch) -> None:
         """Count the messages of a batch that has been stored."""

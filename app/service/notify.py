@@ -5,10 +5,12 @@ import hashlib
 import json
 import logging
 import re
+import threading
 import time
 from collections.abc import Awaitable, Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import timedelta
+from functools import partial
 from zoneinfo import ZoneInfo
 
 from mastwatch.answers.rows import EventRow
@@ -25,7 +27,7 @@ from mastwatch.storage.station_metadata import SentEvents
 
 log = logging.getLogger(__name__)
 
-_LONGEST_DELAY = 600
+_LONGEST_DELAY, _DEADLINE_SECONDS = 600, 30
 _MORNING = 7
 """The hour of the day from which the list of visits is due."""
 
@@ -125,14 +127,40 @@ def apprise_channels(config: Config) -> list[Channel]:
     return [_apprise_channel(label, recipient, config.dashboard.address) for label, recipient in recipients.items()]
 
 
+def _as_webhook(url: str) -> str:
+    """Return Apprise's form of a web address. Apprise passes on only those parameters whose names begin with a dash."""
+    address, _, query = re.sub(r"^http(s?)://", r"json\1://", url).partition("?")
+    passed_on = [f"-{pair}" for pair in query.split("&") if pair[:1] not in ("", "+", "-", ":")]
+    return f"{address}?{'&'.join([query, *passed_on])}" if query else address
+
+
+class _Attempts:
+    """Runs blocking calls with a deadline, in a thread that does not keep the service from stopping."""
+
+    def __init__(self) -> None:
+        self._thread: threading.Thread | None = None
+
+    async def make(self, call: Callable[[], object]) -> bool:
+        """Return whether the call succeeded in time. None is begun while an earlier one still hangs."""
+        if self._thread and self._thread.is_alive():
+            return False
+        results: list[object] = []
+        self._thread = threading.Thread(target=lambda: results.append(call()), daemon=True)
+        self._thread.start()
+        deadline = time.monotonic() + _DEADLINE_SECONDS
+        while self._thread.is_alive() and time.monotonic() < deadline:  # noqa: ASYNC110
+            await asyncio.sleep(0.02)
+        return any(results)
+
+
 def _apprise_channel(label: str, recipient: Recipient, dashboard: str | None) -> Channel:
     with needs_extra("notify", "Sending notifications"):
         import apprise
     # Its log can hold parts of the URL, and those are secret.
     logging.getLogger("apprise").disabled = True
-    sender, url = apprise.Apprise(), reveal(recipient.url)
+    sender, url, attempts = apprise.Apprise(), reveal(recipient.url), _Attempts()
     # A web address that is no known service's is a webhook.
-    if not sender.add(url) and not sender.add(re.sub(r"^http(s?)://", r"json\1://", url)):
+    if not sender.add(url) and not sender.add(_as_webhook(url)):
         raise MastwatchError(f"{label} is not a URL that Apprise knows. A webhook is written like json://host/path.")
 
     async def send(notice: Notice | Message) -> bool:
@@ -142,7 +170,7 @@ def _apprise_channel(label: str, recipient: Recipient, dashboard: str | None) ->
             )
         kind = apprise.NotifyType.WARNING if notice.is_warning else apprise.NotifyType.SUCCESS
         # Declared as text, it is escaped for services that speak HTML or Markdown.
-        return bool(await asyncio.to_thread(sender.notify, notice.body, notice.title, kind, apprise.NotifyFormat.TEXT))
+        return await attempts.make(partial(sender.notify, notice.body, notice.title, kind, apprise.NotifyFormat.TEXT))
 
     identity = url if recipient.send == "events" else f"{url} {recipient.send} {recipient.stations}"
     return Channel(label, hashlib.sha256(identity.encode()).hexdigest()[:8], send, recipient)

@@ -122,7 +122,7 @@ def serve(plan: Plan) -> None:
 class _Service:
     def __init__(self, plan: Plan, monitor: Monitor, access: Access, channels: list[Channel]) -> None:
         self._plan, self._monitor, self._access, self._channels = plan, monitor, access, channels
-        self._intake = Intake(monitor, Decoder(self._router_for(plan)))
+        self._intake = Intake(monitor, Decoder(self._router_for(plan), monitor.newest_sample))
         self._rolling = RollingWindows(monitor, is_published=bool(plan.config.mqtt.results_topic))
         self._stop, self._reload_asked, self._reloading = asyncio.Event(), asyncio.Event(), asyncio.Lock()
         self._loaded, self._digest = plan, _digest(plan)

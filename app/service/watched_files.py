@@ -1,50 +1,65 @@
-"""Follows a station's `watch` files, and stores what is new in them as if it had come by MQTT."""
+"""Find the files of a station's `watch` that have changed, also under new names, and have them read."""
 
 import glob
 import hashlib
-import logging
-from collections.abc import Callable, Iterator
+import zlib
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, field, replace
+from functools import cache, cached_property
 from itertools import chain
 from pathlib import Path
+from typing import NamedTuple
 
-import polars as pl
 from pydantic import TypeAdapter
 
-from mastwatch.compute.aggregate.samples import count_readings
 from mastwatch.compute.errors import MastwatchError
-from mastwatch.compute.model.timeline import SECOND, instants
+from mastwatch.compute.model.timeline import HOUR, NEVER, SECOND, Period
 from mastwatch.engine.monitor import Monitor, now
 from mastwatch.engine.station import StationMonitor
 from mastwatch.ingest.files.following import Bookmark, Follower
-from mastwatch.ingest.mqtt.batch import Batch, Message, Reception
+from mastwatch.ingest.files.reader import Growth
+from mastwatch.service.file_intake import FileIntake
 from mastwatch.service.intake import Intake
-from mastwatch.storage.combining import Incoming
-from mastwatch.storage.folder import StorageError
 
-log = logging.getLogger(__name__)
-
-_MOST_AS_A_MESSAGE = 20_000
-"""More readings than this are history, and go straight to the archive."""
-_SETTLED = 30 * SECOND
+_PAUSE = 15 * SECOND
 """Until a file has been left alone for so long, what is wrong with it may only be unfinished."""
 _ROTATED = (".[0-9]*", ".backup", ".bak", ".old")
 """What loggers' programs add to the name of a file that they move aside."""
 _MOST_NEIGHBOURS = 50
+_HEAD_BYTES = 4096
+_NEVER_BY_AGE = 2**62
+
+
+class _Status(NamedTuple):
+    size: int
+    modified: int
+    """In nanoseconds."""
+    inode: int
 
 
 @dataclass(frozen=True)
 class _Known:
-    bookmark: Bookmark
+    """All that is remembered of one file."""
+
     size: int
     modified: int
-    settings: str
-    """With other settings, other columns and rows may count, so it is read again."""
+    inode: int = 0
+    head: int = 0
+    """The CRC-32 of its first bytes, by which it is known under another name."""
+    bookmark: Bookmark = field(default_factory=Bookmark)
+    period: Period = NEVER
+    """That of the samples which it has given."""
+    columns: str = ""
+    """A hash of the columns and rows that were wanted. If others are wanted, the file is read again."""
+    look_again_at: int | None = None
+    """The age at which it is read on, even if it has not changed."""
+
+    def has_head(self, head: bytes) -> bool:
+        return self.size > 0 and zlib.crc32(head[: self.size]) == self.head
 
 
-_STORED = TypeAdapter(dict[str, _Known])
+_STORED = TypeAdapter(_Known)
 
 
 @dataclass
@@ -53,118 +68,151 @@ class WatchedFiles:
     station: StationMonitor
     intake: Intake
     stopping: Callable[[], bool]
-    _known: dict[str, _Known] | None = None
+    _failed: set[Path] = field(default_factory=set)
+    """The files that could not be read with these settings."""
+    _problems: dict[Path, set[str]] = field(default_factory=dict)
+    """Those of each file's last reading, which are not reported again."""
 
-    def poll(self) -> None:
-        if self._known is None:
-            self._known = _STORED.validate_json(self.station.metadata.bookmarks)
-        earlier, paths = self._known, self._paths()
-        patterns = ", ".join(self.station.station.watch)
-        self.station.set_warning("watch", None if paths else f"No file matches its watch: {patterns}.")
-        changed = [path for path in paths if self._has_changed(path)]
-        lost = {
-            name: bookmark for name, bookmark in earlier.items() if Path(name) not in paths or Path(name) in changed
+    @cached_property
+    def _known(self) -> dict[Path, _Known]:
+        return {Path(name): _STORED.validate_json(text) for name, text in self.station.metadata.bookmarks.items()}
+
+    @cached_property
+    def _columns(self) -> str:
+        station = self.station.configured
+        return hashlib.sha256(f"{sorted(station.all_fields)} {station.select}".encode()).hexdigest()[:8]
+
+    def poll(self, keep_samples: int | None = None) -> None:
+        matching, patterns = self._matching(), ", ".join(self.station.station.watch)
+        self.station.set_warning("watch", None if matching else f"No file matches its watch: {patterns}.")
+        statuses = {path: status for path in {*matching, *self._known} if (status := _status(path))}
+        due = {path for path, status in statuses.items() if self._is_due(path, status, is_matching=path in matching)}
+        lost = {path: known for path, known in self._known.items() if path in due or path not in statuses}
+        found = _find_again(lost, due & matching, taken=statuses.keys() - due)
+        # A file that was rewritten keeps the period that it has given, and nothing else.
+        rewritten = {path: _Known(0, 0, period=lost.get(path, _Known(0, 0)).period) for path in due & matching}
+        changes: dict[Path, _Known | None] = dict.fromkeys(lost) | found
+        for path, known in sorted((rewritten | found).items(), key=lambda item: _modified(item[0])):
+            if not self.stopping():
+                changes[path] = self._follow(path, known, keep_samples, is_matching=path in matching)
+        self._remember(changes)
+
+    def _remember(self, changes: dict[Path, _Known | None]) -> None:
+        texts = {
+            str(path): None if known is None else _STORED.dump_json(known).decode() for path, known in changes.items()
         }
-        self._known = {name: bookmark for name, bookmark in earlier.items() if name not in lost}
-        try:
-            bookmarks = self._find_again(lost, changed)
-            for path in sorted(bookmarks.keys() | set(changed), key=_modified):
-                if not self.stopping():
-                    self._follow(path, bookmarks.get(path, Bookmark()), is_final=path not in paths)
-            if self.stopping():
-                self._known = {**lost, **self._known}
-            self.station.metadata.note_bookmarks(_STORED.dump_json(self._known).decode())
-        except BaseException:
-            self._known = earlier
-            raise
+        if texts:
+            with self.intake.committing():
+                self.station.metadata.note_bookmarks(texts)
+        for path, known in changes.items():
+            if known:
+                self._known[path] = known
+            else:
+                self._known.pop(path, None)
+                self._problems.pop(path, None)
+                self.station.set_warning(str(path), None)
 
-    def _paths(self) -> set[Path]:
+    def _matching(self) -> set[Path]:
         patterns = [pattern + ending for pattern in self.station.station.watch for ending in ("", *_ROTATED)]
         names = {name for pattern in patterns for name in glob.glob(pattern, recursive=True)}  # noqa: PTH207
         return {path for path in map(Path, names) if path.is_file()}
 
-    @cached_property
-    def _settings(self) -> str:
-        station = self.station.configured
-        settings = f"{sorted(station.all_fields)} {station.select} {station.clock.model_dump_json()}"
-        return hashlib.sha256(settings.encode()).hexdigest()[:8]
+    def _is_due(self, path: Path, status: _Status, *, is_matching: bool) -> bool:
+        if (known := self._known.get(path)) is None:
+            return is_matching
+        if (known.size, known.modified) != status[:2] or known.inode not in (0, status.inode):
+            return True
+        # After a restart or a reload, a file that could not be read is tried again, since the settings may be new.
+        is_untried = known.look_again_at == _NEVER_BY_AGE and path not in self._failed
+        is_old_enough = known.look_again_at is not None and _age(status) >= known.look_again_at
+        return is_untried or is_old_enough or known.columns not in ("", self._columns)
 
-    def _has_changed(self, path: Path) -> bool:
-        known, state = (self._known or {}).get(str(path)), _state(path)
-        return not known or (known.size, known.modified, known.settings) != (*state, self._settings)
-
-    def _find_again(self, lost: dict[str, _Known], changed: list[Path]) -> dict[Path, Bookmark]:
-        """Find each bookmark's file: under its old name, among the new files, or renamed within its folder."""
-        found: dict[Path, Bookmark] = {}
-        for name, known in lost.items():
-            if known.bookmark.offset and known.settings == self._settings:
-                candidates = chain([Path(name)], changed, _neighbours(Path(name)))
-                if path := next(
-                    (path for path in candidates if path not in found and _fits(known.bookmark, path)), None
-                ):
-                    found[path] = known.bookmark
-        return found
-
-    def _follow(self, path: Path, bookmark: Bookmark, *, is_final: bool) -> None:
-        state, follower = _state(path), Follower(path, self.station.station, bookmark)
-        problem = None
+    def _follow(self, path: Path, known: _Known, keep_samples: int | None, *, is_matching: bool) -> _Known | None:
+        """Read and store what is new. Return what is then known, or None if the file is no longer followed."""
+        if (status := _status(path)) is None:
+            return None
+        station, head = self.station.station, _head(path)[: status.size]
+        end_age = max(HOUR, 3 * station.interval)
+        growth = Growth(has_paused=_age(status) >= _PAUSE, has_ended=_age(status) >= end_age)
+        bookmark = known.bookmark if known.columns == self._columns else known.bookmark.rewound()
+        follower, problem = Follower(path, station, bookmark, growth, now()), None
+        storing = FileIntake(self.monitor, self.station, self.intake, path, known.period, keep_samples)
         try:
-            for samples in follower.read(now(), is_final=is_final):
-                self._store(path, samples)
+            for portion in follower.read(has_grown=status.inode == known.inode and status.size > known.size):
+                storing.store(portion)
                 if self.stopping():
-                    return
-        except StorageError:
-            raise
+                    return replace(known, modified=0)
         except (MastwatchError, OSError) as error:
             problem = str(error)
-        for remark in (remark for report in follower.reports for remark in report.problem_lines()):
-            log.warning("%s (lines count from the last that was read before)", remark)
+        self._report(path, follower, storing)
+        self.station.set_warning(str(path), problem if growth.has_paused or follower.bookmark.offset else None)
+        if growth.has_ended and not is_matching:
+            return None
+        look_again_at = None
+        if not growth.has_ended and (problem or follower.is_waiting or not is_matching):
+            look_again_at = end_age if growth.has_paused else _PAUSE
+        if problem and growth.has_paused:
+            look_again_at = _NEVER_BY_AGE
+            self._failed.add(path)
+        return _Known(*status, zlib.crc32(head), follower.bookmark, storing.period, self._columns, look_again_at)
+
+    def _report(self, path: Path, follower: Follower, storing: FileIntake) -> None:
+        problems = [problem for report in follower.reports for problem in report.problems]
+        storing.set_aside([problem for problem in problems if problem not in self._problems.get(path, ())])
+        self._problems[path] = set(problems)
         for warning in (warning for report in follower.reports for warning in report.warnings):
             self.station.set_warning(warning[:40], f"{path}: {warning}")
-        is_settled = now() - state[1] // 1000 > _SETTLED
-        self.station.set_warning(str(path), problem if is_settled or follower.bookmark.offset else None)
-        if not is_final and self._known is not None:
-            size = state[0] if is_settled or not problem else -1  # So it is looked at again.
-            self._known[str(path)] = _Known(follower.bookmark, size, state[1], self._settings)
-
-    def _store(self, path: Path, samples: pl.DataFrame) -> None:
-        station, received, times = self.station.station, now(), instants(samples)
-        # A file is written some time after its last record, so only stamps that are ahead show a wrong clock.
-        reception = Reception(messages=1, received=received, ahead=max(int(times[-1]) - received, 0))
-        batch = Batch([Message(str(path), b"", received)], [0], reception={station.id: reception})
-        if count_readings(samples) > _MOST_AS_A_MESSAGE:
-            self.monitor.add_samples(station.id, Incoming(samples, station.interval))
-        else:
-            readings = samples.with_columns(time=times).unpivot(index="time").drop_nulls().sort("time")
-            batch.rows = [
-                (station.id, station.interval, time, channel, value) for time, channel, value in readings.iter_rows()
-            ]
-            reception.only(times.tolist())
-            self.monitor.accept(batch)
-        self.intake.count(batch)
 
 
-def _state(path: Path) -> tuple[int, int]:
-    """Return a file's size, and its time of modification [ns]."""
+def _find_again(lost: dict[Path, _Known], changed: set[Path], taken: set[Path]) -> dict[Path, _Known]:
+    """Find each `lost` file: under its old name, among the `changed` ones, or renamed within its folder.
+
+    A renamed file keeps its inode. A copy of it has the same first bytes, which show whose it is once they hold a row.
+    """
+    head, status, neighbours = cache(_head), cache(_status), cache(_neighbours)
+    found: dict[Path, _Known] = {}
+
+    def free(paths: Iterable[Path]) -> Iterator[Path]:
+        return (path for path in paths if path not in found and path not in taken)
+
+    by_inode = {own.inode: path for path in changed | lost.keys() if (own := status(path))}
+    for name, known in list((lost := dict(lost)).items()):
+        if known.inode not in by_inode:
+            by_inode |= {own.inode: path for path in neighbours(name.parent) if (own := status(path))}
+        same = [by_inode[known.inode]] if known.inode in by_inode else []
+        if path := next((path for path in free(same) if known.has_head(head(path))), None):
+            found[path] = lost.pop(name)
+    for name, known in lost.items():
+        candidates = chain([name], changed, neighbours(name.parent)) if known.period else [name]
+        if path := next((path for path in free(candidates) if known.has_head(head(path))), None):
+            found[path] = known
+    return found
+
+
+def _status(path: Path) -> _Status | None:
     try:
         status = path.stat()
     except OSError:
-        return 0, 0
-    return status.st_size, status.st_mtime_ns
+        return None
+    return _Status(status.st_size, status.st_mtime_ns, status.st_ino)
+
+
+def _age(status: _Status) -> int:
+    return now() - status.modified // 1000
 
 
 def _modified(path: Path) -> int:
-    return _state(path)[1]
+    return status.modified if (status := _status(path)) else 0
 
 
-def _fits(bookmark: Bookmark, path: Path) -> bool:
-    try:
-        return path.is_file() and bookmark.fits(path)
-    except OSError:
-        return False
+def _head(path: Path) -> bytes:
+    with suppress(OSError), path.open("rb") as file:
+        return file.read(_HEAD_BYTES)
+    return b""
 
 
-def _neighbours(path: Path) -> Iterator[Path]:
-    """Yield the latest files beside it."""
+def _neighbours(folder: Path) -> list[Path]:
+    """Return the latest files in a folder."""
     with suppress(OSError):
-        yield from sorted(path.parent.iterdir(), key=_modified, reverse=True)[:_MOST_NEIGHBOURS]
+        return sorted(filter(Path.is_file, folder.iterdir()), key=_modified, reverse=True)[:_MOST_NEIGHBOURS]
+    return []

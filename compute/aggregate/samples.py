@@ -11,7 +11,6 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from mastwatch.compute import air
 from mastwatch.compute.arrays import FloatArray, IntArray, finite, first_known, quiet
 from mastwatch.compute.model.sensor import COMPONENTS, Part, Sensor
 from mastwatch.compute.model.station import Station
@@ -23,8 +22,6 @@ _STANDARD = Unit()
 _WITHOUT_ITS_UNIT = (Part.DIAGNOSTIC, "nonstationarity", "lag")
 _WITHOUT_OFFSET = (Part.STD, *COMPONENTS, "covariance", "error", "sigmaw")
 """The parts of a sample, and the statistics of a window, that a calibration leaves alone, and that it only scales."""
-_SEA_LEVEL, _HIGHEST_HIGH = (970, 1050), 35
-"""The usual pressures there [hPa], and how far a lasting high is above the standard atmosphere."""
 
 
 class Samples(NamedTuple):
@@ -78,7 +75,7 @@ def under_present_names(samples: pl.DataFrame, stored_channels: Mapping[str, lis
     return samples.select("time", *(pl.coalesce(names).alias(channel) for channel, names in found.items() if names))
 
 
-def _readings(station: Station, sensor: Sensor, samples: Samples, part: Part) -> FloatArray:
+def readings_of(station: Station, sensor: Sensor, samples: Samples, part: Part) -> FloatArray:
     stored = [samples.channels[name] for name in sensor.stored_channels(part) if name in samples.channels]
     if not stored:
         return np.full(len(samples.times), np.nan)
@@ -101,7 +98,7 @@ def calibrate(station: Station, sensor: Sensor, samples: Samples, interval: int)
 
 
 def _calibrate_stage(station: Station, sensor: Sensor, samples: Samples, interval: int) -> dict[Part, FloatArray]:
-    parts = {part: _readings(station, sensor, samples, part) for part in sensor.fields}
+    parts = {part: readings_of(station, sensor, samples, part) for part in sensor.fields}
     if sensor.components:
         east, north = (parts[part] if sensor.is_sonic else parts.pop(part) for part in (Part.EAST, Part.NORTH))
         if sensor.quantity is Quantity.WIND_SPEED:
@@ -150,46 +147,3 @@ def standard_samples(station: Station, samples: pl.DataFrame, interval: int) -> 
         for part, values in calibrate(station, sensor, arrays, interval).items()
     ]
     return samples.select("time").with_columns(columns)
-
-
-def unit_advice(station: Station, frame: pl.DataFrame, interval: int) -> dict[str, str]:
-    """Return, by sensor id, a sentence for each sensor whose values look as if they were in another unit."""
-    advice, samples = {}, Samples.of(frame)
-    for sensor in station.sensors.values():
-        if sensor.quantity is Quantity.AIR_PRESSURE:
-            pressure = next(iter(calibrate(station, sensor, samples, interval).values()))
-            if is_reduced_to_sea_level(pressure, station.elevation):
-                advice[sensor.id] = (
-                    f"The values of {sensor.id} are too high for an elevation of {station.elevation:g} m, and look "
-                    'reduced to sea level. If so, set quantity = "sea_level_pressure".'
-                )
-        if _plausible(station, sensor, samples, interval):
-            continue
-        others = (sensor.model_copy(update={"unit": unit}) for unit in sensor.variable.units)
-        likely = [other.unit for other in others if _plausible(station, other, samples, interval)]
-        if likely and sensor.quantity is not Quantity.WIND_DIRECTION:
-            spelled = "kelvin" if likely[0] == "K" else likely[0]
-            advice[sensor.id] = (
-                f"The values of {sensor.id} are not believable in {sensor.unit_name}, and look like "
-                f'{spelled}. If so, set unit = "{likely[0]}" on that sensor.'
-            )
-    return advice
-
-
-def is_reduced_to_sea_level(pressure: FloatArray, elevation: float) -> bool:
-    """Whether these values [hPa] are those of sea level, and beyond any weather at the `elevation`."""
-    known, usual = pressure[~np.isnan(pressure)], float(air.standard_pressure(elevation))
-    typical = float(np.median(known)) if len(known) else np.nan
-    return _SEA_LEVEL[0] < typical < _SEA_LEVEL[1] and typical > usual + _HIGHEST_HIGH and usual < _SEA_LEVEL[0] + 20
-
-
-def _plausible(station: Station, sensor: Sensor, samples: Samples, interval: int) -> bool:
-    parts = calibrate(station, sensor, samples, interval)
-    values = parts.get(Part.VALUE, next(iter(parts.values())))
-    values = values[~np.isnan(values)]
-    if not len(values):
-        return True
-    if sensor.quantity is Quantity.RELATIVE_HUMIDITY and 0 < values.max() <= 1.05:
-        return False
-    low, high = sensor.limits
-    return bool(low <= np.median(values) <= high)

@@ -10,6 +10,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from mastwatch.compute.aggregate.amendments import corrected, excluded
+from mastwatch.compute.aggregate.counters import with_amounts
 from mastwatch.compute.aggregate.eddy import window_covariances
 from mastwatch.compute.aggregate.samples import Samples, calibrate
 from mastwatch.compute.aggregate.sensor_windows import SensorWindows, fields_of
@@ -46,6 +47,8 @@ class SampleSeries(NamedTuple):
     interval: int
     end: int | None = None
     """If it is given, all the samples form the one window that ends then."""
+    before: Samples | None = None
+    """The samples just before these, from which a counter's first increase is taken."""
 
 
 class _Stretch(NamedTuple):
@@ -62,7 +65,8 @@ class _Stretch(NamedTuple):
 def aggregate(all_series: Sequence[SampleSeries]) -> list[SensorWindows]:
     """Return the statistics of each window that holds samples. Series with the same structure are done together."""
     alike: dict[tuple[int, str, str], list[_Stretch]] = {}
-    for number, (station, samples, interval, end) in enumerate(all_series):
+    for number, (station, received, interval, end, before) in enumerate(all_series):
+        samples = with_amounts(station, station.counters, received, interval, before) if station.counters else received
         ends = station.timeline.window_ends(samples.times) if end is None else np.full_like(samples.times, end)
         for layout in station.layouts:
             if len(own := ends[rows := layout.period.rows(ends)]):

@@ -35,6 +35,8 @@ class Clock(Settings):
     """Which end of its interval a stamp marks."""
     day_first: bool | None = None
     """Whether 01/02/2026 is 1 February. By default the file's other dates decide."""
+    twelve_hour: bool | None = None
+    """Whether the hours run from 1 to 12 with no AM or PM. The order of the records then tells which is meant."""
     earliest: Moment | None = None
     """Stamps before this are set aside, as coming from a logger that was reset."""
 

@@ -117,6 +117,10 @@ class Sensor(Settings):
     """Is added to the reading, before `unit`."""
     unit: str | None = None
     """The unit of the scaled reading; by default the quantity's first. For `other` it is any text."""
+    counter: Literal["total", "daily"] | None = None
+    """Its readings add up: `total` is a running total, and `daily` is the total since the logger's midnight."""
+    counter_wrap: float | None = Field(None, gt=0)
+    """The reading at which a running total begins again from zero."""
     missing: tuple[float | str, ...] | None = None
     """Markers of a missing reading, in place of the station's."""
     role: Literal["profile", "check"] = "profile"
@@ -158,11 +162,23 @@ class Sensor(Settings):
             raise ValueError("only wind_speed and wind_direction have components. Use field.")
         if self.quantity is Quantity.WATER_VAPOUR:
             self._check_vapour_units()
+        if self.counter or self.counter_wrap:
+            self._check_counter()
         if self.components and self.field:
             raise ValueError("field and components exclude each other. Remove one.")
         if self.range and self.range[0] >= self.range[1]:
             raise ValueError("range is not increasing. Write it as [lowest, highest].")
         return self
+
+    def _check_counter(self) -> None:
+        if not self.counter:
+            raise ValueError('counter_wrap needs counter = "total".')
+        is_amount = self.quantity in (Quantity.PRECIPITATION, Quantity.OTHER)
+        unit = self.variable.units[self.unit_name]
+        if unit.per_second or not (is_amount or unit.per_interval):
+            raise ValueError(f'a counter needs the unit of an amount, such as "mm" or "MJ/m2", not {self.unit_name!r}.')
+        if self.fields.keys() != {Part.VALUE} or any(then.offset for _, then in self.stages):
+            raise ValueError("a counter has one field, and no offset. Remove the others.")
 
     def _check_vapour_units(self) -> None:
         if not self.unit:

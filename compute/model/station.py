@@ -314,6 +314,14 @@ class Station(Settings):
         return max(interval or self.interval, sensor.interval or 0)
 
     @cached_property
+    def counters(self) -> list[Sensor]:
+        return [sensor for sensor in self.sensors.values() if sensor.counter]
+
+    def counter_gap(self, interval: int) -> int:
+        """Return the longest time between a counter's readings over which its increase is still counted."""
+        return max([HOUR, *(3 * self.interval_of(sensor, interval) for sensor in self.counters)])
+
+    @cached_property
     def uses_sonic(self) -> bool:
         """Whether eddy covariance is the first choice for the fluxes."""
         sonic = self.layout.sonic

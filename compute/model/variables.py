@@ -1,6 +1,7 @@
 """The measured quantities: each one's units, physical range, limits for checks and CF name."""
 
 import re
+import unicodedata
 from collections.abc import Mapping
 from dataclasses import dataclass
 from enum import StrEnum
@@ -55,13 +56,15 @@ class Unit:
     offset: float = 0.0
     per_interval: bool = False
     """The reading is a total over the record's interval, and the standard unit is a rate."""
+    per_second: bool = False
+    """The reading is a rate, and the standard unit is the total over the record's interval."""
     codes: tuple[tuple[float, float], ...] = ()
     """Readings with a meaning of their own, each with the reading that it stands for."""
     squared: bool = False
     """The `factor` applies to the square of the reading."""
 
     def gain(self, seconds: float) -> float:
-        return self.factor / seconds if self.per_interval else self.factor
+        return self.factor / seconds if self.per_interval else self.factor * seconds if self.per_second else self.factor
 
     def to_standard(self, readings: FloatArray, seconds: float) -> FloatArray:
         for code, meaning in self.codes:
@@ -158,6 +161,23 @@ _PRESSURE = {
     "mmHg": Unit(1.333224),
     "bar": Unit(1000),
 }
+# Sectors are numbered clockwise, with north as 0 or as the last number. In tens of degrees, 99 is a variable wind.
+_DIRECTION = {
+    "deg": Unit(),
+    "rad": Unit(180 / np.pi),
+    "10deg": Unit(10, codes=((99, np.nan),)),
+    "sector16": Unit(22.5),
+    "sector8": Unit(45),
+}
+# KNMI writes a trace of rain as -1 in tenths.
+_PRECIPITATION = {
+    "mm": Unit(codes=((-0.1, 0),)),
+    "cm": Unit(10),
+    "m": Unit(1000),
+    "in": Unit(25.4),
+    "mm/h": Unit(1 / 3600, per_second=True),
+    "in/h": Unit(25.4 / 3600, per_second=True),
+}
 # KNMI writes a trace of sun as -1 in tenths of an hour.
 _SUNSHINE = {
     "h": Unit(3600, per_interval=True, codes=((-0.1, 0), (-1, 0))),
@@ -201,9 +221,7 @@ VARIABLES: Mapping[Quantity, Variable] = {
     Quantity.WIND_SPEED: Variable("m/s", _SPEED, (0, 75), 0.1, 12, 1, needs_height=True, standard_name="wind_speed"),
     # The strongest hourly mean of a day, such as KNMI's FHX. The day's gust is compared with it.
     Quantity.HIGHEST_HOURLY_WIND: Variable("m/s", _SPEED, (0, 75), 0.1, needs_height=True),
-    Quantity.WIND_DIRECTION: Variable(
-        "deg", {"deg": Unit(), "rad": Unit(180 / np.pi)}, (0, 360), 3, None, 1, standard_name="wind_from_direction"
-    ),
+    Quantity.WIND_DIRECTION: Variable("deg", _DIRECTION, (0, 360), 3, None, 1, standard_name="wind_from_direction"),
     Quantity.AIR_TEMPERATURE: Variable(
         "degC", _TEMPERATURE, (-80, 60), 0.05, 2, 3, needs_height=True, standard_name="air_temperature"
     ),
@@ -224,10 +242,8 @@ VARIABLES: Mapping[Quantity, Variable] = {
     ),
     Quantity.SUNSHINE_DURATION: Variable("fraction", _SUNSHINE, (0, 1.05), 0.05),
     Quantity.CLOUD_COVER: Variable("fraction", _CLOUD, (0, 1), 0.1, standard_name="cloud_area_fraction"),
-    # The most rain that has fallen in a day is 1,825 mm. KNMI writes a trace as -1 in tenths.
-    Quantity.PRECIPITATION: Variable(
-        "mm", {"mm": Unit(codes=((-0.1, 0),)), "cm": Unit(10), "in": Unit(25.4)}, (0, 2000), 0.2
-    ),
+    # The most rain that has fallen in a day is 1,825 mm.
+    Quantity.PRECIPITATION: Variable("mm", _PRECIPITATION, (0, 2000), 0.2),
     Quantity.REFLECTED_RADIATION: Variable(
         "W/m2", _RADIATION, (-20, 1400), 10, standard_name="surface_upwelling_shortwave_flux_in_air"
     ),
@@ -274,6 +290,9 @@ _SPELLINGS = {
     "ft/min": r"(ft|feet|foot)/min(ute)?|fpm",
     "deg": r"|ø|grad|deg(ree)?s?(t|true|n|(from)?north|compass)?",
     "rad": r"radians?",
+    "10deg": r"(10'?s?|tens)(of)?deg(ree)?s?|10|decadeg(ree)?s?",
+    "mm/h": r"mm/?h(r|our)?(-1)?",
+    "in/h": r"in(ch(es)?)?/h(r|our)?",
     "%": r"percent|pct|%rh|rh%",
     "fraction": r"1|0-1",
     "hPa": r"mb|mbar|millibars?|hectopascals?",
@@ -300,8 +319,14 @@ _SPELLINGS = {
 @lru_cache(1024)
 def find_unit(quantity: Quantity, spelling: str) -> str | None:
     """Return the name of the unit of `quantity` that is commonly written as `spelling`."""
-    plain = spelling.casefold().replace("_per_", "/").replace(" per ", "/").replace("+1", "")
-    plain = plain.translate(str.maketrans("²³⁻¹", "23-1", "°º^ _.*·"))
+    plain = (
+        unicodedata.normalize("NFKC", spelling.replace("º", "°"))
+        .casefold()
+        .replace("_per_", "/")
+        .replace(" per ", "/")
+        .replace("+1", "")
+    )
+    plain = plain.translate(str.maketrans("−⁄∕", "-//", "°^ _.*·"))
     for name in VARIABLES[quantity].units:
         if plain == name.casefold() or (name in _SPELLINGS and re.fullmatch(_SPELLINGS[name], plain)):
             return name

@@ -52,4 +52,5 @@ def numbers(
     absent = ~values.is_finite()
     for number in (header_number(marker, -1e38, 1e38) for marker in stated):
         absent = absent if number is None else absent | (values == number)
-    return values.set(absent.fill_null(False), None) if absent.any() else values
+    values = values.set(absent.fill_null(False), None) if absent.any() else values
+    return (values * sheet.metadata.factors[name]).round(10) if name in sheet.metadata.factors else values

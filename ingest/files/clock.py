@@ -14,10 +14,11 @@ from mastwatch.compute.errors import MastwatchError
 from mastwatch.compute.model.clock import TimePart
 from mastwatch.compute.model.timeline import ALWAYS
 from mastwatch.ingest.files.sheet import Block, Sheet
-from mastwatch.ingest.files.time_columns import as_numbers, infer_parts, since_midnight
+from mastwatch.ingest.files.time_columns import as_numbers, infer_parts
+from mastwatch.ingest.time_parts import WORDED, parts_by_name, since_midnight
 from mastwatch.ingest.timestamps import Stamp, parse_stamp
 
-_WORDED = ("stamp", "date_hour", "year", "month", "day", "day_of_year", "time")
+_ROWS_TO_INFER_FROM = 5000
 _TWO_NUMBERS = r"^\D*(\d\d?)([-/.]) ?(\d\d?)[-/.] ?(\d{4}|\d\d)(?:\D|$)"
 _TIME_FORMATS = (" %H:%M:%S", "T%H:%M:%SZ", "T%H:%M:%S", " %H:%M:%S%.f", "T%H:%M:%S%.fZ", "T%H:%M:%S%.f", " %H:%M", "")
 
@@ -57,12 +58,12 @@ def _joined(texts: Sequence[pl.Series], parts: Sequence[TimePart]) -> tuple[pl.S
         text = given["stamp"] if "stamp" in given else given["date_hour"] + "00"
     if "time" in given:
         text = text + " " + given["time"]
-    added += [since_midnight(as_numbers(given[part]), part) for part in parts if part not in _WORDED]
+    added += [since_midnight(as_numbers(given[part]), part) for part in parts if part not in WORDED]
     return text, np.sum(added, axis=0) if added else None
 
 
 def decide_day_first(stamps: Iterable[pl.Series]) -> bool | None:
-    """Whether dates like 01/02/2026 have the day first, from all of a file's. None if it has no such dates.
+    """Whether dates like 01/02/2026 have the day first, from all of a file's. None if no date shows it.
 
     A number above 12 settles it. So do dots, which only day-first countries use; and failing those,
     the reading under which the dates follow one another day by day.
@@ -78,8 +79,10 @@ def decide_day_first(stamps: Iterable[pl.Series]) -> bool | None:
         days, months = (sum(date[place] > 12 for date in dates) for place in (0, 1))
         if days != months:
             return days > months
-    if not dates or dotted or all(first == second for first, second, _ in dates):
-        return True if dates else None
+    if dates and dotted:
+        return True
+    if all(first == second for first, second, _ in dates):
+        return None
     ordered = list(dict.fromkeys(dates))
     steps = np.abs(np.diff(np.array(ordered), axis=0))
     days, months = (int((steps == step).all(axis=1).sum()) for step in ((1, 0, 0), (0, 1, 0)))
@@ -100,6 +103,11 @@ class StampReader:
     names: Sequence[str]
     parts: Sequence[TimePart]
     day_first: bool | None
+    inferred_from: int | None = None
+    """The number of rows from which the meaning of numeric parts was inferred, if it had to be."""
+    is_ambiguous: bool = False
+    """Whether another meaning fits those rows as well, and gives other times."""
+    has_rows: bool = True
 
     @classmethod
     def of(
@@ -118,11 +126,16 @@ class StampReader:
             return cls(positions, names, parts, day_first)
         blocks = (_texts(block.cells, positions, names) for block in sheet.blocks(positions, []) if block.cells.height)
         if (first := next(blocks, None)) is None:
-            return cls(positions, names, parts or ["stamp", "time"][: len(names)], day_first)  # type: ignore[arg-type]
-        parts = parts or infer_parts(names, [column.head(5000) for column in first], interval)
+            return cls(positions, names, parts or parts_by_name(names), day_first, has_rows=False)
+        if len(first[0]) < _ROWS_TO_INFER_FROM and (second := next(blocks, None)):  # A last line can come by itself.
+            first = [pl.concat(pair) for pair in zip(first, second, strict=True)]
+        inferred_from, is_ambiguous = None, False
+        if not parts:
+            parts, is_ambiguous = infer_parts(names, [column.head(_ROWS_TO_INFER_FROM) for column in first], interval)
+            inferred_from = None if {*parts} <= {"stamp", "time", "date_hour"} else len(first[0])
         if day_first is None and parts[0] == "stamp":
             day_first = decide_day_first(texts[0] for texts in chain([first], blocks))
-        return cls(positions, names, parts, day_first)
+        return cls(positions, names, parts, day_first, inferred_from, is_ambiguous)
 
     def is_date_only(self, block: Block) -> bool:
         text, added = _joined(_texts(block.cells.head(1), self.positions, self.names), self.parts)

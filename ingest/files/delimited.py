@@ -3,7 +3,8 @@
 import codecs
 import csv
 import re
-from collections.abc import Collection, Iterator, Sequence
+from collections import Counter
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import lru_cache, partial
@@ -21,7 +22,9 @@ BLOCK_BYTES = 16 * 1024 * 1024
 _LOOK_BYTES = 2 * 1024 * 1024
 """Whoever asks for no numbers is having a look, and mostly stops at the first block."""
 _HEAD_BYTES = 256 * 1024
-_DELIMITERS = (",", ";", "\t", "|", " ")
+DELIMITERS = (",", ";", "\t", "|", " ")
+_WITH_DECIMALS = re.compile(rb'[\n;\t| "]([-+]?\d++[.,]\d++)(?=[\n;\t| "])')
+_NUMBER_WITH_MARK = re.compile(r"\s*[-−+]?(\d+(?:[., ']\d{3})*?)([.,])(\d+)\s*")
 _CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp932", "gbk", "latin-1")
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -44,7 +47,7 @@ class Text:
         encoding = _encoding(head, wanted)
         # A last line with no end comes by itself, and may be the only row.
         start = b"".join(chunk for chunk, _, _ in islice(chunks(source, encoding, _HEAD_BYTES), 2))
-        return cls(source, encoding, start.decode(errors="replace").split("\n")[:-1])
+        return cls(source, encoding, [line.strip("\0") for line in start.decode(errors="replace").split("\n")[:-1]])
 
     @property
     def has_byte_lines(self) -> bool:
@@ -53,14 +56,24 @@ class Text:
     def sheet(self, header: Header, delimiter: str, *, ragged: bool = False) -> Sheet:
         """Read the file as a table. With `ragged`, rows may be shorter than the header."""
         rows = [split(line, delimiter) for line in self.lines[header.first_row :][:2000]]
-        decimal, warnings = decimal_mark((cell for row in rows for cell in row), delimiter)
+        cells = [cell for row in rows for cell in row]
+        sure = self.source.decimal or _proven_mark(cells) or (None if delimiter == "," else self._later_mark(header))
+        decimal, warnings = (sure, ()) if sure else decimal_mark(cells, delimiter)
         layout = _Dialect(self, delimiter, decimal, replace(header, example=rows[0] if rows else []), ragged)
-        return Sheet(layout.header, partial(_blocks, layout), decimal, is_lines=self.has_byte_lines, warnings=warnings)
+        return replace(layout.sheet(), warnings=warnings, decimal_is_sure=bool(sure))
+
+    def _later_mark(self, header: Header) -> str | None:
+        """Look through the whole file for the decimal mark, if its first rows do not show it."""
+        for number, (chunk, _, _) in enumerate(chunks(self.source, self.encoding, _LOOK_BYTES)):
+            rows = chunk if number else chunk.split(b"\n", header.first_row)[-1]
+            if mark := _proven_mark(match[1].decode() for match in islice(_WITH_DECIMALS.finditer(rows), 2000)):
+                return mark
+        return None
 
 
 def open_delimited(text: Text, wanted: Collection[str]) -> Sheet:
     ways: list[tuple[tuple[int, int], Header, str]] = []
-    for delimiter in _DELIMITERS:
+    for delimiter in DELIMITERS:
         rows = [split(line, delimiter) for line in text.lines[:HEAD_ROWS]]
         # Spaces split any title into words, so they count only when nothing else does.
         if (delimiter != " " or not ways) and (found := find_header(rows, wanted)):
@@ -89,22 +102,26 @@ def _encoding(head: bytes, wanted: Collection[str]) -> str:
     return max(_CODE_PAGES, key=lambda page: sum(name in head.decode(page, errors="replace") for name in wanted))
 
 
-def decimal_mark(cells: Iterator[str], delimiter: str = "") -> tuple[str, tuple[str, ...]]:
-    """Infer the decimal mark from unambiguous cells, which 1,013 and 1.013 are not. Warn if there are none."""
-    unambiguous, ambiguous = {".": 0, ",": 0}, {".": "", ",": ""}
-    for cell in cells:
-        if match := re.fullmatch(r"\s*[-−+]?(\d+(?:[., ']\d{3})*?)([.,])(\d+)\s*", cell):
-            if len(match[3]) != 3 or match[1] == "0" or not match[1].isdigit() or len(match[1]) > 3:
-                unambiguous[match[2]] += 1
-            else:
-                ambiguous[match[2]] = cell.strip()
-    if any(unambiguous.values()):
-        return max(unambiguous, key=unambiguous.__getitem__), ()
+def _proven_mark(cells: Iterable[str]) -> str | None:
+    """Return the decimal mark of the unambiguous cells, which 1,013 and 1.013 are not."""
+    marks = Counter(
+        match[2]
+        for match in filter(None, map(_NUMBER_WITH_MARK.fullmatch, cells))
+        if len(match[3]) != 3 or match[1] == "0" or not match[1].isdigit() or len(match[1]) > 3
+    )
+    return max(".,", key=marks.__getitem__) if marks else None
+
+
+def decimal_mark(cells: Sequence[str], delimiter: str = "") -> tuple[str, tuple[str, ...]]:
+    """Return the decimal mark, with a warning if a comma could also separate thousands."""
+    if proven := _proven_mark(cells):
+        return proven, ()
+    examples = {match[2]: match[0].strip() for match in filter(None, map(_NUMBER_WITH_MARK.fullmatch, cells))}
     # Where commas divide the cells, they do not also mark the decimals.
-    if delimiter == "," or not ambiguous[","] or ambiguous["."]:
+    if delimiter == "," or examples.keys() != {","}:
         return ".", ()
     return ",", (
-        f"In {ambiguous[',']} the comma was taken as the decimal mark. Nothing shows that it is not for thousands.",
+        f"In {examples[',']} the comma was taken as the decimal mark. Nothing shows that it is not for thousands.",
     )
 
 
@@ -155,6 +172,9 @@ class _Dialect:
     ragged: bool
     headers_before: int = 0
 
+    def sheet(self) -> Sheet:
+        return Sheet(self.header, partial(_blocks, self), self.decimal, is_lines=self.text.has_byte_lines)
+
 
 def _blocks(layout: _Dialect, times: Sequence[int], numbers: Sequence[int]) -> Iterator[Block]:
     line = 0
@@ -174,7 +194,10 @@ def _blocks(layout: _Dialect, times: Sequence[int], numbers: Sequence[int]) -> I
             block = _line_by_line(layout, chunk, line + 1, sorted({*times, *numbers}), done)
         else:
             block = Block(cells.with_row_index("line", line + 1), done)
-        yield block if ended or block.next_sheet else replace(block, cut=len(layout.header.names) - 1)
+        if not (ended or block.next_sheet):  # A last line with no end comes by itself.
+            written = len(split(chunk[:-1].decode(errors="replace"), layout.delimiter))
+            block = replace(block, cut=min(written, len(layout.header.names)) - 1)
+        yield block
         if block.next_sheet:
             return
         line += count
@@ -185,7 +208,8 @@ def _regular(
 ) -> pl.DataFrame | None:
     """Return the quick way, for lines that all have the header's number of cells; None for any others."""
     width = len(layout.header.names)
-    if layout.delimiter == " " or chunk.count(layout.delimiter.encode()) != lines * (width - 1) or b"#" in chunk:
+    has_other_lines = b"#" in chunk or b"\0" in chunk
+    if layout.delimiter == " " or has_other_lines or chunk.count(layout.delimiter.encode()) != lines * (width - 1):
         return None
     for number_type in (pl.Float64, pl.String)[layout.decimal != "." :]:
         schema = {
@@ -263,5 +287,4 @@ def _sheet_below(layout: _Dialect, header: Header, line: int) -> Sheet:
     if layout.headers_before >= _MOST_HEADERS:
         raise MastwatchError(f"its header changes more than {_MOST_HEADERS} times, last at line {line}. Split it.")
     header = replace(header, above=layout.header.above, names_row=line - 1)
-    below = replace(layout, header=header, headers_before=layout.headers_before + 1)
-    return Sheet(header, partial(_blocks, below), layout.decimal, is_lines=layout.text.has_byte_lines)
+    return replace(layout, header=header, headers_before=layout.headers_before + 1).sheet()

@@ -1,7 +1,7 @@
 """A station's settings from one of its files: what the header states, and for the rest a guess that is marked."""
 
 import re
-from collections.abc import Sized
+from collections.abc import Iterable, Sized
 from dataclasses import asdict, dataclass, field, replace
 from typing import cast
 
@@ -9,11 +9,11 @@ import numpy as np
 import polars as pl
 
 from mastwatch.compute.aggregate.eddy import SLOWEST_INTERVAL
-from mastwatch.compute.aggregate.samples import is_reduced_to_sea_level
+from mastwatch.compute.aggregate.plausibility import Doubt
 from mastwatch.compute.arrays import FloatArray
 from mastwatch.compute.errors import MastwatchError
 from mastwatch.compute.model.timeline import DAY, HOUR, MINUTE, SECOND
-from mastwatch.compute.model.variables import VARIABLES, Quantity, Unit
+from mastwatch.compute.model.variables import VARIABLES, Quantity
 from mastwatch.ingest.device_filter import names_a_device
 from mastwatch.ingest.files.advice import usual_step
 from mastwatch.ingest.files.cells import numbers
@@ -24,7 +24,7 @@ from mastwatch.ingest.files.names import Named, name_columns
 from mastwatch.ingest.files.sheet import Block, Sheet, loose
 from mastwatch.ingest.files.sonic_names import with_sonics
 from mastwatch.ingest.files.sources import FileSource
-from mastwatch.ingest.files.time_columns import guess_time_columns
+from mastwatch.ingest.files.time_columns import guess_time_columns, names_a_start, stated_offset
 
 _IDS = {
     Quantity.WIND_SPEED: "u",
@@ -90,6 +90,19 @@ class FileGuess:
     select: Guess = field(default_factory=Guess)
     metadata: HeaderMetadata = field(default_factory=HeaderMetadata)
 
+    def adopt(self, doubts: Iterable[Doubt]) -> None:
+        """Take the settings that the values call for, unless they contradict a unit that the file states."""
+        for doubt in doubts:
+            guess = self.sensors[doubt.sensor]
+            is_stated = "unit" in doubt.remedy and "unit" in guess.settings and "unit" not in guess.warnings
+            if doubt.remedy and not is_stated:
+                guess.settings |= {key: str(value) for key, value in doubt.remedy.items()}
+                for key, value in doubt.remedy.items():
+                    guess.warnings[key] = f"the {key}, taken as {value}, since otherwise its values {doubt.finding}"
+            else:
+                guess.warnings["field"] = f"its values {doubt.finding}"
+        self.sensors = with_ids(list(self.sensors.values()))
+
     @property
     def window(self) -> int:
         """Eddy covariance needs half an hour to take in the large eddies."""
@@ -108,7 +121,9 @@ def guess_file(source: FileSource) -> FileGuess:
             "Run `mastwatch init` alone, and name those that you want."
         )
     if (block := next((block for block in sheet.blocks(everything, []) if block.cells.height), None)) is None:
-        raise MastwatchError(f"{source} has no rows of data to guess from.")
+        skipped = next((row for block in sheet.blocks(everything, []) for row in block.bad_rows), None)
+        cause = f" The first problem is at line {skipped[0]}: {skipped[1]}." if skipped else ""
+        raise MastwatchError(f"{source} has no rows of data to guess from.{cause}")
     block, select = _one_sender(sheet, Block(block.cells.head(_ROWS), 0))
     if not sheet.header.example:
         example = ["" if cell is None else str(cell) for cell in block.cells.select(map(str, everything)).row(0)]
@@ -158,8 +173,8 @@ def _guess_clock(sheet: Sheet, block: Block, times: list[int]) -> tuple[Guess, i
     if not {*reader.parts} <= {"stamp", "time"}:
         clock.settings["parts"] = list(reader.parts)
     stamps = reader.read(block)[0].drop_nulls()
-    if metadata.utc_offset is not None:
-        hours, rest = divmod(metadata.utc_offset, HOUR)
+    if (offset := stated_offset(sheet, times)) is not None:
+        hours, rest = divmod(offset, HOUR)
         # These zones are named with the sign turned round. For any other, the header's own offset is enough.
         clock.settings |= (
             {} if rest or not -12 <= hours <= 14 else {"timezone": f"Etc/GMT{-hours:+d}" if hours else "UTC"}
@@ -171,6 +186,7 @@ def _guess_clock(sheet: Sheet, block: Block, times: list[int]) -> tuple[Guess, i
     if (
         metadata.stamps_start
         or names_its_day
+        or names_a_start(names[0])
         or re.search("beginning of|start of", " ".join(sheet.header.above).lower())
     ):
         clock.settings["stamp"] = "start"
@@ -239,17 +255,12 @@ def _guess_sensor(column: Named, values: FloatArray, metadata: HeaderMetadata, *
     fitting = sorted(_fitting_units(sensor.quantity, values), key=lambda unit: not (is_american and unit in _AMERICAN))
     if not fitting and sensor.quantity not in _ON_THE_MAST and not sensor.unit and metadata.sensors is None:
         sensor, warnings["quantity"] = replace(sensor, quantity=Quantity.OTHER), f"its values are no {sensor.quantity}"
-    quantity, variable = sensor.quantity, VARIABLES[sensor.quantity]
+    quantity, variable, is_doubtful = sensor.quantity, VARIABLES[sensor.quantity], not column.unit_is_sure
     if sensor.unit is None and quantity is not Quantity.OTHER:
         sensor = replace(sensor, unit=next(iter(fitting or variable.units)))
-        if sensor.unit != variable.unit or quantity not in _RECOGNISED_BY_SIZE:
-            warnings["unit"] = f"the unit, taken as {sensor.unit}"
-    standard = variable.units.get(sensor.unit or "", Unit()).to_standard(values, 1)
-    if quantity is Quantity.AIR_PRESSURE and is_reduced_to_sea_level(standard, metadata.elevation or 0):
-        sensor, warnings["quantity"] = (
-            replace(sensor, quantity=Quantity.SEA_LEVEL_PRESSURE),
-            "it seems reduced to sea level",
-        )
+        is_doubtful = sensor.unit != variable.unit or quantity not in _RECOGNISED_BY_SIZE
+    if is_doubtful and quantity is not Quantity.OTHER:
+        warnings["unit"] = f"the unit, taken as {sensor.unit}"
     if quantity is Quantity.OTHER and metadata.sensors is None:
         sensor = replace(sensor, height=None)
     elif sensor.height and not column.height_is_sure:
@@ -274,8 +285,6 @@ def _fitting_units(quantity: Quantity, values: FloatArray) -> list[str]:
     if not len(values):
         return list(variable.units)
     typical = np.array(np.median(values))
-    if quantity is Quantity.RELATIVE_HUMIDITY and typical <= 1.05:
-        return ["fraction"]
     rates = {name: unit for name, unit in variable.units.items() if not unit.per_interval} or variable.units
     fitting = [
         name for name, unit in rates.items() if variable.range[0] <= unit.to_standard(typical, 1) <= variable.range[1]

@@ -59,6 +59,9 @@ class HeaderMetadata:
     """By column, or under "" for all: what stands for no reading."""
     constant: Mapping[str, str] = field(default_factory=dict)
     """Columns on which the rest depends, such as a code for the units, each with the value that it is true of."""
+    factors: Mapping[str, float] = field(default_factory=dict)
+    """By column, the factor that brings a statistic such as a gust to the unit of its sensor's mean."""
+    warnings: tuple[str, ...] = ()
     kind_of_row: str | None = None
     """A column that says which of several layouts a row has."""
 

@@ -20,6 +20,8 @@ _QUANTITIES = {
     Quantity.OTHER: (
         r"panel|logger|soil|ground|\bice\b|snow|sensor|\bp ?temp|intern|indoor|\bin (temp|hum)|chill|gps|fan|rain"
         r"|precip|water|sonic temp|\bheat\b|feels|wet ?bulb|\brun\b|gust dir|vertical|vap|tend|cpu"
+        r"|\b(int|inside|inner|innen|room|box|cabinet|enclosure|case|board)\b|^(temp\w*|hum\w*) in$"  # not the air
+        r"|\b[xyzw] wind|\bwind [wz]\b|availab|turbul|\b(ti|cnr|snr|variance|count|error)\b|shear|uncert|qual"
     ),
     Quantity.WIND_DIRECTION: r"\b(wd|dir|dd|wdir|windrichtung)\b|direction|wind ?dir",
     Quantity.WIND_SPEED: r"^u\b|\b(ws|spd|wspd|ff|wind)\b|speed|windgeschw",
@@ -37,7 +39,13 @@ _QUANTITIES = {
     Quantity.SUNSHINE_DURATION: r"sunshine",
     Quantity.CLOUD_COVER: r"cloud",
 }
-_STATISTICS = {"std_field": r"\b(std|sd|stdev|stddev|sigma)\b", "max_field": r"\b(max|gust)\b", "min_field": r"\bmin\b"}
+_STATISTICS = {
+    "std_field": r"\b((standard|std) dev(iation)?|std|sd|stdev|stddev|sigma|dispersion)\b",
+    "max_field": r"\b(max|maximum|gust)\b",
+    "min_field": r"\b(min|minimum)\b",
+}
+_PLACE_CODE = re.compile(r"_[a-z]{1,3}\d+_(\d+(?:\.\d+)?)_\d+(?=_|$)", re.IGNORECASE)
+"""A place, a level and a replicate, as in TA_T1_2_1. The level is often the height."""
 _HEIGHT = re.compile(
     r"(?<![\d.])(\d{1,3}(?:[._]\d(?=m)|_0?\d(?=_m\b|_m_|$))?(?:\.\d+)?)"  # The number: 10, 1.5, 1_5 or 3_05.
     r"[ _]?(cm|ft|feet|m(?![a-z]{2}|/|_s\b)|(?=\W|_|$))"
@@ -60,11 +68,12 @@ class Named:
     sensor: ColumnMetadata
     words: str
     height_is_sure: bool
+    unit_is_sure: bool = True
 
 
 def _words(name: str) -> tuple[str, float | None, bool]:
     """Return a column's name as lower-case words; the height in it; and whether that has a unit."""
-    name = re.sub(r"\s*[(\[].*[)\]]\s*$", "", name[:200])
+    name = _PLACE_CODE.sub(r"_\1", re.sub(r"\s*[(\[].*[)\]]\s*$", "", name[:200]))
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})", " ", name).lower()
     spaced = re.sub(r"_s?d1_wvt$", lambda end: "_std" * ("sd" in end[0]), spaced)  # Short Cut's names for a vane
     spaced = _MODEL.sub(lambda model: model[1] or "", spaced)
@@ -85,25 +94,43 @@ def _unit(quantity: Quantity, name: str, stated: str) -> str | None:
     return next(filter(None, (find_unit(quantity, spelling) for spelling in spellings)), None)
 
 
+def _suffixes(names: Iterable[str]) -> set[str]:
+    """Return the letters that end the names of several quantities, as _f for "filled" does. They are no units."""
+    quantities: dict[str, set[Quantity]] = {}
+    for name in names:
+        if (match := re.search(r"_([A-Za-z])$", name)) and (
+            quantity := _quantity(_words(name)[0])
+        ) is not Quantity.OTHER:
+            quantities.setdefault(match[1], set()).add(quantity)
+    return {letter for letter, own in quantities.items() if not all(find_unit(quantity, letter) for quantity in own)}
+
+
+def _quantity(words: str) -> Quantity:
+    return next((quantity for quantity, pattern in _QUANTITIES.items() if re.search(pattern, words)), Quantity.OTHER)
+
+
 def name_columns(header: Header, positions: Iterable[int]) -> list[Named]:
     """Return a sensor for each column but those that only number the rows, or that are another's statistic."""
     found: list[Named] = []
     statistics: list[tuple[str, Named]] = []
+    suffixes = _suffixes(header.names)
     for position in positions:
         name, (words, height, is_sure) = header.names[position], _words(header.names[position])
         statistic = next((key for key, pattern in _STATISTICS.items() if re.search(pattern, words)), None)
         rest = " ".join(re.sub("|".join([*_STATISTICS.values(), r"\b(avg|mean)\b"]), "", words).split())
-        quantity = next((entry for entry, pattern in _QUANTITIES.items() if re.search(pattern, rest)), Quantity.OTHER)
+        quantity = _quantity(rest)
         if vector := _WIND_VECTOR.fullmatch(name):
             quantity = Quantity.WIND_SPEED if vector[1] == "1" else Quantity.WIND_DIRECTION
             statistic = "std_field" if vector[1] == "3" else None
         if quantity is Quantity.SPECIFIC_HUMIDITY and not height:
             quantity = Quantity.OTHER
-        sensor = ColumnMetadata(quantity, name, _unit(quantity, name, header.units[position]), height)
+        bare = name[:-2] if name[-2:-1] == "_" and name[-1] in suffixes else name
+        sensor = ColumnMetadata(quantity, name, _unit(quantity, bare, header.units[position]), height)
         if statistic:
             statistics.append((statistic, Named(sensor, rest, is_sure)))
         elif name and not re.fullmatch(_NUMBERING, words):
-            found.append(Named(sensor, rest, is_sure))
+            is_one_letter = not header.units[position] and re.search(r"_[fFk]$", bare)
+            found.append(Named(sensor, rest, is_sure, unit_is_sure=not is_one_letter))
     unowned: list[tuple[str, Named]] = []
     for statistic, column in statistics:
         owners = [

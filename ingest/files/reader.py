@@ -1,12 +1,16 @@
 """Read a logger file of any format into a station's samples, with a report of what could not be used."""
 
 from collections.abc import Collection, Generator, Iterator
-from dataclasses import dataclass, replace
+from copy import deepcopy
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import polars as pl
 
-from mastwatch.compute.aggregate.samples import count_readings, merge_samples, unit_advice
+from mastwatch.compute.aggregate.plausibility import doubts
+from mastwatch.compute.aggregate.samples import count_readings, merge_samples
 from mastwatch.compute.errors import MastwatchError
+from mastwatch.compute.model.clock import TimePart
 from mastwatch.compute.model.settings import suggestion
 from mastwatch.compute.model.station import Station
 from mastwatch.compute.model.timeline import ALWAYS, DAY, TIME, Period, instants
@@ -19,14 +23,50 @@ from mastwatch.ingest.files.formats import open_sheet, stated
 from mastwatch.ingest.files.import_report import ImportReport
 from mastwatch.ingest.files.sheet import Block, Header, Sheet
 from mastwatch.ingest.files.sources import FileSource
-from mastwatch.ingest.files.time_columns import time_columns
-from mastwatch.ingest.record_times import NO_TIME, ClockState, TimeRules
+from mastwatch.ingest.files.time_columns import stated_offset, time_columns
+from mastwatch.ingest.record_times import NO_TIME, ClockState, TimeRules, UndecidedError
 from mastwatch.ingest.timestamps import AFTER_RESET, OTHER_RESETS, explain_implausible, plausible_period
 
 Frames = Iterator[tuple[pl.DataFrame, float]]
 """Each with the share of the file that is done."""
-_ROWS_TO_FIX_CLOCK = 20
-"""What so many rows show of the way that stamps are written holds for the rest of a file that grows."""
+_ROWS_TO_SETTLE = 200
+"""So many rows show how the numbers of a time are meant, and that then holds for the rest of a file that grows."""
+
+
+@dataclass
+class ReadingState:
+    """A file's layout as far as it is decided, and the state of its times. It is stored with a followed file."""
+
+    decimal: str | None = None
+    day_first: bool | None = None
+    parts: tuple[TimePart, ...] | None = None
+    is_settled: bool = True
+    """False while the rows are too few to be sure of the `parts`."""
+    last_plausible: int | None = None
+    clock: ClockState = field(default_factory=ClockState)
+
+
+@dataclass(frozen=True)
+class Growth:
+    """The circumstances of a file that is followed while it is written."""
+
+    has_paused: bool
+    """A last line with no end is read only after a pause."""
+    has_ended: bool
+    """Rows whose times later rows could change are read only when no more are expected."""
+    known_lines: int = 0
+    """The first lines have been read before, and are there only to show the layout."""
+    line_offset: int = 0
+
+
+class LastRow(NamedTuple):
+    """The last row of a block, from which reading can go on."""
+
+    line: int
+    header: Header
+    first_line: int
+    """That of the first row under this header."""
+    state: ReadingState
 
 
 def open_for(source: FileSource, station: Station) -> Sheet:
@@ -43,7 +83,7 @@ def read_samples(
 def read_sheet(sheet: Sheet, station: Station, report: ImportReport, *, now: int, blank_rows: bool = False) -> Frames:
     """Yield a table's samples. It is an error if there are none."""
     found = False
-    for frame in FileReader(sheet, station, report, now, ClockState()).samples(blank_rows=blank_rows):
+    for frame in FileReader(sheet, station, report, now).samples(blank_rows=blank_rows):
         found = True
         yield frame
     if not found:
@@ -58,14 +98,17 @@ def read_sheet(sheet: Sheet, station: Station, report: ImportReport, *, now: int
 
 @dataclass
 class FileReader:
-    """One pass through a file."""
+    """One pass through a file, or through the new part of one that is followed."""
 
     sheet: Sheet
     """That of the header which was met last."""
     station: Station
     report: ImportReport
     now: int
-    clock: ClockState
+    state: ReadingState = field(default_factory=ReadingState)
+    growth: Growth | None = None
+    last_rows: list[LastRow] = field(default_factory=list)
+    has_left_a_line: bool = False
 
     def samples(self, *, blank_rows: bool = False) -> Frames:
         report, advised = self.report, False
@@ -76,49 +119,114 @@ class FileReader:
                 samples = merge_samples(rows if blank_rows else filled)
                 report.repeated_values += count_readings(rows) - count_readings(samples)
                 if samples.height and not advised:
-                    advice = unit_advice(self.station, samples.head(20_000), self.station.interval)
-                    report.warn(*advice.values(), *clock_advice(self.sheet, self.station, samples))
+                    report.warn(*clock_advice(self.sheet, self.station, samples))
+                    # The service examines a followed file's values itself, with those that came before.
+                    report.warn(*map(str, () if self.growth else doubts(self.station, samples, self.station.interval)))
                     advised = True
                 if samples.height:
                     yield samples, done
         except MastwatchError as error:
-            raise error if report.file in str(error) else MastwatchError(f"{report.file}: {error}") from None
+            is_named = report.file in str(error) or isinstance(error, UndecidedError)
+            raise error if is_named else MastwatchError(f"{report.file}: {error}") from None
 
     def _rows(self) -> Frames:
         """Rows with a time, and the channels that the file has for that time."""
         while following := (yield from self._rows_under_header()):
             self.report.warn(f"Its header changes at line {(following.header.names_row or 0) + 1}, and was followed.")
-            self.sheet, self.clock.parts = stated(following), None
+            self.sheet, self.state.parts = stated(following), None
 
     def _rows_under_header(self) -> Generator[tuple[pl.DataFrame, float], None, Sheet | None]:
         sheet, report, positions = self.sheet, self.report, _positions(self.sheet.header, self.station)
         self.station = station = _at_own_interval(self.station, positions)
         times = time_columns(sheet, station.clock.fields)
-        day_first = self.clock.day_first if station.clock.day_first is None else station.clock.day_first
-        stamps = StampReader.of(sheet, times, day_first, station.clock.parts or self.clock.parts, station.interval)
-        rules = TimeRules(station, self.clock, sheet.metadata.utc_offset, sheet.metadata.stamps_start)
-        devices = DeviceRows.of(sheet, station, report)
-        report.warn(*sheet.warnings, *time_advice(sheet, station, times))
-        before = following = None
-        for block in sheet.blocks([*times, *devices.positions], list(positions.values())):
-            block = _without_cut_stamp(devices.own_rows(_without_blank_rows(block), report), before, times)
-            problems, before, following = list(block.bad_rows), block.cells.tail(1), block.next_sheet
-            if block.cells.height:
-                ends = _ends(block, stamps, rules, self.now, problems)
-                block = replace(block, cells=block.cells.with_columns(ends).drop_nulls("time"))
-            report.skipped_rows += len(problems)
-            report.rows += block.cells.height
-            unreadable: list[tuple[int, str]] = []
-            parts = list(self._by_fields(block, positions, unreadable)) if block.cells.height else []
-            report.unreadable_values += len(unreadable)
-            report.note(problems + unreadable)
-            for cells, rows in parts:
+        stamps, devices = self._decide_layout(times), DeviceRows.of(sheet, station, report)
+        rules = TimeRules(station, self.state.clock, stated_offset(sheet, times), sheet.metadata.stamps_start)
+        rules.may_grow = self._may_grow
+        report.warn(*sheet.warnings, *sheet.metadata.warnings, *time_advice(sheet, station, times))
+        before = following = first_line = None
+        for read in sheet.blocks([*times, *devices.positions], list(positions.values())):
+            if read.cut is not None and self.growth and not self.growth.has_paused:
+                self.has_left_a_line = True
+                break
+            block = _without_cut_stamp(devices.own_rows(_without_blank_rows(read), report), before, times)
+            before, following = block.cells.tail(1), block.next_sheet
+            for cells, rows in self._interpret(self._unread(block), positions, stamps, rules):
                 devices.refuse_mixed(cells, rows, [*times, *positions.values()])
                 yield rows, block.done
-        if report.rows >= _ROWS_TO_FIX_CLOCK:
-            self.clock.day_first, self.clock.parts = stamps.day_first, tuple(stamps.parts)
+            if self.growth and read.cells.height:
+                first_line = first_line or read.cells["line"][0]
+                self.last_rows.append(LastRow(read.cells["line"][-1], sheet.header, first_line, deepcopy(self.state)))
         report.warn(*rules.warnings())
         return following
+
+    @property
+    def _may_grow(self) -> bool:
+        return self.growth is not None and not self.growth.has_ended
+
+    def _decide_layout(self, times: list[int]) -> StampReader:
+        """Decide what the settings and the earlier rows have left open. Keep only what the file has proved."""
+        clock, state, sheet = self.station.clock, self.state, self.sheet
+        day_first = state.day_first if clock.day_first is None else clock.day_first
+        stamps = StampReader.of(sheet, times, day_first, clock.parts or state.parts, self.station.interval)
+        is_settled = stamps.inferred_from is None or stamps.inferred_from >= _ROWS_TO_SETTLE
+        if stamps.is_ambiguous and not is_settled and self._may_grow:
+            raise UndecidedError
+        state.day_first, state.parts = stamps.day_first, tuple(stamps.parts) if stamps.has_rows else None
+        state.is_settled &= is_settled
+        state.decimal = sheet.decimal if sheet.decimal_is_sure else None
+        return stamps
+
+    def _unread(self, block: Block) -> Block:
+        if not (known := self.growth.known_lines if self.growth else 0):
+            return block
+        bad_rows = [(line, why) for line, why in block.bad_rows if line > known]
+        return replace(block, cells=block.cells.filter(pl.col("line") > known), bad_rows=bad_rows)
+
+    def _interpret(
+        self, block: Block, positions: dict[str, int], stamps: StampReader, rules: TimeRules
+    ) -> list[tuple[pl.DataFrame, pl.DataFrame]]:
+        """Return a block's cells and rows as `_by_fields` does, and report what could not be used."""
+        report, problems, unreadable = self.report, list(block.bad_rows), list[tuple[int, str]]()
+        if block.cells.height:
+            ends = self._plausible(_ends(block, stamps, rules, self.now, problems), block.cells["line"], problems)
+            block = replace(block, cells=block.cells.with_columns(ends).drop_nulls("time"))
+        parts = list(self._by_fields(block, positions, unreadable)) if block.cells.height else []
+        report.rows += block.cells.height
+        report.skipped_rows += len(problems)
+        report.unreadable_values += len(unreadable)
+        shift = self.growth.line_offset if self.growth else 0
+        report.note([(line + shift, why) for line, why in problems + unreadable])
+        return parts
+
+    def _plausible(self, ends: pl.Series, lines: pl.Series, problems: list[tuple[int, str]]) -> pl.Series:
+        """Return the times, with null and a problem for each that is far ahead or comes from a clock that was reset."""
+        times, clock, last = ends.to_physical(), self.station.clock, self.state.last_plausible
+
+        def within(period: Period) -> pl.Series:
+            return times.is_between(period.start, period.end, closed="right")
+
+        # The service keeps a followed file's future rows, since the host's clock may be the wrong one.
+        doubted = ~within(plausible_period(clock, ALWAYS.end if self.growth else self.now))
+        oldest = int(times.fill_null(ALWAYS.end).to_numpy().min())
+        for period in (AFTER_RESET, *OTHER_RESETS) if clock.earliest is None else ():
+            if period.end < oldest or not (reset := within(period)).any():
+                continue
+            # A record that really runs through such a time also has the year before or after. Only in 1970 is a file
+            # doubted as a whole.
+            year_around = period.widened(365 * DAY, 365 * DAY)
+            if (within(year_around) & ~reset).any() or (last is not None and last in year_around):
+                continue
+            if period is AFTER_RESET or last is not None or not within(year_around).all():
+                doubted |= reset
+            elif self._may_grow:
+                raise UndecidedError
+        problems += [
+            (line, explain_implausible(time, self.now))
+            for line, time in zip(lines.filter(doubted), times.filter(doubted), strict=True)
+        ]
+        ends = ends.set(doubted.fill_null(False), None) if doubted.any() else ends
+        self.state.last_plausible = ends.to_physical().drop_nulls().last() or last  # type: ignore[assignment]
+        return ends
 
     def _by_fields(
         self, block: Block, positions: dict[str, int], unreadable: list[tuple[int, str]]
@@ -210,30 +318,11 @@ def _ends(block: Block, stamps: StampReader, rules: TimeRules, now: int, problem
         placed = placed.set(placed == NO_TIME, None) if placed.min() == NO_TIME else placed
         ends = placed if known.height == read.height else ends.scatter(read["instant"].is_not_null().arg_true(), placed)
     ends = ends.cast(TIME).alias("time")
-    lines, times, clock = block.cells["line"], ends.to_physical(), rules.station.clock
-
-    def within(period: Period) -> pl.Series:
-        return times.is_between(period.start, period.end, closed="right")
-
-    doubted = ~within(plausible_period(clock, now))
-    oldest = int(times.fill_null(ALWAYS.end).to_numpy().min())
-    for period in (AFTER_RESET, *OTHER_RESETS) if clock.earliest is None else ():
-        if period.end < oldest or not (reset := within(period)).any():
-            continue
-        # A record that really runs through such a time also has the year before or after. Only in 1970 is a file
-        # doubted as a whole.
-        around = within(period.widened(365 * DAY, 365 * DAY))
-        if not (around & ~reset).any() and (period is AFTER_RESET or not around.all()):
-            doubted |= reset
     reported = {line for line, _ in unreadable}
     problems += unreadable
     problems += [
-        (line, f"it has no time that exists in {clock.timezone}")
-        for line in lines.filter(times.is_null())
+        (line, f"it has no time that exists in {rules.station.clock.timezone}")
+        for line in block.cells["line"].filter(ends.is_null())
         if line not in reported
     ]
-    problems += [
-        (line, explain_implausible(time, now))
-        for line, time in zip(lines.filter(doubted), times.filter(doubted), strict=True)
-    ]
-    return ends.set(doubted.fill_null(False), None) if doubted.any() else ends
+    return ends

@@ -68,9 +68,9 @@ class Header:
 
         Last, a number is a column's position.
         """
-        for simplify in (str, _tidy, loose, _without_unit):
+        for simplify in (str, _tidy, loose, without_unit):
             found = [index for index, name in enumerate(self.names) if simplify(name) == simplify(wanted) != ""]
-            if len(found) > 1 and simplify is not _without_unit:
+            if len(found) > 1 and simplify is not without_unit:
                 raise MastwatchError(
                     f"columns {found[0] + 1} and {found[1] + 1} are both named like {wanted!r}. Rename one."
                 )
@@ -89,6 +89,7 @@ class Sheet:
     is_lines: bool = False
     """Each record is a line of text, so the file can be read on from where it ended."""
     warnings: tuple[str, ...] = ()
+    decimal_is_sure: bool = False
 
 
 def _tidy(name: str) -> str:
@@ -102,7 +103,7 @@ def loose(name: str) -> str:
 _UNIT_IN_NAME = re.compile(r"\s*[(\[]([^()\[\]]*)[)\]]\s*$")
 
 
-def _without_unit(name: str) -> str:
+def without_unit(name: str) -> str:
     return loose(_UNIT_IN_NAME.sub("", name))
 
 
@@ -148,7 +149,7 @@ def find_header(rows: Sequence[Sequence[str]], wanted: Collection[str]) -> tuple
     best: tuple[tuple[int, int], int] | None = None
     for number, row in enumerate(rows):
         names = _names(row)
-        matches = len(keys & {key for name in names for key in (loose(name), _without_unit(name))}) if keys else 0
+        matches = len(keys & {key for name in names for key in (loose(name), without_unit(name))}) if keys else 0
         score = matches, len({name for name in names if name and not is_value(name)})
         below = (other for other in rows[number + 1 : number + 12] if len(other) >= len(names))
         if (

@@ -51,6 +51,8 @@ class FileSource:
     """Its name within a zip file."""
     content: bytes | None = field(default=None, repr=False)
     """What is read in the file's place: a part of it."""
+    decimal: str | None = None
+    """The decimal mark, if an earlier part has shown it."""
 
     def __str__(self) -> str:
         return f"{self.path}/{self.member}" if self.member else str(self.path)

@@ -22,6 +22,8 @@ REASONS = (
     "implausible_time",
     "retained",
     "conflicting",
+    "no_time",
+    "bad_row",
 )
 _PAYLOAD_KEPT = 4096
 
@@ -31,6 +33,12 @@ class Message(NamedTuple):
     payload: bytes
     received: int
     retained: bool = False
+    has_waited: bool = False
+    """It was in the broker's queue when the service connected, so its arrival says nothing of its time."""
+
+
+Reading = tuple[str, int, int, str, float]
+"""A station, an interval, a time, a channel and a value."""
 
 
 class Rejection(NamedTuple):
@@ -77,7 +85,9 @@ class Batch:
     messages: list[Message] = field(default_factory=list)
     first_rows: list[int] = field(default_factory=list)
     """Where each message's readings begin among the `rows`."""
-    rows: list[tuple[str, int, int, str, float]] = field(default_factory=list)
+    rows: list[Reading] = field(default_factory=list)
+    held: list[Reading] = field(default_factory=list)
+    """Those whose stamps are far ahead of this machine's clock."""
     reception: dict[str, Reception] = field(default_factory=dict)
     rejections: list[Rejection] = field(default_factory=list)
     notices: dict[tuple[str, str], str] = field(default_factory=dict)
@@ -90,21 +100,19 @@ class Batch:
 
     def readings(self) -> pl.DataFrame:
         """Return the readings, with the number of the `message` that each came in."""
-        names = {
-            "station": pl.String,
-            "interval": pl.Int64,
-            "time": pl.Int64,
-            "channel": pl.String,
-            "value": pl.Float64,
-        }
-        columns = [[row[place] for row in self.rows] for place in range(len(names))]
         messages = np.searchsorted(self.first_rows, np.arange(len(self.rows)), side="right") - 1
-        return pl.DataFrame(columns, schema=names, orient="col").cast({"time": TIME}).with_columns(message=messages)
+        return as_frame(self.rows).with_columns(message=messages)
 
     def reject(self, number: int, station: str | None, reason: str, detail: str) -> None:
         """Set aside the message with this `number`, or a part of it."""
-        topic, payload, received, _ = self.messages[number]
+        topic, payload, received, *_ = self.messages[number]
         printable = detail[:500].encode(errors="backslashreplace").decode()
         self.rejections.append(
             Rejection(to_datetime(received), station, topic[:256], reason, printable, payload[:_PAYLOAD_KEPT])
         )
+
+
+def as_frame(readings: list[Reading]) -> pl.DataFrame:
+    names = {"station": pl.String, "interval": pl.Int64, "time": pl.Int64, "channel": pl.String, "value": pl.Float64}
+    columns = [[reading[place] for reading in readings] for place in range(len(names))]
+    return pl.DataFrame(columns, schema=names, orient="col").cast({"time": TIME})

@@ -21,6 +21,11 @@ class Broker:
 
     @classmethod
     def from_url(cls, url: str) -> Self:
+        if url.lower().startswith(("ws://", "wss://")):
+            raise MastwatchError(
+                "MQTT over WebSockets is not supported. Use the broker's TCP port, as in mqtt://host:1883 or "
+                "mqtts://host:8883."
+            )
         try:
             parts = urlsplit(url if "://" in url else f"mqtt://{url}")
             host, port, secure = (

@@ -25,7 +25,11 @@ from mastwatch.ingest.mqtt.broker import Broker
 
 IN_FLIGHT = 4000
 """The unacknowledged messages that an MQTT 5 broker may send. The rest wait there, which is the back-pressure."""
-_BYTES_PER_BATCH = 1024 * 1024
+_BYTES_PER_BATCH, _INBOX_BYTES = 1024 * 1024, 32 * 1024 * 1024
+_SMALLEST_WINDOW, _BACKLOG_SECONDS = 10, 1
+"""A broker with a backlog sends at least so many messages at once, and the next ones within this time."""
+_PUBLISH_OVERHEAD = 10
+"""The most bytes of a PUBLISH packet besides its topic and payload."""
 _ANSWER_SECONDS, _LINGER_SECONDS = 10, 0.25
 _READ_SECONDS, _PAUSE_SECONDS = 0.02, 0.025
 """The longest unbroken read of the socket, and the pause in which messages then gather if the broker is busy."""
@@ -61,8 +65,11 @@ class Connection:
         self._answers: dict[int, asyncio.Future[list[ReasonCode]]] = {}
         self._inbox: deque[tuple[Message, int, int]] = deque()
         """Each message with its packet id and its QoS."""
-        self._inbox_limit = math.inf
-        """There is none until messages are taken, since the answer to a subscription may come behind a backlog."""
+        self._inbox_bytes = 0
+        self._backlog_until = -math.inf
+        """Messages that come before this time of the monotonic clock have waited in the broker's queue."""
+        self._limits: Properties | None = None
+        """Those that an MQTT 5 broker has stated in its CONNACK."""
         self._largest_batch = 0
         self._full_batch_at = -math.inf
         self._is_drained = True
@@ -72,7 +79,8 @@ class Connection:
         self.session_was_kept = False
         """Whether the broker still had the session, and so its queue."""
         client.on_connect, client.on_message = self._on_connect, self._on_message
-        client.on_subscribe = client.on_unsubscribe = lambda _, __, number, codes, ___: self._answer(number, codes)
+        client.on_subscribe = self._on_subscribe
+        client.on_unsubscribe = lambda _, __, number, codes, ___: self._answer(number, codes)
         client.on_publish = lambda _, __, number, code, ___: self._answer(number, [code])
         client.on_socket_register_write = lambda _, __, link: self._loop.add_writer(link, client.loop_write)
         client.on_socket_unregister_write = self._stop_writing
@@ -83,8 +91,11 @@ class Connection:
         """Whether messages are piling up in the socket or at the broker. Any thread may ask."""
         return not self._is_drained or time.monotonic() - self._full_batch_at < 2 * _LINGER_SECONDS
 
-    def _on_connect(self, _client: object, _data: object, flags: paho.ConnectFlags, code: ReasonCode, _: Any) -> None:
-        self.session_was_kept = flags.session_present
+    def _on_connect(
+        self, _client: object, _data: object, flags: paho.ConnectFlags, code: ReasonCode, limits: Properties | None
+    ) -> None:
+        self.session_was_kept, self._limits = flags.session_present, limits
+        self._backlog_until = math.inf if flags.session_present else -math.inf
         self._answer(_CONNECT, [code])
 
     def _on_message(self, _client: object, _data: object, packet: paho.MQTTMessage) -> None:
@@ -92,8 +103,24 @@ class Connection:
             topic = packet.topic
         except UnicodeDecodeError:  # It is then set aside as no station's, and acknowledged.
             topic = "\ufffd"
-        message = Message(topic, bytes(packet.payload), time.time_ns() // 1000, packet.retain)
+        has_waited = self._backlog_until > -math.inf and time.monotonic() < self._backlog_until
+        message = Message(topic, bytes(packet.payload), time.time_ns() // 1000, packet.retain, has_waited)
         self._inbox.append((message, packet.mid, packet.qos))
+        self._inbox_bytes += len(message.payload)
+
+    def _on_subscribe(self, _client: object, _data: object, number: int, codes: list[ReasonCode], _: Any) -> None:
+        """A broker sends the start of its queue before it answers a subscription."""
+        if self._backlog_until == math.inf:
+            self._backlog_until = -math.inf
+        self._answer(number, codes)
+
+    def limit(self, name: str, default: int) -> int:
+        """Return a property of the broker's CONNACK, such as its MaximumQoS."""
+        return int(getattr(self._limits, name, default))
+
+    @property
+    def _is_full(self) -> bool:
+        return len(self._inbox) > 2 * IN_FLIGHT or self._inbox_bytes > _INBOX_BYTES
 
     def _stop_writing(self, _client: object, _data: object, link: Any) -> None:
         self._loop.remove_writer(link)
@@ -113,6 +140,8 @@ class Connection:
             self._answers[number] = self._loop.create_future()
             answer = self._answers[number]
             await asyncio.wait([answer], timeout=_ANSWER_SECONDS)
+            while not answer.done() and self._inbox:  # It may be behind messages that have yet to be read.
+                await asyncio.wait([answer], timeout=_ANSWER_SECONDS)
             if answer.done() and (answer.result() or self._client.socket()):
                 return answer.result()
         raise UnansweredError("it did not answer")
@@ -126,7 +155,7 @@ class Connection:
     def _read(self, link: Any) -> None:
         """Read the waiting packets. Pause if the broker is busy, or if its messages outrun the disk, as QoS 0 can."""
         deadline, is_drained = time.monotonic() + _READ_SECONDS, False
-        while not is_drained and len(self._inbox) <= self._inbox_limit and time.monotonic() < deadline:
+        while not is_drained and not self._is_full and time.monotonic() < deadline:
             waiting = len(self._inbox)
             self._client.loop_read()
             is_drained = len(self._inbox) == waiting
@@ -134,7 +163,7 @@ class Connection:
         self._changed.set()
         if not self._client.socket():
             return
-        if len(self._inbox) > self._inbox_limit or (is_drained and self._largest_batch >= _BUSY_BATCH):
+        if self._is_full or (is_drained and self._largest_batch >= _BUSY_BATCH):
             self._loop.remove_reader(link)
             self._loop.call_later(_PAUSE_SECONDS, self._listen)
         elif isinstance(link, ssl.SSLSocket):
@@ -159,8 +188,12 @@ class Connection:
         await self._wait_for_answer(self._client.unsubscribe(filters)[1])
 
     async def publish(self, topic: str, payload: str, *, retain: bool = False) -> None:
-        """Publish at QoS 1. Only under MQTT 5 does a broker say that it has refused a message."""
-        (code,) = await self._wait_for_answer(self._client.publish(topic, payload, 1, retain).mid)
+        """Publish at QoS 1, within the broker's limits. Only under MQTT 5 does a broker state those, or a refusal."""
+        size = len(topic.encode()) + len(payload.encode()) + _PUBLISH_OVERHEAD
+        if size > (largest := self.limit("MaximumPacketSize", size)):
+            raise BrokerError(f"it takes packets of up to {largest:,} bytes, and this has {size:,}. Raise that limit")
+        qos, retain = min(self.limit("MaximumQoS", 1), 1), retain and bool(self.limit("RetainAvailable", 1))
+        (code,) = await self._wait_for_answer(self._client.publish(topic, payload, qos, retain).mid)
         if code.is_failure:
             raise BrokerError(
                 f"it refused a message on {topic}: {code}. Let mqtt.username write there in its access list"
@@ -169,7 +202,7 @@ class Connection:
     async def _let_messages_gather(self) -> None:
         """Wait a moment while messages keep coming, because a commit costs as much as a hundred messages."""
         started = grown = time.monotonic()
-        while (waiting := len(self._inbox)) < IN_FLIGHT // 2 and waiting != self._stalled_at:
+        while (waiting := len(self._inbox)) < IN_FLIGHT // 2 and waiting != self._stalled_at and not self._is_full:
             await asyncio.sleep(0.005)
             if len(self._inbox) > waiting:
                 grown = time.monotonic()
@@ -181,7 +214,6 @@ class Connection:
     @asynccontextmanager
     async def next_batch(self) -> AsyncIterator[list[Message]]:
         """Give all the waiting messages, at least one, and acknowledge them if the block succeeds."""
-        self._inbox_limit = 2 * IN_FLIGHT
         while not self._inbox:
             if not self._client.socket():
                 raise BrokerError("it closed the connection")
@@ -192,10 +224,17 @@ class Connection:
         while self._inbox and len(taken) < IN_FLIGHT and size < _BYTES_PER_BATCH:
             taken.append(self._inbox.popleft())
             size += len(taken[-1][0].payload)
+        self._inbox_bytes -= size
+        # If the broker has sent as many as it ever does, more of its queue follows the acknowledgements.
+        has_backlog = taken[-1][0].has_waited and len(taken) + len(self._inbox) >= max(
+            self._largest_batch, _SMALLEST_WINDOW
+        )
         self._largest_batch = max(self._largest_batch, len(taken))
         if len(taken) >= IN_FLIGHT // 2:
             self._full_batch_at = time.monotonic()
         yield [message for message, _, _ in taken]
+        if self._backlog_until < math.inf:
+            self._backlog_until = time.monotonic() + _BACKLOG_SECONDS if has_backlog else -math.inf
         for _, number, qos in taken:
             self._client.ack(number, qos)
 

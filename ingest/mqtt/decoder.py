@@ -1,6 +1,6 @@
 """Decode messages into readings, or into reasons for rejecting them."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from itertools import islice
 from typing import Any
 
@@ -11,8 +11,18 @@ from mastwatch.compute.model.variables import Quantity, find_unit
 from mastwatch.ingest.device_filter import AlternationDetector, is_selected
 from mastwatch.ingest.mqtt.batch import Batch, Message, Reception
 from mastwatch.ingest.mqtt.payloads import parse_payload
-from mastwatch.ingest.mqtt.record import MOST_RECORDS, UNITS, Paths, PayloadError, Record, each_row, list_of_rows
-from mastwatch.ingest.mqtt.timing import TIME_KEYS, Timing
+from mastwatch.ingest.mqtt.record import (
+    MOST_RECORDS,
+    NOTICE,
+    PROBLEM,
+    UNITS,
+    Paths,
+    PayloadError,
+    Record,
+    each_row,
+    list_of_rows,
+)
+from mastwatch.ingest.mqtt.timing import TIME_KEYS, AheadError, Timing
 from mastwatch.ingest.mqtt.topics import ROOT, Route, Router
 from mastwatch.ingest.numbers import to_number
 
@@ -24,7 +34,8 @@ Refusals = dict[str, str]
 
 
 class Decoder:
-    def __init__(self, router: Router) -> None:
+    def __init__(self, router: Router, newest_stored: Callable[[str], int | None] = lambda _: None) -> None:
+        self._newest_stored = newest_stored
         self.router = router
         """It may be replaced at any time. What is remembered of an unchanged station's messages then stays."""
         self._decoders: dict[str, _StationDecoder] = {}
@@ -51,6 +62,9 @@ class Decoder:
         if not message.payload:
             raise PayloadError("malformed", "the payload is empty")
         records = parse_payload(message.payload, message.received / SECOND)
+        if problems := [record[PROBLEM] for record in records if isinstance(record.get(PROBLEM), PayloadError)]:
+            refusals |= {problem.reason: str(problem) for problem in reversed(problems)}
+            records = [record for record in records if PROBLEM not in record]
         understood = [
             self._decoder_for(route.station).take(records, message, route, batch, refusals) for route in routes
         ]
@@ -66,17 +80,17 @@ class Decoder:
 
     def _decoder_for(self, station: Station) -> "_StationDecoder":
         if not (known := self._decoders.get(station.id)) or known.station is not station:
-            known = self._decoders[station.id] = _StationDecoder(station)
+            known = self._decoders[station.id] = _StationDecoder(station, self._newest_stored(station.id))
         return known
 
 
 class _StationDecoder:
     """Decodes one station's messages, and remembers the earlier ones."""
 
-    def __init__(self, station: Station) -> None:
+    def __init__(self, station: Station, newest_stored: int | None) -> None:
         self.station, self._rows, self._alternation = station, list_of_rows(station), AlternationDetector()
         self._paths = Paths([*station.all_fields, *station.clock.fields, *station.select, *TIME_KEYS, *_BARE_KEYS])
-        self._timing = Timing(station, self._paths)
+        self._timing = Timing(station, self._paths, newest_stored)
 
     def take(self, records: list[Record], message: Message, route: Route, batch: Batch, refusals: Refusals) -> bool:
         """Returns whether the message was one for this route."""
@@ -89,11 +103,15 @@ class _StationDecoder:
             try:
                 time, untimely = self._timing.end(stamp, message), None
             except PayloadError as error:
-                time, untimely = message.received, error
+                time, untimely = error.time if isinstance(error, AheadError) else message.received, error
             values = self._values(route, route.fields(station.channels_at(time)), record, batch, refusals)
             known |= values is not None
+            if NOTICE in record:
+                batch.notice(station.id, "status", f"{str(record[NOTICE])[:80]}, with which its wind is not valid.")
             if values and untimely:
                 refusals[untimely.reason] = str(untimely)
+                if isinstance(untimely, AheadError):
+                    batch.held += [(station.id, station.interval, time, channel, value) for channel, value in values]
             elif values:
                 batch.rows += [(station.id, station.interval, time, channel, value) for channel, value in values]
                 reception = batch.reception.get(station.id) or batch.reception.setdefault(station.id, Reception())
@@ -165,13 +183,17 @@ class _StationDecoder:
         name, _, part = channel.partition(".")
         sensor = self.station.sensors[name]
         stated = find_unit(sensor.quantity, spelled[:64])
+        if stated is None and not sensor.unit and sensor.scale == 1 and sensor.quantity is not Quantity.OTHER:
+            words = f"Messages give {name} in {spelled[:64]!r}, which is not known. It was taken as {sensor.unit_name}."
+            batch.notice(self.station.id, f"unit of {name}", words)
         if stated in (None, sensor.unit_name) or sensor.scale != 1 or value in self.station.missing_markers(sensor):
             return value
         if sensor.unit:
             words = f"Messages give {name} in {stated}, but it is configured in {sensor.unit}, which was believed."
             batch.notice(self.station.id, f"unit of {name}", words)
             return value
-        units, seconds = sensor.variable.units, self.station.interval / SECOND
+        units, seconds = sensor.variable.units, self.station.interval_of(sensor) / SECOND
         unit, own = units[stated or ""], units[sensor.unit_name]
         offset = 0 if part == Part.STD else unit.offset - own.offset
+        value = value * value if unit.squared else value
         return round((value * unit.gain(seconds) + offset) / own.gain(seconds), 10)

@@ -7,7 +7,7 @@ from itertools import accumulate, islice
 from typing import Any
 from urllib.parse import parse_qsl
 
-from mastwatch.ingest.mqtt.record import MOST_RECORDS, TIME, UNITS, PayloadError, Record
+from mastwatch.ingest.mqtt.record import MOST_RECORDS, PROBLEM, SERIES, TIME, UNITS, PayloadError, Record
 from mastwatch.ingest.mqtt.sentences import is_sentence, sentences
 
 LARGEST_PAYLOAD = 1024 * 1024
@@ -19,7 +19,8 @@ _JSON_STRING = re.compile(r'"(?:[^"\\]++|\\.)*+"?', re.DOTALL)
 _UNESCAPED = r"(?:[^\\ ,=]|\\.)++"
 _LINE_FIELD = re.compile(rf'({_UNESCAPED})=("(?:[^"\\]|\\.)*+"|[^ ,"]++)')
 _LINE = re.compile(rf"(?P<series>(?:[^\\ ]|\\.)++) ++(?P<fields>(?:{_LINE_FIELD.pattern},?)+)(?: ++(?P<time>-?\d++))?")
-_FORM = re.compile(r"\w++=[^&\s]*+(?:&\w++=[^&\n]*+)++&?")
+_SERIES_PART, _TAG = re.compile(r"(?:[^\\,]|\\.)++"), re.compile(rf"({_UNESCAPED})=(.*)")
+_FORM = re.compile(r"[^&\s=,]++=[^&\s]*+(?:&[^&\s=]++(?:=[^&\n]*+)?)++&?")
 _SENML_RELATIVE = 2**28
 """SenML times below this count from now (RFC 8428, section 4.5.3)."""
 _SENML_VERSION = 10
@@ -117,7 +118,8 @@ def _metric(metric: Record) -> Record:
     """Telegraf's. A value goes by `field` and `name.field`, and a tag by its own name."""
     name, tags = _short(metric["name"]), metric.get("tags")
     fields = {prefix + key: value for key, value in metric["fields"].items() for prefix in ("", f"{name}.")}
-    return {**(tags if isinstance(tags, dict) else {}), **fields, TIME: metric.get("timestamp")}
+    tags = tags if isinstance(tags, dict) else {}
+    return {**tags, **fields, TIME: metric.get("timestamp"), SERIES: (name, tags)}
 
 
 def _form(text: str) -> Record:
@@ -163,11 +165,13 @@ def _line_protocol(text: str) -> Iterator[Record]:
         if not line or line.startswith("#"):
             continue
         if not (match := _LINE.fullmatch(line)):
-            raise ValueError(f"cannot read the line {line[:60]!r}")
+            yield {PROBLEM: PayloadError("malformed", f"not a number, JSON or line protocol: {line[:60]!r}")}
+            continue
         series = _short(_unescaped(match["series"]))
-        prefixes = ("", f"{series.partition(',')[0]}.", f"{series}.")
-        tags = (tag.partition("=") for tag in series.split(",")[1:])
-        record: Record = {**{key: value for key, _, value in tags}, TIME: match["time"] and int(match["time"])}
+        name, *pairs = _SERIES_PART.findall(match["series"]) or [""]
+        tags = {_unescaped(tag[1]): _unescaped(tag[2]) for tag in map(_TAG.fullmatch, pairs) if tag}
+        prefixes = ("", f"{_unescaped(name)}.", f"{series}.")
+        record: Record = {**tags, TIME: match["time"] and int(match["time"]), SERIES: (_unescaped(name), tags)}
         for key, value in _LINE_FIELD.findall(match["fields"]):
             key, is_integer = _unescaped(key), value.endswith(("i", "u")) and value[-2:-1].isdigit()
             for prefix in prefixes:

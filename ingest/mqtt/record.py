@@ -15,6 +15,14 @@ TIME = "\0time"
 """Where a format with a place of its own for the time puts it. No field can have this name."""
 UNITS = "\0units"
 """Where one that states units puts them, by field."""
+SERIES = "\0series"
+"""Where line protocol and Telegraf put the name of the measurement and its tags."""
+PROBLEM = "\0problem"
+"""Where a line of text that could not be read has its `PayloadError`."""
+NOTICE = "\0notice"
+"""Where an instrument's sentence has the reason why its readings are missing."""
+_BY_TAGS = re.compile(r"([^,]+),([^,=]+=.*)\.([^.]+)")
+"""A path such as `measurement,tag=value.field`."""
 
 
 class PayloadError(ValueError):
@@ -32,9 +40,19 @@ class Paths:
     def __init__(self, wanted: Iterable[str]) -> None:
         self._wanted = {path.casefold() for path in wanted}
         self._ways = {path[:end] for path in self._wanted for end, letter in enumerate(path) if letter == "."}
+        self._by_tags = {path: match for path in self._wanted if (match := _BY_TAGS.fullmatch(path))}
+
+    def _chosen_by_tags(self, record: Record) -> Iterator[tuple[str, Any]]:
+        """Yield the values whose paths name the record's measurement and some of its tags."""
+        name, tags = record[SERIES]
+        own = {f"{key}={value}".casefold() for key, value in tags.items()}
+        for path, match in self._by_tags.items():
+            if match[1] == name.casefold() and own.issuperset(re.split(r",(?=[^,=]+=)", match[2])):
+                yield from ((path, value) for key, value in record.items() if key.casefold() == match[3])
 
     def find(self, record: Record, prefix: str = "") -> Record:
-        found: Record = {}
+        has_series = self._by_tags and isinstance(record.get(SERIES), tuple)
+        found: Record = dict(self._chosen_by_tags(record)) if has_series else {}
         for key, value in record.items():
             path = f"{prefix}{key}".strip().casefold()
             if path in self._ways and isinstance(value, dict | list):

@@ -57,6 +57,7 @@ class Subscriber:
     between_batches: asyncio.Lock = field(default_factory=asyncio.Lock)
     """Hold it to stop the subscriber, so that what was stored is also acknowledged."""
     _connection: Connection | None = None
+    _is_subscribed: bool = False
     _complained_at: float = -math.inf
 
     async def run(self) -> None:
@@ -91,6 +92,9 @@ class Subscriber:
 
     async def _listen(self) -> None:
         async with connect(self.broker, self.client_id, version_5=self.version_5, keepalive=self.keepalive) as link:
+            if 0 < (keepalive := link.limit("ServerKeepAlive", self.keepalive)) < self.keepalive:
+                self.keepalive = keepalive  # paho cannot change it on an open connection.
+                return
             if self.expects_session and not link.session_was_kept:
                 self.sessions_lost.append(time.time_ns() // 1000)
                 log.warning(
@@ -99,18 +103,32 @@ class Subscriber:
                     self.broker,
                     self.client_id,
                 )
-            self._connection = link
-            await self._subscribe(link, self.filters, self.outdated)
-            if self.expects_session is not None:
-                self.expects_session = True
-                self.on_subscribed()
-            listed = self.filters if len(self.filters) <= 3 else [*self.filters[:3], "…"]
-            log.info("Subscribed at %s to %s", self.broker, ", ".join(listed))
-            self.problem = None
-            self.connections += 1
-            while True:
-                async with link.next_batch() as messages:
-                    await self._store(messages)
+            self._connection, self._is_subscribed = link, False
+            # The answer to a subscription can come behind a backlog, so that is taken meanwhile.
+            tasks = asyncio.create_task(self._take_messages(link)), asyncio.create_task(self._subscribe_at_start(link))
+            try:
+                await asyncio.gather(*tasks)
+            except BrokerError:
+                async with self.between_batches:  # What is being stored is also acknowledged.
+                    raise
+            finally:
+                for task in tasks:
+                    task.cancel()
+
+    async def _subscribe_at_start(self, link: Connection) -> None:
+        await self._subscribe(link, self.filters, self.outdated)
+        if self.expects_session is not None:
+            self.expects_session = True
+            self.on_subscribed()
+        listed = self.filters if len(self.filters) <= 3 else [*self.filters[:3], "…"]
+        log.info("Subscribed at %s to %s", self.broker, ", ".join(listed))
+        self.problem, self._is_subscribed = None, True
+        self.connections += 1
+
+    async def _take_messages(self, link: Connection) -> None:
+        while True:
+            async with link.next_batch() as messages:
+                await self._store(messages)
 
     async def _store(self, messages: list[Message]) -> None:
         """Tries until they are stored. It stays connected meanwhile, since amqtt would not send them again."""
@@ -119,7 +137,7 @@ class Subscriber:
             try:
                 async with self.between_batches:
                     await self.receive(messages)
-                self.problem = None
+                self.problem = None if self._is_subscribed else self.problem
                 return
             except NotStoredError as error:
                 self._report(f"Not taking messages, which wait unacknowledged. {error}")

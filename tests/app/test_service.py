@@ -232,6 +232,25 @@ def test_a_webhook_can_be_tried_before_any_alert(cli, tmp_path, webhook):
     assert calls[-1]["message"].startswith("This is a test.")
 
 
+def test_a_webhook_keeps_its_query_and_one_that_never_finishes_its_answer_is_given_up(cli, tmp_path, monkeypatch):
+    paths, done = [], threading.Event()
+
+    class Slow(BaseHTTPRequestHandler):
+        def do_POST(self):
+            paths.append(self.path)
+            while not done.wait(0.2):
+                self.wfile.write(b"H")
+
+    monkeypatch.setattr("mastwatch.service.notify._DEADLINE_SECONDS", 2)
+    with HTTPServer(("127.0.0.1", 0), Slow) as server:
+        threading.Thread(target=server.handle_request, daemon=True).start()
+        url = f"http://127.0.0.1:{server.server_port}/hook?code=aB%2Bc%3D&apiKey=1"
+        write_config(tmp_path / "mastwatch.toml", [station()], notify=[url])
+        assert "No answer from notify[1]" in cli("alerts", "test", status=2)
+        done.set()
+    assert paths == ["/hook?code=aB%2Bc%3D&apiKey=1"]
+
+
 def test_a_drift_alert_is_delivered_once_with_retries_and_cleared_by_a_swap(cli, broker, tmp_path, webhook):
     url, calls = webhook
     end = now() // (10 * MINUTE) * 10 * MINUTE

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from mastwatch.compute.aggregate.samples import unit_advice
+from mastwatch.compute.aggregate.plausibility import doubts
 from mastwatch.compute.aggregate.statistics import window_statistics
 from mastwatch.compute.model.timeline import DAY, HOUR, MINUTE, SECOND, instants
 from tests.support import START, at, first_window, samples, station
@@ -120,7 +120,7 @@ def test_components_give_speed_and_the_direction_that_the_wind_comes_from():
 )
 def test_a_likely_unit_is_named(quantity, value, unit):
     mast = station({"x": {"quantity": quantity, "height": 2}})
-    assert f'unit = "{unit}"' in unit_advice(mast, samples(x=[value] * 5), SECOND)["x"]
+    assert f'unit = "{unit}"' in str(doubts(mast, samples(x=[value] * 5), SECOND)[0])
 
 
 @pytest.mark.parametrize(

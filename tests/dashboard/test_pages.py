@@ -174,7 +174,7 @@ def test_station_and_period_stay_in_the_url_and_rows_can_be_downloaded(page, dem
     assert download.value.path().read_text().startswith("date,et0,")
 
 
-@pytest.mark.parametrize("station_id", ["caldern", "ebex", "new"])
+@pytest.mark.parametrize("station_id", [pytest.param("caldern", marks=pytest.mark.long), "ebex", "new"])
 def test_every_page_of_a_real_or_new_station_shows_the_api_s_numbers_or_a_sentence(page, real, station_id):
     live = real.get(f"stations/{station_id}/live")
     visit(page, real, "", station_id)

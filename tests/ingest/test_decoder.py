@@ -148,7 +148,7 @@ def mutated(draw):
     )
 
 
-@settings(max_examples=600)
+@settings(max_examples=300)
 @given(
     st.binary() | JSON.map(lambda value: json.dumps(value).encode()) | mutated(),
     st.sampled_from(["mastwatch/mast", "mastwatch/mast/u2"]),

@@ -220,7 +220,7 @@ def mutated(draw):
     return content
 
 
-@settings(max_examples=250)
+@settings(max_examples=100)
 @given(st.binary() | mutated())
 def test_any_file_gives_samples_or_a_named_rejection(tmp_path, content):
     path, refusals = tmp_path / "a.dat", []

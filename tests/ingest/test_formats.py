@@ -2,11 +2,9 @@
 
 import contextlib
 import gzip
-import os
+import math
 import random
 import sqlite3
-import tomllib
-from pathlib import Path
 
 import netCDF4
 import pytest
@@ -16,21 +14,14 @@ from mastwatch.cli.init import ask
 from mastwatch.compute.aggregate.samples import standard_samples
 from mastwatch.compute.errors import MastwatchError
 from mastwatch.compute.model.timeline import instants, to_text
-from mastwatch.config.file import validate
-from mastwatch.config.writing import configuration
 from mastwatch.ingest.files.guess import Guess, guess_file
 from mastwatch.ingest.files.sources import find_sources
 from tests.ingest.test_files import read
 from tests.support import at, station
+from tests.support.fuzzing import INPUTS, SAMPLES, guessed, station_for, try_damaged
 
-INPUTS = Path(__file__).parents[1] / "inputs"
 LATER = at("2026-01-01T00:00")
 WIND = {"u": {"quantity": "wind_speed", "height": 10}}
-
-
-def guessed(path):
-    text = configuration("mast", Guess({"latitude": 45, "longitude": 16}), guess_file(find_sources([path])[0]))
-    return validate(tomllib.loads(text), path).station[0]
 
 
 def last_row(path, content=None):
@@ -244,19 +235,7 @@ def test_at_a_terminal_answers_take_the_place_of_guesses(monkeypatch):
     assert guess.sensors["x_6"].warnings
 
 
-@pytest.mark.parametrize("sample", sorted(INPUTS.glob("*/input.*")), ids=lambda path: path.parent.name)
-def test_a_damaged_file_gives_samples_or_a_named_error(tmp_path, sample):
-    chance, path, whole = random.Random(sample.parent.name), tmp_path / sample.name, sample.read_bytes()
-    pieces = [b"", b'"', b",", b"\t", b"\n", b"\0", b"-", b".", b":", b"9" * 30, b"\xff", b" ", b"{", b"1e999"]
-    own = sample.with_name("station.toml")
-    mast = validate(tomllib.loads(own.read_text()), own).station[0] if own.exists() else guessed(sample)
-    for _ in range(int(os.environ.get("MASTWATCH_DAMAGES", "8"))):
-        content = whole
-        for _ in range(chance.randint(1, 4)):
-            start = chance.randrange(len(content) + 1)
-            content = content[:start] + chance.choice(pieces) + content[start + chance.choice((0, 1, 5, 40, 10**6)) :]
-        path.write_bytes(content)
-        with contextlib.suppress(MastwatchError):
-            assert all(column.is_finite().all() for column in read(path, mast=mast, now=LATER)[0].drop("time"))
-        with contextlib.suppress(MastwatchError):
-            assert guessed(path).sensors
+@pytest.mark.parametrize("sample", SAMPLES, ids=lambda path: path.parent.name)
+def test_a_damaged_file_or_message_gives_readings_or_a_named_error(tmp_path, sample):
+    chance, mast = random.Random(sample.parent.name), station_for(sample)
+    assert all(math.isfinite(value) for _ in range(4) for value in try_damaged(sample, mast, chance, tmp_path))

@@ -44,7 +44,8 @@ def values(batch):
         ("$GPZDA,102030,14,05,2025,,\r\n$IIMWV,227,R,3.0,M,A", {"wind_speed": 3, "wind_direction": 227}),
         ("$IIMWV,227,R,36.0,K,V", {}),
         ("0R2,Ta=50.0F,Ua=63.0P,Pa=29.53I", {"Ta": 10, "Pa": 1000}),
-        ("0r2,Ta=10.0C,Pa=1.001B@Fn", {"Ta": 10, "Pa": 1001}),
+        ("0r2,Ta=22.7C,Ua=55.5P,Pa=1004.7H@Fn", {"Ta": 22.7, "Pa": 1004.7}),  # as in Vaisala's manual
+        ("0R2,Ta=10.0C,Pa=1.001B", {"Ta": 10, "Pa": 1001}),
         (
             '{"wind_speed": {"value": 10, "unit": "kn"}, "wind_direction": "SSW"}',
             {"wind_speed": 5.144, "wind_direction": 202.5},
@@ -117,3 +118,36 @@ def test_damaged_payloads_of_every_format_are_refused_for_a_named_cause():
     batch = decode(*damaged, clock={"field": "obs.0.0"}, select={"id": 118})
     assert batch.rows
     assert [rejection.detail for rejection in batch.rejections if "could not be decoded" in rejection.detail] == []
+
+
+@pytest.mark.parametrize(
+    "payload", ["m Ta=1\nnoise\nm Pa=1000", "0R2,Ta=1C\n0r2,Pa=900HAAA\n0R2,Pa=1000H", "H,Ua\n0R2,Ta=1C,Pa=1000H"]
+)
+def test_one_bad_line_costs_only_itself(payload):
+    batch = decode(payload)
+    assert (values(batch), [own.reason for own in batch.rejections]) == ({"Ta": 1, "Pa": 1000}, ["malformed"])
+
+
+@pytest.mark.parametrize(
+    "payload",
+    [
+        "air,host=a,level=2\\,5 t=1\nair,host=a,level=10 t=2",
+        {
+            "metrics": [
+                {"name": "air", "tags": {"host": "a", "level": level}, "fields": {"t": value}}
+                for level, value in (("2,5", 1), ("10", 2))
+            ]
+        },
+    ],
+)
+def test_a_field_can_be_chosen_by_one_of_its_tags(payload):
+    fields = {"low": "air,level=2,5.t", "high": "air,level=10.t"}
+    sensors = {name: {"quantity": "air_temperature", "height": 2, "field": field} for name, field in fields.items()}
+    assert values(decode(payload, sensors=sensors)) == {"low": 1, "high": 2}
+
+
+def test_a_rate_of_rain_becomes_an_amount_and_an_unknown_unit_or_a_bad_status_is_named():
+    gauge = {"Ri": {"quantity": "precipitation"}}
+    assert values(decode("0R3,Ri=12.0M", sensors=gauge, interval="1min")) == {"Ri": 0.2}
+    assert "'furlongs', which is not known" in str(decode({"Ta": {"value": 1, "unit": "furlongs"}}).notices)
+    assert "status 04" in str(decode("\x02Q,229,002.74,M,04,\x0312").notices)

@@ -7,7 +7,7 @@ import polars as pl
 
 from mastwatch.compute.model.timeline import MINUTE
 from mastwatch.config.file import DEFAULT_DATA
-from mastwatch.engine.monitor import Monitor
+from mastwatch.engine.monitor import Monitor, now
 from mastwatch.ingest.mqtt.publisher import records
 from mastwatch.storage.folder import DataFolder
 from tests.support import BASIC, START, samples, station
@@ -53,9 +53,11 @@ class Site:
         return pl.read_parquet("table.parquet").drop("station")
 
     def remove_samples(self):
-        """As the service does with `keep_samples`."""
+        """As the service does with `keep_samples`, once there are much newer samples."""
         with Monitor(DataFolder(self.data), [self.station]) as monitor:
-            monitor.tidy(keep_samples=1)
+            monitor.tidy()
+            monitor.refresh_all()
+            monitor["m"].remove_expired(now())
 
     def files(self):
         return sorted((self.data / "samples" / "m").rglob("*.parquet"))

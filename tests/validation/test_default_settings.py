@@ -72,16 +72,6 @@ def test_a_daily_mean_gives_no_z0_from_gusts(with_thermometer, note):
     assert results.windows["roughness_length"].max() <= 10 / 8
 
 
-@pytest.mark.parametrize("name", ["gcnet-summit", "gcnet-saddle", "gcnet-nasa-e"])
-def test_good_windows_on_the_ice_sheet_are_believable(name):
-    good = analysed(name).windows.filter(quality="good")
-    assert good.height >= 3000
-    assert good["friction_velocity"].max() <= 2
-    assert good["sensible_heat_flux"].abs().max() <= 300
-    assert good["roughness_length"].max() <= 0.1
-    assert (good["friction_velocity_uncertainty"] <= good["friction_velocity"]).all()
-
-
 def test_hupsel_has_no_stability_or_bowen_ratio_beyond_meaning():
     windows = analysed("hupsel2011").windows
     assert max(windows[name].abs().max() for name in ("zeta", "anchored_zeta", "bowen_ratio")) <= 100

@@ -35,3 +35,13 @@ def test_the_splice_is_a_change_and_a_few_wild_days_at_cabauw_are_no_excursion()
     near_the_splice = (pl.col("started") - datetime(2018, 1, 1, tzinfo=UTC)).dt.total_days().abs() < 60
     assert events.filter(near_the_splice, pl.col("magnitude") > 2)["kind"].to_list() == ["roughness_change"]
     assert events.filter(kind="roughness_excursion").is_empty()
+
+
+@pytest.mark.parametrize("name", ["gcnet-summit", "gcnet-saddle", "gcnet-nasa-e"])
+def test_good_windows_on_the_ice_sheet_are_believable(name):
+    good = analysed(name).windows.filter(quality="good")
+    assert good.height >= 3000
+    assert good["friction_velocity"].max() <= 2
+    assert good["sensible_heat_flux"].abs().max() <= 300
+    assert good["roughness_length"].max() <= 0.1
+    assert (good["friction_velocity_uncertainty"] <= good["friction_velocity"]).all()

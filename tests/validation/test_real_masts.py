@@ -23,7 +23,7 @@ def holds(row):
     return 0.8 <= row["within_interval"] <= 0.98
 
 
-@pytest.mark.parametrize("name", WIND)
+@pytest.mark.parametrize("name", [pytest.param(name, marks=[pytest.mark.long] * (name == "owez")) for name in WIND])
 def test_wind(name, snapshot):
     rows = masts.wind(name)
     assert [row["height"] for row in rows] == WIND[name]

@@ -22,9 +22,10 @@ def share_under_an_event(events, sensor, first, last):
 @pytest.mark.parametrize(
     ("network", "faults"),
     [
-        (
+        pytest.param(
             "rio",
             [("a637", "pressure", "2022-11-25", "2023-04-10"), ("a627", "solar_radiation", "2024-03-25", "2024-04-28")],
+            marks=pytest.mark.long,
         ),
         (
             "samoa",

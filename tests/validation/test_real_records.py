@@ -8,6 +8,7 @@ import pytest
 from polars.testing import assert_frame_equal
 from pytest import approx
 
+from mastwatch.compute.aggregate.plausibility import doubts
 from mastwatch.compute.model.columns import Table
 from mastwatch.compute.model.timeline import HOUR, Period, instants
 from mastwatch.storage.combining import Incoming
@@ -132,3 +133,10 @@ def test_untouched_records_are_quiet(name):
 def test_de_bilt_s_change_of_1993():
     started = detection.untouched("debilt-gusts")["rows"].filter(kind="roughness_change")["started"]
     assert (started - datetime(1993, 7, 1, tzinfo=UTC)).abs().dt.total_days().min() < 365
+
+
+@pytest.mark.parametrize("name", ["cabauw", "debilt", "ebex", "fallon-hourly", "hupsel2011", "iowa", "sheba"])
+def test_the_plausibility_step_has_no_doubt_about_a_sound_record(name):
+    station, samples = record(name)
+    stretches = (samples, *samples.iter_slices(max(samples.height // 10, 24)))
+    assert [str(doubt) for stretch in stretches for doubt in doubts(station, stretch, station.interval)] == []

@@ -88,7 +88,7 @@ def _open(file: FileProbe) -> Sheet:
     cells = table.rename({name: str(position) for position, name in enumerate(table.columns)}).with_row_index(
         "line", 1
     )[header.first_row :]
-    decimal, warning = decimal_mark(cell for row in cells.drop("line").head(2000).rows() for cell in row if cell)
+    decimal, warning = decimal_mark([cell for row in cells.drop("line").head(2000).rows() for cell in row if cell])
     return Sheet(header, lambda times, numbers: iter([Block(cells, 1)]), decimal, warnings=warning)
 
 

@@ -14,14 +14,14 @@ import polars as pl
 import pyarrow as arrow
 
 from mastwatch.answers.reports import R
-from mastwatch.answers.state import Finding, Reloaded, StationState, Status
+from mastwatch.answers.state import AUTHOR_HEADER, Finding, Reloaded, StationState, Status
 from mastwatch.compute.errors import MastwatchError
 from mastwatch.compute.model.amendment import Amendment, Proposal
 from mastwatch.compute.model.columns import Table
 from mastwatch.compute.model.settings import format_duration
 from mastwatch.compute.model.station import Station
 from mastwatch.compute.model.timeline import ALWAYS, Period, to_text
-from mastwatch.engine.commands import Commands
+from mastwatch.engine.commands import Commands, local_user
 from mastwatch.engine.scheduler import Progress
 from mastwatch.storage.combining import Added, Incoming
 from mastwatch.storage.folder import DataFolder
@@ -68,6 +68,7 @@ class Remote(Commands):
         with suppress(httpx.TransportError):
             if http.get("/healthz", timeout=10).headers.get(IDENTITY_HEADER) == folder.identity():
                 http.headers["Authorization"] = f"Bearer {folder.token() or 'none'}"
+                http.headers[AUTHOR_HEADER] = quote(local_user())
                 return cls(http)
         http.close()
         return None
@@ -166,9 +167,10 @@ class Remote(Commands):
         answer = self._call("POST", route, params=_limits(period), json={"scheduler": scheduler})
         return list(json.loads(answer).get("remarks", []))
 
-    def write_journal(self, identifier: str, entry: Entry, subject: str, note: str = "", at: int | None = None) -> None:
+    def write_journal(self, identifier: str, entry: Entry, subject: str, note: str = "", at: int | None = None) -> bool:
         body = {"kind": entry, "subject": subject, "note": note, "time": None if at is None else to_text(at)}
-        self._call("POST", f"stations/{identifier}/journal", params=_AT_ONCE, json=body)
+        answer = self._call("POST", f"stations/{identifier}/journal", params=_AT_ONCE, json=body)
+        return "unchanged" not in json.loads(answer)
 
     def merge(self, identifier: str, source: Path) -> Added:
         return Added(**json.loads(self._call("POST", f"stations/{identifier}/merge", json={"path": str(source)})))

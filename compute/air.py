@@ -22,13 +22,39 @@ def kelvin(temperature: ArrayLike) -> FloatArray:
 
 @quiet
 def air_density(temperature: ArrayLike, pressure: ArrayLike) -> FloatArray:
-    """Density [kg/m³] of dry air."""
+    """Compute the density of dry air by the ideal gas law.
+
+    Parameters
+    ----------
+    temperature : array_like
+        Air temperature in °C.
+    pressure : array_like
+        Air pressure in hPa.
+
+    Returns
+    -------
+    numpy.ndarray
+        Density in kg/m³.
+    """
     return finite(100 * positive(pressure) / (GAS_CONSTANT * kelvin(temperature)))
 
 
 @quiet
 def potential_temperature(temperature: ArrayLike, pressure: ArrayLike) -> FloatArray:
-    """Potential temperature [K] of air at `temperature` [°C] and `pressure` [hPa], referred to 1000 hPa."""
+    """Compute the potential temperature, referred to 1000 hPa.
+
+    Parameters
+    ----------
+    temperature : array_like
+        Air temperature in °C.
+    pressure : array_like
+        Air pressure in hPa.
+
+    Returns
+    -------
+    numpy.ndarray
+        Potential temperature in K.
+    """
     return finite(kelvin(temperature) * (1000 / positive(pressure)) ** 0.28571)
 
 
@@ -43,13 +69,43 @@ def potential_temperature_difference(
 
 @quiet
 def standard_pressure(elevation: ArrayLike) -> FloatArray:
-    """Pressure [hPa] of the standard atmosphere at `elevation` [m] (FAO-56 equation 7)."""
+    """Compute the pressure of the standard atmosphere.
+
+    Parameters
+    ----------
+    elevation : array_like
+        Height above sea level in m.
+
+    Returns
+    -------
+    numpy.ndarray
+        Pressure in hPa.
+
+    References
+    ----------
+    Allen and others (1998), equation 7.
+    """
     return finite(1013 * ((293 - 0.0065 * as_float_array(elevation)) / 293) ** 5.26)
 
 
 @quiet
 def saturation_vapour_pressure(temperature: ArrayLike) -> FloatArray:
-    """Saturation vapour pressure [hPa] over water at `temperature` [°C] (FAO-56 equation 11)."""
+    """Compute the saturation vapour pressure over water.
+
+    Parameters
+    ----------
+    temperature : array_like
+        Air temperature in °C.
+
+    Returns
+    -------
+    numpy.ndarray
+        Saturation vapour pressure in hPa.
+
+    References
+    ----------
+    Allen and others (1998), equation 11.
+    """
     temperature = as_float_array(temperature)
     return finite(6.108 * np.exp(17.27 * temperature / (temperature + 237.3)))
 
@@ -83,7 +139,20 @@ def latent_heat(temperature: ArrayLike) -> FloatArray:
 
 @quiet
 def specific_humidity(vapour_pressure: ArrayLike, pressure: ArrayLike) -> FloatArray:
-    """Specific humidity [kg/kg] from `vapour_pressure` and air `pressure` [hPa]."""
+    """Compute the specific humidity.
+
+    Parameters
+    ----------
+    vapour_pressure : array_like
+        Vapour pressure in hPa.
+    pressure : array_like
+        Air pressure in hPa.
+
+    Returns
+    -------
+    numpy.ndarray
+        Specific humidity in kg/kg.
+    """
     e = as_float_array(vapour_pressure)
     return finite(_MOLAR_MASS_RATIO * e / (as_float_array(pressure) - (1 - _MOLAR_MASS_RATIO) * e))
 

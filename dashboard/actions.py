@@ -1,127 +1,208 @@
-"""The forms with which an authorised reader acknowledges an event or amends a period.
+"""The forms with which an authorised reader acknowledges an event, amends a period or logs work.
 
-Streamlit reads its labels as Markdown, so none of them holds anything that a person typed.
+Streamlit reads its labels as Markdown, so none of them holds anything that a person typed. Every input has a key, or
+else a new default would replace what was typed. Every button that changes something has its target in its key, so a
+second click cannot reach another target.
 """
 
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import streamlit as st
 
 from mastwatch.answers.series import EventEvidence, SeriesSet
 from mastwatch.answers.state import StationState
 from mastwatch.compute.model.amendment import Proposal
+from mastwatch.compute.text import counted
 from mastwatch.dashboard.api import Editor, StationClient, UnavailableError
-from mastwatch.dashboard.parts import caption, from_local, joined, local, note
+from mastwatch.dashboard.local_time import from_local, local
+from mastwatch.dashboard.parts import Html, caption, joined, note
 from mastwatch.dashboard.permission import editor_for
 
-_DONE = "what was done"
+_OUTCOME = "outcome of the last change"
+_WITH_ZONE = "%Y-%m-%d %H:%M %Z"
 
 
-def actions(client: StationClient, found: SeriesSet, evidence: EventEvidence | None) -> None:
-    st.html(caption("Put the record right", "The samples stay as they were measured. An amendment can be undone."))
-    done = st.session_state.pop(_DONE, None)
-    st.html(joined([note(done, "good")] if done else []).markup)
+def actions(client: StationClient, found: SeriesSet, evidence: EventEvidence | None, view: str) -> None:
+    """Show the forms. `view` names the reader's choices, from which the form for an amendment is filled in."""
+    st.html(caption("Amend the record", "The samples stay as they were measured. An amendment can be undone."))
+    outcome = st.session_state.pop(_OUTCOME, None)
+    st.html(joined([Html(outcome)] if outcome else []).markup)
     if not (editor := editor_for(client)):
         return
+    forms = _Forms(editor, client.station)
     with st.container():
         if evidence:
-            _on_event(editor, evidence)
+            forms.on_event(evidence)
     with st.expander("Exclude or correct a period"):
-        _amend(editor, found, evidence)
+        forms.propose(found, evidence, view)
+        forms.confirm()
     with st.expander("Log work or a swap"):
-        _log_work(editor)
+        forms.log_work()
     with st.container():
-        _undo(editor)
+        forms.undo()
 
 
-def _carry_out(change: Callable[[], None], done: str) -> None:
+def _refuse(problem: str) -> None:
+    st.html(note(problem, "bad", "Nothing was changed.").markup)
+
+
+def _carry_out(change: Callable[[], object], done: str, already: str) -> None:
+    """Make a change. Its result is true if it changed anything."""
     try:
-        change()
+        outcome = note(done, "good") if change() else note(f"Nothing was changed. {already}")
     except UnavailableError as error:
-        st.html(note(str(error), "bad").markup)
+        _refuse(str(error))
         return
-    st.session_state[_DONE] = done
+    st.session_state[_OUTCOME] = outcome.markup
     st.rerun()
 
 
-def _in_words(station: StationState, amendment: Proposal) -> str:
-    until = f" to {local(station, amendment.end.isoformat())}" if amendment.end else " on"
-    since = local(station, amendment.start.isoformat())
-    return f"{', '.join(amendment.sensors)} {amendment.in_words} from {since}{until}"
+@dataclass(frozen=True)
+class _Forms:
+    editor: Editor
+    station: StationState
 
+    def _key(self, *words: object) -> str:
+        return " ".join(map(str, (self.station.id, *words)))
 
-def _on_event(editor: Editor, evidence: EventEvidence) -> None:
-    event, proposal = evidence.event, evidence.proposal
-    words = _in_words(editor.client.station, proposal) if proposal else ""
-    if proposal:
-        st.html(note(f"{words}.", lead="Proposed:").markup)
-    with st.container(horizontal=True):
-        accepted = proposal and st.button("Accept the proposal", type="primary")
-        acknowledged = st.button("Acknowledge", disabled=bool(event.acknowledged))
-    if proposal and accepted:
-        _carry_out(lambda: editor.amend(proposal.model_dump(mode="json")), f"Done: {words}.")
-    if acknowledged:
-        _carry_out(lambda: editor.write_journal("acknowledged", event.id), "The event is acknowledged.")
+    def _in_words(self, amendment: Proposal) -> str:
+        since = local(self.station, amendment.start.isoformat(), _WITH_ZONE)
+        until = f" to {local(self.station, amendment.end.isoformat(), _WITH_ZONE)}" if amendment.end else " on"
+        return f"{', '.join(amendment.sensors)} {amendment.in_words} from {since}{until}"
 
+    def _apply(self, proposal: Proposal) -> None:
+        def amend() -> bool:
+            made = self.editor.amend(proposal)
+            st.session_state.pop(self._key("proposal"), None)
+            st.session_state[self._key("just made")] = made[0].id if made else None
+            return bool(made)
 
-def _amend(editor: Editor, found: SeriesSet, evidence: EventEvidence | None) -> None:
-    """Show the form for an amendment. It is filled in from the event, or else from the chart's period."""
-    station = editor.client.station
-    ids = [sensor.id for sensor in station.sensors]
-    suspects = evidence.sensors if evidence else [found.series[0].name]
-    first, last = (evidence.event.started, evidence.event.cleared) if evidence else (found.start, found.end)
-    with st.form("amend", border=False, enter_to_submit=False):
-        sensors = st.multiselect("Sensors", ids, [name for name in suspects if name in ids])
-        with st.container(horizontal=True):
-            start = st.text_input("From", local(station, first) or "", width=200)
-            end = st.text_input("Until", local(station, last) or "", placeholder="further notice", width=200)
-            scale = st.number_input("Multiply by", value=1.0, step=0.01, format="%g", width=160)
-            offset = st.number_input("Then add", value=0.0, step=0.1, format="%g", width=160)
-        reason = st.text_input("Reason")
-        with st.container(horizontal=True):
-            excluding, correcting = st.form_submit_button("Exclude"), st.form_submit_button("Correct")
+        _carry_out(amend, f"Done: {self._in_words(proposal)}.", "That amendment is in force already.")
 
-    def amend() -> None:
-        period = {"start": from_local(station, start), "end": from_local(station, end) if end.strip() else None}
+    def on_event(self, evidence: EventEvidence) -> None:
+        event, proposal = evidence.event, evidence.proposal
+        if proposal:
+            readings = counted(self.editor.preview(proposal).readings, "reading")
+            st.html(note(f"{self._in_words(proposal)}. That is {readings}.", lead="Proposed:").markup)
+            if st.button("Accept the proposal", key=self._key("accept", self._in_words(proposal)), type="primary"):
+                self._apply(proposal)
+        if event.acknowledged:
+            return
+        row = st.form(self._key("acknowledge", event.id), border=False, enter_to_submit=False)
+        with row, st.container(horizontal=True, vertical_alignment="bottom"):
+            words = st.text_input("Note", key=self._key("note", event.id), max_chars=2000, width=420)
+            is_clicked = st.form_submit_button("Acknowledge")
+        if is_clicked:
+            _carry_out(
+                lambda: self.editor.write_journal("acknowledged", event.id, words),
+                "The event is acknowledged.",
+                "The event was acknowledged already.",
+            )
+
+    def propose(self, found: SeriesSet, evidence: EventEvidence | None, view: str) -> None:
+        """Show the form for an amendment. It is filled in from the event, or else from the chart's period."""
+        station, ids = self.station, [sensor.id for sensor in self.station.sensors]
+        suspects = [name for name in (evidence.sensors if evidence else [found.series[0].name]) if name in ids]
+        first, last = (evidence.event.started, evidence.event.cleared) if evidence else (found.start, found.end)
+        with st.form(self._key("amend"), border=False, enter_to_submit=False):
+            sensors = st.multiselect("Sensors", ids, suspects, key=self._key("sensors", suspects))
+            with st.container(horizontal=True):
+                start = st.text_input("From", local(station, first) or "", key=self._key("from", view), width=200)
+                until = {"key": self._key("until", view), "placeholder": "further notice", "width": 200}
+                end = st.text_input("Until", local(station, last) or "", **until)  # type: ignore[call-overload]
+                scale = st.number_input("Multiply by", value=1.0, format="%g", key=self._key("scale"), width=160)
+                offset = st.number_input("Then add", value=0.0, format="%g", key=self._key("offset"), width=160)
+            reason = st.text_input("Reason", key=self._key("reason"), max_chars=2000)
+            st.html(caption("", f"Times are in {station.timezone}. A date alone includes its whole day."))
+            with st.container(horizontal=True):
+                excluding, correcting = st.form_submit_button("Exclude"), st.form_submit_button("Correct")
+        if not (excluding or correcting):
+            return
+        st.session_state.pop(self._key("proposal"), None)
+        try:
+            period = from_local(station, start), from_local(station, end, ends=True) if end.strip() else None
+        except ValueError as error:
+            _refuse(str(error))
+            return
+        problems = {
+            "Choose at least one sensor.": not sensors,
+            "Give a reason.": not reason.strip(),
+            "The end must come after the start.": period[1] is not None and period[1] <= period[0],
+            "A correction needs a factor other than 1, or something to add.": correcting and (scale, offset) == (1, 0),
+            "The factor must be above zero.": correcting and scale <= 0,
+        }
+        if any(problems.values()):
+            _refuse(" ".join(problem for problem, holds in problems.items() if holds))
+            return
         effect = {"kind": "exclude"} if excluding else {"kind": "correct", "scale": scale, "offset": offset}
-        editor.amend({**effect, **period, "sensors": sensors, "reason": reason})
+        given = {"start": period[0], "end": period[1], "sensors": sensors, "reason": reason}
+        st.session_state[self._key("proposal")] = Proposal.model_validate(effect | given)
 
-    if (excluding or correcting) and not (sensors and reason.strip()):
-        st.html(note("Choose at least one sensor, and give a reason.", "bad").markup)
-    elif excluding or correcting:
-        _carry_out(amend, f"Done: {', '.join(sensors)} {'excluded' if excluding else 'corrected'}.")
-
-
-def _log_work(editor: Editor) -> None:
-    station = editor.client.station
-    with st.form("work", border=False, enter_to_submit=False):
+    def confirm(self) -> None:
+        """Show what the proposed amendment would do, and apply it if the reader agrees."""
+        if not (proposal := st.session_state.get(self._key("proposal"))):
+            return
+        readings = self.editor.preview(proposal).readings
+        hours = proposal.end and (proposal.end - proposal.start).total_seconds() / 3600
+        extent = f"{hours:,.4g} hours" if hours and hours < 1000 else f"{hours / 24:,.0f} days" if hours else None
+        words = (
+            f"{self._in_words(proposal)}. That is {extent or 'all time to come'}, with {counted(readings, 'reading')}"
+        )
+        st.html(note(f"{words} stored so far.", "warn", "Please confirm:").markup)
         with st.container(horizontal=True):
-            ids = [sensor.id for sensor in station.sensors]
-            sensor = st.selectbox("Sensor", ids, index=None, placeholder="The whole mast", width=200)
-            when = st.text_input("When", placeholder="now", width=200)
-        words = st.text_input("What was done", max_chars=2000)
-        with st.container(horizontal=True):
-            worked = st.form_submit_button("Log work")
-            swapped = st.form_submit_button("Log a swap", help="The sensor's baselines start again.")
+            is_confirmed = st.button("Apply", key=self._key("apply", self._in_words(proposal)), type="primary")
+            st.button("Cancel", on_click=st.session_state.pop, args=(self._key("proposal"), None))
+        if is_confirmed:
+            self._apply(proposal)
 
-    def log() -> None:
-        time = from_local(station, when) if when.strip() else None
-        editor.write_journal("swap" if swapped else "maintenance", sensor or "", words, time)
+    def log_work(self) -> None:
+        ids = [sensor.id for sensor in self.station.sensors]
+        with st.form(self._key("work"), border=False, enter_to_submit=False):
+            with st.container(horizontal=True):
+                sensor = st.selectbox(
+                    "Sensor", ids, None, key=self._key("sensor"), placeholder="The whole mast", width=200
+                )
+                when = st.text_input("When", key=self._key("when"), placeholder="now", width=200)
+            words = st.text_input("What was done", key=self._key("what"), max_chars=2000)
+            with st.container(horizontal=True):
+                worked = st.form_submit_button("Log work")
+                swapped = st.form_submit_button("Log a swap", help="The sensor's baselines start again.")
+        if not (worked or swapped):
+            return
+        try:
+            time = from_local(self.station, when).isoformat() if when.strip() else None
+        except ValueError as error:
+            _refuse(str(error))
+            return
+        if (swapped and not sensor) or (worked and not words.strip()):
+            _refuse("Choose the sensor that was swapped." if swapped else "Say what was done.")
+            return
+        _carry_out(
+            lambda: self.editor.write_journal("swap" if swapped else "maintenance", sensor or "", words, time),
+            "It is in the history, on the Health page.",
+            "That is in the history already.",
+        )
 
-    if (swapped and not sensor) or (worked and not words.strip()):
-        st.html(note("A swap needs its sensor, and other work a few words.", "bad").markup)
-    elif worked or swapped:
-        _carry_out(log, "It is in the maintenance log, on the Health page.")
-
-
-def _undo(editor: Editor) -> None:
-    station = editor.client.station
-    in_force = {amendment.id: amendment for amendment in reversed(editor.client.amendments()) if not amendment.undone}
-    if not in_force:
-        return
-    labels = {key: f"{_in_words(station, amendment)}: {amendment.reason}" for key, amendment in in_force.items()}
-    with st.container(horizontal=True, vertical_alignment="bottom"):
-        chosen = st.selectbox("Amendments in force", list(labels), format_func=labels.__getitem__)
-        undoing = st.button("Undo")
-    if undoing:
-        _carry_out(lambda: editor.undo(in_force[chosen]), f"Undone: {_in_words(station, in_force[chosen])}.")
+    def undo(self) -> None:
+        """Nothing is chosen at first, except for an amendment that this reader has just made."""
+        client = self.editor.client
+        amendments = {own.id: self._in_words(own) + f": {own.reason}" for own in client.amendments() if not own.undone}
+        swaps = {
+            own.id: f"swap of {own.subject} at {local(self.station, own.time, _WITH_ZONE)}" for own in client.swaps()
+        }
+        labels, key = dict(reversed((swaps | amendments).items())), self._key("to undo")
+        if just_made := st.session_state.pop(self._key("just made"), None):
+            st.session_state[key] = just_made
+        if st.session_state.get(key) not in labels:
+            st.session_state[key] = None
+        if not labels:
+            return
+        with st.container(horizontal=True, vertical_alignment="bottom"):
+            chosen = st.selectbox(
+                "Amendments and swaps in force", list(labels), None, lambda name: f"{name}: {labels[name]}", key
+            )
+            is_clicked = chosen and st.button(f"Undo {chosen}", key=self._key("undo", chosen))
+        if chosen and is_clicked:
+            kind = "amendments" if chosen in amendments else "journal"
+            _carry_out(lambda: self.editor.undo(kind, chosen), f"Undone: {labels[chosen]}.", "")

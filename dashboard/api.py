@@ -1,5 +1,6 @@
 """The dashboard's only source: the HTTP API of one or more services."""
 
+import json
 import os
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -8,10 +9,10 @@ from typing import Any, TypeVar
 import httpx
 from pydantic import TypeAdapter
 
-from mastwatch.answers.reports import R
-from mastwatch.answers.series import EventEvidence, Plottable, SeriesSet
-from mastwatch.answers.state import Live, StationState
-from mastwatch.compute.model.amendment import Amendment
+from mastwatch.answers.reports import R, Work
+from mastwatch.answers.series import EventEvidence, Plottable, Preview, SeriesSet
+from mastwatch.answers.state import AUTHOR_HEADER, Live, StationState
+from mastwatch.compute.model.amendment import Amendment, Proposal
 
 _Answer = TypeVar("_Answer")
 Ends = tuple[str | None, str | None]
@@ -19,6 +20,7 @@ Ends = tuple[str | None, str | None]
 _STATIONS = TypeAdapter(list[StationState])
 _PLOTTABLE = TypeAdapter(list[Plottable])
 _AMENDMENTS = TypeAdapter(list[Amendment])
+_WORK = TypeAdapter(list[Work])
 
 
 class UnavailableError(Exception):
@@ -103,6 +105,12 @@ class StationClient:
     def amendments(self) -> list[Amendment]:
         return self._get("/amendments", _AMENDMENTS.validate_json)
 
+    def swaps(self) -> list[Work]:
+        return self._get("/swaps", _WORK.validate_json)
+
+    def has_days(self, period: Ends) -> bool:
+        return bool(self._get("/days", json.loads, {"from": period[0], "to": period[1], "columns": "date"}))
+
 
 @dataclass(frozen=True)
 class Editor:
@@ -111,22 +119,35 @@ class Editor:
     client: StationClient
     token: str = field(repr=False)
 
-    def _send(self, method: str, path: str, body: object = None, *, wait: bool = False) -> None:
-        headers = {"Authorization": f"Bearer {self.token}".encode()}
-        self.client.services.ask(
-            self.client.url, method, path, bytes, headers=headers, json=body, params={"wait": wait}
-        )
+    def _send(
+        self, method: str, path: str, parse: Callable[[bytes], _Answer], body: object = None, *, wait: bool = False
+    ) -> _Answer:
+        headers = {"Authorization": f"Bearer {self.token}".encode(), AUTHOR_HEADER: b"the dashboard"}
+        options = {"headers": headers, "json": body, "params": {"wait": wait}}
+        return self.client.services.ask(self.client.url, method, path, parse, **options)
+
+    @property
+    def _station(self) -> str:
+        return f"stations/{self.client.station.id}"
 
     def try_token(self) -> None:
-        self._send("GET", "rejected")
+        self._send("GET", "author", bytes)
 
-    def write_journal(self, kind: str, subject: str, note: str = "", time: str | None = None) -> None:
+    def write_journal(self, kind: str, subject: str, note: str = "", time: str | None = None) -> bool:
+        """Return False if the journal has that entry already."""
         entry = {"kind": kind, "subject": subject, "note": note, "time": time}
         is_quick = kind != "swap" and self.client.station.revision_progress is None
-        self._send("POST", f"stations/{self.client.station.id}/journal", entry, wait=is_quick)
+        return "unchanged" not in self._send("POST", f"{self._station}/journal", json.loads, entry, wait=is_quick)
 
-    def amend(self, proposal: Mapping[str, object]) -> None:
-        self._send("POST", f"stations/{self.client.station.id}/amendments", proposal)
+    def preview(self, proposal: Proposal) -> Preview:
+        path = f"{self._station}/amendments/preview"
+        return self._send("POST", path, Preview.model_validate_json, proposal.model_dump(mode="json"))
 
-    def undo(self, amendment: Amendment) -> None:
-        self._send("DELETE", f"stations/{self.client.station.id}/amendments/{amendment.id}")
+    def amend(self, proposal: Proposal) -> list[Amendment]:
+        """Return the new amendment, or nothing if it was in force already."""
+        path = f"{self._station}/amendments"
+        return self._send("POST", path, _AMENDMENTS.validate_json, proposal.model_dump(mode="json"))
+
+    def undo(self, kind: str, identifier: str) -> bool:
+        """Take back one of the `amendments`, or a swap in the `journal`."""
+        return bool(self._send("DELETE", f"{self._station}/{kind}/{identifier}", bytes))

@@ -19,9 +19,20 @@ function listen(place) {
 
 export default function ({ data, parentElement, setTriggerValue }) {
   const place = parentElement.querySelector(".mw-chart");
-  const { figure, config, source, tellsZoom } = JSON.parse(data);
+  const { figure, config, source, tellsZoom, isFitted } = JSON.parse(data);
   place.tellZoom = tellsZoom ? (ends) => setTriggerValue("zoom", { ends }) : null;
-  place.style.height = `${figure.layout.height}px`;
+  place.classList.toggle("mw-fitted", isFitted);
+  place.style.height = isFitted ? "" : `${figure.layout.height}px`;
+  if (isFitted) {
+    delete figure.layout.height;
+    figure.layout.margin = { ...figure.layout.margin, t: 24, b: 24 };
+    if (figure.layout.xaxis?.type === "date" || figure.layout.polar) delete figure.layout.xaxis?.title;
+  }
+  // On a touch screen a swipe scrolls the page, and there is no room for the toolbar.
+  if (matchMedia("(pointer: coarse), (max-width: 640px)").matches) {
+    Object.assign(config, { displayModeBar: false });
+    figure.layout.dragmode = false;
+  }
   // One chart at a time, from the top, with a pause in which the browser can show it.
   const before = window.mastwatchDrawing ?? loadPlotly(source);
   place.latest = figure;

@@ -1,5 +1,6 @@
 """The reader's selections. The URL keeps them, so that any view can be bookmarked or shared."""
 
+import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
@@ -10,7 +11,7 @@ import streamlit as st
 
 from mastwatch.answers.state import StationState
 from mastwatch.dashboard.api import Ends, StationClient
-from mastwatch.dashboard.parts import local, note
+from mastwatch.dashboard.local_time import day_of
 
 _PERIODS = {
     "week": "Last 7 days",
@@ -20,9 +21,8 @@ _PERIODS = {
     "dates": "Between dates",
 }
 _DAYS = {"week": 7, "month": 30, "year": 365}
-_EARLIEST, _LATEST = date(1800, 1, 1), date(2199, 1, 1)
 _OUTDATES = {
-    "station": ("show", "compare", "zoom", "event"),
+    "station": ("show", "compare", "zoom", "event", "beside"),
     "period": ("zoom",),
     "from": ("zoom",),
     "to": ("zoom",),
@@ -61,7 +61,9 @@ def one_of(name: str, labels: Mapping[str, str], usual: str, *, width: int) -> s
     )
 
 
-def some_of(name: str, labels: Mapping[str, str], usual: Sequence[str], *, most: int) -> list[str]:
+def some_of(
+    name: str, labels: Mapping[str, str], usual: Sequence[str], *, most: int, hint: str | None = None
+) -> list[str]:
     asked = st.query_params[name].split(",") if name in st.query_params else usual
     st.session_state[name] = [choice for choice in dict.fromkeys(asked) if choice in labels][:most]
     return st.multiselect(
@@ -72,6 +74,7 @@ def some_of(name: str, labels: Mapping[str, str], usual: Sequence[str], *, most:
         on_change=partial(_choose, name),
         max_selections=most,
         wrap=True,
+        placeholder=hint,
         label_visibility="collapsed",
     )
 
@@ -84,42 +87,50 @@ def words(name: str, hint: str, *, width: int) -> str:
     )
 
 
-def station_among(stations: Mapping[str, StationClient], *, controls: bool = True) -> StationClient:
-    asked = carried_over("station")
-    identifier = asked if asked and asked in stations else next(iter(stations))
-    if asked not in (None, identifier):
-        st.html(note(f"There is no station “{asked}”.", "warn").markup)
-    if len(stations) > 1 and controls:
-        names = {key: client.station.name for key, client in stations.items()}
-        uses = Counter(names.values())
-        labels = {key: name if uses[name] == 1 else f"{name} ({key})" for key, name in names.items()}
+def station_among(stations: Mapping[str, StationClient], *, controls: bool = True) -> StationClient | None:
+    """Return the chosen station, or None if no service that answers has it. Another one is never shown in its place."""
+    identifier = carried_over("station") or next(iter(stations))
+    names = {key: client.station.name for key, client in stations.items()}
+    uses = Counter(names.values())
+    labels = {key: name if uses[name] == 1 else f"{name} ({key})" for key, name in names.items()}
+    labels.setdefault(identifier, identifier[:64])
+    if len(labels) > 1 and controls:
         one_of("station", labels, identifier, width=260)
-    return stations[identifier]
+    return stations.get(identifier)
 
 
 def period_of(station: StationState, usual: str) -> Ends:
-    """Days, counted back from the newest sample so that an old record has a last week too."""
+    """Return the chosen days. They count back from the newest sample, so that an old record has a last week too.
+
+    Raises `ValueError`, with a sentence for the page, for a typed date that is none.
+    """
+    first, last = (day_of(station, time or "") for time in (station.first_window, station.newest_sample))
     dated = "from" in st.query_params or "to" in st.query_params
-    period = one_of("period", _PERIODS, "dates" if dated else usual, width=180)
-    first = date.fromisoformat(local(station, station.first_window, "%Y-%m-%d") or "")
-    last = date.fromisoformat(local(station, station.newest_sample, "%Y-%m-%d") or "")
+    period = one_of("period", _PERIODS | _calendar(first, last), "dates" if dated else usual, width=190)
     if period == "dates":
-        return _day("from", first), _day("to", last)
+        start, end = words("from", str(first), width=130) or str(first), words("to", str(last), width=130) or str(last)
+        if _day(start, ends=False) > _day(end, ends=True):
+            raise ValueError(f"The period begins with {start}, which is after its end, {end}. Exchange the two.")
+        return start.strip(), end.strip()
+    if period not in _PERIODS:
+        return period, period
     return (str(last - timedelta(_DAYS[period] - 1)) if period in _DAYS else None), None
 
 
-def _day(name: str, usual: date) -> str:
-    st.session_state[name] = usual
+def _calendar(first: date, last: date) -> dict[str, str]:
+    """Return the labels of the record's months and years, the latest first."""
+    labels: dict[str, str] = {}
+    for year in range(last.year, first.year - 1, -1):
+        months = (date(year, month, 1) for month in range(12, 0, -1))
+        labels |= {f"{day:%Y-%m}": f"{day:%B %Y}" for day in months if first.replace(day=1) <= day <= last}
+        labels[str(year)] = f"The year {year}"
+    return labels
+
+
+def _day(text: str, *, ends: bool) -> tuple[int, int, int]:
+    """Return the first day of a typed year, month or day, or with `ends` a bound for its last."""
     with suppress(ValueError):
-        st.session_state[name] = min(max(date.fromisoformat(st.query_params.get(name, "")), _EARLIEST), _LATEST)
-    st.date_input(
-        name.title(),
-        key=name,
-        min_value=_EARLIEST,
-        max_value=_LATEST,
-        on_change=partial(_choose, name),
-        format="YYYY-MM-DD",
-        width=140,
-        label_visibility="collapsed",
-    )
-    return str(st.session_state[name])
+        if match := re.fullmatch(r"(\d{4})(?:-(\d\d?)(?:-(\d\d?))?)?", text.strip(), re.ASCII):
+            day = date(*(int(part or 1) for part in match.groups()))
+            return day.year, 12 if ends and not match[2] else day.month, 31 if ends and not match[3] else day.day
+    raise ValueError(f"“{text[:40]}” is not a date. Write a day like 2026-05-04, a month like 2026-05, or a year.")

@@ -7,7 +7,8 @@ from plotly.offline import get_plotlyjs
 
 from mastwatch.compute.reports.methods import Methods
 from mastwatch.dashboard.figures import CONFIG
-from mastwatch.dashboard.parts import Chart, Grid, Html, Page, Part, View, badge, caption, local, style_sheet
+from mastwatch.dashboard.local_time import day_of
+from mastwatch.dashboard.parts import Chart, Grid, Html, Page, Part, View, badge, caption, position, style_sheet
 from mastwatch.dashboard.views import period_page
 
 _DRAW = """
@@ -44,11 +45,11 @@ def document(title: str, subtitle: str, page: Page) -> str:
 def report_document(view: View, start: str | None, end: str | None, version: str, methods: Methods) -> str:
     station = view.station
     first, last = (
-        start or local(station, station.first_window, "%Y-%m-%d"),
-        end or local(station, station.newest_sample, "%Y-%m-%d"),
+        start or (station.first_window and day_of(station, station.first_window)),
+        end or (station.newest_sample and day_of(station, station.newest_sample)),
     )
     subtitle = (
-        f"From {first} to {last}, at {station.latitude:g}° N, {station.longitude:g}° E. "
+        f"From {first} to {last}, at {position(station)}. "
         f"Made by Mastwatch {version} with settings {station.fingerprint}."
     )
     rows: list[list[Part]] = [[Html(badge("Simulated data", "plain"))]] if station.simulated else []

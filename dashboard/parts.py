@@ -2,13 +2,11 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from datetime import UTC, datetime
 from functools import cache
 from html import escape
 from importlib.resources import files
 from typing import Any, Literal, Protocol
 from urllib.parse import urlencode
-from zoneinfo import ZoneInfo
 
 from mastwatch.answers.reports import R
 from mastwatch.answers.rows import EventRow
@@ -45,26 +43,6 @@ class View:
     """Whether it is on the dashboard, where an event can lead to its evidence."""
 
 
-def local(station: StationState, time: str | None, form: str = "%Y-%m-%d %H:%M") -> str | None:
-    return time and datetime.fromisoformat(time).astimezone(ZoneInfo(station.timezone)).strftime(form)
-
-
-def local_times(station: StationState, times: Iterable[str]) -> list[str]:
-    """Convert times to the station's zone for a chart's axis."""
-    zone = ZoneInfo(station.timezone)
-    return [str(datetime.fromisoformat(time).astimezone(zone).replace(tzinfo=None)) for time in times]
-
-
-def from_local(station: StationState, text: str) -> str:
-    """Return a time on the station's clock, in UTC. Other text is left for the service to read or refuse."""
-    try:
-        time = datetime.fromisoformat(text.strip())
-        time = time if time.tzinfo else time.replace(tzinfo=ZoneInfo(station.timezone))
-        return time.astimezone(UTC).isoformat().replace("+00:00", "Z")
-    except (ValueError, OverflowError):
-        return text
-
-
 def live_link(station: StationState) -> str:
     return f"./?{urlencode({'station': station.id})}"
 
@@ -80,6 +58,11 @@ def anchor(text: str, link: str) -> str:
 def unit_text(unit: str) -> str:
     """Return a unit of the tables, as it is printed."""
     return {"degC": "°C", "deg": "°"}.get(unit, unit.replace("m2", "m²"))
+
+
+def position(station: StationState) -> str:
+    north, east = station.latitude, station.longitude
+    return f"{abs(north):g}° {'N' if north >= 0 else 'S'}, {abs(east):g}° {'E' if east >= 0 else 'W'}"
 
 
 def time_title(station: StationState) -> str:

@@ -22,7 +22,7 @@ def comes_directly(headers: Mapping[str, str], port: int) -> bool:
 
 
 def is_wall() -> bool:
-    return "wall" in st.query_params
+    return st.query_params.get("wall", "0").lower() not in ("0", "false", "no", "off")
 
 
 def editor_for(client: StationClient) -> Editor | None:
@@ -43,7 +43,7 @@ def editor_for(client: StationClient) -> Editor | None:
 
 def _ask_for_token(client: StationClient, key: str) -> None:
     with st.form("token", width=520):
-        token = st.text_input("To make changes, give the token from the service's data folder", type="password")
+        token = st.text_input("To make changes, give your own token or that of the data folder", type="password")
         if st.form_submit_button("Allow changes"):
             try:
                 Editor(client, token.strip()).try_token()

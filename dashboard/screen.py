@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import time
 from collections.abc import Callable, Sequence
 from functools import partial
 from importlib.resources import files
@@ -26,6 +27,22 @@ def _chart_component() -> tuple[Callable[..., object], str]:
     script = files("mastwatch.dashboard").joinpath("chart.js").read_text(encoding="utf-8")
     draw = component("mastwatch_chart", html='<div class="mw-chart"></div>', js=script, isolate_styles=False)
     return draw, f"component/{library.name}/plotly.min.js"
+
+
+@st.cache_resource
+def _page_component() -> Callable[..., object]:
+    script = files("mastwatch.dashboard").joinpath("page.js").read_text(encoding="utf-8")
+    return component("mastwatch_page", js=script, isolate_styles=False)
+
+
+def run_page_script() -> None:
+    _page_component()(key="page-script", data="null")
+
+
+def heartbeat(age_seconds: float | None, *, patience_seconds: float) -> None:
+    """Tell the browser that the page was refreshed. If the next time is late, it marks the values as old by itself."""
+    beat = {"sent": time.time(), "age": max(age_seconds or 0, 0), "patience": patience_seconds}
+    _page_component()(key="page-heartbeat", data=json.dumps(beat))
 
 
 def _as_csv(rows: Rows) -> bytes:
@@ -64,6 +81,7 @@ def _show(part: Part, scope: str, controls: bool, on_zoom: Zoom | None) -> None:
         else:
             config = {**CONFIG, "staticPlot": not controls} | ({"doubleClick": "autosize"} if on_zoom else {})
             shown = {"figure": part.figure, "config": config, "source": source, "tellsZoom": bool(on_zoom)}
+            shown["isFitted"] = not controls
             name = hashlib.sha256(key.encode()).hexdigest()
             draw(key=name, data=json.dumps(shown), on_zoom_change=partial(_zoomed, name, on_zoom))
         if part.rows and controls:

@@ -21,6 +21,7 @@ from mastwatch.compute.model import canopy, limits, sensor, station
 from mastwatch.compute.model.columns import Table, columns
 from mastwatch.compute.model.settings import format_duration
 from mastwatch.compute.model.variables import VARIABLES
+from mastwatch.compute.reports.references import REFERENCES
 from mastwatch.config import model as config
 from mastwatch.engine.monitor import Monitor
 from mastwatch.ingest.mqtt.broker import Broker
@@ -208,7 +209,18 @@ def _entry(name: str, thing: Callable[..., object]) -> str:
     else:
         shape = name + _signature(thing)
     code = textwrap.fill(shape, 116, subsequent_indent="    ")
-    return f"## {name}\n\n```\n{code}\n```\n\n{inspect.getdoc(thing)}"
+    return f"## {name}\n\n```\n{code}\n```\n\n{_as_markdown(inspect.getdoc(thing) or '')}"
+
+
+def _as_markdown(docstring: str) -> str:
+    """Turn the sections of a NumPy docstring into bold headings, and its entries into the items of a list."""
+
+    def item(entry: re.Match[str]) -> str:
+        name, _, kind = entry[1].partition(" : ")
+        return f"- `{name}`{f' ({kind})' if kind else ''}: {' '.join(entry[2].split())}"
+
+    listed = re.sub(r"^(\S.*)((?:\n {4}.*)+)", item, docstring, flags=re.MULTILINE)
+    return re.sub(r"^(\w+)\n-{3,}$", r"**\1**\n", listed, flags=re.MULTILINE)
 
 
 def _python() -> Iterator[str]:
@@ -230,6 +242,7 @@ def pages() -> dict[Path, str]:
         "Columns": _columns(),
         "HTTP": _http(),
         "Python": _python(),
+        "Publications": sorted(REFERENCES.values()),
     }
     return {
         FOLDER / f"{title.lower()}.md": "\n\n".join(

@@ -53,7 +53,7 @@ def _refusal(folder: DataFolder, error: Exception) -> MastwatchError:
     causes = map(os.strerror, (errno.EACCES, errno.ENOSPC, errno.EROFS, errno.EDQUOT, errno.EMFILE, errno.EFBIG))
     if isinstance(error, OSError | duckdb.ConnectionException) or any(cause in str(error) for cause in causes):
         return UnwritableError(
-            f"Cannot open the data folder {folder.root}: {error}. Mend that, or choose another with --data-dir."
+            f"Cannot open the data folder {folder.root}: {error}. Fix that, or choose another with --data-dir."
         )
     return DamagedError(folder.database, f"is damaged: {str(error).splitlines()[0]}")
 

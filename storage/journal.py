@@ -1,5 +1,6 @@
 """The journal, which cannot be derived from the samples: notes, amendments and live events. Also refused messages."""
 
+import hashlib
 import threading
 from collections.abc import Iterable, Sequence
 from datetime import date
@@ -26,6 +27,11 @@ class Entry(StrEnum):
     CLEARED = "cleared"
     AMENDED = "amended"
     UNDONE = "undone"
+    """Its subject is the id of an amendment or of a swap."""
+    EVENT_AMENDED = "event_amended"
+    """An event as it stood when an amendment was made that may remove it."""
+    AUTHOR = "author"
+    """Its subject is the id of another row, and its note says who wrote that."""
     BREAK_CONFIRMED = "break_confirmed"
     BREAK_REJECTED = "break_rejected"
     """The subject of these two is the break's date."""
@@ -45,6 +51,10 @@ class JournalRow(NamedTuple):
     subject: str = ""
     note: str = ""
 
+    @property
+    def id(self) -> str:
+        return hashlib.sha256(repr(tuple(self)).encode()).hexdigest()[:8]
+
 
 class Journal:
     """One station's entries, kept in memory and written through."""
@@ -60,16 +70,26 @@ class Journal:
         for journal in journals:
             journal._rows = [JournalRow(*row) for row in rows.get(journal._station, ())]
 
-    def add(self, *rows: JournalRow) -> None:
+    def add(self, *rows: JournalRow, author: str = "") -> None:
         """Add all of them or none."""
+        rows += tuple(JournalRow(row.time, Entry.AUTHOR, row.id, author) for row in rows if author)
         table = pl.DataFrame(rows, {"time": pl.Int64, **dict.fromkeys(JournalRow._fields[1:], pl.String)}, orient="row")
         with self._lock:
             with self._database.transaction() as transaction:
                 transaction.insert("journal", table.cast({"time": TIME}).with_columns(station=pl.lit(self._station)))
             self._rows = sorted([*self._rows, *rows], key=lambda row: row.time)
 
-    def read(self, *kinds: Entry) -> list[JournalRow]:
-        return [row for row in self._rows if row.kind in kinds]
+    def read(self, *kinds: Entry, with_withdrawn: bool = False) -> list[JournalRow]:
+        """Return the rows of these kinds, by default without the swaps that were undone."""
+        rows = [row for row in self._rows if row.kind in kinds]
+        if with_withdrawn or Entry.SWAP not in kinds:
+            return rows
+        undone = {row.subject for row in self._rows if row.kind == Entry.UNDONE}
+        return [row for row in rows if row.kind != Entry.SWAP or row.id not in undone]
+
+    def authors(self) -> dict[str, str]:
+        """Return who wrote each row, by its id."""
+        return {row.subject: row.note for row in self.read(Entry.AUTHOR)}
 
     def amendments(self) -> list[Amendment]:
         """Return them in the order in which they were made, also those that were undone."""
@@ -77,10 +97,9 @@ class Journal:
         made = (Amendment.model_validate_json(row.note) for row in self.read(Entry.AMENDED))
         return [amendment.model_copy(update={"undone": undone.get(amendment.id)}) for amendment in made]
 
-    def add_amendments(self, amendments: Iterable[Amendment]) -> None:
-        self.add(
-            *(JournalRow(to_instant(new.made), Entry.AMENDED, new.id, new.model_dump_json()) for new in amendments)
-        )
+    def add_amendments(self, amendments: Iterable[Amendment], author: str = "") -> None:
+        rows = (JournalRow(to_instant(new.made), Entry.AMENDED, new.id, new.model_dump_json()) for new in amendments)
+        self.add(*rows, author=author)
 
     def merge(self, other: "Journal") -> None:
         """Add the `other` journal's entries that this one lacks."""

@@ -49,7 +49,10 @@ def to_xarray(station: Station, table: Table, rows: pl.DataFrame, provenance: Pr
 
 def _new_dataset(path: Path, table: Table, *, diskless: bool = False) -> Any:
     if table not in _TABLES:
-        raise MastwatchError(f"The {table} table is not a time series, so it has no form in NetCDF or xarray.")
+        raise MastwatchError(
+            f"The {table} table is not a time series, so it has no form in NetCDF or xarray. "
+            "Use --format csv, or in Python the table itself."
+        )
     with needs_extra("netcdf", "NetCDF"):
         import netCDF4
     return netCDF4.Dataset(path, "w", diskless=diskless)

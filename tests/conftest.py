@@ -1,4 +1,5 @@
 import os
+from collections import Counter
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -31,8 +32,9 @@ _SLOWEST = (
 )
 
 
-def _tier(item):
-    if item.get_closest_marker("long"):
+def _tier(item, earlier_cases):
+    sample = item.get_closest_marker("sample")
+    if item.get_closest_marker("long") or (sample and earlier_cases >= sample.args[0]):
         return "long"
     if item.nodeid.startswith("tests/validation") or "data" in item.fixturenames:
         return "validation"
@@ -42,8 +44,11 @@ def _tier(item):
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
     """Mark each test with its tier. The slowest come first, so that no worker is left with one of them at the end."""
+    cases = Counter()
     for item in items:
-        item.add_marker(_tier(item))
+        test = item.nodeid.partition("[")[0]
+        item.add_marker(_tier(item, cases[test]))
+        cases[test] += 1
     items.sort(key=lambda item: [item.nodeid.startswith(start) for start in _SLOWEST].index(True))
 
 

@@ -1,12 +1,16 @@
 """The manual's examples run, and its reference pages are those that the code gives."""
 
 import gzip
+import inspect
+import json
 import re
 import shlex
 import shutil
 import subprocess
+import sys
 from pathlib import Path
 
+import polars as pl
 import pytest
 
 from mastwatch import compute
@@ -72,11 +76,82 @@ def test_the_page_on_files_does_what_it_shows(cli):
     assert shows(follow_the_page_on_files(cli), blocks("docs/connect/files.md", "csv")[0])
 
 
+def follow_guide(cli, name):
+    """Write or edit the configuration and run the commands, in the guide's order. Return the commands' outputs."""
+    config, outputs = Path("mastwatch.toml"), []
+    text = (ROOT / f"docs/guides/{name}.md").read_text()
+    for language, block in re.findall(r"^```(sh|toml)\n(.*?)^```", text, re.DOTALL | re.MULTILINE):
+        if language == "sh":
+            outputs += [cli(*shlex.split(line)[1:]) for line in block.splitlines()]
+        elif config.exists():
+            for line in block.splitlines():
+                config.write_text(re.sub(rf"(?m)^{line.split()[0]} =.*", line, config.read_text()))
+        else:
+            config.write_text(block)
+    return outputs
+
+
 def test_the_guide_for_a_sonic_gives_the_fluxes_of_a_real_one(cli, data):
     Path("sonic.csv").write_bytes(gzip.decompress((data / "sonic-hohesholz/sonic.csv.gz").read_bytes()))
-    Path("mastwatch.toml").write_text(blocks("docs/guides/sonic.md", "toml")[0])
-    outputs = [cli(*shlex.split(line)[1:]) for line in blocks("docs/guides/sonic.md", "sh")[0].splitlines()]
-    assert csv(outputs[-1])["friction_velocity"].drop_nulls().to_list() == [pytest.approx(0.77, abs=0.02)]
+    fluxes = csv(follow_guide(cli, "sonic")[-1])
+    assert fluxes["friction_velocity"].drop_nulls().to_list() == [pytest.approx(0.77, abs=0.02)]
+
+
+def test_the_guide_for_a_tall_mast_gives_cabauw_s_evaporation(cli, data):
+    shutil.copy(data / "cabauw/mast.csv.gz", ".")
+    assert csv(follow_guide(cli, "tall-mast")[-1])["evaporation"][0] == pytest.approx(82.2, rel=0.13)  # as measured
+
+
+def test_the_guide_for_a_network_finds_a_logged_fault(cli, data):
+    rows = pl.read_csv(data / "samoa/network.csv.gz", infer_schema=False).filter(pl.col("time") < "2022-04")
+    Path("network.csv.gz").write_bytes(gzip.compress(rows.write_csv().encode(), 1))
+    assert re.search(r"aasu .* (stuck|anemometer_drift)", follow_guide(cli, "network")[-1])
+
+
+def test_the_guide_for_an_archive_gives_a_homogenised_wind(cli, data):
+    rows = pl.read_csv(data / "dwd-wind/network.csv.gz", infer_schema=False).filter(station="00164")
+    Path("network.csv.gz").write_bytes(gzip.compress(rows.write_csv().encode(), 1))
+    years = csv(follow_guide(cli, "homogenising")[-1])
+    assert (years["wind_homogenised"].count(), "2009-11" in Path("breaks.csv").read_text()) == (30, True)
+
+
+def test_the_notebook_runs(monkeypatch):
+    monkeypatch.chdir(ROOT / "docs")
+    monkeypatch.setenv("MPLBACKEND", "agg")
+    names = {}
+    for cell in json.loads(Path("example.ipynb").read_text())["cells"]:
+        exec("".join(cell["source"]) if cell["cell_type"] == "code" else "", names)
+    assert names["cycle"]["sensible_heat_flux"].arg_max() in range(9, 14)
+
+
+def test_the_site_builds_strictly_and_its_search_has_the_field_s_terms_where_they_are_explained(tmp_path):
+    subprocess.run(
+        [sys.executable, "-m", "mkdocs", "build", "--strict", "--quiet", "-d", tmp_path], cwd=ROOT, check=True
+    )
+    index = json.loads((tmp_path / "search/search_index.json").read_text())["docs"]
+    expected = {
+        "methods/windows": ("averaging period", "tower shadow"),
+        "methods/fluxes": ("bulk method", "flux-profile"),
+        "methods/eddy-covariance": ("eddy covariance",),
+        "methods/wind-and-roughness": ("turbulence intensity",),
+        "methods/homogenisation": ("homogenisation",),
+        "methods/drift": ("buddy check", "calibration"),
+        "methods/sums": ("gap filling",),
+        "methods/evaporation": ("reference evapotranspiration",),
+        "alerts": ("offline",),
+    }
+    for page, terms in expected.items():
+        text = " ".join(f"{entry['title']} {entry['text']}" for entry in index if entry["location"].startswith(page))
+        assert [term for term in terms if term not in text.lower()] == []
+
+
+def test_every_public_function_documents_its_parameters_and_its_result():
+    for name in (name for name in compute.__all__ if inspect.isfunction(getattr(compute, name))):
+        function, text = getattr(compute, name), inspect.getdoc(getattr(compute, name))
+        described = re.findall(r"\w+", " ".join(re.findall(r"^(\w.*) : ", text, re.MULTILINE)))
+        assert (sorted(described), "\nReturns\n" in text) == (sorted(inspect.signature(function).parameters), True), (
+            name
+        )
 
 
 def test_every_command_of_the_tutorial_does_what_it_says(cli):

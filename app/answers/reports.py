@@ -275,6 +275,8 @@ class EvaporationDay(Row):
 class EvaporationReport(Report):
     name = "evaporation"
     days: list[EvaporationDay]
+    days_without_et0: int = 0
+    """Those of the period between the record's first day and its last, whether or not they have a row."""
     dekads: list[TotalRow]
     months: list[TotalRow]
 
@@ -285,7 +287,9 @@ class SlopeTotal(Answer):
     et0: float | None
     """The ET0 of a mean year [mm]."""
     change: float | None
-    """From level ground [%]."""
+    """From level ground [%], in a mean year if all months were seen, and otherwise on the period's days."""
+    period_et0: float | None = None
+    """The sum of the period's days [mm]."""
 
 
 class SlopesReport(Report):
@@ -391,6 +395,13 @@ class Work(Answer):
     kind: str
     subject: str
     note: str
+    id: str = ""
+
+
+class HistoryEntry(Work):
+    """An event, or something that a person has done."""
+
+    author: str
 
 
 class HealthReport(Report):
@@ -399,6 +410,7 @@ class HealthReport(Report):
     statistics: list[DriftHistory]
     events: list[EventRow]
     maintenance: list[Work]
+    history: list[HistoryEntry] = Field(default_factory=list)
     amendments: list[Amendment]
     """Those in force that reach into the period."""
 

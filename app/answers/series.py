@@ -2,6 +2,8 @@
 
 from typing import Literal
 
+from pydantic import Field
+
 from mastwatch.answers.base import Answer, Time
 from mastwatch.answers.reports import DriftHistory
 from mastwatch.answers.rows import EventRow
@@ -73,6 +75,10 @@ class SeriesSet(Answer):
     """Those in force that reach into the period."""
 
 
+class Preview(Answer):
+    readings: int
+
+
 class EventEvidence(Answer):
     event: EventRow
     sensors: list[str]
@@ -85,5 +91,7 @@ class EventEvidence(Answer):
     relation: Relation | None
     """The best way to compare the first two series."""
     statistics: list[DriftHistory]
+    neighbours: list[str] = Field(default_factory=list)
+    """The stations that it was compared with, if a check against them has failed."""
     proposal: Proposal | None
     """The amendment that would deal with it."""

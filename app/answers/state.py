@@ -11,6 +11,8 @@ from mastwatch.compute.display_units import UnitSystem
 from mastwatch.compute.model.timeline import Period, to_datetime
 from mastwatch.compute.model.variables import Quantity
 
+AUTHOR_HEADER = "Mastwatch-Author"
+
 
 class SensorState(Answer):
     id: str
@@ -43,6 +45,8 @@ class StationState(Answer):
     interval_seconds: float
     window_seconds: float
     sensors: list[SensorState]
+    gives_fluxes: bool = True
+    """Whether its sensors and its window allow a stability and fluxes."""
     newest_sample: Time | None
     age_seconds: float | None
     """The age of the newest sample."""
@@ -111,6 +115,10 @@ class Rolling(Answer):
     roughness: list[RoughnessRow]
     """The last year's roughness by sector."""
     today: DayRow | None
+    latest_readings: dict[str, float] = Field(default_factory=dict)
+    """The newest valid reading of each sensor that has too few samples for the window's statistics."""
+    complete_in_seconds: float | None = None
+    """After a gap, the time until the window has enough samples again."""
 
 
 class Live(Rolling, StationState):

@@ -119,10 +119,10 @@ def _say_slopes(report: SlopesReport, units: UnitSystem, as_json: bool) -> None:
     by_slope: dict[float, dict[str, float | str]] = {}
     for row in report.slopes:
         change = f"{format_value(row.change, '+.1f')} %"
-        cell = change if report.level is None else f"{in_units(row.et0, 'mm', '.0f', units)[0]} ({change})"
+        cell = f"{in_units(row.period_et0 if report.level is None else row.et0, 'mm', '.0f', units)[0]} ({change})"
         by_slope.setdefault(row.slope, {"slope": row.slope})[f"{row.aspect:g}"] = cell
     if report.level is None:
-        say("Change from level ground in the months seen. A yearly total needs all twelve.")
+        say("ET0 of this period's days, and its change from level ground. A yearly total needs all twelve months.")
     else:
         level, unit = in_units(report.level, "mm", ".0f", units)
         say(f"ET0 of a mean year [{unit}], against {level} on level ground")

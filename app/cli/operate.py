@@ -29,7 +29,7 @@ def run_command(
         str | None, typer.Option(metavar="K/N", help="Look after the K-th of N shares of the stations.")
     ] = None,
 ) -> None:
-    """With no broker in the configuration or --mqtt, it starts one on loopback. Ctrl-C stops everything."""
+    """The service starts a broker on loopback if the configuration and --mqtt name none. Ctrl-C stops everything."""
     from mastwatch.service.run import Plan, serve
 
     file = config or (DEFAULT_FILE if DEFAULT_FILE.exists() else None)

@@ -94,6 +94,9 @@ class Http(Settings):
     """The port of the API and `/metrics`."""
     read_token: Secret | None = None
     """Readers must give this, as a bearer token or as the password of basic authentication."""
+    tokens: dict[str, Secret] = Field(default_factory=dict)
+    """People's own tokens, such as `{ ana = "env:ANA_TOKEN" }`. Each allows reading, acknowledging, logging work and
+    amending, and the history shows its name."""
     public: bool = False
     """Says that anyone who can reach the port may read the data. Changes are taken from this machine only."""
 

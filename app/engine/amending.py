@@ -3,12 +3,18 @@
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 
+import polars as pl
+
+from mastwatch.answers.rows import EventRow
 from mastwatch.compute.errors import MastwatchError
+from mastwatch.compute.events.event import event_table
 from mastwatch.compute.model.amendment import Amendment, Proposal
+from mastwatch.compute.model.columns import Table
 from mastwatch.compute.model.settings import suggestion
 from mastwatch.compute.model.station import Station
-from mastwatch.compute.model.timeline import Period, merge_periods, to_datetime, to_instant
+from mastwatch.compute.model.timeline import ALWAYS, Period, merge_periods, to_datetime, to_instant
 from mastwatch.engine.station import StationMonitor
+from mastwatch.engine.tables import read_table
 from mastwatch.storage.journal import Entry, JournalRow
 
 
@@ -34,7 +40,7 @@ def _with_present_ids(station: Station, proposal: Proposal) -> Proposal:
     return proposal.model_copy(update={"sensors": tuple(dict.fromkeys(ids))})
 
 
-def amend(monitor: StationMonitor, proposals: Sequence[Proposal], now: int) -> list[Amendment]:
+def amend(monitor: StationMonitor, proposals: Sequence[Proposal], now: int, author: str) -> list[Amendment]:
     """Returns those that were made. One that is in force already is not, so a correction is never applied twice."""
     with monitor.lock:
         station, made = monitor.station, dict[object, Amendment]()
@@ -51,11 +57,46 @@ def amend(monitor: StationMonitor, proposals: Sequence[Proposal], now: int) -> l
             if proposal.effect not in in_force:
                 made.setdefault(proposal.effect, proposal.made_at(moment))
         with amending(monitor, (amendment.period for amendment in made.values())):
-            monitor.journal.add_amendments(made.values())
+            monitor.journal.add(*_events_touched(monitor, list(made.values()), now))
+            monitor.journal.add_amendments(made.values(), author)
         return list(made.values())
 
 
-def undo(monitor: StationMonitor, identifier: str, now: int) -> Amendment:
+def _events_touched(monitor: StationMonitor, made: Sequence[Amendment], now: int) -> list[JournalRow]:
+    """Return a row for each event that these amendments may remove, so that the history keeps it."""
+    touched = [
+        event
+        for event in (monitor.results.events() if made else ())
+        if any(
+            set(event.sensors) & set(new.sensors) and new.period & Period(event.started, event.cleared or ALWAYS.end)
+            for new in made
+        )
+    ]
+    rows = EventRow.rows(event_table(monitor.id, touched))
+    return [JournalRow(now, Entry.EVENT_AMENDED, row.id, row.model_dump_json()) for row in rows]
+
+
+def count_readings(monitor: StationMonitor, proposal: Proposal) -> int:
+    """Return the number of valid readings that an amendment would reach."""
+    station, period = monitor.station, proposal.period
+    sensors = [station.sensors[name] for name in _with_present_ids(station, proposal).sensors]
+    # Whole windows have their counts stored. The samples are read only at the two ends.
+    inner = (
+        Period(station.timeline.last_window_end(period.start - 1) + station.window, period.end) & monitor.extent.period
+    )
+    inner = Period(inner.start, station.timeline.last_window_end(inner.end))
+    counts = (
+        monitor.results.read(Table.WINDOWS, inner, [f"{sensor.id}_count" for sensor in sensors])
+        if inner
+        else pl.DataFrame()
+    )
+    edges = (Period(period.start, inner.start), Period(inner.end, period.end)) if inner else (period,)
+    names = [sensor.id for sensor in sensors]
+    samples = (frame for edge in edges if edge for frame in read_table(monitor, Table.SAMPLES, edge, names))
+    return int(sum(column.sum() for column in counts) + sum(column.count() for frame in samples for column in frame))
+
+
+def undo(monitor: StationMonitor, identifier: str, now: int, author: str) -> Amendment:
     with monitor.lock:
         if not (
             amendment := next(
@@ -68,5 +109,5 @@ def undo(monitor: StationMonitor, identifier: str, now: int) -> Amendment:
         if amendment.undone:
             raise MastwatchError(f"The amendment {identifier} has been undone already.")
         with amending(monitor, [amendment.period]):
-            monitor.journal.add(JournalRow(now, Entry.UNDONE, identifier))
+            monitor.journal.add(JournalRow(now, Entry.UNDONE, identifier), author=author)
         return amendment.model_copy(update={"undone": to_datetime(now)})

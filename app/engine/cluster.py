@@ -32,7 +32,7 @@ def _require_same_version(client: Any) -> None:
 
 
 def _require_in_sight(client: Any, data_folder: Path) -> None:
-    """Or else the worker would take every file for missing."""
+    """Check that every worker sees the data folder. Otherwise it would report every file as missing."""
     for name, seen in client.run(os.path.isdir, data_folder, on_error="ignore").items():
         if not seen:
             raise MastwatchError(

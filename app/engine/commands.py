@@ -1,5 +1,6 @@
 """The operations on a data folder, whether this process has it open or a service does."""
 
+import getpass
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Protocol
@@ -14,6 +15,14 @@ from mastwatch.compute.model.timeline import Period
 from mastwatch.engine.scheduler import Progress
 from mastwatch.storage.combining import Added, Incoming
 from mastwatch.storage.journal import Entry
+
+
+def local_user() -> str:
+    """Return the author of changes that are made by a command."""
+    try:
+        return f"{getpass.getuser()} (command line)"
+    except (KeyError, OSError):  # A container's user may have no name.
+        return "the command line"
 
 
 class Commands(Protocol):
@@ -42,9 +51,8 @@ class Commands(Protocol):
     ) -> list[str]:
         """Returns a sentence for each thing that it could not reach."""
 
-    def write_journal(
-        self, identifier: str, entry: Entry, subject: str, note: str = "", at: int | None = None
-    ) -> None: ...
+    def write_journal(self, identifier: str, entry: Entry, subject: str, note: str = "", at: int | None = None) -> bool:
+        """Returns False if the journal has that entry already."""
 
     def amendments(self, identifier: str) -> list[Amendment]:
         """Return the station's amendments, including those that were undone."""

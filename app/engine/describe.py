@@ -54,6 +54,7 @@ def describe(monitor: StationMonitor, now: int) -> StationState:
             )
             for sensor in station.layout_at(newest or now).sensors
         ],
+        gives_fluxes=gives_fluxes(station),
         newest_sample=None if newest is None else to_text(newest),
         age_seconds=None if newest is None else (now - newest) / SECOND,
         updated=to_text(to_instant(latest.made)),

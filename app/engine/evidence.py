@@ -32,6 +32,7 @@ def evidence(monitor: StationMonitor, identifier: str) -> EventEvidence | None:
     failed = [table[name] for name in event.evidence if name in table]
     sensors = _sensors(monitor.station, event, failed)
     results = ["roughness_length"] if event.kind in ROUGHNESS_KINDS else ["friction_velocity", "sensible_heat_flux"]
+    others = [name for name in monitor.metadata.compared_with if name != station.id]
     drift = monitor.results.read(Table.DRIFT, period)
     return EventEvidence(
         event=EventRow.rows(event_table(station.id, [event]))[0],
@@ -41,6 +42,7 @@ def evidence(monitor: StationMonitor, identifier: str) -> EventEvidence | None:
         names=[*(sensor.id for sensor in sensors), *results],
         relation=_relation(sensors),
         statistics=[drift_series(comparison, drift) for comparison in failed],
+        neighbours=others if any(comparison.check.against_neighbours for comparison in failed) else [],
         proposal=event.proposal,
     )
 

@@ -1,5 +1,6 @@
 """The live view: the rolling window that ends at the newest sample, derived just as a stored one is."""
 
+import re
 import threading
 
 import numpy as np
@@ -7,15 +8,19 @@ import polars as pl
 
 from mastwatch.answers.rows import RoughnessRow, WindowRow
 from mastwatch.answers.state import ProfilePoint, Rolling, TemperaturePoint, WindSample
+from mastwatch.compute.aggregate.amendments import corrected
 from mastwatch.compute.aggregate.samples import Samples, standard_samples
 from mastwatch.compute.aggregate.sensor_windows import SensorWindows
-from mastwatch.compute.aggregate.statistics import aggregate
+from mastwatch.compute.aggregate.statistics import ENOUGH, aggregate
+from mastwatch.compute.arrays import IntArray
 from mastwatch.compute.estimates.temperature import fitted_temperatures
 from mastwatch.compute.estimates.wind import WindProfile
 from mastwatch.compute.frames import to_frame
 from mastwatch.compute.model.columns import Table
 from mastwatch.compute.model.flags import flags_as_text
-from mastwatch.compute.model.timeline import DAY, SECOND, Period
+from mastwatch.compute.model.sensor import Part
+from mastwatch.compute.model.station import Station
+from mastwatch.compute.model.timeline import DAY, MINUTE, SECOND, Period, instants
 from mastwatch.compute.model.variables import Quantity
 from mastwatch.compute.observed.levels import MastProfiles
 from mastwatch.compute.pipeline import Record, derive
@@ -68,7 +73,8 @@ class LiveView:
         window, profile = flags_as_text(derived.table(station.id, Table.WINDOWS).tail(1)), derived.profile
         assert profile
         wind = [sensor.id for sensor in station.sensors.values() if sensor.quantity is Quantity.WIND_SPEED]
-        winds = standard_samples(station, samples, interval).select("time", *wind)
+        values = standard_samples(station, samples, interval)
+        winds, latest = values.select("time", *wind), _latest_readings(station, values, window, interval)
         step = max(SECOND // interval, 1)  # A sonic's samples are too many to draw.
         return Rolling(
             window=WindowRow.rows(window)[0],
@@ -77,6 +83,8 @@ class LiveView:
             samples=WindSample.rows(winds.gather_every(step, offset=(winds.height - 1) % step)),
             roughness=self._recent_roughness(end),
             today=monitor.latest.day,
+            latest_readings=latest,
+            complete_in_seconds=_seconds_until_complete(instants(values), station.window, interval) if latest else None,
         )
 
     def _profile(self, profile: WindProfile) -> pl.DataFrame:
@@ -110,3 +118,25 @@ class LiveView:
             record = roughness_record(self._monitor, Period(end - _ROUGHNESS_DAYS * DAY, end))
             self._roughness = key, RoughnessRow.rows(record.table())
         return self._roughness[1]
+
+
+def _latest_readings(station: Station, values: pl.DataFrame, window: pl.DataFrame, interval: int) -> dict[str, float]:
+    """Return the newest reading of each sensor whose only failed check is that of completeness."""
+    recent, found = (
+        Period(start=int(instants(values)[-1]) - max(MINUTE, 3 * interval)).select(values),
+        dict[str, float](),
+    )
+    for sensor in station.sensors.values():
+        failed = set(re.findall(r"\w+", window[f"{sensor.id}_check"][0] or "")) - {"corrected"}
+        if failed == {"completeness"} and sensor.id in recent and not sensor.counter:
+            parts, _ = corrected(station, sensor, instants(recent), {Part.VALUE: recent[sensor.id].to_numpy()})
+            known = parts[Part.VALUE][~np.isnan(parts[Part.VALUE])]
+            found |= {sensor.id: float(known[-1])} if len(known) else {}
+    return found
+
+
+def _seconds_until_complete(times: IntArray, window: int, interval: int) -> float | None:
+    """Return when the rolling window will have enough samples if none is lost from now on, or None if it has now."""
+    waits = np.arange(window // interval + 1) * interval
+    still_within = len(times) - times.searchsorted(times[-1] + waits - window, side="right")
+    return float(waits[np.argmax(still_within * interval + waits >= ENOUGH * window - 1)] / SECOND) or None

@@ -24,7 +24,7 @@ from mastwatch.engine.aggregation import reading_ahead
 from mastwatch.engine.break_search import revise_breaks
 from mastwatch.engine.check import check, check_files
 from mastwatch.engine.cluster import on_cluster
-from mastwatch.engine.commands import Commands
+from mastwatch.engine.commands import Commands, local_user
 from mastwatch.engine.describe import describe
 from mastwatch.engine.examination import examine
 from mastwatch.engine.live import LiveView
@@ -222,18 +222,25 @@ class Monitor(Commands):
         self.refresh(identifier)
         return remarks
 
-    def write_journal(self, identifier: str, entry: Entry, subject: str, note: str = "", at: int | None = None) -> None:
+    def write_journal(
+        self, identifier: str, entry: Entry, subject: str, note: str = "", at: int | None = None, author: str = ""
+    ) -> bool:
         with self[identifier].lock:
-            self[identifier].write_journal(JournalRow(at or now(), entry, subject, note))
+            row = JournalRow(at or now(), entry, subject, note)
+            return self[identifier].write_journal(row, now(), author or local_user())
+
+    def withdraw_swap(self, identifier: str, swap: str, author: str) -> None:
+        with self[identifier].lock:
+            self[identifier].withdraw_swap(swap, now(), author)
 
     def amendments(self, identifier: str) -> list[Amendment]:
         return self[identifier].journal.amendments()
 
-    def amend(self, identifier: str, proposals: Sequence[Proposal]) -> list[Amendment]:
-        return amending.amend(self[identifier], proposals, now())
+    def amend(self, identifier: str, proposals: Sequence[Proposal], author: str = "") -> list[Amendment]:
+        return amending.amend(self[identifier], proposals, now(), author or local_user())
 
-    def undo(self, identifier: str, amendment: str) -> Amendment:
-        return amending.undo(self[identifier], amendment, now())
+    def undo(self, identifier: str, amendment: str, author: str = "") -> Amendment:
+        return amending.undo(self[identifier], amendment, now(), author or local_user())
 
     def merge(self, identifier: str, source: Path) -> Added:
         try:

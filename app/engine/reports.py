@@ -25,6 +25,7 @@ from mastwatch.compute.reports.maps import coefficient_grid
 from mastwatch.compute.reports.monitoring import monitoring
 from mastwatch.compute.reports.verdict import flux_verdict, wind_verdict
 from mastwatch.engine.break_history import break_history, roughness_record
+from mastwatch.engine.history import history
 from mastwatch.engine.station import StationMonitor
 from mastwatch.engine.tables import read_table
 from mastwatch.storage.journal import Entry
@@ -49,7 +50,7 @@ def _stability(monitor: StationMonitor, period: Period) -> reports.StabilityRepo
     return reports.StabilityReport(
         cycle=reports.CycleHour.rows(climate.daily_cycle(station, windows)),
         map=reports.StabilityCell.rows(climate.stability_map(station, windows)),
-        classes=reports.ClassShare.rows(climate.class_shares(windows)),
+        classes=reports.ClassShare.rows(climate.class_shares(station, windows)),
         lee=reports.LeePair.rows(climate.against_lee(station, windows)),
         heat_flux=reports.TimePoint.rows(climate.plausible_heat_flux(station, windows)),
     )
@@ -105,18 +106,18 @@ def _roughness(monitor: StationMonitor, period: Period) -> reports.RoughnessRepo
 
 
 def _changes(monitor: StationMonitor, period: Period) -> reports.ChangesReport:
-    record, history = roughness_record(monitor, period), break_history(monitor)
-    rows = period.select(history.table())
+    record, found = roughness_record(monitor, period), break_history(monitor)
+    rows = period.select(found.table())
     lengths = rows["after"].to_numpy()
     rows = rows.with_columns(
         date=pl.Series(monitor.station.days_of(instants(rows)), dtype=pl.Int32).cast(pl.Date),
-        footprint_peak=history.record.footprint(lengths),
-        footprint_80=history.record.footprint(lengths, 0.8),
+        footprint_peak=found.record.footprint(lengths),
+        footprint_80=found.record.footprint(lengths, 0.8),
     ).fill_nan(None)
     first, last = (monitor.station.timeline.day(instant) for instant in (period.start + 1, period.end))
-    wind = history.wind("year").filter(pl.col("start").to_physical().is_between(first - 365, last)).drop_nulls()
-    known = {date.day for date in known_dates(history.record, history.decisions)}
-    edges = [day for day in history.edges if first < day <= last]
+    wind = found.wind("year").filter(pl.col("start").to_physical().is_between(first - 365, last)).drop_nulls()
+    known = {date.day for date in known_dates(found.record, found.decisions)}
+    edges = [day for day in found.edges if first < day <= last]
     years = (record.days[-1] - record.days[0]) / 365 if len(record.days) else 0
     span: CalendarUnit = "year" if years > 12 else "season" if years > 1.5 else "month"
     return reports.ChangesReport(
@@ -137,7 +138,9 @@ def _evaporation(monitor: StationMonitor, period: Period) -> reports.Evaporation
     shown = (*reports.EvaporationDay.model_fields, *(f"et0_{name}" for name in monitor.station.slopes))
     totals = [*stored_names(monitor.station, Table.DEKADS), "etr"]
     days = evaporation.with_tall_reference(days)
+    within = monitor.station.timeline.days_in(period & monitor.extent.period) if days.height else Period(0, 0)
     return reports.EvaporationReport(
+        days_without_et0=within.end - within.start - days["et0"].count(),
         days=reports.EvaporationDay.rows(days.select(shown)),
         dekads=TotalRow.rows(_table(monitor, Table.DEKADS, period, totals)),
         months=TotalRow.rows(_table(monitor, Table.MONTHS, period, totals)),
@@ -213,12 +216,15 @@ def _health(monitor: StationMonitor, period: Period) -> reports.HealthReport:
         sensors=reports.Completeness.rows(climate.completeness(monitor.station, _windows(monitor, period, *names))),
         statistics=statistics,
         events=EventRow.rows(_table(monitor, Table.EVENTS, period)),
-        maintenance=[
-            reports.Work.model_validate(row._asdict() | {"time": to_text(row.time)})
-            for row in monitor.journal.read(Entry.MAINTENANCE, Entry.SWAP)
-        ],
+        maintenance=logged_work(monitor, Entry.MAINTENANCE, Entry.SWAP),
+        history=history(monitor, period),
         amendments=[amendment for amendment in monitor.station.history.amendments if amendment.period & period],
     )
+
+
+def logged_work(monitor: StationMonitor, *kinds: Entry) -> list[reports.Work]:
+    rows = monitor.journal.read(*kinds)
+    return [reports.Work.model_validate(row._asdict() | {"time": to_text(row.time), "id": row.id}) for row in rows]
 
 
 def _monitoring(monitor: StationMonitor, _: Period) -> reports.MonitoringReport:

@@ -95,7 +95,7 @@ def series_set(monitor: StationMonitor, names: Sequence[str], period: Period, ho
 
 
 def _within_record(monitor: StationMonitor, period: Period) -> Period:
-    """Or as it is, if it lies outside."""
+    """Return the part of the period that lies within the record, or the whole period if none does."""
     extent = monitor.extent.period
     return period & Period(extent.start, max(extent.end, monitor.arrivals.newest or extent.end)) or period
 
@@ -123,7 +123,7 @@ def _samples(monitor: StationMonitor, sensors: list[Sensor], period: Period) -> 
 def _flagged(station: Station, windows: pl.DataFrame, sensor: str) -> list[Flagged]:
     """Return the flagged windows. If there are many, take an evenly spaced selection of each kind."""
     found = []
-    for flag, usual in ((Flag.BAD, "too few sound samples"), (Flag.SUSPECT, "some samples left out")):
+    for flag, usual in ((Flag.BAD, "too few valid samples"), (Flag.SUSPECT, "some samples left out")):
         rows = flags_as_text(windows.filter(pl.col(f"{sensor}_flag") == flag)).select(
             "time",
             value=_window_column(station, sensor),

@@ -13,7 +13,7 @@ from mastwatch.compute.model.columns import Table
 from mastwatch.compute.model.config_changes import following_renames
 from mastwatch.compute.model.settings import suggestion
 from mastwatch.compute.model.station import History, Station
-from mastwatch.compute.model.timeline import ALWAYS, SECOND, Period, instants, to_datetime
+from mastwatch.compute.model.timeline import ALWAYS, SECOND, Period, instants, to_datetime, to_text
 from mastwatch.compute.model.variables import Quantity
 from mastwatch.engine.latest import Latest
 from mastwatch.engine.retention import expire
@@ -30,6 +30,9 @@ from mastwatch.storage.station_metadata import StationMetadata
 
 log = logging.getLogger(__name__)
 
+_DECISIONS = (Entry.BREAK_CONFIRMED, Entry.BREAK_REJECTED)
+_REPEATED = 60 * SECOND
+"""The same entry within this time is a repeated click or command."""
 _GRACE = 2 * SECOND
 """The time after its end for which a window waits for its last sample."""
 
@@ -168,23 +171,37 @@ class StationMonitor:
             if file in self.samples.archive.files:
                 self._expired.add(file)
 
-    def write_journal(self, row: JournalRow) -> None:
-        """Acknowledge the event, log work on the sensor, or decide on the break that the row's subject names."""
-        is_decision = row.kind in (Entry.BREAK_CONFIRMED, Entry.BREAK_REJECTED)
-        if is_decision:
+    def write_journal(self, row: JournalRow, now: int, author: str) -> bool:
+        """Acknowledge an event, log work or decide on a break. Return False if the journal has that already."""
+        if row.kind in _DECISIONS:
             if self.station.timeline.day_start(decided_day(row.subject)) not in self.extent.period:
                 raise MastwatchError(f"The record of {self.id} does not reach over {row.subject}.")
         else:
             self._check_subject(row)
-        if row.kind == Entry.SWAP:  # What was learned from then on is learned again, from the start of its day.
-            day = self.station.timeline.whole_days(Period(row.time - 1, row.time))
+            alike = (other for other in self.journal.read(Entry(row.kind)) if other[1:] == row[1:])
+            if any(row.kind == Entry.ACKNOWLEDGED or abs(other.time - row.time) < _REPEATED for other in alike):
+                return False
+        if row.kind == Entry.SWAP and row.time > now + CLOCK_SLACK:
+            raise MastwatchError(f"The swap is dated {to_text(row.time)}, in the future. Log it once it is done.")
+        self._add_to_journal(row, row, author)
+        return True
+
+    def withdraw_swap(self, identifier: str, now: int, author: str) -> None:
+        if not (swap := next((row for row in self.journal.read(Entry.SWAP) if row.id == identifier), None)):
+            raise MastwatchError(f"{self.id} has no swap {identifier[:64]!r} in force. It may have been undone.")
+        self._add_to_journal(JournalRow(now, Entry.UNDONE, identifier), swap, author)
+
+    def _add_to_journal(self, row: JournalRow, about: JournalRow, author: str) -> None:
+        """Add a row, and have all revised that depends on the row which it is `about`."""
+        if about.kind == Entry.SWAP:  # What was learned from then on is learned again, from the start of its day.
+            day = self.station.timeline.whole_days(Period(about.time - 1, about.time))
             later = self.results.read(Table.WINDOWS, Period(start=day.start), ["time"])
             self.revise(Period(end - 1, end) for end in instants(later)[:1].tolist())
         anemometers = [sensor.id for sensor in self.station.layout.all_of(Quantity.WIND_SPEED)]
-        if is_decision or row.subject in anemometers:
+        if about.kind in _DECISIONS or about.subject in anemometers:
             self.dirty.add([self.breaks_mark])
         self.revise_events()
-        self.journal.add(row)
+        self.journal.add(row, author=author)
         self.apply_history()
 
     def _check_subject(self, row: JournalRow) -> None:

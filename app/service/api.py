@@ -10,7 +10,7 @@ from pydantic import JsonValue
 
 from mastwatch import __version__
 from mastwatch.answers.provenance import Origin, Provenance
-from mastwatch.answers.reports import AnyReport
+from mastwatch.answers.reports import AnyReport, Work
 from mastwatch.answers.rows import column_schemas
 from mastwatch.answers.series import EventEvidence, Plottable, Relation, SeriesSet
 from mastwatch.answers.state import Live, Liveness, ServiceHealth, StationState
@@ -23,14 +23,16 @@ from mastwatch.compute.model.timeline import to_datetime
 from mastwatch.engine.evidence import evidence
 from mastwatch.engine.monitor import Monitor, UnknownError, now
 from mastwatch.engine.periods import parse_period
-from mastwatch.engine.reports import REPORTS
+from mastwatch.engine.reports import REPORTS, logged_work
 from mastwatch.engine.series import plottable, series_set
 from mastwatch.engine.tables import table_schema
 from mastwatch.remote import IDENTITY_HEADER
 from mastwatch.service.access import Access
+from mastwatch.service.journal_routes import journal_routes
 from mastwatch.service.write_routes import Control, End, Start, write_routes
 from mastwatch.storage.export import MEDIA_TYPES, ExportFormat, encode
 from mastwatch.storage.folder import StorageError
+from mastwatch.storage.journal import Entry
 
 
 def create_api(monitor: Monitor, access: Access, service: Control, scrape: Callable[[], bytes]) -> FastAPI:
@@ -54,6 +56,7 @@ def create_api(monitor: Monitor, access: Access, service: Control, scrape: Calla
 
     # The routes with fixed names come first, or they would be taken for tables.
     api.include_router(write_routes(monitor, service), prefix="/api/v1", dependencies=[Depends(access.writer)])
+    api.include_router(journal_routes(monitor, access), prefix="/api/v1")
     api.include_router(_reading(monitor), prefix="/api/v1", dependencies=[Depends(access.reader)])
     for kind, code in ((UnknownError, 404), (MastwatchError, 400), (StorageError, 503)):
         api.add_exception_handler(kind, _refusal(code))
@@ -102,18 +105,23 @@ def _reading(monitor: Monitor) -> APIRouter:
 
     @router.get("/stations/{id}")
     def station(id: str) -> StationState:
-        """One of those."""
+        """One station, with its latest window and its open events."""
         return monitor.describe(id)
 
     @router.get("/stations/{id}/live")
     def live(id: str) -> Live:
-        """The same, with the rolling window, its wind samples and profiles, z0 by sector and today's ET0."""
+        """A station's state, with the rolling window, its wind samples and profiles, z0 by sector and today's ET0."""
         return monitor.live(id)
 
     @router.get("/stations/{id}/amendments")
     def amendments(id: str) -> list[Amendment]:
         """The exclusions and corrections, also those that were undone."""
         return monitor.amendments(id)
+
+    @router.get("/stations/{id}/swaps")
+    def swaps(id: str) -> list[Work]:
+        """The swaps of sensors that are in force."""
+        return logged_work(monitor[id], Entry.SWAP)
 
     @router.get("/stations/{id}/plottable")
     def choices(id: str) -> list[Plottable]:
@@ -122,7 +130,7 @@ def _reading(monitor: Monitor) -> APIRouter:
 
     @router.get("/stations/{id}/series")
     def series(id: str, names: str, start: Start = None, end: End = None, compare: Relation | None = None) -> SeriesSet:
-        """Some of those, thinned for a chart, with flags, events and amendments. It may change between releases."""
+        """Some sensors and columns, thinned for a chart, with flags, events and amendments. It may change between releases."""
         return series_set(monitor[id], names.split(","), parse_period(monitor[id].station, start, end), compare)
 
     @router.get("/stations/{id}/events/{event}")
@@ -134,7 +142,7 @@ def _reading(monitor: Monitor) -> APIRouter:
 
     @router.get("/stations/{id}/reports/{name}")
     def report(id: str, name: str, start: Start = None, end: End = None) -> AnyReport:
-        """What the dashboard draws for a period. The content may change between releases."""
+        """A report on a period, as the dashboard draws it. The content may change between releases."""
         if name not in REPORTS:
             raise UnknownError(f"There is no report {name[:64]!r}. {suggestion(name[:64], REPORTS)}")
         return REPORTS[name](monitor[id], parse_period(monitor[id].station, start, end))

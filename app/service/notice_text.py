@@ -42,7 +42,7 @@ def _finding(event: EventRow) -> str:
 
 
 def _last_readings(station: StationState, event: EventRow) -> str | None:
-    """Those of the blamed sensors come first."""
+    """Return the latest readings, with those of the blamed sensors first."""
     if not (window := station.latest_window):
         return None
     sensors = sorted(station.sensors, key=lambda sensor: sensor.id not in event.sensors.split())

@@ -104,6 +104,7 @@ def serve(plan: Plan) -> None:
         signal.signal(signal.SIGHUP, signal.SIG_IGN)
     channels = apprise_channels(config)
     read_token = reveal(config.http.read_token) if config.http.read_token else None
+    named_tokens = {name: reveal(token) for name, token in config.http.tokens.items()}
     with (
         own(plan.folder, plan.stations) as monitor,
         _listen(config.http.host, config.http.port, "--port") as listener,
@@ -111,7 +112,7 @@ def serve(plan: Plan) -> None:
         asyncio.Runner(loop_factory=asyncio.SelectorEventLoop) as runner,
     ):
         gc.freeze()  # What is there by now stays, and need not be searched for cycles.
-        access = Access(plan.folder.token(create=True) or "", read_token, config.http.public)
+        access = Access(plan.folder.token(create=True) or "", read_token, config.http.public, named_tokens)
         try:
             runner.run(_Service(plan, monitor, access, channels).run(listener))
         finally:

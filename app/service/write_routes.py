@@ -5,47 +5,31 @@ from dataclasses import asdict
 from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Annotated, Any, BinaryIO, Literal, Protocol, TypeVar
+from typing import Annotated, Any, BinaryIO, Protocol
 
 import polars as pl
 import pyarrow as arrow
 from fastapi import APIRouter, Depends, HTTPException, Query, Request, Response
 from fastapi.concurrency import run_in_threadpool
 from fastapi.responses import StreamingResponse
-from pydantic import BaseModel, Field, JsonValue, RootModel, ValidationError, field_validator
+from pydantic import BaseModel, JsonValue, ValidationError
 
 from mastwatch.answers.state import ConfigurationState, Finding, Rejected, Reloaded, ServiceHealth, Status
 from mastwatch.compute.aggregate.samples import merge_samples
 from mastwatch.compute.errors import MastwatchError
-from mastwatch.compute.model.amendment import Amendment, Proposal
+from mastwatch.compute.model.mistakes import causes, explain
 from mastwatch.compute.model.timeline import ALWAYS, TIME, Period, instants
 from mastwatch.engine.monitor import Monitor
-from mastwatch.engine.periods import parse_interval, parse_moment, parse_period
+from mastwatch.engine.periods import parse_interval, parse_period
 from mastwatch.storage.backup import back_up
 from mastwatch.storage.combining import Incoming
-from mastwatch.storage.journal import REJECTIONS_KEPT, Entry
+from mastwatch.storage.journal import REJECTIONS_KEPT
 
 LARGEST_UPLOAD = 32 * 1024 * 1024
 LARGEST_FORM = 64 * 1024
 
 Start = Annotated[str | None, Query(alias="from", max_length=64)]
 End = Annotated[str | None, Query(alias="to", max_length=64)]
-Wait = Annotated[bool, Query(description="With false, answer at once and revise the results in the background.")]
-_T = TypeVar("_T")
-
-
-class JournalEntry(BaseModel):
-    kind: Literal["acknowledged", "maintenance", "swap", "break_confirmed", "break_rejected"]
-    subject: str = Field("", max_length=64)
-    note: str = Field("", max_length=2000)
-    time: str | None = None
-
-
-class Proposals(RootModel[list[Proposal]]):
-    @field_validator("root", mode="before")
-    @classmethod
-    def _one_or_many(cls, given: object) -> object:
-        return [given] if isinstance(given, dict) else given
 
 
 class Reprocessing(BaseModel):
@@ -66,20 +50,18 @@ async def _body(request: Request, limit: int) -> bytes:
     return bytes(body)
 
 
-def _form(model: type[BaseModel], limit: int = LARGEST_FORM) -> Any:
+def form(model: type[BaseModel], limit: int = LARGEST_FORM) -> Any:
     async def parse(request: Request) -> BaseModel:
         try:
             return model.model_validate_json(await _body(request, limit) or "{}")
         except ValidationError as invalid:
-            raise MastwatchError(
-                "; ".join(f"{'.'.join(map(str, problem['loc']))}: {problem['msg']}" for problem in invalid.errors())
-            ) from None
+            raise MastwatchError(" ".join(map(explain, causes(invalid)))) from None
 
     return Depends(parse)
 
 
-def _body_schema(model: type[BaseModel]) -> dict[str, JsonValue]:
-    """FastAPI does not know of a body that `_form` reads."""
+def body_schema(model: type[BaseModel]) -> dict[str, JsonValue]:
+    """FastAPI does not know of a body that `form` reads."""
     return {"requestBody": {"required": True, "content": {"application/json": {"schema": model.model_json_schema()}}}}
 
 
@@ -96,14 +78,9 @@ class Control(Protocol):
 def write_routes(monitor: Monitor, service: Control) -> APIRouter:
     router = APIRouter()
 
-    def revised(identifier: str, wait: bool, answer: _T) -> _T:
-        if wait:
-            monitor.refresh(identifier)
-        return answer
-
     @router.get("/status")
     def status() -> Status:
-        """What `mastwatch status` shows."""
+        """The status of the service and its stations, as `mastwatch status` shows it."""
         return monitor.status().model_copy(
             update={"service": service.health(), "configuration": service.configuration()}
         )
@@ -117,25 +94,6 @@ def write_routes(monitor: Monitor, service: Control) -> APIRouter:
     def rejected() -> list[Rejected]:
         """The latest messages that were set aside, with their reasons."""
         return monitor.rejections(REJECTIONS_KEPT)
-
-    @router.post("/stations/{id}/journal", openapi_extra=_body_schema(JournalEntry))
-    def journal(id: str, entry: Annotated[JournalEntry, _form(JournalEntry)], wait: Wait = True) -> dict[str, str]:
-        """Acknowledge an event, or log maintenance or a swap: `{"kind", "subject", "note", "time"}`."""
-        at = parse_moment(monitor[id].station, entry.time) if entry.time else None
-        monitor.write_journal(id, Entry(entry.kind), entry.subject, entry.note, at)
-        return revised(id, wait, {})
-
-    @router.post("/stations/{id}/amendments", openapi_extra=_body_schema(Proposal))
-    def amend(
-        id: str, proposals: Annotated[Proposals, _form(Proposals, LARGEST_UPLOAD)], wait: Wait = True
-    ) -> list[Amendment]:
-        """Make an amendment, or a list of them. The answer has those that were not in force already."""
-        return revised(id, wait, monitor.amend(id, proposals.root))
-
-    @router.delete("/stations/{id}/amendments/{amendment}")
-    def undo(id: str, amendment: str, wait: Wait = True) -> Amendment:
-        """Take an amendment back."""
-        return revised(id, wait, monitor.undo(id, amendment))
 
     @router.post("/stations/{id}/samples", include_in_schema=False)
     async def samples(
@@ -163,16 +121,16 @@ def write_routes(monitor: Monitor, service: Control) -> APIRouter:
 
     @router.post("/stations/{id}/reprocess", include_in_schema=False)
     def reprocess(
-        id: str, how: Annotated[Reprocessing, _form(Reprocessing)], start: Start = None, end: End = None
+        id: str, how: Annotated[Reprocessing, form(Reprocessing)], start: Start = None, end: End = None
     ) -> dict[str, list[str]]:
         return {"remarks": monitor.reprocess(id, parse_period(monitor[id].station, start, end), how.scheduler)}
 
     @router.post("/stations/{id}/merge", include_in_schema=False)
-    def merge(id: str, source: Annotated[Folder, _form(Folder)]) -> dict[str, int]:
+    def merge(id: str, source: Annotated[Folder, form(Folder)]) -> dict[str, int]:
         return asdict(monitor.merge(id, source.path))
 
     @router.post("/backup", include_in_schema=False)
-    def backup(where: Annotated[Folder, _form(Folder)]) -> dict[str, str]:
+    def backup(where: Annotated[Folder, form(Folder)]) -> dict[str, str]:
         if damage := back_up(monitor.folder, where.path.resolve(), monitor.copy_database):
             raise MastwatchError(" ".join(["The copy was made, of a damaged folder.", *damage]))
         return {}
@@ -190,7 +148,7 @@ def write_routes(monitor: Monitor, service: Control) -> APIRouter:
 
     @router.post("/check")
     def check(repair: bool = False) -> list[Finding]:
-        """What `mastwatch check` finds."""
+        """The damage in the data folder, as `mastwatch check` finds it."""
         return monitor.check(repair=repair)
 
     return router

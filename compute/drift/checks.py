@@ -67,7 +67,7 @@ ANEMOMETER_GAIN = DriftCheck(
     jump=25,
     per_kelvin=20,
     logarithmic=True,
-    finding="In like weather {subject} now reads {size} against {others}.",
+    finding="In similar weather {subject} now reads {size} against {others}.",
     remedy=_CUPS,
     affects_profile=True,
 )

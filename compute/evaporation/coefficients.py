@@ -41,7 +41,26 @@ class Fit:
 
 
 def fit_coefficients(brightness: ArrayLike, *, solar: ArrayLike, extraterrestrial: ArrayLike) -> Fit:
-    """Fit a and b to daily values in order of date. `brightness` is n/N, or 1 less the cloud fraction."""
+    """Fit a and b of Rs = Ra (a + b x) to daily values, which are in order of date.
+
+    Parameters
+    ----------
+    brightness : array_like
+        The share of possible sunshine n/N, or 1 minus the cloud fraction.
+    solar : array_like
+        Global radiation on level ground in MJ/m² per day.
+    extraterrestrial : array_like
+        Extraterrestrial radiation Ra in MJ/m² per day.
+
+    Returns
+    -------
+    Fit
+        The coefficients, their standard errors, and the error on days that were left out of the fit.
+
+    References
+    ----------
+    Nikolić and Nikolić (2012).
+    """
     x, solar, top = as_float_arrays(brightness, solar, extraterrestrial)
     known = np.isfinite(x + solar + top) & (top > 1)
     x, solar, top = x[known], solar[known], top[known]
@@ -115,7 +134,28 @@ def interpolate_coefficients(
     formula: Formula = "sunshine",
     table: Sequence[RadiationStation] = SERBIA,
 ) -> Interpolated:
-    """a and b at any points [degrees], weighted by inverse distance. At a station they are its own."""
+    """Interpolate the radiation coefficients a and b between stations, weighted by inverse distance.
+
+    Parameters
+    ----------
+    latitude : array_like
+        Degrees north.
+    longitude : array_like
+        Degrees east.
+    formula : {"sunshine", "cloud"}
+        The formula whose coefficients are wanted.
+    table : sequence of RadiationStation
+        The stations. By default they are Serbia's seven.
+
+    Returns
+    -------
+    Interpolated
+        The coefficients at each point. At a station they are that station's own.
+
+    References
+    ----------
+    Nikolić and Nikolić (2012).
+    """
     latitude, longitude = as_float_arrays(latitude, longitude)
     stations = [station for station in table if getattr(station, formula)]
     if not stations:

@@ -29,7 +29,28 @@ def saturation_kpa(temperature: ArrayLike) -> FloatArray:
 def vapour_pressure_from_humidity(
     *, temperature_min: ArrayLike, temperature_max: ArrayLike, humidity_min: ArrayLike, humidity_max: ArrayLike
 ) -> FloatArray:
-    """Return a day's vapour pressure [kPa] from its extremes of relative humidity [%] (FAO-56 equation 17)."""
+    """Compute a day's vapour pressure from its extremes of relative humidity.
+
+    Parameters
+    ----------
+    temperature_min : array_like
+        The day's lowest air temperature in °C.
+    temperature_max : array_like
+        The day's highest air temperature in °C.
+    humidity_min : array_like
+        The day's lowest relative humidity in %.
+    humidity_max : array_like
+        The day's highest relative humidity in %.
+
+    Returns
+    -------
+    numpy.ndarray
+        Actual vapour pressure in kPa.
+
+    References
+    ----------
+    Allen and others (1998), equation 17.
+    """
     low, high = (np.minimum(as_float_array(humidity), 100) for humidity in (humidity_min, humidity_max))
     return (saturation_kpa(temperature_min) * high + saturation_kpa(temperature_max) * low) / 200
 
@@ -46,9 +67,33 @@ def penman_monteith(
     surface_resistance: ArrayLike,
     hours: ArrayLike = 24,
 ) -> FloatArray:
-    """Evapotranspiration of any surface, given its resistances [s/m] and Rn − G (FAO-56 equation 3).
+    """Compute the evapotranspiration of any surface from its resistances.
 
-    Reference grass has a surface resistance of 70 s/m and an aerodynamic one of 208 / u.
+    Parameters
+    ----------
+    available_energy : array_like
+        Net radiation minus soil heat flux, in MJ/m² for the period.
+    temperature : array_like
+        Air temperature in °C.
+    vapour_pressure_deficit_kpa : array_like
+        Vapour pressure deficit in kPa.
+    pressure_kpa : array_like
+        Air pressure in kPa.
+    aerodynamic_resistance : array_like
+        In s/m. For reference grass it is 208 divided by the wind at 2 m.
+    surface_resistance : array_like
+        In s/m. For reference grass it is 70.
+    hours : array_like
+        Length of the period in hours.
+
+    Returns
+    -------
+    numpy.ndarray
+        Evapotranspiration in mm for the period.
+
+    References
+    ----------
+    Allen and others (1998), equation 3.
     """
     slope, gamma = air.saturation_slope(temperature) / 10, air.psychrometric_constant(pressure_kpa)
     aerodynamic = positive(aerodynamic_resistance)
@@ -88,10 +133,35 @@ def et0_from_net_radiation(
     soil_heat_flux: ArrayLike = 0.0,
     reference: Literal["short", "tall"] = "short",
 ) -> FloatArray:
-    """Return ET0 [mm/day] for a day whose net radiation is known (FAO-56 equation 6).
+    """Compute the reference evapotranspiration of a day whose net radiation is known.
 
-    Radiation and the soil heat flux are in MJ/m² per day, temperatures in °C, and the wind in m/s at 2 m.
-    With the `tall` reference the result is ASCE's ETr.
+    Parameters
+    ----------
+    net_radiation : array_like
+        Net radiation in MJ/m² per day.
+    temperature_min : array_like
+        The day's lowest air temperature in °C.
+    temperature_max : array_like
+        The day's highest air temperature in °C.
+    vapour_pressure_kpa : array_like
+        Actual vapour pressure in kPa.
+    wind : array_like
+        Mean wind speed at 2 m in m/s.
+    pressure_kpa : array_like
+        Air pressure in kPa.
+    soil_heat_flux : array_like
+        Soil heat flux in MJ/m² per day.
+    reference : {"short", "tall"}
+        Grass for ET0, or alfalfa for ASCE's ETr.
+
+    Returns
+    -------
+    numpy.ndarray
+        ET0, or ETr for the tall reference, in mm per day.
+
+    References
+    ----------
+    Allen and others (1998), equation 6. ASCE-EWRI (2005) for the tall reference.
     """
     low, high = as_float_array(temperature_min), as_float_array(temperature_max)
     deficit = (saturation_kpa(low) + saturation_kpa(high)) / 2 - as_float_array(vapour_pressure_kpa)
@@ -111,7 +181,38 @@ def daily_net_longwave(
     pressure_kpa: ArrayLike,
     clear_sky: Literal["simple", "full"],
 ) -> FloatArray:
-    """Return a day's Rnl, with cloud judged by how far `solar` falls short of a clear sky."""
+    """Compute a day's net long-wave loss. The cloud follows from how far the radiation falls short of a clear sky's.
+
+    Parameters
+    ----------
+    temperature_min : array_like
+        The day's lowest air temperature in °C.
+    temperature_max : array_like
+        The day's highest air temperature in °C.
+    vapour_pressure_kpa : array_like
+        Actual vapour pressure in kPa.
+    solar : array_like
+        Global radiation on level ground in MJ/m² per day.
+    latitude : array_like
+        Degrees north.
+    day_of_year : array_like
+        From 1 to 366.
+    elevation : array_like
+        Height above sea level in m.
+    pressure_kpa : array_like
+        Air pressure in kPa.
+    clear_sky : {"simple", "full"}
+        FAO-56's clear-sky radiation, or ASCE's fuller model.
+
+    Returns
+    -------
+    numpy.ndarray
+        Net outgoing long-wave radiation Rnl in MJ/m² per day.
+
+    References
+    ----------
+    Allen and others (1998), equation 39.
+    """
     share = radiation.clear_sky_share(elevation)
     if clear_sky == "full":
         sine = radiation.daily_sine_of_elevation(latitude, day_of_year)
@@ -179,7 +280,7 @@ def daily_et0(
 
     References
     ----------
-    Allen, Pereira, Raes and Smith (1998), FAO-56, equation 6. ASCE's standard agrees at this step.
+    Allen and others (1998), equation 6. ASCE-EWRI (2005) agrees at this step.
     """
     pressure = air.standard_pressure(elevation) / 10 if pressure_kpa is None else pressure_kpa
     longwave = daily_net_longwave(
@@ -206,7 +307,24 @@ def daily_et0(
 
 
 def monthly_soil_heat_flux(temperature: ArrayLike, previous_temperature: ArrayLike) -> FloatArray:
-    """G [MJ/m² per day] from the mean temperatures of a month and the one before (FAO-56 equation 44)."""
+    """Estimate a month's soil heat flux from the change of the air temperature.
+
+    Parameters
+    ----------
+    temperature : array_like
+        The month's mean air temperature in °C.
+    previous_temperature : array_like
+        That of the month before in °C.
+
+    Returns
+    -------
+    numpy.ndarray
+        G in MJ/m² per day.
+
+    References
+    ----------
+    Allen and others (1998), equation 44.
+    """
     return 0.14 * (as_float_array(temperature) - as_float_array(previous_temperature))
 
 
@@ -225,12 +343,41 @@ def period_et0(
     net_longwave: ArrayLike = np.nan,
     soil_heat_flux: ArrayLike = np.nan,
 ) -> FloatArray:
-    """Reference evapotranspiration for a period of about an hour or less (FAO-56 equation 53).
+    """Compute the reference evapotranspiration of a period of about an hour or less.
 
-    The result is in mm for the period. `solar` is in MJ/m², `temperature` in °C and `wind` in m/s at 2 m.
-    `clearness` is Rs/Rso, which at night is taken from before sunset. It counts as day while the net
-    radiation is positive. ASCE's form has a lower surface resistance by day and a higher one by night.
-    A `net_longwave` loss and a `soil_heat_flux` [MJ/m² in the period] take the place of the standard's estimates.
+    The period counts as day while the net radiation is positive.
+
+    Parameters
+    ----------
+    temperature : array_like
+        Air temperature in °C.
+    vapour_pressure_kpa : array_like
+        Actual vapour pressure in kPa.
+    wind : array_like
+        Mean wind speed at 2 m in m/s.
+    solar : array_like
+        Global radiation in MJ/m² for the period.
+    clearness : array_like
+        Rs/Rso. At night, take it from before sunset.
+    pressure_kpa : array_like
+        Air pressure in kPa.
+    hours : array_like
+        Length of the period in hours.
+    form : {"fao56", "asce"}
+        ASCE's form has a lower surface resistance by day and a higher one by night.
+    net_longwave : array_like
+        The net long-wave loss in MJ/m² for the period. Where it is NaN, the standard's estimate is used.
+    soil_heat_flux : array_like
+        In MJ/m² for the period. Where it is NaN, the standard's estimate is used.
+
+    Returns
+    -------
+    numpy.ndarray
+        ET0 in mm for the period.
+
+    References
+    ----------
+    Allen and others (1998), equation 53. ASCE-EWRI (2005).
     """
     temperature = as_float_array(temperature)
     longwave = radiation.net_longwave_radiation(

@@ -15,7 +15,26 @@ SUNLESS_CLEARNESS = 0.6
 def solar_from_sunshine(
     relative_sunshine: ArrayLike, *, extraterrestrial: ArrayLike, coefficients: tuple[float, float] = FAO_COEFFICIENTS
 ) -> FloatArray:
-    """Rs = Ra (a + b n/N), after Ångström and Prescott, from the share of possible sunshine, n/N."""
+    """Estimate a day's global radiation by the Ångström-Prescott formula, Rs = Ra (a + b n/N).
+
+    Parameters
+    ----------
+    relative_sunshine : array_like
+        The share of possible sunshine n/N, from 0 to 1.
+    extraterrestrial : array_like
+        Extraterrestrial radiation Ra in MJ/m² per day.
+    coefficients : pair of array_like
+        The coefficients a and b. By default they are FAO's 0.25 and 0.50.
+
+    Returns
+    -------
+    numpy.ndarray
+        Rs in MJ/m² per day.
+
+    References
+    ----------
+    Allen and others (1998), equation 35.
+    """
     share = np.clip(as_float_array(relative_sunshine), 0, 1)
     return as_float_array(extraterrestrial) * (coefficients[0] + coefficients[1] * share)
 
@@ -23,7 +42,26 @@ def solar_from_sunshine(
 def solar_from_cloud(
     cloud: ArrayLike, *, extraterrestrial: ArrayLike, coefficients: tuple[float, float] = FAO_COEFFICIENTS
 ) -> FloatArray:
-    """Rs = Ra (a + b (1 − C)) from the `cloud` fraction C."""
+    """Estimate a day's global radiation from the cloud cover C, as Rs = Ra (a + b (1 − C)).
+
+    Parameters
+    ----------
+    cloud : array_like
+        Cloud cover as a fraction from 0 to 1.
+    extraterrestrial : array_like
+        Extraterrestrial radiation Ra in MJ/m² per day.
+    coefficients : pair of array_like
+        The coefficients a and b. By default they are FAO's 0.25 and 0.50.
+
+    Returns
+    -------
+    numpy.ndarray
+        Rs in MJ/m² per day.
+
+    References
+    ----------
+    Nikolić and Nikolić (2012).
+    """
     return solar_from_sunshine(1 - as_float_array(cloud), extraterrestrial=extraterrestrial, coefficients=coefficients)
 
 
@@ -31,7 +69,26 @@ def solar_from_cloud(
 def solar_from_temperature(
     temperature_range: ArrayLike, *, extraterrestrial: ArrayLike, coefficient: float | FloatArray = 0.16
 ) -> FloatArray:
-    """Rs = k √(Tmax − Tmin) Ra, after Hargreaves, from a day's range [K]. On a coast k is about 0.19."""
+    """Estimate a day's global radiation by Hargreaves' formula, Rs = k √(Tmax − Tmin) Ra.
+
+    Parameters
+    ----------
+    temperature_range : array_like
+        The day's highest minus its lowest temperature, in K.
+    extraterrestrial : array_like
+        Extraterrestrial radiation Ra in MJ/m² per day.
+    coefficient : array_like
+        The coefficient k. It is about 0.16 inland and 0.19 on a coast.
+
+    Returns
+    -------
+    numpy.ndarray
+        Rs in MJ/m² per day.
+
+    References
+    ----------
+    Allen and others (1998), equation 50.
+    """
     return finite(coefficient * np.sqrt(as_float_array(temperature_range)) * as_float_array(extraterrestrial))
 
 

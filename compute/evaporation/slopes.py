@@ -44,9 +44,31 @@ def slope_radiation(
     aspect: ArrayLike,
     albedo: ArrayLike = GRASS_ALBEDO,
 ) -> SlopeRadiation:
-    """Return the radiation on a slope, from the day's global radiation on level ground, `solar` [MJ/m²].
+    """Compute a day's radiation on a slope from that on level ground.
 
-    `albedo` is that of the ground which the slope sees.
+    Parameters
+    ----------
+    solar : array_like
+        Global radiation on level ground in MJ/m² per day.
+    latitude : array_like
+        Degrees north.
+    day_of_year : array_like
+        From 1 to 366.
+    slope : array_like
+        Degrees from level.
+    aspect : array_like
+        The compass bearing in degrees that the slope faces.
+    albedo : array_like
+        Albedo of the ground that the slope sees, from 0 to 1.
+
+    Returns
+    -------
+    SlopeRadiation
+        The direct, diffuse and reflected radiation in MJ/m² per day, and the sunlit hours.
+
+    References
+    ----------
+    Allen and others (2006).
     """
     solar, tilt = as_float_array(solar), np.radians(as_float_array(slope))
     on_slope, hours, periods = _sunlit(latitude, day_of_year, tilt, np.radians(as_float_array(aspect) - 180))

@@ -28,12 +28,46 @@ def path(latitude: ArrayLike, day_of_year: ArrayLike) -> tuple[FloatArray, Float
 
 
 def daylight_hours(latitude: ArrayLike, day_of_year: ArrayLike) -> FloatArray:
-    """N [h]: 24 in polar day and 0 in polar night."""
+    """Compute the length of the day.
+
+    Parameters
+    ----------
+    latitude : array_like
+        Degrees north.
+    day_of_year : array_like
+        From 1 to 366.
+
+    Returns
+    -------
+    numpy.ndarray
+        Hours from sunrise to sunset. It is 24 in polar day and 0 in polar night.
+
+    References
+    ----------
+    Allen and others (1998), equation 34.
+    """
     return 24 / np.pi * path(latitude, day_of_year)[2]
 
 
 def extraterrestrial_radiation(latitude: ArrayLike, day_of_year: ArrayLike) -> FloatArray:
-    """Ra [MJ/m²] on level ground for a whole day (FAO-56 equation 21)."""
+    """Compute a whole day's extraterrestrial radiation on level ground.
+
+    Parameters
+    ----------
+    latitude : array_like
+        Degrees north.
+    day_of_year : array_like
+        From 1 to 366.
+
+    Returns
+    -------
+    numpy.ndarray
+        Ra in MJ/m² per day.
+
+    References
+    ----------
+    Allen and others (1998), equation 21.
+    """
     p, q, sunset = path(latitude, day_of_year)
     return as_float_array(2 * strength(day_of_year) * (p * sunset + q * np.sin(sunset)))
 

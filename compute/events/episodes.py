@@ -27,14 +27,20 @@ _LONGEST_AT_RANGE_END = 10 * DAY
 _FAILING = ("implausible", "values that fail their checks. Check the sensor, its cable, and its unit and scale.")
 _FAULTS: dict[Fault, tuple[str, str]] = {
     Fault.RANGE_END: ("stuck", "resting at the end of its range. Check its cable, and that it suits the climate."),
-    Fault.ICED: ("icing", "hindered while the wind blows, near or below freezing. Check for ice, and the heaters."),
+    Fault.ICED: (
+        "icing",
+        "iced or stalled while the wind blows, near or below freezing. Check for ice, and the heaters.",
+    ),
     Fault.STALLED: ("stuck", "nearly still while the wind blows. Check the cups and bearings."),
     Fault.FLAT_LINE: ("stuck", "one unchanging value. Check the sensor, its cable and its logger channel."),
     Fault.SWAPPED: ("swapped", "more wind below than above, in strong wind. Check the wiring and configured heights."),
-    Fault.COPIED: ("copied", "the very same values, so one is a copy. Check the wiring and the logger's program."),
-    Fault.ERRATIC: ("implausible", "jumping to and fro as the air does not. Check its power, cable and vent."),
+    Fault.COPIED: ("copied", "identical values, so one is a copy. Check the wiring and the logger's program."),
+    Fault.ERRATIC: (
+        "implausible",
+        "noisy, with repeated jumps that are too large for weather. Check its power, cable and vent.",
+    ),
     Fault.IMPOSSIBLE: ("implausible", "values that are impossible here. Check the sensor, and its unit and scale."),
-    Fault.CONSISTENCY: ("implausible", "further from the other sensors than the air allows. Compare them."),
+    Fault.CONSISTENCY: ("implausible", "too far from the other sensors of that quantity. Compare them."),
     Fault.STEP: _FAILING,
     Fault.NONE: _FAILING,
 }

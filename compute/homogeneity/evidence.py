@@ -54,7 +54,7 @@ def change_method(record: RoughnessRecord) -> Method | None:
 
 
 def known_dates(record: RoughnessRecord, decisions: Decisions) -> list[KnownDate]:
-    """Where two fall on one day, the later in this list says more."""
+    """Return the dates of known changes. Of two on one day, the later in the list is the more specific."""
     dates = [KnownDate(day, None, "A person has confirmed it.") for day in decisions.confirmed]
     dates += [
         KnownDate(day, Cause.INSTRUMENT, "Work on an anemometer is logged then.") for day in decisions.maintenance

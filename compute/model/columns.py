@@ -41,7 +41,7 @@ _WATER = (
         "Measured precipitation, if the gauge saw four fifths of the period",
         standard_name=RAIN_NAME,
     ),
-    Column("water_balance", "mm", "Precipitation less ET0"),
+    Column("water_balance", "mm", "Precipitation minus ET0, over the days that have both"),
 )
 _STABILITY = (
     Column("potential_temperature_difference", "K", "Δθ, upper less lower thermometer"),
@@ -296,7 +296,7 @@ _DRIFT = (
     Column("weight", "", "How much the day's weather could tell"),
     Column("direction", "deg", "The day's wind direction"),
     Column("level", "", "The value pooled over the last days"),
-    Column("baseline", "", "The level of the station's earlier, sound days"),
+    Column("baseline", "", "The level of the station's earlier days without an alert"),
     Column("threshold", "", "The departure from the baseline that raises an alert"),
     text_column("unit", "Of value, level, baseline and threshold"),
     text_column("state", "learning, normal or alert"),

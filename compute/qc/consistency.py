@@ -80,7 +80,7 @@ class Peers:
 
     @property
     def confirmed(self) -> BoolArray:
-        """Where another sensor reads much the same. A sensor without others of its quantity counts as confirmed."""
+        """Return the windows in which another sensor agrees. The only sensor of a quantity counts as confirmed."""
         return np.asarray((np.abs(self._differences) <= self._closeness).any(axis=1) | (len(self.sensors) == 1))
 
     def at_range_end(self, persistence: Persistence) -> BoolArray:

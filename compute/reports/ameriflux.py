@@ -51,7 +51,7 @@ def _standard_offset(zone: str, year: int) -> int:
 
 
 def _named_sensors(station: Station) -> Iterator[tuple[str, Sensor]]:
-    """Where a quantity has several sensors, their names end in the level's number from the top, and the replicate's."""
+    """Name the sensors. Several of one quantity get the numbers of their level, from the top, and their replicate."""
     for quantity, name in _NAMES.items():
         for number, level in enumerate(reversed(station.layout.levels(quantity, with_checks=True)), 1):
             for replicate, sensor in enumerate(level, 1):

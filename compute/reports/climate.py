@@ -15,6 +15,7 @@ from mastwatch.compute.model.variables import Quantity
 from mastwatch.compute.observed.batch import WindowBatch
 from mastwatch.compute.observed.levels import observe_wind
 from mastwatch.compute.observed.model_state import ModelState
+from mastwatch.compute.observed.sky import sun_position
 from mastwatch.compute.surface.roughness import sector_centres
 
 CYCLE_COLUMNS = ("potential_temperature_difference", "richardson", "sensible_heat_flux")
@@ -81,14 +82,18 @@ def stability_map(station: Station, windows: pl.DataFrame) -> pl.DataFrame:
     return known.group_by(column, "hour").agg(pl.col("zeta").median().round(4)).sort("date", "hour")
 
 
-def class_shares(windows: pl.DataFrame) -> pl.DataFrame:
+def class_shares(station: Station, windows: pl.DataFrame) -> pl.DataFrame:
+    """Return the shares of each scheme's classes, and those of the stability while the sun is up and down."""
+    is_day = sun_position(WindowBatch.of_record(station, windows[["time"]]))[1] > 0 if windows.height else np.empty(0)
+    stability, sun_is_up = pl.col("stability"), pl.Series(is_day, dtype=pl.Boolean)
+    windows = windows.with_columns(day=pl.when(sun_is_up).then(stability), night=pl.when(~sun_is_up).then(stability))
     return pl.concat(
         windows.drop_nulls(scheme)
         .group_by(name=scheme)
         .len("count")
         .sort("name")
         .with_columns(scheme=pl.lit(scheme), share=pl.col("count") / pl.col("count").sum())
-        for scheme in CLASS_COLUMNS
+        for scheme in (*CLASS_COLUMNS, "day", "night")
     )
 
 

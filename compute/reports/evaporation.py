@@ -105,11 +105,13 @@ def period_totals(station: Station, days: pl.DataFrame, span: CalendarUnit) -> p
         clear_sky=station.et0.clear_sky,
     )
     summed = ("et0", "etr", "solar_radiation", *(f"et0_{name}" for name in station.slopes))
-    rain = weather["precipitation"]
-    rain = np.where(groups.count(~np.isnan(rain)) >= MOST_OF_A_DAY * length, groups.sum(rain), np.nan)
+    # Rain cannot be filled in, so the balance leaves out the ET0 of the same days.
+    unfilled = {name: weather[name] for name in ("precipitation", "water_balance")}
     totals: Columns = {
-        "precipitation": rain,
-        "water_balance": rain - _total(groups, weather["et0"], length),
+        **{
+            name: np.where(groups.count(~np.isnan(daily)) >= MOST_OF_A_DAY * length, groups.sum(daily), np.nan)
+            for name, daily in unfilled.items()
+        },
         "start": pl.Series(first).cast(pl.Date),
         "end": pl.Series(following - 1).cast(pl.Date),
         "et0_from_means": from_means * length if span in ("dekad", "month") else np.full(len(first), np.nan),
@@ -133,7 +135,8 @@ def slope_table(
     """Return the ET0 [mm] of a mean year on each slope, and its change from level ground [%].
 
     A mean year is each month's mean day times its length, so that gaps do not favour a season. It is
-    null until every month has been seen. A negative ET0 is dew, and is subtracted as in every other total.
+    null until every month has been seen, and the change is then that of these days' sum, `period_et0`. A negative
+    ET0 is dew, and is subtracted as in every other total.
     """
     weather, dates = _arrays(days), instants(days, "date")
     month = days["date"].dt.month().to_numpy() - 1
@@ -143,13 +146,14 @@ def slope_table(
     def totals(slope: Slope) -> tuple[float, float]:
         et0 = evaporation_on_slope(station.latitude, slope, weather, day_of_year(dates))[1][known]
         monthly = np.bincount(month[known], et0, 12) / np.bincount(month[known], minlength=12) * lengths
-        return monthly.sum(), np.nansum(monthly)
+        return monthly.sum(), et0.sum() if known.any() else np.nan
 
-    level = totals(Slope(angle=0, aspect=0))[1]
+    level_yearly, level_sum = totals(Slope(angle=0, aspect=0))
     slopes = [Slope(angle=angle, aspect=aspect) for angle in angles for aspect in aspects]
-    yearly, in_months_seen = np.array([totals(slope) for slope in slopes]).T
+    yearly, summed = np.array([totals(slope) for slope in slopes]).T
     angle, aspect = np.array([(slope.angle, slope.aspect) for slope in slopes]).T
-    return to_frame({"slope": angle, "aspect": aspect, "et0": yearly, "change": 100 * (in_months_seen / level - 1)})
+    change = 100 * (first_known(yearly / level_yearly, summed / level_sum) - 1)
+    return to_frame({"slope": angle, "aspect": aspect, "et0": yearly, "change": change, "period_et0": summed})
 
 
 def by_dekad_against(days: pl.DataFrame, reference: pl.DataFrame) -> pl.DataFrame:

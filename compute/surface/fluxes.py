@@ -66,7 +66,7 @@ def solve_two_level(
     pressure : array_like
         Air pressure in hPa.
     humidity_difference : array_like
-        Specific humidity in kg/kg at the upper thermometer less that at the lower, if its buoyancy is to count.
+        Specific humidity in kg/kg at the upper thermometer minus that at the lower, if its buoyancy is to count.
     similarity : Similarity
         The set of similarity functions.
 
@@ -79,6 +79,10 @@ def solve_two_level(
     -----
     UserWarning
         If the temperatures or the pressure can only be in another unit.
+
+    References
+    ----------
+    Likso (2012).
     """
     similarity = Similarity(similarity)
     shear = positive(as_float_array(wind[1]) - as_float_array(wind[0]))
@@ -102,7 +106,38 @@ def solve_anchored(
     humidity_difference: ArrayLike = 0.0,
     similarity: Similarity = DEFAULT,
 ) -> SurfaceLayer:
-    """As `solve_two_level`, with one anemometer: the lower wind is zero at the `roughness` length [m]."""
+    """Solve the flux-profile relations by the bulk method with a known roughness length.
+
+    This is `solve_two_level` with one anemometer, and with a wind of zero at the roughness length.
+
+    Parameters
+    ----------
+    wind : array_like
+        Mean wind speed in m/s.
+    wind_height : array_like
+        Height of the anemometer above the displacement height, in m.
+    roughness : array_like
+        Roughness length in m.
+    temperature : pair of array_like
+        Mean air temperatures in °C, as (lower, upper).
+    temperature_heights : pair of array_like
+        Heights of the thermometers above the displacement height in m, as (lower, upper).
+    pressure : array_like
+        Air pressure in hPa.
+    humidity_difference : array_like
+        Specific humidity in kg/kg at the upper thermometer minus that at the lower, if its buoyancy is to count.
+    similarity : Similarity
+        The set of similarity functions.
+
+    Returns
+    -------
+    SurfaceLayer
+        u*, θ*, L and H. They are NaN where there is no solution.
+
+    References
+    ----------
+    Likso (2012).
+    """
     return solve_two_level(
         wind=(0.0, wind),
         wind_heights=(roughness, wind_height),
@@ -134,9 +169,31 @@ def latent_heat_flux(
     pressure: ArrayLike = 1013.25,
     similarity: Similarity = DEFAULT,
 ) -> FloatArray:
-    """LE [W/m²], positive upwards, in a solved `layer`, from specific `humidity` [kg/kg] at `heights` [m].
+    """Compute the latent heat flux from the humidity at two heights. Vapour is taken to mix as heat does.
 
-    Vapour is taken to mix as heat does. `temperature` is in °C and `pressure` in hPa.
+    Parameters
+    ----------
+    layer : SurfaceLayer
+        The solution for the same period.
+    humidity : pair of array_like
+        Specific humidity in kg/kg, as (lower, upper).
+    heights : pair of array_like
+        Heights of the hygrometers above the displacement height in m, as (lower, upper).
+    temperature : array_like
+        Air temperature in °C.
+    pressure : array_like
+        Air pressure in hPa.
+    similarity : Similarity
+        The set of similarity functions.
+
+    Returns
+    -------
+    numpy.ndarray
+        LE in W/m², positive upwards.
+
+    References
+    ----------
+    Likso (2012).
     """
     similarity = Similarity(similarity)
     difference = as_float_array(humidity[1]) - as_float_array(humidity[0])

@@ -22,10 +22,32 @@ def footprint_distance(
     boundary_layer_depth: ArrayLike,
     share: float | None = None,
 ) -> FloatArray:
-    """Return the distance [m] upwind to the peak of a flux's footprint, or within which a `share` of it lies.
+    """Estimate the upwind distance of a flux's footprint.
 
-    `height` [m] is above the displacement height, and `share` from 0.1 to 0.9. Holds for u* above 0.1 m/s and z/L
-    above −15.5, and above the roughness sublayer. NaN from the `boundary_layer_depth` [m] up.
+    The method holds above the roughness sublayer, for u* above 0.1 m/s and z/L above −15.5.
+
+    Parameters
+    ----------
+    height : array_like
+        Height of the anemometer above the displacement height, in m.
+    wind : array_like
+        Mean wind speed in m/s.
+    friction_velocity : array_like
+        Friction velocity in m/s.
+    boundary_layer_depth : array_like
+        Depth of the boundary layer in m.
+    share : float, optional
+        The share of the footprint, from 0.1 to 0.9, that lies within the distance. By default the distance is that of
+        its peak.
+
+    Returns
+    -------
+    numpy.ndarray
+        Distance in m. NaN at and above the top of the boundary layer.
+
+    References
+    ----------
+    Kljun and others (2015).
     """
     height = positive(height)
     within_layer = positive(1 - height / as_float_array(boundary_layer_depth))

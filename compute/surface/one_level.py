@@ -21,7 +21,28 @@ SURFACE_HEATING = 1.12
 def net_radiation_from_solar(
     solar: ArrayLike, *, temperature: ArrayLike, cloud: ArrayLike, albedo: ArrayLike = 0.23
 ) -> FloatArray:
-    """Net radiation [W/m²] from global radiation [W/m²], air temperature [°C] and cloud fraction."""
+    """Estimate the net radiation over grass from the global radiation, the temperature and the cloud.
+
+    Parameters
+    ----------
+    solar : array_like
+        Global radiation in W/m².
+    temperature : array_like
+        Air temperature in °C.
+    cloud : array_like
+        Cloud cover as a fraction from 0 to 1.
+    albedo : array_like
+        Albedo of the ground, from 0 to 1.
+
+    Returns
+    -------
+    numpy.ndarray
+        Net radiation in W/m², positive downwards.
+
+    References
+    ----------
+    Holtslag and van Ulden (1983).
+    """
     longwave = longwave_from_cloud(cloud, temperature=temperature) - air.emission(temperature)
     return finite(((1 - as_float_array(albedo)) * as_float_array(solar) + longwave) / SURFACE_HEATING)
 
@@ -76,11 +97,40 @@ def solve_one_level(
     moisture: ArrayLike = 1.0,
     similarity: Similarity = DEFAULT,
 ) -> SurfaceLayer:
-    """Return the surface layer from `wind` [m/s] at one height [m], `temperature` [°C] and the sky.
+    """Estimate the surface layer from one level of wind and temperature, and the net radiation.
 
-    By day H is a share of `net_radiation` [W/m²] that depends on `moisture`: 1 suits moist grass, and
-    about 0.65 dry prairie. By night θ* follows from the `cloud` fraction, and falls off in wind too
-    light to carry it. Meant for level, vegetated land: not for snow, water or towns.
+    By day H is a share of the net radiation. By night θ* follows from the cloud cover, and falls off in light wind. The
+    scheme is meant for level, vegetated land, and not for snow, water or towns.
+
+    Parameters
+    ----------
+    wind : array_like
+        Mean wind speed in m/s.
+    wind_height : array_like
+        Height of the anemometer above the displacement height, in m.
+    roughness : array_like
+        Roughness length in m.
+    temperature : array_like
+        Air temperature in °C.
+    net_radiation : array_like
+        Net radiation in W/m², positive downwards.
+    cloud : array_like
+        Cloud cover as a fraction from 0 to 1.
+    pressure : array_like
+        Air pressure in hPa.
+    moisture : array_like
+        The moisture parameter α. It is 1 for moist grass, and about 0.65 for dry prairie.
+    similarity : Similarity
+        The set of similarity functions.
+
+    Returns
+    -------
+    SurfaceLayer
+        u*, θ*, L and H.
+
+    References
+    ----------
+    Holtslag and van Ulden (1983).
     """
     return solve_day_or_night(
         heat_flux=daytime_heat_flux(net_radiation, temperature=temperature, pressure=pressure, moisture=moisture),

@@ -25,9 +25,23 @@ SMOOTHEST = 1e-6
 
 @quiet
 def roughness_from_intensity(intensity: ArrayLike, *, height: ArrayLike) -> FloatArray:
-    """Roughness length [m] from turbulence intensity (σu / u) at `height`.
+    """Estimate the roughness length from the turbulence intensity in neutral air.
 
-    Holds in neutral air, where σu = 2.5 u*. NaN where the intensity is not positive.
+    Parameters
+    ----------
+    intensity : array_like
+        Standard deviation of the wind speed divided by its mean.
+    height : array_like
+        Height of the anemometer above the displacement height, in m.
+
+    Returns
+    -------
+    numpy.ndarray
+        Roughness length in m. NaN where the intensity is not positive.
+
+    References
+    ----------
+    Lumley and Panofsky (1964), for σu = 2.5 u*.
     """
     return finite(positive(height) * np.exp(-1 / positive(intensity)))
 
@@ -36,9 +50,27 @@ def roughness_from_intensity(intensity: ArrayLike, *, height: ArrayLike) -> Floa
 def roughness_from_gust_factor(
     gust_factor: ArrayLike, *, wind: ArrayLike, height: ArrayLike, duration: float = 3.0
 ) -> FloatArray:
-    """Roughness length [m] from the median gust factor of 10-minute windows with this mean `wind` [m/s].
+    """Estimate the roughness length from the gust factor in neutral air.
 
-    Gusts last `duration` seconds. Holds in neutral air (Wieringa 1973).
+    Parameters
+    ----------
+    gust_factor : array_like
+        The median ratio of the strongest gust to the mean wind, in periods of ten minutes.
+    wind : array_like
+        Mean wind speed in m/s.
+    height : array_like
+        Height of the anemometer above the displacement height, in m.
+    duration : array_like
+        Averaging time of the gust in s.
+
+    Returns
+    -------
+    numpy.ndarray
+        Roughness length in m.
+
+    References
+    ----------
+    Wieringa (1973).
     """
     intensity = (as_float_array(gust_factor) - 1) / gust_excess(wind, duration=duration)
     return roughness_from_intensity(intensity, height=height)
@@ -48,9 +80,29 @@ def roughness_from_gust_factor(
 def roughness_from_profile(
     wind: Pair, *, heights: Pair, inverse_length: ArrayLike = 0.0, similarity: Similarity = DEFAULT
 ) -> FloatArray:
-    """Roughness length [m] at which the profile through two winds [m/s], (lower, upper), reaches zero.
+    """Estimate the roughness length as the height at which the profile through two winds reaches zero.
 
-    Meant for air near neutral, where z0 is far below L. NaN where the wind does not rise with height.
+    The method is meant for near-neutral air, in which z0 is far below |L|.
+
+    Parameters
+    ----------
+    wind : pair of array_like
+        Mean wind speeds in m/s, as (lower, upper).
+    heights : pair of array_like
+        Heights of the anemometers above the displacement height in m, as (lower, upper).
+    inverse_length : array_like
+        Inverse Obukhov length 1/L in 1/m. It is 0 in neutral air.
+    similarity : Similarity
+        The set of similarity functions.
+
+    Returns
+    -------
+    numpy.ndarray
+        Roughness length in m. NaN where the wind does not rise with height.
+
+    References
+    ----------
+    Likso (2012).
     """
     momentum = Similarity(similarity).momentum
     low, high = positive(wind[0]), as_float_array(wind[1])
@@ -61,7 +113,22 @@ def roughness_from_profile(
 
 @quiet
 def terrain_class(roughness: ArrayLike) -> TextArray:
-    """Return the name of the terrain class whose z0 is nearest to `roughness` [m] in ratio; empty for NaN."""
+    """Name the terrain class whose roughness length is nearest in ratio.
+
+    Parameters
+    ----------
+    roughness : array_like
+        Roughness length in m.
+
+    Returns
+    -------
+    numpy.ndarray
+        The name of the class, such as "open". It is empty for NaN.
+
+    References
+    ----------
+    Davenport's classes, as revised by Wieringa (1992).
+    """
     roughness, typical = positive(roughness), np.array(list(TERRAIN.values()))
     index = np.searchsorted(np.sqrt(typical[1:] * typical[:-1]), roughness)
     return np.where(np.isnan(roughness), "", np.array(list(TERRAIN))[index])

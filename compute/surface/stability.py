@@ -50,10 +50,29 @@ def _middle(heights: Pair) -> FloatArray:
 @units.checks_units(temperature=units.CELSIUS)
 @quiet
 def richardson_number(*, wind: Pair, wind_heights: Pair, temperature: Pair, temperature_heights: Pair) -> FloatArray:
-    """Return the gradient Richardson number at the geometric mean of the anemometers' heights.
+    """Compute the gradient Richardson number at the geometric mean of the anemometers' heights.
 
-    Winds [m/s], temperatures [°C] and heights [m] are each (lower, upper). Both profiles are taken as
-    logarithmic between their levels. NaN where the winds are equal.
+    Both profiles are taken as logarithmic between their levels.
+
+    Parameters
+    ----------
+    wind : pair of array_like
+        Mean wind speeds in m/s, as (lower, upper).
+    wind_heights : pair of array_like
+        Heights of the anemometers above the displacement height in m, as (lower, upper).
+    temperature : pair of array_like
+        Mean air temperatures in °C, as (lower, upper).
+    temperature_heights : pair of array_like
+        Heights of the thermometers above the displacement height in m, as (lower, upper).
+
+    Returns
+    -------
+    numpy.ndarray
+        Ri. NaN where the two winds are equal.
+
+    References
+    ----------
+    Arya (2001).
     """
     mean = air.kelvin((as_float_array(temperature[0]) + as_float_array(temperature[1])) / 2)
     difference = air.potential_temperature_difference(*temperature, heights=temperature_heights)
@@ -64,9 +83,23 @@ def richardson_number(*, wind: Pair, wind_heights: Pair, temperature: Pair, temp
 
 @quiet
 def inverse_length_from_richardson(richardson: ArrayLike, *, wind_heights: Pair) -> FloatArray:
-    """1/L [1/m] from the gradient Richardson number, by the simplified functions (Arya).
+    """Estimate the inverse Obukhov length by z/L = Ri in unstable air, and Ri / (1 − 5 Ri) in stable air.
 
-    NaN from the critical value of 0.2 upwards.
+    Parameters
+    ----------
+    richardson : array_like
+        Gradient Richardson number.
+    wind_heights : pair of array_like
+        Heights of the anemometers above the displacement height in m, as (lower, upper).
+
+    Returns
+    -------
+    numpy.ndarray
+        1/L in 1/m. NaN from the critical Richardson number of 0.2 upwards.
+
+    References
+    ----------
+    Arya (2001).
     """
     richardson = as_float_array(richardson)
     zeta = np.where(richardson < 0, richardson, richardson / positive(1 - 5 * richardson))
@@ -75,10 +108,28 @@ def inverse_length_from_richardson(richardson: ArrayLike, *, wind_heights: Pair)
 
 @quiet
 def inverse_length_by_lee(richardson: ArrayLike, *, wind_heights: Pair, similarity: Similarity = DEFAULT) -> FloatArray:
-    """1/L [1/m] from the gradient Richardson number, by Lee's (1997) closed form.
+    """Estimate the inverse Obukhov length from the Richardson number, by Lee's closed form.
 
-    Lee's formula takes a bulk number across the layer that its height ratio describes, so the gradient
-    number is first turned into the bulk one between the anemometers. NaN where that reaches 1.
+    Lee's formula takes a bulk number, so the gradient number is first converted to the bulk one between the
+    anemometers.
+
+    Parameters
+    ----------
+    richardson : array_like
+        Gradient Richardson number.
+    wind_heights : pair of array_like
+        Heights of the anemometers above the displacement height in m, as (lower, upper).
+    similarity : Similarity
+        The set of similarity functions.
+
+    Returns
+    -------
+    numpy.ndarray
+        1/L in 1/m. NaN where the bulk number reaches 1.
+
+    References
+    ----------
+    Lee (1997).
     """
     low, high = positive(wind_heights[0]), positive(wind_heights[1])
     logarithm = _log_ratio(wind_heights)
@@ -93,22 +144,64 @@ def inverse_length_by_lee(richardson: ArrayLike, *, wind_heights: Pair, similari
 
 
 def stability_class(zeta: ArrayLike) -> TextArray:
-    """`unstable`, `neutral` or `stable` from z/L at the upper anemometer; empty for NaN."""
+    """Classify the stability. The air is neutral for z/L between −0.05 and 0.05.
+
+    Parameters
+    ----------
+    zeta : array_like
+        z/L at the upper anemometer.
+
+    Returns
+    -------
+    numpy.ndarray
+        "unstable", "neutral" or "stable". It is empty for NaN.
+    """
     zeta = as_float_array(zeta)
     return np.select([zeta <= -NEUTRAL_ZETA, zeta < NEUTRAL_ZETA, zeta >= NEUTRAL_ZETA], list(Stability), "")
 
 
 def mixing_regime(richardson: ArrayLike) -> TextArray:
-    """`free convection`, or `strong`, `transitional` or `weak` mixing, from Ri; empty for NaN."""
+    """Classify the mixing by the Richardson number, with limits at −1, 0.25 and 1.
+
+    Parameters
+    ----------
+    richardson : array_like
+        Gradient Richardson number.
+
+    Returns
+    -------
+    numpy.ndarray
+        "free convection", "strong", "transitional" or "weak". It is empty for NaN.
+
+    References
+    ----------
+    Likso (2012).
+    """
     richardson = as_float_array(richardson)
     return np.select([richardson < -1, richardson < 0.25, richardson <= 1, richardson > 1], list(Mixing), "")
 
 
 @quiet
 def pasquill_class(inverse_length: ArrayLike, *, roughness: ArrayLike) -> TextArray:
-    """Pasquill's class, `A` to `F`, from 1/L [1/m] and z0 [m] (Golder 1972); empty for NaN.
+    """Classify the stability by Pasquill's scheme.
 
     The nomogram covers z0 from 1 mm to 0.5 m. Beyond that its edge is used.
+
+    Parameters
+    ----------
+    inverse_length : array_like
+        Inverse Obukhov length 1/L in 1/m. It is 0 in neutral air.
+    roughness : array_like
+        Roughness length in m.
+
+    Returns
+    -------
+    numpy.ndarray
+        A letter from "A", very unstable, to "F", stable. It is empty for NaN.
+
+    References
+    ----------
+    Golder (1972).
     """
     intercepts, slopes = np.array(list(_PASQUILL.values())).T
     centres = intercepts + slopes * np.log10(np.clip(positive(roughness), 0.001, 0.5))[..., None]

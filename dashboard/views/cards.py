@@ -1,10 +1,10 @@
-"""The live page's numbers, with the reason for each one that is missing."""
+"""The live page's numbers. A station has a card for each thing that it can give, with the reason if that is missing."""
 
 import math
+from collections.abc import Iterator
 
-from mastwatch.answers.rows import DayRow, WindowRow
+from mastwatch.answers.rows import DayRow
 from mastwatch.answers.state import SensorState
-from mastwatch.compute.display_units import UnitSystem
 from mastwatch.compute.model.settings import COMPASS
 from mastwatch.compute.model.variables import Quantity
 from mastwatch.compute.text import format_value, in_units
@@ -12,37 +12,50 @@ from mastwatch.dashboard.parts import Html, card
 from mastwatch.dashboard.views.readings import Readings
 
 _MEANINGS = {
-    "unstable": "The warm ground stirs the air",
+    "unstable": "Heating from below adds to the mixing",
     "neutral": "The wind does the mixing",
-    "stable": "The cool ground damps the mixing",
+    "stable": "Cooling from below damps the mixing",
 }
 _FAR_ZETA, _NEAR_ZETA = 2, 0.1
 """The z/L at the ends of the scale, and up to which the scale is about even."""
+_MEASURED = {
+    Quantity.RELATIVE_HUMIDITY: ("Humidity", "%", ".0f"),
+    Quantity.AIR_PRESSURE: ("Pressure", "hPa", ".0f"),
+    Quantity.SEA_LEVEL_PRESSURE: ("Sea-level pressure", "hPa", ".0f"),
+    Quantity.SOLAR_RADIATION: ("Solar radiation", "W/m²", ".0f"),
+}
+_FLUXES = {
+    "friction_velocity": ("Friction u*", "m/s", ".2f", "The strength of the wind's drag on the ground."),
+    "sensible_heat_flux": ("Heat flux H", "W/m²", ".0f", "Heat that the air carries up from the ground."),
+    "latent_heat_flux": ("Latent heat LE", "W/m²", ".0f", "Heat that evaporation takes from the ground."),
+}
+_MOST_LEVELS = 3
+"""A card names so many levels besides its own."""
 
 
-def live_cards(readings: Readings, today: DayRow | None) -> list[str]:
-    window = readings.window
-    return [
-        _stability(window),
-        _wind(readings),
-        _roughness(readings),
-        _measured(readings, Quantity.AIR_TEMPERATURE, "Temperature", "°C", ".1f"),
-        _temperature_difference(readings),
-        _obukhov_length(window),
-        _flux(
-            window, "friction_velocity", "Friction u*", "m/s", ".2f", "The strength of the wind's drag on the ground."
-        ),
-        _flux(
-            window, "sensible_heat_flux", "Heat flux H", "W/m²", ".0f", "Heat that the air carries up from the ground."
-        ),
-        _measured(readings, Quantity.RELATIVE_HUMIDITY, "Humidity", "%", ".0f"),
-        _measured(readings, Quantity.AIR_PRESSURE, "Pressure", "hPa", ".0f"),
-        _et0(today, readings.station.units),
-    ]
-
-
-def why_unsolved(window: WindowRow) -> str:
-    return window.text("quality_reason") if window.text("quality") != "good" else "needs wind and temperature"
+def live_cards(readings: Readings, today: DayRow | None) -> Iterator[str]:
+    station, window = readings.station, readings.window
+    if station.gives_fluxes:
+        yield _stability(readings)
+    if station.sensors_of(Quantity.WIND_SPEED):
+        yield _wind(readings)
+    if window.number("roughness_length") is not None:
+        yield _roughness(readings)
+    if station.sensors_of(readings.temperature):
+        label = "Temperature" if readings.temperature is Quantity.AIR_TEMPERATURE else "Sonic temperature"
+        yield _measured(readings, readings.temperature, label, "°C", ".1f")
+    if station.gives_fluxes:
+        yield from [_temperature_difference(readings)] * (readings.heights(Quantity.AIR_TEMPERATURE) > 1)
+        yield _obukhov_length(readings)
+        fluxes = (name for name in _FLUXES if name != "latent_heat_flux" or window.number(name) is not None)
+        yield from (_flux(readings, name) for name in fluxes)
+    yield from (_measured(readings, own, *_MEASURED[own]) for own in _MEASURED if station.sensors_of(own))
+    for name, label in (("precipitation", "Rain"), ("et0_running", "ET0"), ("et0", "ET0")):
+        if today and (depth := today.number(name)) is not None:
+            when = f"{'so far ' * (name == 'et0_running')}on {today.date}"
+            yield card(name.removesuffix("_running"), label, *in_units(depth, "mm", ".2f", station.units), when)
+            if label == "ET0":
+                return
 
 
 def _at(sensor: SensorState) -> str:
@@ -58,71 +71,74 @@ def _scale(zeta: float | None) -> Html:
     return Html(f'<div class="mw-scale">{mark}</div><div class="mw-ends">{ends}</div>')
 
 
-def _stability(window: WindowRow) -> str:
-    stability = window.text("stability")
-    detail = f"{_MEANINGS[stability]} · Pasquill {window.text('pasquill')}" if stability else why_unsolved(window)
+def _stability(readings: Readings) -> str:
+    window, stability = readings.window, readings.window.text("stability")
+    detail = f"{_MEANINGS[stability]} · Pasquill {window.text('pasquill')}" if stability else readings.why_unsolved
     explanation = "How buoyancy helps or hinders the wind's mixing."
     word, scale = (stability or "unknown").title(), _scale(window.number("zeta"))
     return card("stability", "Stability", word, "", detail, explanation, scale)
 
 
+def _others(readings: Readings, levels: list[SensorState], unit: str, form: str) -> list[str]:
+    shown = levels if len(levels) <= _MOST_LEVELS else [levels[0], levels[len(levels) // 2], levels[-1]]
+    return [f"{in_units(readings.mean(own), unit, form, readings.station.units)[0]} {_at(own)}" for own in shown]
+
+
 def _wind(readings: Readings) -> str:
     if not (levels := readings.levels(Quantity.WIND_SPEED)):
         return card("wind", "Wind", "–", "m/s", readings.why_none(Quantity.WIND_SPEED))
-    top, direction = levels[-1], readings.direction
-    gust = readings.window.number(f"{top.id}_gust")
-    units = readings.station.units
-    details = ["no gust is logged" if gust is None else f"gust {in_units(gust, 'm/s', '.1f', units)[0]}"]
+    top, direction, units = levels[-1], readings.direction, readings.station.units
+    details = ["latest reading"] * readings.is_single(top)
+    if (gust := readings.window.number(f"{top.id}_gust")) is not None:
+        details.append(f"gust {in_units(gust, 'm/s', '.1f', units)[0]}")
     if direction is not None:
         details.append(f"from {COMPASS[round(direction / 22.5) % 16]} ({direction:.0f}°)")
+    detail = "; ".join(filter(None, [", ".join(details), *_others(readings, levels[-2::-1], "m/s", ".1f")]))
     speed, explanation = in_units(readings.mean(top), "m/s", ".1f", units), "The mean, and the strongest three seconds."
-    return card("wind", f"Wind {_at(top)}", *speed, ", ".join(details), explanation)
+    return card("wind", f"Wind {_at(top)}", *speed, detail, explanation)
 
 
 def _roughness(readings: Readings) -> str:
     length, basis = readings.window.number("roughness_length"), readings.window.text("roughness_basis")
-    detail = why_unsolved(readings.window) if length is None else f"{basis}, for this wind"
     explanation = "How rough the land upwind is."
-    return card("roughness_length", "Roughness z0", format_value(length, ".2g"), "m", detail, explanation)
+    return card(
+        "roughness_length", "Roughness z0", format_value(length, ".2g"), "m", f"{basis}, for this wind", explanation
+    )
 
 
 def _measured(readings: Readings, quantity: Quantity, label: str, unit: str, form: str) -> str:
-    """Return a card with the value at the lowest level, and that at the highest beneath it."""
+    """Return a card with the value at the lowest level, and those of higher levels beneath it."""
     if not (levels := readings.levels(quantity)):
         return card(quantity, label, "–", unit, readings.why_none(quantity))
-    detail, units = _at(levels[0]), readings.station.units
-    if len(levels) > 1:
-        detail += f"; {in_units(readings.mean(levels[-1]), unit, form, units)[0]} {_at(levels[-1])}"
-    return card(quantity, label, *in_units(readings.mean(levels[0]), unit, form, units), detail)
+    own = f"{'latest reading ' * readings.is_single(levels[0])}{_at(levels[0])}"
+    detail = "; ".join([own, *_others(readings, levels[1:], unit, form)])
+    return card(quantity, label, *in_units(readings.mean(levels[0]), unit, form, readings.station.units), detail)
 
 
 def _temperature_difference(readings: Readings) -> str:
     difference = readings.window.number("potential_temperature_difference")
-    detail = "upper less lower" if difference is not None else "needs two sound thermometers, one above the other"
+    detail = "upper minus lower" if difference is not None else readings.return_time or "needs two valid thermometers"
     explanation = "The difference in potential temperature, which the stability rests on."
     return card("potential_temperature_difference", "Δθ", format_value(difference, "+.2f"), "K", detail, explanation)
 
 
-def _obukhov_length(window: WindowRow) -> str:
-    length, zeta, richardson = map(window.number, ("obukhov_length", "zeta", "richardson"))
+def _obukhov_length(readings: Readings) -> str:
+    length, zeta, richardson = map(readings.window.number, ("obukhov_length", "zeta", "richardson"))
     shown = "∞" if zeta == 0 else format_value(length, ",.0f" if abs(length or 0) >= 10 else ".1f")
-    detail = why_unsolved(window) if zeta is None else f"z/L {format_value(zeta, '.3f')}"
+    detail = readings.why_unsolved if zeta is None else f"z/L {format_value(zeta, '.3f')}"
     if zeta is not None and richardson is not None:
         detail += f" · Ri {format_value(richardson, '.3f')}"
     explanation = "The height above which buoyancy outweighs the wind's shear."
     return card("obukhov_length", "Obukhov length L", shown, "m", detail, explanation)
 
 
-def _flux(window: WindowRow, name: str, label: str, unit: str, form: str, explanation: str) -> str:
-    value, uncertainty = window.number(name), window.number(f"{name}_uncertainty")
-    detail = why_unsolved(window) if value is None else f"± {format_value(uncertainty, form)}"
-    return card(name, label, format_value(value, form), unit, detail, explanation)
-
-
-def _et0(today: DayRow | None, units: UnitSystem) -> str:
-    depth = today.number("et0_running") if today else None
-    is_known = today and depth is not None
-    detail = f"so far on {today.date}" if today and is_known else "needs temperature, wind and radiation"
-    return card(
-        "et0", "ET0", *in_units(depth, "mm", ".2f", units), detail, "The water that well-watered grass has lost."
+def _flux(readings: Readings, name: str) -> str:
+    (label, unit, form, explanation), window = _FLUXES[name], readings.window
+    value, uncertainty, source = (
+        window.number(name),
+        window.number(f"{name}_uncertainty"),
+        window.text(f"{name}_source"),
     )
+    detail = readings.why_unsolved if value is None else f"± {format_value(uncertainty, form)}"
+    detail += f", {source}" if source and value is not None else ""
+    return card(name, label, format_value(value, form), unit, detail, explanation)

@@ -17,9 +17,9 @@ from mastwatch.compute.display_units import UnitSystem
 from mastwatch.compute.evaporation.coefficients import Fit
 from mastwatch.compute.text import counted, format_value, in_units
 from mastwatch.dashboard import figures, palette
-from mastwatch.dashboard.parts import Chart, Options, Page, Part, View, card, cards, lacking, note
+from mastwatch.dashboard.parts import Chart, Grid, Options, Page, Part, View, card, cards, lacking, note
 
-_DAY = 86_400
+_DAY, _FEW_BARS = 86_400, 6
 _FORMULAS = {"sunshine": "Share of possible sunshine n/N", "cloud": "Clear share of the sky 1 − C"}
 
 
@@ -40,7 +40,7 @@ def evaporation_page(view: View) -> Page:
                 "et0_total",
                 "ET0 in this period",
                 *in_units(total, "mm", ",.1f", units),
-                f"over {counted(len(known), 'day')}; {len(report.days) - len(known):,} more incomplete",
+                f"over {counted(len(known), 'day')}; {report.days_without_et0:,} more without an ET0",
             ),
             card(
                 "et0_mean",
@@ -61,6 +61,8 @@ def evaporation_page(view: View) -> Page:
     yield [_days(known), water_balance(report.days)]
     yield [_totals(report.dekads, "dekad"), _totals(report.months, "month"), _running(report.days)]
     yield [_balance(report.days), _slopes(view.report(SlopesReport))]
+    if slopes := _own_slopes(known):
+        yield [slopes]
     radiation = view.report(RadiationReport)
     fits = [_fit(formula, fit, fit.fit) for formula, fit in radiation.fits.items() if fit.fit]
     needs = (
@@ -91,7 +93,7 @@ def _days(rows: list[EvaporationDay]) -> Chart:
     return Chart(
         "ET0 by day",
         "By FAO-56 Penman-Monteith. The download says where each day's inputs came from.",
-        figures.plot(traces, "Date", "ET0 [mm]", barmode="overlay"),
+        figures.plot(traces, figures.date_axis([row.date for row in rows]), "ET0 [mm]", barmode="overlay"),
         rows,
     )
 
@@ -106,17 +108,19 @@ def _totals(rows: list[TotalRow], span: str) -> Part:
             name,
             colour,
             hovertext=[row.et0_basis for row in own],
-            offset=0,
+            offset=0 if len(known) > _FEW_BARS else None,
             width=(9 if span == "dekad" else 27) * _DAY * 1000,
         )
         for complete, name, colour in ((True, "complete", palette.BLUE), (False, "gaps filled", palette.PURPLE))
         if (own := [row for row in known if row.complete == complete])
     ]
-    explanation = "Days 1–10, 11–20 and 21 to the month's end." if span == "dekad" else "The sum of the month's days."
+    explanation = "Days 1–10, 11–20 and 21 to the month's end." if span == "dekad" else "Whole months."
+    explanation += " Missing days are filled with the mean, so a bar can exceed the sum of the period's days."
+    x = figures.date_axis([row.start for row in known], 10 if span == "dekad" else 30)
     return Chart(
         f"By {span}",
         explanation,
-        figures.plot(traces, figures.axis("Date", type="date"), "ET0 [mm]", barmode="overlay"),
+        figures.plot(traces, x, "ET0 [mm]", barmode="overlay"),
         rows,
     )
 
@@ -168,12 +172,30 @@ def _slopes(report: SlopesReport) -> Chart:
         "colorscale": palette.DIVERGING,
         "reversescale": True,
         "texttemplate": "%{z:+.0f}",
-        "hovertext": [f"{format_value(row.et0, '.0f')} mm a year" for row in rows],
+        "hovertext": [f"{format_value(row.period_et0, '.0f')} mm in this period" for row in rows],
         "colorbar": {"title": {"text": "%"}, "thickness": 12},
     }
     level = "the days of this period" if report.level is None else f"{report.level:.0f} mm a year"
     figure = figures.plot([trace], "Aspect: the way that the slope faces", "Slope [degrees]", height=380)
     return Chart("Slope and aspect", f"The change of ET0 in per cent, against level ground ({level}).", figure, rows)
+
+
+def _own_slopes(days: list[EvaporationDay]) -> Grid | None:
+    """Return the totals of the station's configured slopes, over the days that have an ET0."""
+    level, rows = sum(day.et0 or 0 for day in days), []
+    with_rain = [day for day in days if day.precipitation is not None]
+    for column in days[0].model_extra or ():
+        total = sum(day.number(column) or 0 for day in days)
+        balance = sum((day.precipitation or 0) - (day.number(column) or 0) for day in with_rain) if with_rain else None
+        change = 100 * (total / level - 1) if level > 0 else None
+        rows.append({"slope": column.removeprefix("et0_"), "et0": total, "change": change, "balance": balance})
+    columns = {
+        "slope": "Slope",
+        "et0": "ET0 [mm]|.1f",
+        "change": "Against level [%]|+.0f",
+        "balance": "Rain minus ET0 [mm]|+.1f",
+    }
+    return Grid("This station's slopes", f"Over the same {counted(len(days), 'day')}.", rows, columns) if rows else None
 
 
 def _fit(formula: str, report: FormulaFit, fit: Fit) -> Chart:
@@ -254,7 +276,7 @@ def water_cards(days: list[EvaporationDay], units: UnitSystem) -> list[str]:
     balance = in_units(sum(balances) if balances else None, "mm", "+,.1f", units)
     return [
         card("rain", "Rain", *in_units(sum(rains), "mm", ",.1f", units), f"over {counted(len(rains), 'day')}"),
-        card("water_balance", "Rain less ET0", *balance, f"over {counted(len(balances), 'day')} with both"),
+        card("water_balance", "Rain minus ET0", *balance, f"over {counted(len(balances), 'day')} with both"),
     ]
 
 
@@ -265,7 +287,13 @@ def water_balance(days: list[EvaporationDay]) -> Part:
     wet = [day for day in rows if day.precipitation]
     rain = figures.stems([day.date for day in wet], [day.precipitation for day in wet], "rain", palette.SKY, len(rows))
     totals = list(accumulate(day.water_balance or 0 for day in rows))
-    running = figures.line([day.date for day in rows], totals, "rain less ET0, summed", palette.GREEN, yaxis="y2")
+    running = figures.line([day.date for day in rows], totals, "rain minus ET0, summed", palette.GREEN, yaxis="y2")
     right = figures.axis("Balance [mm]", overlaying="y", side="right", showgrid=False, zeroline=False, tickmode="auto")
-    figure = figures.plot([rain, running], figures.axis("Date", type="date"), "Rain [mm a day]", yaxis2=right)
-    return Chart(title, "A falling line is a drying soil. Days that lack either are left out of the sum.", figure, rows)
+    figure = figures.plot(
+        [rain, running], figures.date_axis([day.date for day in rows]), "Rain [mm a day]", yaxis2=right
+    )
+    names = ("date", "precipitation", "et0", "water_balance")
+    shown = [day.model_dump(include=set(names)) | {"summed": total} for day, total in zip(rows, totals, strict=True)]
+    return Chart(
+        title, "A falling line is a drying soil. Days that lack either are left out of the sum.", figure, shown
+    )

@@ -1,12 +1,13 @@
 """The state of the instruments."""
 
-from mastwatch.answers.reports import DriftDay, DriftHistory, HealthReport, MonitoringReport
+from mastwatch.answers.reports import DriftDay, DriftHistory, HealthReport, HistoryEntry, MonitoringReport
 from mastwatch.answers.rows import EventRow
 from mastwatch.answers.state import StationState
 from mastwatch.dashboard import figures, palette
-from mastwatch.dashboard.parts import Chart, Grid, Page, Part, View, evidence_link, lacking, local, unit_text
+from mastwatch.dashboard.local_time import local
+from mastwatch.dashboard.parts import Chart, Grid, Page, Part, View, evidence_link, lacking, unit_text
 
-_EVENTS_SHOWN = 200
+_EVENTS_SHOWN, _HISTORY_SHOWN = 200, 300
 _STATES = {"learning": "Still learning its baseline.", "normal": "Within its threshold.", "alert": "In alert."}
 
 
@@ -32,17 +33,18 @@ def health_page(view: View) -> Page:
     charts = [drift_chart(statistic) for statistic in sorted(report.statistics, key=lambda series: not series.days)]
     for first in range(0, len(charts), 2):
         yield charts[first : first + 2]
-    work = [{**dict(row), "time": local(view.station, row.time)} for row in reversed(report.maintenance)]
-    columns = {"time": "Time", "kind": "Kind", "subject": "Sensor", "note": "Note"}
-    yield [
-        Grid("Maintenance", "A swap restarts that sensor's baselines.", work, columns)
-        if work
-        else lacking(
-            "Maintenance", "Nothing is logged. Add entries on the Sensors page, or with “mastwatch alerts log”."
-        )
-    ]
+    yield [_history(view.station, report.history)]
     if report.amendments:
         yield [_amendments(view, report)]
+
+
+def _history(station: StationState, entries: list[HistoryEntry]) -> Part:
+    if not entries:
+        return lacking("History", "Nothing is logged. Add entries on the Sensors page, or with “mastwatch alerts log”.")
+    rows = [{**dict(entry), "time": local(station, entry.time)} for entry in entries[:_HISTORY_SHOWN]]
+    columns = {"time": "Time", "kind": "Kind", "subject": "About", "author": "By", "note": "Note"}
+    explanation = f"The latest {len(rows)} of this period's events and of all actions. A swap restarts the baselines."
+    return Grid("History", explanation, rows, columns)
 
 
 def _monitoring(report: MonitoringReport) -> Part:

@@ -1,11 +1,13 @@
 """The state of the air and of the mast, now."""
 
-from mastwatch.answers.rows import WindowRow
+from collections.abc import Iterator
+
 from mastwatch.answers.series import SeriesSet
 from mastwatch.answers.state import Live, StationState
 from mastwatch.compute.model.variables import Quantity
 from mastwatch.compute.text import counted
 from mastwatch.dashboard import figures, palette
+from mastwatch.dashboard.local_time import day_of, is_daily, local, local_times
 from mastwatch.dashboard.parts import (
     Chart,
     Html,
@@ -19,8 +21,6 @@ from mastwatch.dashboard.parts import (
     heading,
     joined,
     lacking,
-    local,
-    local_times,
     note,
     time_title,
 )
@@ -46,44 +46,63 @@ def is_stale(station: StationState) -> bool:
     return station.age_seconds is None or abs(station.age_seconds) > max(60, 3 * station.interval_seconds)
 
 
-def live_page(live: Live, last_day: SeriesSet | None, *, linked: bool) -> Page:
-    window, stale = live.window, is_stale(live)
-    if window is None or live.age_seconds is None:
+def live_page(live: Live, last_day: SeriesSet | None, *, linked: bool, problem: str | None = None) -> Page:
+    """`problem` says why the service could not be asked, if these are values from earlier."""
+    window, stale = live.window, is_stale(live) or bool(problem)
+    outage = [note(problem, "bad", "This station is unreachable.")] if problem else []
+    if window is None or live.age_seconds is None or not live.newest_sample:
         how = f"Publish them on the topic mastwatch/{live.id}, or load a file with “mastwatch import”."
         yield [heading(live)]
-        yield [joined([note(f"No samples yet. {how}"), *(note(notice, "warn") for notice in live.notices)])]
+        yield [joined(outage or [note(f"No samples yet. {how}"), *(note(notice, "warn") for notice in live.notices)])]
         return
 
+    readings = Readings(live, window, live.latest_readings, None if stale else live.complete_in_seconds)
     age = f"{spoken(live.age_seconds)} {'old' if live.age_seconds > -5 else 'ahead of the clock'}"
-    badges = [
-        badge("Stale", "bad") if stale else badge("Live", "good"),
-        badge(f"{window.text('quality').title()} data", _QUALITY[window.text("quality")]),
-        badge(counted(len(live.unseen_events), "alert"), "bad") if live.unseen_events else badge("No alerts", "good"),
-    ]
-    yield [heading(live, *badges, aside=f"{local(live, live.newest_sample, '%Y-%m-%d %H:%M:%S %Z')} · {age}")]
-
+    moment = day_of(live, live.newest_sample) if is_daily(live) else local(live, live.newest_sample, "%F %T %Z")
+    yield [heading(live, *_badges(live, readings, stale=stale), aside=f"{moment} · {age}")]
     staleness = note(f"The newest sample is {age}. These are the last known values.", "bad", "Stale.")
-    yield [joined([staleness] if stale else [])]
-
-    readings = Readings(live, window)
+    yield [joined([*outage, staleness] if stale else [])]
     yield [cards(*live_cards(readings, live.today), faded=stale)]
-    yield [joined([*_alerts(live, linked), *_notices(live, window)])]
-    yield [
-        _wind(live, readings),
-        wind_profile(live, readings, _HEIGHT),
-        temperature_profile(live, readings, _HEIGHT),
-        roughness_rose(live.roughness, "The last year's, by the wind's direction.", readings.direction, _HEIGHT),
-    ]
-    if last_day:
-        yield recent_charts(live, last_day)
+    yield [joined([*_alerts(live, linked), *_notices(live, readings)])]
+    if charts := list(_charts(live, readings)):
+        yield charts
+    if last_day and (charts := recent_charts(live, last_day)):
+        yield charts
 
 
-def _notices(live: Live, window: WindowRow) -> list[Html]:
-    notices, quality = [note(notice, "warn") for notice in live.notices], window.text("quality")
-    if quality != "good":
-        notices.append(
-            note(f"{window.text('quality_reason').capitalize()}.", _QUALITY[quality], f"Fluxes are {quality}.")
-        )
+def _badges(live: Live, readings: Readings, *, stale: bool) -> Iterator[str]:
+    """Old values get no badge that calls them good."""
+    yield badge("Stale", "bad") if stale else badge("Live", "good")
+    quality = readings.window.text("quality")
+    if live.gives_fluxes and not stale and not readings.return_time:
+        yield badge(f"{quality.title()} data", _QUALITY[quality])
+    if live.unseen_events:
+        yield badge(counted(len(live.unseen_events), "alert"), "bad")
+    elif not stale:
+        yield badge("No alerts", "good")
+
+
+def _charts(live: Live, readings: Readings) -> Iterator[Part]:
+    """Yield only the charts that this station's sensors can fill."""
+    if readings.heights(Quantity.WIND_SPEED) and live.interval_seconds < live.window_seconds:
+        yield _wind(live, readings)
+    if readings.heights(Quantity.WIND_SPEED) > (not live.gives_fluxes):
+        yield wind_profile(live, readings, _HEIGHT)
+    if readings.heights(Quantity.AIR_TEMPERATURE) > 1:
+        yield temperature_profile(live, readings, _HEIGHT)
+    if any(row.sector is not None and row.roughness_length is not None for row in live.roughness):
+        yield roughness_rose(live.roughness, "The last year's, by the wind's direction.", readings.direction, _HEIGHT)
+
+
+def _notices(live: Live, readings: Readings) -> list[Html]:
+    notices, quality = [note(notice, "warn") for notice in live.notices], readings.window.text("quality")
+    if readings.complete_in_seconds:
+        wait = spoken(readings.complete_in_seconds)
+        words = f"The cards show the latest readings. Means and derived values return in {wait}."
+        notices.append(note(words, "warn", "There was a gap in the samples."))
+    elif live.gives_fluxes and quality != "good":
+        reason = readings.window.text("quality_reason").capitalize()
+        notices.append(note(f"{reason}.", _QUALITY[quality], f"Fluxes are {quality}."))
     return notices
 
 
@@ -109,7 +128,7 @@ def _wind(live: Live, readings: Readings) -> Part:
     if not levels:
         return lacking(title, f"There is none: {readings.why_none(Quantity.WIND_SPEED)}.")
     if len(live.samples) < 2:
-        return lacking(title, "The logger gives one record for each window, so there are no single samples to show.")
+        return lacking(title, "This window has too few samples to draw.")
     top, traces, longest = levels[-1], list[Options](), max(5, 2.5 * live.interval_seconds)
     for sensor, colour in zip([top, *levels[:-1][:1]], palette.SERIES, strict=False):
         known = [row for row in live.samples if row.number(sensor.id) is not None]

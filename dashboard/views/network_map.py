@@ -15,6 +15,8 @@ _LABEL_ROOM = 0.08
 """The height of a name, as a share of the stations' spread."""
 _MARGIN, _LEAST_MARGIN = 0.25, 0.02
 """Around the stations: a share of their spread, and degrees."""
+_ASPECT = 2
+"""The map's least width over its height."""
 _ALONE = 5
 """Degrees around stations that are all in one place."""
 
@@ -26,9 +28,10 @@ def _outlines() -> Options:
     return figures.line(longitudes, latitudes, "", palette.GREY, width=0.8, hoverinfo="skip")
 
 
-def _around(degrees: list[float], spread: float) -> list[float]:
+def _around(degrees: list[float], spread: float, limit: float, least_span: float = 0) -> list[float]:
     margin = max(_MARGIN * spread, _LEAST_MARGIN) if spread else _ALONE
-    return [min(degrees) - margin, max(degrees) + margin]
+    margin = max(margin, (least_span - max(degrees) + min(degrees)) / 2)
+    return [max(min(degrees) - margin, -limit), min(max(degrees) + margin, limit)]
 
 
 def _with_room(stations: list[StationState], degrees: float) -> list[StationState]:
@@ -61,8 +64,10 @@ def network_map(stations: list[StationState], troubled: set[str]) -> Chart:
         traces.append(figures.dots(*places, name, colour, size=12 if is_few else 7, symbol=symbol, **labels))
 
     middle = min(abs(max(latitudes) + min(latitudes)) / 2, 80)
-    x = figures.axis("", range=_around(longitudes, spread), ticksuffix="°", zeroline=False)
-    true_to_shape: Options = {"scaleanchor": "x", "scaleratio": 1 / math.cos(math.radians(middle))}
-    y = figures.axis("", range=_around(latitudes, spread), ticksuffix="°", zeroline=False, **true_to_shape)
+    stretch, (south, north) = 1 / math.cos(math.radians(middle)), _around(latitudes, spread, 90)
+    # The frame shrinks to keep the shapes true. Otherwise Plotly would widen the axes beyond the globe.
+    frame: Options = {"ticksuffix": "°", "zeroline": False, "constrain": "domain"}
+    x = figures.axis("", range=_around(longitudes, spread, 180, _ASPECT * stretch * (north - south)), **frame)
+    y = figures.axis("", range=[south, north], scaleanchor="x", scaleratio=stretch, **frame)
     explanation = "Click a station for its live page. Coasts and borders are Natural Earth's."
     return Chart("Map", explanation, figures.plot(traces, x, y, height=400))

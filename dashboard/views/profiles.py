@@ -6,7 +6,6 @@ from mastwatch.answers.state import Live
 from mastwatch.compute.model.variables import Quantity
 from mastwatch.dashboard import figures, palette
 from mastwatch.dashboard.parts import Chart, Options, Part, lacking
-from mastwatch.dashboard.views.cards import why_unsolved
 from mastwatch.dashboard.views.readings import Readings
 
 _HEIGHT_TICKS = [digit * 10.0**power for power in range(-2, 3) for digit in (1, 2, 5)]
@@ -45,7 +44,7 @@ def wind_profile(live: Live, readings: Readings, height: int) -> Part:
     rows, title, traces = live.profile, "Wind profile", _measured(readings, Quantity.WIND_SPEED)
     if not traces:
         return lacking(title, f"There is none: {readings.why_none(Quantity.WIND_SPEED)}.")
-    explanation = f"No fit: {why_unsolved(readings.window)}."
+    explanation = f"No fit: {readings.why_unsolved}."
     if rows and readings.window.text("quality") != "unusable":
         heights, depth = [row.height for row in rows], readings.window.number("surface_layer_depth")
         low, high = ([max(row.speed + side * (row.uncertainty or 0), 0) for row in rows] for side in (-1, 1))
@@ -63,7 +62,7 @@ def temperature_profile(live: Live, readings: Readings, height: int) -> Part:
     rows, title, traces = live.temperature_profile, "Temperature profile", _measured(readings, Quantity.AIR_TEMPERATURE)
     if not traces:
         return lacking(title, f"There is none: {readings.why_none(Quantity.AIR_TEMPERATURE)}.")
-    explanation = f"No fit: {why_unsolved(readings.window)}."
+    explanation = f"No fit: {readings.why_unsolved}."
     if rows:
         temperatures, heights = [row.temperature for row in rows], [row.height for row in rows]
         traces.insert(0, figures.line(temperatures, heights, "fit", palette.BLUE, width=3))

@@ -1,17 +1,20 @@
 """Choose the sensors that the live page shows, and explain why a value is missing."""
 
-from dataclasses import dataclass
+import math
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 from mastwatch.answers.rows import WindowRow
 from mastwatch.answers.state import SensorState, StationState
 from mastwatch.compute.model.flags import Flag
 from mastwatch.compute.model.variables import Quantity
 
-_INSTRUMENTS = {
-    Quantity.WIND_SPEED: "anemometer",
-    Quantity.AIR_TEMPERATURE: "thermometer",
-    Quantity.RELATIVE_HUMIDITY: "hygrometer",
-    Quantity.AIR_PRESSURE: "barometer",
+_REASONS = {
+    "completeness": "has too few samples in this window",
+    "range": "is out of range",
+    "excluded": "is excluded by an amendment",
+    "diagnostic": "reports a fault itself",
 }
 
 
@@ -19,12 +22,36 @@ _INSTRUMENTS = {
 class Readings:
     station: StationState
     window: WindowRow
+    latest: Mapping[str, float] = field(default_factory=dict)
+    """Single readings, which stand in for the means while a window has too few samples."""
+    complete_in_seconds: float | None = None
 
     def mean(self, sensor: SensorState) -> float | None:
-        return self.window.number(f"{sensor.id}_mean")
+        return self.latest[sensor.id] if self.is_single(sensor) else self.window.number(f"{sensor.id}_mean")
+
+    def is_single(self, sensor: SensorState) -> bool:
+        return sensor.id in self.latest
+
+    def heights(self, quantity: Quantity) -> int:
+        return len({sensor.height for sensor in self.station.sensors_of(quantity)})
+
+    @property
+    def temperature(self) -> Quantity:
+        """The quantity that is shown as the temperature."""
+        has_thermometer = self.station.sensors_of(Quantity.AIR_TEMPERATURE)
+        return Quantity.AIR_TEMPERATURE if has_thermometer else Quantity.SONIC_TEMPERATURE
+
+    @property
+    def return_time(self) -> str | None:
+        return f"returns in {math.ceil(self.complete_in_seconds / 60)} min" if self.complete_in_seconds else None
+
+    @property
+    def why_unsolved(self) -> str:
+        return self.return_time or self.window.text("quality_reason") or "needs a valid wind and temperature"
 
     def is_valid(self, sensor: SensorState) -> bool:
-        return self.mean(sensor) is not None and self.window.number(f"{sensor.id}_flag") != Flag.BAD
+        has_mean = self.mean(sensor) is not None and self.window.number(f"{sensor.id}_flag") != Flag.BAD
+        return has_mean or self.is_single(sensor)
 
     def is_blamed(self, sensor: SensorState) -> bool:
         return any(event.sensors == sensor.id and event.needs_visit for event in self.station.open_events)
@@ -48,9 +75,9 @@ class Readings:
 
     def why_none(self, quantity: Quantity) -> str:
         sensors = self.station.sensors_of(quantity)
-        if not sensors:
-            return f"this mast has no {_INSTRUMENTS[quantity]}"
         for sensor in sensors:
-            if failed := self.window.text(f"{sensor.id}_fault") or self.window.text(f"{sensor.id}_check"):
-                return f"{sensor.id}: {failed.replace('_', ' ')}"
-        return f"too few samples from {sensors[-1].id} in this window"
+            failed = self.window.text(f"{sensor.id}_fault") or self.window.text(f"{sensor.id}_check")
+            if checks := re.findall(r"\w[\w ]*", failed):
+                reason = next((_REASONS[check] for check in reversed(_REASONS) if check in checks), None)
+                return f"{sensor.id} {reason or f'fails the check “{checks[0]}”'.replace('_', ' ')}"
+        return f"no samples from {sensors[-1].id} in this window" if sensors else "this mast has no such sensor"

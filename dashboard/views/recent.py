@@ -7,7 +7,8 @@ from mastwatch.answers.series import Series, SeriesSet
 from mastwatch.answers.state import Live, SensorState, StationState
 from mastwatch.compute.model.variables import Quantity
 from mastwatch.dashboard import figures, palette
-from mastwatch.dashboard.parts import Chart, Options, Part, lacking, local_times
+from mastwatch.dashboard.local_time import local_times, record_times
+from mastwatch.dashboard.parts import Chart, Options, Part, lacking
 from mastwatch.dashboard.views.readings import Readings
 
 _FEWEST_WINDOWS = 24
@@ -42,7 +43,7 @@ def recent_charts(live: Live, found: SeriesSet) -> list[Part]:
     when = "last 24 hours" if span.days == 1 else f"last {span.days} days"
 
     def line(name: str, label: str, colour: str, width: float = 2) -> Options:
-        return figures.line(local_times(live, series[name].times), series[name].values, label, colour, width=width)
+        return figures.line(record_times(live, series[name].times), series[name].values, label, colour, width=width)
 
     def chart(subject: str, traces: list[Options], y: Options, needs: str) -> Part:
         title = f"{subject}, {when}"
@@ -59,11 +60,13 @@ def recent_charts(live: Live, found: SeriesSet) -> list[Part]:
         line(f"{sensor.id}_mean", f"{sensor.height:g} m", colour)
         for sensor, colour in zip(_levels(live, Quantity.AIR_TEMPERATURE), (palette.ORANGE, palette.BLUE), strict=False)
     ]
-    return [
-        chart("Stability", _stability(live, series["zeta"]), figures.axis("z/L"), "the wind and temperature for one"),
-        chart("Wind", winds, figures.axis("[m/s]", rangemode="tozero"), "a sound anemometer"),
-        chart("Temperature", temperatures, figures.axis("[°C]"), "a sound thermometer"),
-    ]
+    stability = _stability(live, series["zeta"]) if live.gives_fluxes else []
+    charts = (
+        ("Stability", stability, figures.axis("z/L"), "a valid wind and temperature"),
+        ("Wind", winds, figures.axis("[m/s]", rangemode="tozero"), "a valid wind"),
+        ("Temperature", temperatures, figures.axis("[°C]"), "a valid temperature"),
+    )
+    return [chart(subject, traces, y, needs) for subject, traces, y, needs in charts if traces]
 
 
 def _stability(live: Live, zeta: Series) -> list[Options]:

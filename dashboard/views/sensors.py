@@ -8,19 +8,8 @@ from mastwatch.answers.rows import EventRow
 from mastwatch.answers.series import Compared, EventEvidence, Quartiles, Series, SeriesSet
 from mastwatch.answers.state import StationState
 from mastwatch.dashboard import figures, palette
-from mastwatch.dashboard.parts import (
-    Chart,
-    Html,
-    Options,
-    Page,
-    Part,
-    lacking,
-    local,
-    local_times,
-    note,
-    time_title,
-    unit_text,
-)
+from mastwatch.dashboard.local_time import day_of, is_daily, local, local_times, record_times
+from mastwatch.dashboard.parts import Chart, Html, Options, Page, Part, lacking, note, time_title, unit_text
 from mastwatch.dashboard.views.health import drift_chart, event_grid
 
 _PANEL, _MARGINS = 150, 130
@@ -45,8 +34,11 @@ def event_note(station: StationState, event: EventRow) -> Html:
     return note(event.message, "plain" if event.cleared or event.acknowledged else "bad", lead)
 
 
-def sensors_page(station: StationState, found: SeriesSet, evidence: EventEvidence | None) -> Page:
-    yield [_through_time(station, found, evidence)]
+def sensors_page(
+    station: StationState, found: SeriesSet, evidence: EventEvidence | None, of_others: Sequence[Series] = ()
+) -> Page:
+    """`of_others` are other stations' series, named as in `north: t2`."""
+    yield [_through_time(station, found.model_copy(update={"series": [*found.series, *of_others]}), evidence)]
     charts = [_by_direction(found.compared)] if found.compared else []
     if evidence:
         onset = local(station, evidence.event.started)
@@ -64,7 +56,7 @@ def _through_time(station: StationState, found: SeriesSet, evidence: EventEviden
         return lacking(title, f"This period has no values of {empty}. Choose another, or the whole period.")
     panels = _panels(station, shown)
     if (compared := found.compared) and compared.through_time:
-        times = local_times(station, (row.time for row in compared.through_time))
+        times = record_times(station, (row.time for row in compared.through_time))
         panels.insert(1, _Panel(_compared_title(compared), _quartiles(times, compared.through_time, compared.title)))
 
     height, ends = _PANEL * max(len(panels), 2) + _STRIP, local_times(station, [found.start, found.end])
@@ -85,10 +77,16 @@ def _through_time(station: StationState, found: SeriesSet, evidence: EventEviden
     explanation = f"{what}, with corrections applied. Drag to zoom in, down to single samples; double-click to go back."
     if empty:
         explanation += f" This period has no values of {empty}."
+    points = [(curve.name, *point) for curve in shown for point in zip(curve.times, curve.values, strict=True)]
+    points += [(compared.title, row.time, row.median) for row in compared.through_time] if compared else []
     rows = [
-        {"series": curve.name, "time": time, "value": value}
-        for curve in shown
-        for time, value in zip(curve.times, curve.values, strict=True)
+        {
+            "series": name,
+            **({"date": str(day_of(station, time))} if is_daily(station) else {"time": time}),
+            "value": value,
+        }
+        for name, time, value in points
+        if value is not None
     ]
     return Chart(title, explanation, figure, rows)
 
@@ -96,13 +94,15 @@ def _through_time(station: StationState, found: SeriesSet, evidence: EventEviden
 def _panels(station: StationState, shown: list[Series]) -> list[_Panel]:
     """Sensors of one unit share a panel, and so do columns. Pure numbers have little in common."""
     ids, panels = {sensor.id for sensor in station.sensors}, dict[tuple[bool, str], _Panel]()
+    columns = {series.name for series in shown if ": " not in series.name} - ids
     for number, series in enumerate(shown):
-        title = unit_text(series.unit) or series.name
+        name = series.name.rpartition(": ")[2]
+        title = unit_text(series.unit) or name
         colour, is_again = _COLOURS[number % len(_COLOURS)], number >= len(_COLOURS)
         mode = "lines+markers" if len(series.times) < _FEW_POINTS else "lines"
         style: Options = {"width": 1.2, "dash": "dot" if is_again else "solid", "mode": mode}
-        line = figures.line(local_times(station, series.times), series.values, series.name, colour, **style)
-        panels.setdefault((series.name in ids, title), _Panel(title)).traces += [line, *_flags(station, series)]
+        line = figures.line(record_times(station, series.times), series.values, series.name, colour, **style)
+        panels.setdefault((name in columns, title), _Panel(title)).traces += [line, *_flags(station, series)]
     _name_once([trace for panel in panels.values() for trace in panel.traces if "legendgroup" in trace])
     return list(panels.values())
 
@@ -117,7 +117,7 @@ def _name_once(traces: list[Options]) -> None:
 def _flags(station: StationState, series: Series) -> Iterator[Options]:
     for name, colour, symbol in (("suspect", palette.GREY, "circle-open"), ("bad", palette.VERMILION, "x")):
         if own := [point for point in series.flagged if point.is_bad == (name == "bad")]:
-            times, values = local_times(station, (point.time for point in own)), [point.value for point in own]
+            times, values = record_times(station, (point.time for point in own)), [point.value for point in own]
             hints = [escape(f"{series.name}: {point.why}") for point in own]
             yield figures.dots(times, values, name, colour, size=6, symbol=symbol, text=hints, legendgroup=name)
 

@@ -5,23 +5,16 @@ from datetime import date, timedelta
 from itertools import pairwise
 
 from mastwatch.answers.reports import ClassShare, CycleHour, LeePair, StabilityCell, StabilityReport
+from mastwatch.compute.surface.stability import NEUTRAL_ZETA
 from mastwatch.dashboard import figures, palette
-from mastwatch.dashboard.parts import (
-    Chart,
-    Page,
-    Part,
-    View,
-    lacking,
-    local_times,
-    note,
-    time_title,
-)
+from mastwatch.dashboard.local_time import local_times
+from mastwatch.dashboard.parts import Chart, Page, Part, View, lacking, note, time_title
 
 _CYCLES = {
     "potential_temperature_difference": (
         "Δθ",
         "K",
-        "Upper less lower potential temperature: negative where the ground heats the air.",
+        "Upper minus lower potential temperature: negative where the ground heats the air.",
     ),
     "richardson": ("Ri", "no unit", "Richardson number: buoyancy against shear. Above 0.25, mixing dies down."),
     "sensible_heat_flux": ("H", "W/m²", "Sensible heat flux: the heat that the air carries up from the ground."),
@@ -60,7 +53,7 @@ def stability_page(view: View) -> Page:
         return
     yield [_map(view, report.map)]
     yield [_cycle(view, report.cycle, name) for name in _CYCLES]
-    yield [_classes(report.classes), _against_lee(report.lee)]
+    yield [_by_day_and_night(report.classes), _classes(report.classes), _against_lee(report.lee)]
     rows = report.heat_flux
     times, flux = (
         local_times(view.station, (row.time for row in rows)),
@@ -96,7 +89,7 @@ def _map(view: View, rows: list[StabilityCell]) -> Chart:
     }
     figure = figures.plot(
         [trace],
-        figures.axis("Date", type="date"),
+        figures.date_axis(days),
         figures.axis(f"Hour [{view.station.timezone}]", dtick=6, range=[0, 24], showgrid=False),
     )
     return Chart(
@@ -128,15 +121,31 @@ def _cycle(view: View, rows: list[CycleHour], name: str) -> Part:
     return Chart(title, explanation, figures.plot(traces, x, f"{symbol} [{unit}]"), rows)
 
 
+def _by_day_and_night(rows: list[ClassShare]) -> Chart:
+    rows, traces = [row for row in rows if row.scheme in ("day", "night")], []
+    for name, colour in (("unstable", palette.VERMILION), ("neutral", palette.GREY), ("stable", palette.BLUE)):
+        own = [row for row in rows if row.name == name]
+        shares = [100 * row.share for row in own]
+        traces.append(figures.bars([row.scheme for row in own], shares, name, colour, texttemplate="%{y:.0f} %"))
+    explanation = (
+        f"Neutral is z/L from −{NEUTRAL_ZETA} to {NEUTRAL_ZETA} at the upper anemometer. Day is while the sun is up."
+    )
+    x = figures.axis("", type="category", categoryarray=["day", "night"])
+    figure = figures.plot(traces, x, "Share of windows [%]", barmode="stack")
+    return Chart("Stability by day and by night", explanation, figure, rows)
+
+
 def _classes(rows: list[ClassShare]) -> Chart:
-    rows = sorted(rows, key=lambda row: _ORDER.index(row.name))
     schemes = {"stability": "By z/L", "mixing": "Mixing", "pasquill": "Pasquill", "quality": "Quality"}
+    rows = sorted((row for row in rows if row.scheme in schemes), key=lambda row: _ORDER.index(row.name))
     traces = [
         figures.bars([row.name for row in own], [100 * row.share for row in own], title, colour)
         for (scheme, title), colour in zip(schemes.items(), palette.SERIES, strict=False)
         if (own := [row for row in rows if row.scheme == scheme])
     ]
-    explanation = "Mixing is judged by Ri. Pasquill's classes run from A, very unstable, to F, stable."
+    explanation = (
+        "The limits of the mixing classes are Ri = −1, 0.25 and 1. Pasquill's run from A, very unstable, to F, stable."
+    )
     return Chart(
         "How often each class occurs",
         explanation,

@@ -7,18 +7,8 @@ from mastwatch.answers.reports import Petal, SectorWind, ValuePair, VerifyReport
 from mastwatch.compute.display_units import UnitSystem
 from mastwatch.compute.surface.roughness import sector_name
 from mastwatch.dashboard import figures, palette
-from mastwatch.dashboard.parts import (
-    Chart,
-    Grid,
-    Page,
-    Part,
-    Tone,
-    View,
-    lacking,
-    local_times,
-    note,
-    time_title,
-)
+from mastwatch.dashboard.local_time import day_of, is_daily, record_times
+from mastwatch.dashboard.parts import Chart, Grid, Page, Part, Tone, View, lacking, note, time_title
 
 _METHODS = {
     "best": "Best estimate",
@@ -62,19 +52,22 @@ def _by_method(scores: list[WindScore]) -> Grid:
 
 
 def _potential_wind(view: View, report: WindReport) -> Chart:
-    traces = []
+    traces, rows = [], list[dict[str, object]]()
     for name, points, label, colour in (
         ("potential_wind", report.potential_wind, "potential", palette.ORANGE),
         ("speed", report.speed, "measured", palette.BLUE),
     ):
-        times = local_times(view.station, (point.time for point in points))
+        times = record_times(view.station, (point.time for point in points))
         traces.append(figures.line(times, [point.number(name) for point in points], label, colour, width=1))
+        for point in (point for point in points if point.number(name) is not None):
+            when = {"date": str(day_of(view.station, point.time))} if is_daily(view.station) else {"time": point.time}
+            rows.append({"series": label, **when, "value": point.number(name)})
     explanation = (
         "Potential wind is what the mast would read at 10 m over open grass. "
         "Long periods are thinned, keeping the extremes."
     )
     figure = figures.plot(traces, time_title(view.station), "Wind speed [m/s]")
-    return Chart("Measured and potential wind", explanation, figure, report.potential_wind)
+    return Chart("Measured and potential wind", explanation, figure, rows)
 
 
 def _rose(rows: list[Petal], classes: Sequence[float], units: UnitSystem) -> Part:

@@ -31,6 +31,7 @@ def gap(sensor, first, last):
     return SimulatedFault("silent", sensor, days(first, last).start, end=days(first, last).end)
 
 
+@pytest.mark.long
 def test_a_tower_s_faults_give_the_same_rows_piece_by_piece_as_all_at_once():
     stuck = SimulatedFault("stuck", "t2", START + 30 * DAY, 20, end=START + 33 * DAY)
     gaps = [

@@ -22,6 +22,7 @@ def listed(site, *flags):
     return json.loads(site.cli("amendments", "--json", *flags))
 
 
+@pytest.mark.long
 def test_in_a_real_record_a_correction_gives_the_sound_results_and_its_undoing_the_faulty_ones(data):
     mast, sound = record("caldern")
     sensor, since = mast.layout.find("air_temperature")[1], sound["time"][sound.height // 2].replace(hour=0, minute=0)
@@ -48,6 +49,7 @@ def test_in_a_real_record_a_correction_gives_the_sound_results_and_its_undoing_t
 
 
 @pytest.mark.parametrize("samples", ["kept", "removed before", "removed after"])
+@pytest.mark.sample(1)
 def test_amendments_show_in_the_flags_and_can_be_undone(site, samples):
     site.load(record := weather(432))
     before = site.table("windows")

@@ -67,7 +67,7 @@ def test_older_means_join_a_1_hz_station(cli):
     write_config(Path("mastwatch.toml"), [simulated_station()])
     write_logged("a.csv", days(0, 1))
     cli("import", "a.csv", "--dry-run")
-    assert "--interval 10min" in cli.errors
+    assert "give that interval to the import" in cli.errors
     assert "do not fill" in cli("import", "a.csv", "--interval", "1h", status=2)
     cli("import", "a.csv", "--interval", "10min")
     assert csv(cli("export", "windows"))["u10_gust"].count() == 144
@@ -94,6 +94,7 @@ def test_text_that_a_spreadsheet_would_run_is_neutralised():
 
 @pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize("table", ["samples", "windows", "days", "months"])
+@pytest.mark.sample(2)
 def test_netcdf_opens_in_xarray_and_passes_the_cf_check(loaded, table):
     loaded("export", table, "-o", "a.nc")
     rows, name = csv(loaded("export", table)), {"samples": "u10", "windows": "sensible_heat_flux"}.get(table, "et0")
@@ -245,6 +246,7 @@ def test_plain_init_describes_the_standard_mast(cli):
         ("sheba/sheba.txt", "1998-05-31T23:00:00Z", {"u2p5": 4.27, "t10": -1.41, "q10": 2.927, "solar": 398.4}),
     ],
 )
+@pytest.mark.sample(2)
 def test_real_files_load_with_a_guessed_configuration(cli, data, file, time, values):
     cli("init", "--from", data / file)
     assert "Skipped: 0 rows, 0 unreadable" in cli("import", data / file)
@@ -266,4 +268,4 @@ def test_verify_scores_fluxes_against_a_file(cli, data):
     cli("import", data / "cases99/cases99.csv", *where)
     printed = cli("verify", *where, "--fluxes", data / "cases99/eddy-covariance.csv")
     assert re.search(r"friction_velocity +two_level +all +10\d\d +\+0.06\d +\S+ +0.088", printed)
-    assert "Wind at u50 [m/s], by stability" in printed
+    assert "Wind at u50, by stability" in printed

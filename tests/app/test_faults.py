@@ -47,6 +47,7 @@ def test_kills_and_broker_restarts_lose_and_double_nothing(needs, tmp_path):
 @pytest.mark.parametrize(
     "method", ["storage.transaction.Transaction.insert", "storage.archive.Archive.write", "engine.step.Step.write"]
 )
+@pytest.mark.sample(1)
 def test_a_kill_within_a_commit_the_move_to_parquet_or_a_derivation_loses_nothing(broker, config, tmp_path, method):
     with Service(config, tmp_path / "data", broker.url):
         pass
@@ -74,6 +75,7 @@ mastwatch.{method} = lambda *given: (real(*given), os.kill(os.getpid(), 9))
         assert wait_for(lambda: [row["u2_count"] for row in service.get("stations/mast/windows")] == [600])
 
 
+@pytest.mark.long
 def test_an_import_that_is_killed_can_be_run_again(cli, tmp_path):
     mast, chance = Simulator(), random.Random(0)
     config = write_config(tmp_path / "a.toml", [mast.station])
@@ -143,6 +145,7 @@ def test_a_link_that_is_cut_or_stalls_is_made_again(broker, config, tmp_path, ho
         assert service.metric("broker_connections_total") >= 2
 
 
+@pytest.mark.long
 def test_a_day_of_backlog_is_taken_at_once_and_a_backup_meanwhile_is_consistent(cli, broker, config, tmp_path):
     with Service(config, tmp_path / "data", broker.url) as service:
         service.stop()

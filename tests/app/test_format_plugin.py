@@ -5,6 +5,8 @@ import subprocess
 import sys
 import zipfile
 
+import pytest
+
 from tests.support import csv, station
 from tests.support.rig import mastwatch, write_config
 
@@ -27,6 +29,7 @@ def read(file):
 """
 
 
+@pytest.mark.long
 def test_an_installed_package_adds_a_format_and_a_broken_one_is_named(tmp_path):
     (package := tmp_path / "package").mkdir()
     (package / "pyproject.toml").write_text(PROJECT)

@@ -53,6 +53,7 @@ def test_the_queue_outlasts_sharding_and_a_departed_station_s_messages_are_kept(
 
 
 @pytest.mark.parametrize("mqtt", [{}, {"client_id": "site"}], ids=["no id", "an id"])
+@pytest.mark.sample(1)
 def test_a_restored_folder_takes_up_its_queue_and_a_copy_beside_it_does_not(site, broker, tmp_path, mqtt):
     site.configure(top={"mqtt": mqtt})
     with Service(site.config, site.data, broker.url) as service:

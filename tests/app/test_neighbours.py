@@ -39,6 +39,7 @@ def test_each_kind_of_sensor_is_named_alone_and_no_sound_station_is_blamed():
         assert blamed(monitor) == sorted((name, fault.sensor) for name, own in faults.items() for fault in own)
 
 
+@pytest.mark.long
 def test_the_order_of_import_and_its_pieces_change_nothing():
     edges = (0, 70.3, 97, 98.5, 112, LENGTH)
     with network(farm1=[WARM]) as whole, network(FARMS[::-1], days(*edges[:2]), farm1=[WARM]) as pieces:
@@ -56,6 +57,7 @@ def test_a_neighbour_that_falls_silent_gets_nobody_blamed():
         assert blamed(monitor) == [("farm1", "t2")]
 
 
+@pytest.mark.long
 def test_an_amendment_reaches_the_neighbours():
     def neighbour_s_values(monitor):
         return rows(monitor, Table.DRIFT).filter(station="farm2", statistic="temperature_neighbours")["value"]
@@ -119,6 +121,7 @@ def test_a_network_s_visits_are_listed_acknowledged_and_corrected_without_naming
     assert json.loads(cli("amendments", "--station", "farm1", "--json"))[0]["offset"] == pytest.approx(-1.5, abs=0.3)
 
 
+@pytest.mark.long
 def test_stations_on_another_shard_serve_as_neighbours(cli, broker, tmp_path):
     shards = [[station for station in FARMS if Shard(number, 3).holds(station.id)] for number in (1, 2, 3)]
     # The faulty station's shard has too few stations for any comparison of its own.

@@ -22,6 +22,7 @@ def test_a_gap_in_a_file_removes_nothing(site):
 
 
 @pytest.mark.parametrize("rows", [range(108, 144), range(36), range(144)], ids=["last", "first", "all"])
+@pytest.mark.sample(1)
 def test_a_blank_row_blanks_its_values_which_are_counted_and_kept_aside(site, rows):
     record, blank = weather(144), pl.int_range(pl.len()).is_in(rows)
     site.load(record)

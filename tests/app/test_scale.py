@@ -81,6 +81,7 @@ def scheduler(tmp_path):
         yield f"tcp://127.0.0.1:{port}"
 
 
+@pytest.mark.long
 def test_dask_gives_the_rows_of_a_local_run_also_when_a_worker_is_killed(cli, scheduler, tmp_path):
     mast = Simulator()
     where = ("-c", write_config(tmp_path / "a.toml", [mast.station]), "--data-dir", tmp_path / "data")

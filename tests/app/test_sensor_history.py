@@ -24,6 +24,7 @@ def assert_keeps(found, earlier):
 
 @pytest.mark.parametrize("samples", ["kept", "removed"])
 @pytest.mark.parametrize("how", [{"field": "u10"}, {"formerly": "u10"}], ids=["plainly", "formerly"])
+@pytest.mark.sample(1)
 def test_the_history_follows_a_renamed_sensor_there_and_back(site, samples, how):
     site.load(weather(432))
     before = site.table("windows")
@@ -166,6 +167,7 @@ def test_ids_that_differ_in_case_are_each_their_station_s(site):
     site.cli("check")
 
 
+@pytest.mark.long
 def test_sheba_keeps_every_result_when_a_sensor_is_renamed_and_a_higher_one_added_years_later(site, data):
     sheba, samples = record("sheba")
     write_config(site.config, [sheba])

@@ -14,10 +14,11 @@ from pytest import approx
 import mastwatch
 from mastwatch.compute.model.amendment import Proposal
 from mastwatch.compute.model.columns import Table
-from mastwatch.compute.model.timeline import DAY, SECOND, instants, to_text
+from mastwatch.compute.model.timeline import SECOND, instants, to_text
 from mastwatch.compute.text import to_csv
+from mastwatch.engine.monitor import now
 from tests.support import START, csv, rig
-from tests.support.records import imported, table
+from tests.support.records import imported, remove_samples, table
 from tests.support.rig import Service, publish, wait_for, write_config
 from tests.support.sonics import FRICTION, SENSORS, as_samples, sonic_rows, sonic_station
 
@@ -67,7 +68,7 @@ def test_the_fluxes_survive_the_removal_of_the_samples_and_follow_a_later_correc
     mast, fluxes = sonic_station(), ["eddy_friction_velocity", "eddy_buoyancy_flux", "eddy_latent_heat_flux"]
     with imported(mast, as_samples(mast, ROWS)) as monitor:
         before = table(monitor, Table.WINDOWS)
-        monitor.tidy(keep_samples=DAY)
+        remove_samples(monitor, now())
         assert not monitor[mast.id].samples.archive.files
         monitor.reprocess(mast.id, monitor[mast.id].extent.period)
         assert_frame_equal(table(monitor, Table.WINDOWS), before)

@@ -238,11 +238,13 @@ def test_a_full_disk_shows_in_the_health_check_without_any_message(tmp_path):
 
 
 @pytest.mark.parametrize("seed", range(8, 17))
+@pytest.mark.sample(4)
 def test_any_file_in_any_pieces_gives_the_samples_that_import_gives(tmp_path, seed):
     imported, followed = import_and_follow(tmp_path, seed)
     assert followed.rows() == imported.rows()
 
 
+@pytest.mark.long
 def test_pieces_rotations_and_kills_store_each_row_once(broker, tmp_path):
     (tmp_path / "logger").mkdir()
     config, path = (

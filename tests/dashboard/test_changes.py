@@ -60,10 +60,11 @@ def test_the_token_opens_the_controls_but_not_on_a_wall_and_what_is_typed_stays_
         page.get_by_text("Log work or a swap").click()
         page.get_by_label("What was done").fill(TYPED)
         page.get_by_role("button", name="Log work").click()
-        wait_until_drawn(page, "It is in the maintenance log")
+        wait_until_drawn(page, "It is in the history")
         page.get_by_text(CONTROLS).click()
         page.get_by_label("Reason").fill(TYPED)
         page.get_by_role("button", name="Exclude", exact=True).click()
+        page.get_by_role("button", name="Apply").click()
         wait_until_drawn(page, "Done: t2 excluded")
         wait_for(lambda: service.table("m", "windows")["t2_mean"].count() == 0)
         assert [work["note"] for work in service.get("stations/m/reports/health")["maintenance"]] == [TYPED]

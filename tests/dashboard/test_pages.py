@@ -95,9 +95,14 @@ def test_each_page_of_the_demo_has_its_charts(page, demo):
 def test_the_station_in_trouble_comes_first_and_the_wall_has_no_controls(page, demo):
     open_page(page, f"{demo.dashboard}/overview")
     expect(page.locator(".mw-stations a").first).to_contain_text(re.compile("Airfield.*Anemometer drift"))
+    expect(page.locator(".mw-grid", has_text="Harm")).to_contain_text("Airfield")
     open_page(page, f"{demo.dashboard}/?station=airfield&wall=1")
     expect(page.get_by_text("Anemometer drift since")).to_be_visible()
     expect(page.locator("button:visible, input:visible, .mw-note a")).to_have_count(0)
+    fits = "() => { const main = document.querySelector('.stMain'); return main.scrollHeight <= innerHeight }"
+    page.wait_for_function(fits)
+    page.set_viewport_size({"width": 1366, "height": 768})
+    page.wait_for_function(fits)
 
 
 def test_stations_are_searched_and_the_map_leads_to_them(page, demo):
@@ -155,13 +160,17 @@ def test_from_the_alert_to_its_evidence_to_a_correction_and_back(page, demo):
     assert plotted()[1] != heat
     expect(page.locator(".js-plotly-plot").first).to_contain_text("amendment")
     assert demo.get("stations/airfield")["open_events"] == []
+    history = [(entry["kind"], entry["author"]) for entry in demo.get("stations/airfield/reports/health")["history"]]
+    assert {("amendment", "the dashboard"), ("event, removed by an amendment", "")} <= set(history)
 
     page.get_by_role("button", name="Undo").click()
     wait_until_drawn(page, "Undone: u10 corrected")
     assert wait_for(lambda: plotted() == [wind, heat])
+    page.get_by_label("Note", exact=True).fill("Seen")
     page.get_by_role("button", name="Acknowledge").click()
     wait_until_drawn(page, "The event is acknowledged")
     assert demo.get("stations/airfield")["open_events"][0]["acknowledged"]
+    assert demo.get("stations/airfield/reports/health")["history"][0]["note"] == "Seen"
 
 
 def test_station_and_period_stay_in_the_url_and_rows_can_be_downloaded(page, demo):
@@ -174,7 +183,8 @@ def test_station_and_period_stay_in_the_url_and_rows_can_be_downloaded(page, dem
     assert download.value.path().read_text().startswith("date,et0,")
 
 
-@pytest.mark.parametrize("station_id", [pytest.param("caldern", marks=pytest.mark.long), "ebex", "new"])
+@pytest.mark.parametrize("station_id", ["caldern", "ebex", "new"])
+@pytest.mark.long
 def test_every_page_of_a_real_or_new_station_shows_the_api_s_numbers_or_a_sentence(page, real, station_id):
     live = real.get(f"stations/{station_id}/live")
     visit(page, real, "", station_id)
@@ -191,6 +201,7 @@ def test_every_page_of_a_real_or_new_station_shows_the_api_s_numbers_or_a_senten
             expect(card(page, "et0_total")).to_have_text(f"{real.table('caldern', 'days')['et0'].sum():,.1f}")
 
 
+@pytest.mark.long
 def test_the_iowa_window_is_on_the_page(page, real):
     visit(page, real, "", "iowa")
     names = ("stability", "wind", "obukhov_length", "friction_velocity", "sensible_heat_flux")
@@ -199,6 +210,7 @@ def test_the_iowa_window_is_on_the_page(page, real):
     assert [card(page, name).inner_text() for name in names] == ["Neutral", "7.9", *derived, "24"]
 
 
+@pytest.mark.long
 def test_a_name_stays_text_everywhere_and_the_report_stands_alone(page, real, tmp_path):
     open_page(page, f"{real.dashboard}/overview")
     expect(page.get_by_role("heading", name=NAME, exact=True)).to_be_visible()
@@ -213,6 +225,7 @@ def test_a_name_stays_text_everywhere_and_the_report_stands_alone(page, real, tm
     assert page.locator(".js-plotly-plot").count() == page.locator(".mw-chart").count() > 10
 
 
+@pytest.mark.long
 def test_one_dashboard_shows_the_stations_of_two_shards(page, broker, tmp_path):
     stations = [station(id=f"mast{number}") for number in range(6)]
     with Service(write_config(tmp_path / "2.toml", stations), tmp_path / "2", broker.url, "--shard", "2/2") as second:
@@ -226,7 +239,7 @@ def test_one_dashboard_shows_the_stations_of_two_shards(page, broker, tmp_path):
             expect(card(page, "wind")).to_have_text("6.4")
 
 
-def test_a_stopped_service_gets_a_sentence(page, tmp_path):
+def test_the_page_of_a_station_whose_shard_is_down_stays_with_that_station(page, tmp_path):
     other = Service(write_config(tmp_path / "b.toml", [station(id="far")]), tmp_path / "other")
     config = write_config(tmp_path / "a.toml", [station()], dashboard={"services": [str(other.http.base_url)]})
     with Service(config, tmp_path / "data", dashboard=True) as service:
@@ -234,6 +247,10 @@ def test_a_stopped_service_gets_a_sentence(page, tmp_path):
             visit(page, service, "", "far")
             expect(page.get_by_text("mastwatch/far")).to_be_visible()
         expect(page.get_by_text("is not answering")).to_be_visible()
+        page.wait_for_timeout(10_000)  # The list of stations is kept so long.
+        open_page(page, f"{service.dashboard}/wind?station=far")
+        expect(page.get_by_text("The station “far” is unreachable")).to_be_visible()
+        expect(page.locator("h1")).to_have_count(0)
 
 
 def test_the_wall_carries_on_after_a_restart_with_no_one_to_reload_it(page, broker, tmp_path):
@@ -245,9 +262,11 @@ def test_the_wall_carries_on_after_a_restart_with_no_one_to_reload_it(page, brok
         blow(1.7e9, 6.4)
         open_page(page, f"{service.dashboard}/?wall=1")
         expect(card(page, "wind")).to_have_text("6.4")
+    expect(page.locator(".mw-connection")).to_contain_text("No connection")
     with service:
         blow(1.7e9 + 600, 3.2)
         expect(card(page, "wind")).to_have_text("3.2", timeout=90_000)
+        expect(page.locator(".mw-connection")).to_be_hidden()
 
 
 def test_thinning_keeps_extremes_and_gaps():

@@ -115,6 +115,7 @@ def test_an_alert_goes_from_the_service_through_prometheus_and_alertmanager_to_a
             assert wait_for(lambda: webhook.handle_request() or "A file of m is damaged" in "".join(received))
 
 
+@pytest.mark.long
 def test_every_query_of_the_grafana_dashboard_has_an_answer_in_prometheus(needs, tmp_path):
     """Grafana itself is not run."""
     needs("promtool")
@@ -143,6 +144,7 @@ def test_every_query_of_the_grafana_dashboard_has_an_answer_in_prometheus(needs,
                 assert {item["metric"]["station"] for item in wait_for(partial(answer, query))} == {"north"}
 
 
+@pytest.mark.long
 def test_nginx_puts_tls_and_a_login_before_the_dashboard(needs, tmp_path, authority):
     needs("nginx", "chromium")
     port = free_port()

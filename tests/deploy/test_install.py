@@ -6,6 +6,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
 import yaml
 
 from tests.support.rig import program
@@ -13,6 +14,7 @@ from tests.support.rig import program
 DEPLOY = Path(__file__).parents[2] / "deploy"
 
 
+@pytest.mark.long
 def test_the_debian_steps_and_the_dockerfile_s_commands_give_a_working_service(needs, tmp_path):
     needs("root", "mosquitto", "mosquitto_pub", "promtool", "prometheus-alertmanager", "unshare")
     environment = {**os.environ, "OUTER_NAMESPACE": str(Path("/proc/self/ns/mnt").readlink())}

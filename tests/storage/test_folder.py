@@ -28,7 +28,7 @@ from mastwatch.storage.database import Database
 from mastwatch.storage.folder import DataFolder, StorageError
 from mastwatch.storage.journal import Entry
 from tests.support import days
-from tests.support.records import altered, imported, table
+from tests.support.records import altered, imported, remove_samples, table
 
 FAULTS = (
     SimulatedFault("offset", "t10", days(0, 50).end, 0.7),
@@ -72,6 +72,7 @@ def folder(tmp_path):
 
 
 @pytest.mark.parametrize("order", ["as it comes", "shuffled"])
+@pytest.mark.sample(1)
 def test_a_stream_gives_the_very_rows_of_an_import(folder, history, expected, order):
     pieces = list(history.iter_slices(431 if order == "as it comes" else 1100))
     if order == "shuffled":
@@ -87,6 +88,7 @@ def test_a_stream_gives_the_very_rows_of_an_import(folder, history, expected, or
         assert_same(tables(monitor), expected)
 
 
+@pytest.mark.long
 def test_reprocessing_in_small_chunks_changes_nothing(history, expected, monkeypatch):
     with imported(MAST.station, history) as monitor:
         monkeypatch.setattr(scheduler, "WINDOWS_PER_STATION", 300)
@@ -132,7 +134,7 @@ def test_a_merge_brings_samples_the_log_and_windows_whose_samples_are_gone(folde
         for monitor in (whole, old):
             monitor.write_journal(NAME, Entry.SWAP, "u2", "new cups", days(0, 11).end)
             monitor.refresh(NAME)
-        old.tidy(keep_samples=now() - days(0, 45).end)
+        remove_samples(old, days(0, 45).end)
         old[NAME].journal.add(raised_entry(Event("silent", (), 0, days(0, 60).end, None, "No message")))
         with Monitor(folder, [MAST.station]) as new:
             stream(new, history[8900:])
@@ -184,7 +186,7 @@ def test_a_logger_s_means_and_1_hz_samples_make_one_history():
 
 def test_retention_removes_samples_and_never_what_was_derived(history, expected):
     with imported(MAST.station, history) as monitor:
-        monitor.tidy(keep_samples=now() - days(0, 45).end)
+        monitor.tidy(keep_samples=int(instants(history)[-1]) - days(0, 45).end)
         assert table(monitor, Table.SAMPLES).height == history.filter(pl.col("time").dt.month() > 6).height - 1
         monitor.reprocess(NAME, ALWAYS)
         assert_same(tables(monitor), {name: expected[name] for name in STORED[1:]})

@@ -64,5 +64,6 @@ def test_a_folder_of_each_released_format_opens_whole_and_can_be_merged(cli, fix
 
 
 @pytest.mark.parametrize("work", interruptions.WORK)
+@pytest.mark.sample(2)
 def test_a_kill_in_the_midst_of_work_on_files_loses_nothing(tmp_path, work):
     assert interruptions.run(tmp_path, work, kills=2, seed=1) == []

@@ -26,6 +26,7 @@ from mastwatch.storage.backup import back_up
 from mastwatch.storage.combining import Incoming
 from mastwatch.storage.folder import DataFolder
 from tests.support import START
+from tests.support.records import remove_samples
 from tests.support.site import STEP, mast
 
 # Two records in each of three files, of which retention reaches the first two.
@@ -140,7 +141,7 @@ class Life(RuleBasedStateMachine):
 
     @rule()
     def retention(self):
-        self.monitor.tidy(keep_samples=now() - KEPT_AFTER)
+        remove_samples(self.monitor, KEPT_AFTER)
         self.model.summarised |= {key: value for key, value in self.model.samples.items() if key[0] <= KEPT_AFTER}
         self.model.samples = {key: value for key, value in self.model.samples.items() if key[0] > KEPT_AFTER}
 

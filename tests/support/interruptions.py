@@ -19,7 +19,7 @@ import polars as pl
 from mastwatch.compute.model.columns import Table
 from mastwatch.compute.model.timeline import ALWAYS, DAY, HOUR, SECOND, Period, instants
 from mastwatch.config.file import load
-from mastwatch.engine.monitor import Monitor, now
+from mastwatch.engine.monitor import Monitor
 from mastwatch.storage.combining import Incoming
 from mastwatch.storage.database import Database
 from mastwatch.storage.dirty import Mark
@@ -64,7 +64,7 @@ def _do(folder: Path, work: str, begin=lambda: None) -> None:
         if work == "replace":
             monitor.add_samples("m", Incoming(_CORRECTED, SECOND, replace=True))
         else:  # The last two days keep their samples.
-            monitor.tidy(keep_samples=now() - START - 2 * DAY)
+            remove_samples(monitor, START + 2 * DAY)
 
 
 def _tables(monitor: Monitor) -> dict[Table, pl.DataFrame]:

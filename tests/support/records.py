@@ -152,3 +152,11 @@ def imported(station: Station, samples: pl.DataFrame, interval: int | None = Non
 
 def table(monitor: Monitor, name: Table) -> pl.DataFrame:
     return pl.concat(monitor.table(next(iter(monitor.stations)), name, ALWAYS))
+
+
+def remove_samples(monitor: Monitor, until: int) -> None:
+    """Do what `keep_samples` does once that time is past keeping, whatever the age of the newest sample."""
+    monitor.tidy()
+    for station in monitor.stations.values():
+        monitor.scheduler.finish(station)
+        station.remove_expired(until)

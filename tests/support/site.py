@@ -11,6 +11,7 @@ from mastwatch.engine.monitor import Monitor, now
 from mastwatch.ingest.mqtt.publisher import records
 from mastwatch.storage.folder import DataFolder
 from tests.support import BASIC, START, samples, station
+from tests.support.records import remove_samples
 from tests.support.rig import write_config
 
 STEP = 10 * MINUTE
@@ -55,9 +56,7 @@ class Site:
     def remove_samples(self):
         """As the service does with `keep_samples`, once there are much newer samples."""
         with Monitor(DataFolder(self.data), [self.station]) as monitor:
-            monitor.tidy()
-            monitor.refresh_all()
-            monitor["m"].remove_expired(now())
+            remove_samples(monitor, now())
 
     def files(self):
         return sorted((self.data / "samples" / "m").rglob("*.parquet"))

@@ -41,6 +41,7 @@ def test_cabauw_needs_no_roles():
 
 
 @pytest.mark.parametrize("name", ["cabauw", "cases99", "kettleponds"])
+@pytest.mark.sample(1)
 def test_the_levels_above_the_supplied_mast_make_no_flux_worse(name):
     supplied = flux_sites.configurations(name)["supplied"]
     surface = {key: getattr(supplied, key) for key in ("roughness", "displacement") if supplied.states(key)}
@@ -49,6 +50,7 @@ def test_the_levels_above_the_supplied_mast_make_no_flux_worse(name):
     assert max(after[flux].rmse() / before[flux].rmse() for flux in before) < 1.1
 
 
+@pytest.mark.long
 def test_de_bilt_as_init_writes_it_has_the_strongest_hour_s_z0_and_the_daily_mean_s_et0(cli):
     guessed(cli, "debilt/etmgeg_260.txt")
     text = Path("mastwatch.toml").read_text().replace("latitude = 0.0", "latitude = 52.1")
@@ -119,8 +121,8 @@ def test_init_finds_the_sensors_of_the_supplied_configuration(cli, file, name):
 def test_init_joins_a_sonic_s_components_and_says_what_is_missing(cli):
     sensors = guessed(cli, "finse/sonic.csv.gz").sensors.values()
     found = {sensor.quantity: list(sensor.fields.values()) for sensor in sensors}
-    assert found == {"wind_speed": ["u", "v"], "air_temperature": ["Ts"], "other": ["w"]}
-    assert "Cannot give LE: needs net radiation" in cli.errors
+    assert found == {"wind_speed": ["u", "v", "w"], "sonic_temperature": ["Ts"]}
+    assert "Cannot give LE by eddy covariance: needs a water_vapour sensor" in cli.errors
 
 
 def test_an_offset_of_one_interval_points_to_the_stamp(cli):
@@ -134,6 +136,7 @@ def test_an_offset_of_one_interval_points_to_the_stamp(cli):
 
 
 @pytest.mark.parametrize("name", ["kettleponds", "cabauw", "hupsel2011", "tharandt", "sheba"])
+@pytest.mark.sample(1)
 def test_the_set_up_check_finds_nothing_wrong_with_a_sound_station(cli, name):
     output = imported(cli, name)
     assert "Set-up check:" in output

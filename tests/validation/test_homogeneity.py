@@ -47,6 +47,7 @@ def history_among_neighbours(factor, **anemometer):
     [(1.0, 0), (np.where(DAYS < MOVED, 1.15, 1), 1), (np.exp(0.1 * (DAYS[-1] - DAYS) / 3652.5), 0)],
     ids=["unchanged", "moved", "slowly sheltered"],
 )
+@pytest.mark.sample(1)
 def test_a_local_change_is_removed_and_the_regional_trend_survives(factor, breaks):
     found, unchanged = history_among_neighbours(factor), history_among_neighbours(1.0)
     assert len(found.breaks) == breaks
@@ -74,6 +75,7 @@ def test_a_step_is_told_from_steady_growth_and_from_a_crop():
     assert steps(crop + 0.15 * (dekads >= 200)) == [200]
 
 
+@pytest.mark.long
 def test_one_import_gives_the_breaks_and_the_homogenised_wind_of_a_network(cli, tmp_path):
     write_config(tmp_path / "mastwatch.toml", map(daily_station, range(1, 5)))
     factors = {1: np.where(DAYS < MOVED, 1.2, 1)}
@@ -165,6 +167,7 @@ def test_the_rose_and_the_trend_do_not_reach_across_a_splice(cli, data):
     assert next(row for row in trends if row["sector"] is None)["factor_per_decade"] == approx(1, abs=0.3)
 
 
+@pytest.mark.long
 def test_splices_are_dated_and_their_steps_are_no_trend(data):
     scores = list(long_records.splices())
     assert np.mean([score["dated"] for score in scores]) >= 0.9

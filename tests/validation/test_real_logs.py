@@ -11,6 +11,7 @@ from tests.support.records import analysed
 pytestmark = pytest.mark.usefixtures("data")
 
 
+@pytest.mark.long
 def test_the_greenland_faults_are_caught_without_flagging_much_else(snapshot):
     rows = [logs.score(name) for name in logs.GREENLAND]
     whole = logs.together(rows)
@@ -38,6 +39,7 @@ def test_the_splice_is_a_change_and_a_few_wild_days_at_cabauw_are_no_excursion()
 
 
 @pytest.mark.parametrize("name", ["gcnet-summit", "gcnet-saddle", "gcnet-nasa-e"])
+@pytest.mark.long
 def test_good_windows_on_the_ice_sheet_are_believable(name):
     good = analysed(name).windows.filter(quality="good")
     assert good.height >= 3000

@@ -23,7 +23,8 @@ def holds(row):
     return 0.8 <= row["within_interval"] <= 0.98
 
 
-@pytest.mark.parametrize("name", [pytest.param(name, marks=[pytest.mark.long] * (name == "owez")) for name in WIND])
+@pytest.mark.parametrize("name", WIND)
+@pytest.mark.sample(1)
 def test_wind(name, snapshot):
     rows = masts.wind(name)
     assert [row["height"] for row in rows] == WIND[name]
@@ -33,6 +34,7 @@ def test_wind(name, snapshot):
 
 
 @pytest.mark.parametrize("name", flux_sites.SITES)
+@pytest.mark.sample(1)
 def test_fluxes_with_each_configuration(name, snapshot):
     """Hupsel has no fluxes in its calms, which are 3.4 % of its windows."""
     windows = analysed(name).windows
@@ -44,6 +46,7 @@ def test_fluxes_with_each_configuration(name, snapshot):
             assert case != "supplied" or 0.7 < errors.within_interval < 0.99
 
 
+@pytest.mark.long
 def test_a_second_sample_of_days_bears_out_the_intervals_of_z0():
     rows = list(masts.roughness_intervals(["cabauw", "nrelm5", "owez"]))
     assert holds(

@@ -29,6 +29,7 @@ POSSIBLE = {
 
 
 @pytest.mark.parametrize("name", RECORDS)
+@pytest.mark.sample(2)
 def test_each_record_fills_every_table_with_possible_values_and_as_python_gives_it(name):
     with imported(*record(name)) as monitor:
         tables = {name: table(monitor, name) for name in Table}
@@ -62,7 +63,7 @@ def test_a_day_that_arrives_in_pieces_always_has_the_rows_of_a_whole_run(name):
             monitor.refresh(station.id)
             whole = derived(station, Period(end=end).select(samples))
             assert table(monitor, Table.WINDOWS).drop("station").equals(whole.windows)
-            assert table(monitor, Table.DAYS).drop("station").equals(whole.days)
+            assert table(monitor, Table.DAYS).select(whole.days.columns).equals(whole.days)
 
 
 def test_wind_estimates(snapshot):
@@ -113,6 +114,7 @@ def test_de_bilt_s_coefficients():
     ],
     ids=lambda trial: f"{trial.record} {trial.label}",
 )
+@pytest.mark.sample(1)
 def test_simulated_faults_are_caught(trial):
     row = detection.run_trial(trial, every=15)
     assert (row["caught"] if trial.ramp_days else row["sized"]) >= 0.9

@@ -91,6 +91,7 @@ def test_a_gap_in_the_record_is_a_silent_station():
         (("clock", "", 60), "clock", 60),
     ],
 )
+@pytest.mark.sample(1)
 def test_slow_drift_is_one_event_with_its_size_and_onset(fault, kind, magnitude):
     onset = START + 30 * DAY
     events, _ = run(days(-160, 80), SimulatedFault(fault[0], fault[1], onset, fault[2]))
@@ -101,6 +102,7 @@ def test_slow_drift_is_one_event_with_its_size_and_onset(fault, kind, magnitude)
     assert event["started"].timestamp() == approx(onset / 1e6, abs=10 * 86_400)
 
 
+@pytest.mark.long
 def test_worn_bearings_show_in_light_wind():
     events, _ = run(days(0, 330), SimulatedFault("threshold", "u2", days(0, 250).end, 1.2))
     assert events.filter(kind="anemometer_drift")["magnitude"].to_list()[0] < 0
@@ -142,10 +144,12 @@ def test_an_alert_clears_when_the_fault_ends():
 
 
 @pytest.mark.parametrize("scenario", ["sector", "anemometer", "crop"])
+@pytest.mark.sample(1)
 def test_a_change_of_site_is_told_from_an_instrument(scenario):
     assert detection.judge(scenario, 4)[0]
 
 
+@pytest.mark.long
 def test_a_trend_and_a_seasonal_cycle_are_found():
     def growth(times, _):
         return 4 ** ((times - START) / DAY / 3652.5) * 1.5 ** np.cos(

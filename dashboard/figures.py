@@ -1,7 +1,7 @@
 """Plotly figures as plain dictionaries, with the look that all charts share."""
 
 from collections.abc import Callable, Iterable, Sequence
-from datetime import datetime
+from datetime import datetime, timedelta
 from html import escape
 from typing import Any, TypeVar
 
@@ -129,6 +129,9 @@ def axis(title: str, *, log: bool = False, **more: Any) -> Options:
 def date_axis(dates: Sequence[str], days_each: int = 1) -> Options:
     """Return an axis for these rising dates. With only a few, each has its own tick, so that no hours are shown."""
     few: Options = {"tickvals": list(dates), "tickformat": "%b %Y" if days_each > 27 else "%d %b %Y"}
+    if 0 < len(dates) <= _FEW_DATES:
+        margin = timedelta(days=1.5 * days_each)
+        few["range"] = [str(datetime.fromisoformat(dates[0]) - margin), str(datetime.fromisoformat(dates[-1]) + margin)]
     return axis("Date", type="date", **(few if len(dates) <= _FEW_DATES else {}))
 
 

@@ -57,7 +57,7 @@ function keepHistory() {
 function closeMenuAfterChoice() {
   document.addEventListener("click", (event) => {
     if (!event.target.closest?.('[data-testid="stSidebarNavLink"]')) return;
-    setTimeout(() => document.querySelector('[data-testid="stSidebar"][aria-expanded="true"] [data-testid="stSidebarCollapseButton"] button')?.click());
+    setTimeout(() => document.querySelector('[data-testid="stSidebar"] button[aria-expanded="true"]')?.click());
   }, true);
 }
 

@@ -39,7 +39,9 @@ def workbench(stations: Mapping[str, StationClient], client: StationClient, peri
         start, _, end = start_and_end.partition("/")
         period = start, end
     found = client.series(names, period, relation if relation != "none" and len(names) > 1 else None)
-    of_others = [series for name in beside for series in _same_series(station, stations[name], found)]
+    of_others = [
+        (stations[name].station, series) for name in beside for series in _same_series(station, stations[name], found)
+    ]
     through_time, *details = sensors_page(station, found, evidence, of_others)
     show([through_time], scope=station.id, on_zoom=partial(_zoom, station))
     actions(client, found, evidence, view=str([st.query_params.get(name) for name in _OF_THE_PERIOD]))

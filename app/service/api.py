@@ -130,7 +130,7 @@ def _reading(monitor: Monitor) -> APIRouter:
 
     @router.get("/stations/{id}/series")
     def series(id: str, names: str, start: Start = None, end: End = None, compare: Relation | None = None) -> SeriesSet:
-        """Some sensors and columns, thinned for a chart, with flags, events and amendments. It may change between releases."""
+        """Sensors and columns, thinned for a chart, with flags, events and amendments. It may change in a release."""
         return series_set(monitor[id], names.split(","), parse_period(monitor[id].station, start, end), compare)
 
     @router.get("/stations/{id}/events/{event}")

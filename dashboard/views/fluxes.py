@@ -38,7 +38,8 @@ def flux_page(view: View) -> Page:
         yield [Grid("By month", explanation, months, _MONTHS)]
     else:
         needs = "That needs a sonic, or an anemometer and a thermometer with windows of an hour or less."
-        yield [note(f"No whole day in this period has a heat flux. {needs}")]
+        hint = "The Sensors page shows the fluxes of single windows." if view.station.gives_fluxes else needs
+        yield [note(f"No whole day in this period has a heat flux. {hint}")]
     if report.pairs:
         yield [_against_profile(flux, pairs) for flux, pairs in report.pairs.items()]
 

@@ -35,10 +35,16 @@ def event_note(station: StationState, event: EventRow) -> Html:
 
 
 def sensors_page(
-    station: StationState, found: SeriesSet, evidence: EventEvidence | None, of_others: Sequence[Series] = ()
+    station: StationState,
+    found: SeriesSet,
+    evidence: EventEvidence | None,
+    of_others: Sequence[tuple[StationState, Series]] = (),
 ) -> Page:
     """`of_others` are other stations' series, named as in `north: t2`."""
-    yield [_through_time(station, found.model_copy(update={"series": [*found.series, *of_others]}), evidence)]
+    in_this_zone = {"timezone": station.timezone}
+    curves = [(station, series) for series in found.series]
+    curves += [(other.model_copy(update=in_this_zone), series) for other, series in of_others]
+    yield [_through_time(station, found, curves, evidence)]
     charts = [_by_direction(found.compared)] if found.compared else []
     if evidence:
         onset = local(station, evidence.event.started)
@@ -49,12 +55,15 @@ def sensors_page(
         yield [event_grid(station, found.events, linked=True)]
 
 
-def _through_time(station: StationState, found: SeriesSet, evidence: EventEvidence | None) -> Part:
-    title, shown = "Through time", [curve for curve in found.series if any(value is not None for value in curve.values)]
-    empty = ", ".join(curve.name for curve in found.series if curve not in shown)
+def _through_time(
+    station: StationState, found: SeriesSet, curves: list[tuple[StationState, Series]], evidence: EventEvidence | None
+) -> Part:
+    title, owners = "Through time", {curve.name: owner for owner, curve in curves}
+    shown = [curve for _, curve in curves if any(value is not None for value in curve.values)]
+    empty = ", ".join(curve.name for _, curve in curves if curve not in shown)
     if not shown:
         return lacking(title, f"This period has no values of {empty}. Choose another, or the whole period.")
-    panels = _panels(station, shown)
+    panels = _panels(station, shown, owners)
     if (compared := found.compared) and compared.through_time:
         times = record_times(station, (row.time for row in compared.through_time))
         panels.insert(1, _Panel(_compared_title(compared), _quartiles(times, compared.through_time, compared.title)))
@@ -79,20 +88,17 @@ def _through_time(station: StationState, found: SeriesSet, evidence: EventEviden
         explanation += f" This period has no values of {empty}."
     points = [(curve.name, *point) for curve in shown for point in zip(curve.times, curve.values, strict=True)]
     points += [(compared.title, row.time, row.median) for row in compared.through_time] if compared else []
+    by_date = all(map(is_daily, owners.values()))
     rows = [
-        {
-            "series": name,
-            **({"date": str(day_of(station, time))} if is_daily(station) else {"time": time}),
-            "value": value,
-        }
+        {"series": name, **({"date": str(day_of(station, time))} if by_date else {"time": time}), "value": value}
         for name, time, value in points
         if value is not None
     ]
     return Chart(title, explanation, figure, rows)
 
 
-def _panels(station: StationState, shown: list[Series]) -> list[_Panel]:
-    """Sensors of one unit share a panel, and so do columns. Pure numbers have little in common."""
+def _panels(station: StationState, shown: list[Series], owners: dict[str, StationState]) -> list[_Panel]:
+    """Group the series: sensors of one unit share a panel, and so do columns. Each pure number has its own."""
     ids, panels = {sensor.id for sensor in station.sensors}, dict[tuple[bool, str], _Panel]()
     columns = {series.name for series in shown if ": " not in series.name} - ids
     for number, series in enumerate(shown):
@@ -101,8 +107,9 @@ def _panels(station: StationState, shown: list[Series]) -> list[_Panel]:
         colour, is_again = _COLOURS[number % len(_COLOURS)], number >= len(_COLOURS)
         mode = "lines+markers" if len(series.times) < _FEW_POINTS else "lines"
         style: Options = {"width": 1.2, "dash": "dot" if is_again else "solid", "mode": mode}
-        line = figures.line(record_times(station, series.times), series.values, series.name, colour, **style)
-        panels.setdefault((name in columns, title), _Panel(title)).traces += [line, *_flags(station, series)]
+        owner = owners[series.name]
+        line = figures.line(record_times(owner, series.times), series.values, series.name, colour, **style)
+        panels.setdefault((name in columns, title), _Panel(title)).traces += [line, *_flags(owner, series)]
     _name_once([trace for panel in panels.values() for trace in panel.traces if "legendgroup" in trace])
     return list(panels.values())
 

@@ -62,6 +62,14 @@ def downloaded(page, title):
     return pl.read_csv(download.value.path())
 
 
+def choose(page, label, option):
+    box = page.get_by_role("combobox", name=label, exact=True)
+    box.evaluate("box => box.scrollIntoView({block: 'center'})")
+    page.wait_for_timeout(1000)  # A list closes if the page is still scrolling.
+    box.press_sequentially(option)
+    page.get_by_role("option", name=option).first.click()
+
+
 def go_to(page, title, containing):
     page.get_by_role("link", name=title, exact=True).first.click()
     wait_until_drawn(page, containing)
@@ -171,17 +179,18 @@ def test_an_amendment_is_the_one_that_was_typed_and_undo_takes_back_only_its_tar
 
 def test_a_swap_in_the_future_is_refused_a_repeated_one_is_not_done_and_one_can_be_undone(page, service):
     open_page(page, f"{service.dashboard}/sensors?station=daily&beside=farm&show=t")
-    expect(page.locator(".js-plotly-plot").first).to_contain_text("farm: t")
+    chart = page.locator(".js-plotly-plot").first
+    expect(chart).to_contain_text("farm: t")
+    hourly = chart.evaluate("chart => chart.data.find(trace => trace.name == 'farm: t').x")
+    assert len(set(hourly)) == len(hourly) > 48
     page.get_by_text("Log work or a swap").click()
-    page.get_by_label("Sensor", exact=True).click()
-    page.get_by_role("option", name="u", exact=True).click()
+    choose(page, "Sensor", "u")
     answers = ((f"{datetime.now(UTC).year + 1}-06-01", "in the future"), ("2024-06-02", "It is in the history"))
     for when, answer in (*answers, ("2024-06-02", "Nothing was changed. That is in the history already")):
         page.get_by_label("When", exact=True).fill(when)
         page.get_by_role("button", name="Log a swap").first.click()
         wait_until_drawn(page, answer)
-    page.get_by_label("Amendments and swaps in force").click()
-    page.get_by_role("option", name="swap of u").click()
+    choose(page, "Amendments and swaps in force", "swap of u")
     page.get_by_role("button", name="Undo").click()
     wait_until_drawn(page, "Undone: swap of u")
     assert service.get("stations/daily/swaps") == []
@@ -194,4 +203,4 @@ def test_on_a_phone_a_swipe_does_not_zoom_and_the_menu_closes(chromium, service)
         expect(page.locator(".modebar-btn")).to_have_count(0)
         page.get_by_test_id("stExpandSidebarButton").click()
         go_to(page, "Health", "Drift monitoring")
-        expect(page.get_by_test_id("stSidebar")).to_have_attribute("aria-expanded", "false")
+        expect(page.get_by_test_id("stSidebar")).to_have_attribute("data-collapsed", "true")

@@ -25,7 +25,7 @@ from mastwatch.storage.database import Database
 from mastwatch.storage.dirty import Mark
 from mastwatch.storage.folder import DataFolder
 from tests.support import START
-from tests.support.records import table
+from tests.support.records import remove_samples, table
 from tests.support.site import mast, weather
 
 _MIGRATED = {"migration from 1": "format-1-retention.tar.xz", "migration from 2": "format-2.tar.xz"}

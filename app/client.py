@@ -1,4 +1,4 @@
-"""Reaches a data folder: through the service that has it open, or else by opening it."""
+"""Connect to a data folder, through the service that has it open or else by opening it."""
 
 import logging
 import shutil
@@ -35,7 +35,7 @@ def running_service(folder: DataFolder) -> "Remote | None":
 
 
 def _reach(folder: DataFolder, stations: Sequence[Station]) -> "Monitor | Remote":
-    """Another command may have the folder for a moment, or a service may be starting or stopping."""
+    """Connect, with retries. Another command may have the folder for a moment, or a service may be starting."""
     started, has_logged = time.monotonic(), False
     while True:
         try:
@@ -97,7 +97,7 @@ def own(folder: DataFolder, stations: Sequence[Station]) -> Monitor:
 
 
 def check_folder(folder: DataFolder, stations: Sequence[Station], *, repair: bool) -> list[Finding]:
-    """`Commands.check`, also where the database is in no state to carry it out."""
+    """Run `Commands.check`, even if the database is too damaged to be opened."""
 
     def check() -> list[Finding]:
         try:

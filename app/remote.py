@@ -30,7 +30,7 @@ from mastwatch.storage.journal import Entry
 IDENTITY_HEADER = "Mastwatch-Folder"
 _AT_ONCE = {"wait": False}
 _VALUES_AT_ONCE = 2_000_000
-"""Half of what the service takes in one request."""
+"""This is half of the service's limit for one request."""
 
 
 class _Download(io.RawIOBase):

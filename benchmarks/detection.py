@@ -72,7 +72,7 @@ def main() -> None:
             "sized": "And sized within 30 %|.0%",
             "delay": "Median delay [days]|.0f",
         }
-        print_table("Naming the culprit", named, columns)
+        print_table("Identifying the faulty sensor", named, columns)
         columns = {"record": "Record", "event": "Event", "size": "Step [K or %]|g"}
         print_table("The smallest step tried that is caught from 90 % of starts", smallest(rows), columns)
         columns = {

@@ -16,7 +16,7 @@ _MOLAR_MASS_RATIO = 0.622  # water to dry air
 
 
 def kelvin(temperature: ArrayLike) -> FloatArray:
-    """Absolute temperature [K]; NaN at and below absolute zero."""
+    """Return the absolute temperature [K], or NaN at and below absolute zero."""
     return positive(as_float_array(temperature) + ZERO_CELSIUS)
 
 
@@ -62,7 +62,7 @@ def potential_temperature(temperature: ArrayLike, pressure: ArrayLike) -> FloatA
 def potential_temperature_difference(
     low: ArrayLike, high: ArrayLike, *, heights: tuple[ArrayLike, ArrayLike]
 ) -> FloatArray:
-    """Δθ [K], upper less lower, from two temperatures [°C] at `heights` [m]."""
+    """Return Δθ [K], upper minus lower, from two temperatures [°C] at `heights` [m]."""
     rise = as_float_array(heights[1]) - as_float_array(heights[0])
     return finite(as_float_array(high) - as_float_array(low) + DRY_LAPSE_RATE * rise)
 
@@ -112,12 +112,12 @@ def saturation_vapour_pressure(temperature: ArrayLike) -> FloatArray:
 
 @quiet
 def saturation_slope(temperature: ArrayLike) -> FloatArray:
-    """Δ [hPa/K], the slope of the saturation curve (FAO-56 equation 13)."""
+    """Return Δ [hPa/K], the slope of the saturation vapour pressure curve (FAO-56 equation 13)."""
     return finite(4098 * saturation_vapour_pressure(temperature) / (as_float_array(temperature) + 237.3) ** 2)
 
 
 def psychrometric_constant(pressure: ArrayLike) -> FloatArray:
-    """γ [hPa/K] (FAO-56 equation 8)."""
+    """Return the psychrometric constant γ [hPa/K] (FAO-56 equation 8)."""
     return 0.000665 * as_float_array(pressure)
 
 
@@ -128,12 +128,12 @@ def emission(temperature: ArrayLike) -> FloatArray:
 
 @quiet
 def pressure_from_sea_level(pressure: ArrayLike, *, elevation: float | FloatArray) -> FloatArray:
-    """Air pressure [hPa] at `elevation` [m], in the proportion that the standard atmosphere has."""
+    """Convert a sea-level pressure [hPa] to that at `elevation` [m], with the standard atmosphere."""
     return finite(as_float_array(pressure) * standard_pressure(elevation) / standard_pressure(0))
 
 
 def latent_heat(temperature: ArrayLike) -> FloatArray:
-    """Latent heat of vaporisation [J/kg]."""
+    """Return the latent heat of vaporisation [J/kg]."""
     return 2.501e6 - 2361 * as_float_array(temperature)
 
 
@@ -158,6 +158,6 @@ def specific_humidity(vapour_pressure: ArrayLike, pressure: ArrayLike) -> FloatA
 
 
 def vapour_pressure_from_specific_humidity(humidity: ArrayLike, pressure: ArrayLike) -> FloatArray:
-    """Vapour pressure [hPa] from specific `humidity` [kg/kg] and air `pressure` [hPa]."""
+    """Return the vapour pressure [hPa] from the specific `humidity` [kg/kg] and the air `pressure` [hPa]."""
     q = as_float_array(humidity)
     return q * as_float_array(pressure) / (_MOLAR_MASS_RATIO + (1 - _MOLAR_MASS_RATIO) * q)

@@ -16,7 +16,7 @@ _R = TypeVar("_R")
 
 
 def as_float_array(values: ArrayLike) -> FloatArray:
-    """`values` in float64, whatever they came as."""
+    """Convert `values` to an array of float64."""
     return np.asarray(values, dtype=np.float64)
 
 
@@ -27,19 +27,19 @@ def as_float_arrays(*values: ArrayLike) -> tuple[FloatArray, ...]:
 
 
 def finite(values: ArrayLike) -> FloatArray:
-    """`values`, with NaN for infinity."""
+    """Return `values` with NaN in place of infinity."""
     values = as_float_array(values)
     return np.where(np.isfinite(values), values, np.nan)
 
 
 def positive(values: ArrayLike) -> FloatArray:
-    """`values`, with NaN for all that is not above zero."""
+    """Return `values` with NaN in place of all that are not above zero."""
     values = as_float_array(values)
     return np.where(values > 0, values, np.nan)
 
 
 def first_known(*candidates: ArrayLike) -> FloatArray:
-    """Element by element, the first of `candidates` that is not NaN."""
+    """Return, for each element, the first of the `candidates` that is not NaN."""
     result = as_float_array(candidates[0])
     for candidate in candidates[1:]:
         result = np.where(np.isnan(result), candidate, result)
@@ -47,7 +47,7 @@ def first_known(*candidates: ArrayLike) -> FloatArray:
 
 
 def where_known(other: ArrayLike, values: ArrayLike) -> FloatArray:
-    """`values` where the `other` is a number, and NaN elsewhere."""
+    """Return `values` where `other` is a number, and NaN elsewhere."""
     return np.where(np.isfinite(other), as_float_array(values), np.nan)
 
 
@@ -58,7 +58,7 @@ def union(*ordered: IntArray) -> IntArray:
 
 
 def quiet(function: Callable[_P, _R]) -> Callable[_P, _R]:
-    """Decorates a function whose invalid inputs are meant to come out as NaN, without a warning."""
+    """Decorate a function so that invalid inputs give NaN without a warning."""
     return np.errstate(all="ignore")(function)
 
 

@@ -5,7 +5,7 @@ from contextlib import contextmanager
 
 
 class MastwatchError(Exception):
-    """A fault that the user can mend. The message names the cause and the remedy."""
+    """An error that the user can correct. The message names the cause and the remedy."""
 
 
 class SettingsError(MastwatchError, ValueError):
@@ -14,7 +14,7 @@ class SettingsError(MastwatchError, ValueError):
 
 @contextmanager
 def needs_extra(extra: str, purpose: str) -> Iterator[None]:
-    """Turns the failed import of an optional package into the command that installs it."""
+    """Turn the failed import of an optional package into an error that gives the command to install it."""
     try:
         yield
     except ImportError as error:

@@ -54,12 +54,12 @@ from mastwatch.compute.observed.sky import SCREEN_HEIGHT, InputSource, Sky, obse
 from mastwatch.compute.qc.screening import screen
 
 _ROWS_PER_BATCH = 20_000
-"""With so many, the fixed cost of a batch is under a tenth, and its arrays take some 50 MiB."""
+"""With this many rows, the fixed cost of a batch is under a tenth, and its arrays take about 50 MiB."""
 
 
 @dataclass(frozen=True)
 class Past:
-    """All that a station's next days need to know of the earlier ones."""
+    """The state that a station's next days need from the earlier ones."""
 
     last_day: SensorWindows | None = None
     """The windows of the last finished day."""
@@ -85,9 +85,9 @@ class Derived:
     """The results of some records. Each table is a list of frames whose first column is `station`."""
 
     records: dict[str, Record] = field(default_factory=dict)
-    """By station id: with each sensor's first reading, the faults of the windows, and the drift statistics so far."""
+    """The records by station id, with each sensor's first reading, the windows' faults and the drift statistics."""
     windows: list[pl.DataFrame] = field(default_factory=list)
-    """Those after each record's `up_to_date_until`, without the sensors' own columns, which are in `records`."""
+    """The windows after each record's `up_to_date_until`. The sensors' own columns are in `records`."""
     days: list[pl.DataFrame] = field(default_factory=list)
     drift: list[pl.DataFrame] = field(default_factory=list)
     daily_values: list[pl.DataFrame] = field(default_factory=list)
@@ -138,7 +138,7 @@ def derive(records: Sequence[Record], before_batch: Callable[[], None] = lambda:
 
 
 def _with_first_readings(record: Record) -> Record:
-    """The faults are copied, because each segment fills in its own."""
+    """Add the first readings. The faults are copied, because each segment fills in its own."""
     station, windows = record.station, record.windows
     span = station.timeline.whole_windows(Period.around(windows.times))
     known = station.history.began or {}

@@ -17,7 +17,7 @@ MEDIAN_DEVIATION = 0.6745
 class Score:
     count: int
     bias: float
-    """The mean of estimate less measurement."""
+    """The mean of estimate minus measurement."""
     mae: float
     rmse: float
     r2: float

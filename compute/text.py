@@ -20,7 +20,7 @@ def with_text_times(frame: pl.DataFrame) -> pl.DataFrame:
 
 
 def to_csv(frame: pl.DataFrame, *, header: bool = True) -> bytes:
-    """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+    """Write CSV. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
     inert = frame.with_columns(pl.col(pl.String).str.replace(r"^(\s*[=+\-@]|[\t\r])", "'$1"))
     return inert.write_csv(include_header=header, datetime_format=_TIME_FORMAT).encode()
 

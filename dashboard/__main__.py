@@ -1,4 +1,4 @@
-"""Starts Streamlit on HOST and PORT, and ends when standard input does."""
+"""Start Streamlit on HOST and PORT, and end when standard input closes."""
 
 import logging
 import os
@@ -18,7 +18,7 @@ def _end_with_parent() -> None:
 
 
 def is_worth_logging(record: logging.LogRecord) -> bool:
-    """Streamlit raises an error if a reader closes the page while it is being sent something, which is no fault."""
+    """Filter out Streamlit's harmless error about a reader who closed the page during a transfer."""
     error = record.exc_info[1] if record.exc_info else None
     return type(error).__name__ not in ("WebSocketDisconnect", "WebSocketDisconnected")
 

@@ -185,7 +185,10 @@ class _Forms:
         )
 
     def undo(self) -> None:
-        """Nothing is chosen at first, except for an amendment that this reader has just made."""
+        """Show the form that undoes a change.
+
+        Nothing is selected at first, except an amendment that this reader has just made.
+        """
         client = self.editor.client
         amendments = {own.id: self._in_words(own) + f": {own.reason}" for own in client.amendments() if not own.undone}
         swaps = {

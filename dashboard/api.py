@@ -24,13 +24,13 @@ _WORK = TypeAdapter(list[Work])
 
 
 class UnavailableError(Exception):
-    """The message is a sentence for the page."""
+    """A request that failed. The message is a sentence for the page."""
 
 
 @dataclass(frozen=True)
 class Services:
     urls: list[str]
-    """The first is the one that started this dashboard."""
+    """The services' URLs. The first is that of the service which started this dashboard."""
     http: httpx.Client
 
     @classmethod
@@ -44,7 +44,7 @@ class Services:
         return cls(os.environ.get("MASTWATCH_SERVICES", "http://127.0.0.1:8470").split(), http)
 
     def ask(self, url: str, method: str, path: str, parse: Callable[[bytes], _Answer], **options: Any) -> _Answer:
-        """The `options` are those of an httpx request."""
+        """Send a request. The `options` are those of httpx."""
         where = httpx.URL(url).netloc.decode()
         try:
             response = self.http.request(method, f"{url.rstrip('/')}/api/v1/{path}", **options)
@@ -57,7 +57,7 @@ class Services:
             ) from None
 
     def stations(self) -> tuple[dict[str, "StationClient"], list[str]]:
-        """Every station by id; and a sentence for each service that is out."""
+        """Return every station by id, and a sentence for each service that does not answer."""
         found: dict[str, StationClient] = {}
         problems = []
         for url in self.urls:
@@ -149,5 +149,5 @@ class Editor:
         return self._send("POST", path, _AMENDMENTS.validate_json, proposal.model_dump(mode="json"))
 
     def undo(self, kind: str, identifier: str) -> bool:
-        """Take back one of the `amendments`, or a swap in the `journal`."""
+        """Undo one of the `amendments`, or a swap in the `journal`."""
         return bool(self._send("DELETE", f"{self._station}/{kind}/{identifier}", bytes))

@@ -100,9 +100,10 @@ def station_among(stations: Mapping[str, StationClient], *, controls: bool = Tru
 
 
 def period_of(station: StationState, usual: str) -> Ends:
-    """Return the chosen days. They count back from the newest sample, so that an old record has a last week too.
+    """Return the chosen days.
 
-    Raises `ValueError`, with a sentence for the page, for a typed date that is none.
+    They count back from the newest sample, so that an old record has a last week too. A typed date that is not valid
+    raises `ValueError`, with a sentence for the page.
     """
     first, last = (day_of(station, time or "") for time in (station.first_window, station.newest_sample))
     dated = "from" in st.query_params or "to" in st.query_params

@@ -86,7 +86,7 @@ def band(
     *,
     upright: bool = False,
 ) -> Options:
-    """The area between two curves, broken where they are. If `upright`, they are functions of the vertical axis."""
+    """Return the area between two curves, with their gaps. If `upright`, they are functions of the vertical axis."""
     first: list[Any] = []
     second: list[float | None] = []
     run: list[tuple[Any, float, float]] = []
@@ -155,7 +155,7 @@ def plot(traces: Sequence[Options], x: str | Options, y: str | Options, **layout
 
 
 def rose(traces: Sequence[Options], radial: Options, **layout: Any) -> Options:
-    """North is up, and angles run clockwise."""
+    """Return a polar chart, in which north is up and angles run clockwise."""
     radial = {key: value for key, value in radial.items() if key not in ("automargin", "zerolinecolor", "title")}
     polar = {
         "bgcolor": "rgba(0,0,0,0)",
@@ -169,7 +169,7 @@ def rose(traces: Sequence[Options], radial: Options, **layout: Any) -> Options:
 def with_gaps(
     rows: Iterable[_Row], time: Callable[[_Row], str], longest_seconds: float
 ) -> tuple[list[str], list[_Row | None]]:
-    """The times and the `rows`, with None wherever two are further apart than this, so that a line breaks there."""
+    """Return the times and the `rows`, with None in each gap longer than this, so that a line breaks there."""
     times, broken = list[str](), list[_Row | None]()
     for row in rows:
         step = datetime.fromisoformat(time(row)) - datetime.fromisoformat(times[-1] if times else time(row))

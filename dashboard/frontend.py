@@ -1,4 +1,4 @@
-"""The script that Streamlit runs: the navigation, and what each page asks the service for."""
+"""The script that Streamlit runs, with the navigation and each page's requests to the service."""
 
 import math
 import time
@@ -48,7 +48,7 @@ def _stations() -> tuple[dict[str, StationClient], list[str]]:
 
 @st.cache_resource(ttl=600, max_entries=40, show_spinner=False)
 def _report(_served: StationClient, _kind: type[R], period: Ends, key: tuple[str, ...]) -> R:
-    """The `key` says when the results were updated, so that no copy outlives them."""
+    """Fetch a report. The cache's `key` includes the time of the last update, so that no copy is out of date."""
     return _served.report(_kind, period)
 
 
@@ -66,7 +66,7 @@ def _last_day(client: StationClient, live: Live) -> SeriesSet | None:
 
 @st.fragment(run_every=1)
 def _refreshing(client: StationClient, wall: bool) -> None:
-    """If the service does not answer, the last values stay, with their true age."""
+    """Refresh a page. If the service does not answer, the last values stay, with their true age."""
     key, problem = f"last live {client.station.id}", None
     try:
         live = client.live()
@@ -174,7 +174,7 @@ def _over_period(
 def _overview() -> None:
     stations, problems = _stations()
     with st.container(horizontal=True):
-        search = choices.words("search", "Search by name, id or trouble", width=320)
+        search = choices.words("search", "Search by name, id or problem", width=320)
         found = overview.ranked((client.station for client in stations.values()), search)
         count = max(math.ceil(len(found) / overview.ON_A_PAGE), 1)
         labels = {str(number): f"Page {number} of {count}" for number in range(1, count + 1)}

@@ -19,7 +19,7 @@ Options = dict[str, Any]
 """A part of a Plotly figure, which takes whatever JSON its documents name."""
 Tone = Literal["plain", "good", "warn", "bad"]
 _SHORT = 24
-"""Letters. A column with longer text is wrapped."""
+"""A column with more letters than this is wrapped."""
 _ROOM = {"narrow": 46, "medium": 78, "wide": 110, "widest": float("inf")}
 """The letters that a table of each class needs across. With less room, the style sheet stacks each row's cells."""
 
@@ -40,7 +40,7 @@ class View:
     station: StationState
     report: Reports
     linked: bool = False
-    """Whether it is on the dashboard, where an event can lead to its evidence."""
+    """True on the dashboard, where an event can link to its evidence."""
 
 
 def live_link(station: StationState) -> str:
@@ -92,7 +92,7 @@ class Grid:
     columns: Mapping[str, str] = field(default_factory=dict)
     """By key, "Heading" or "Heading|format"."""
     links: Sequence[str] = ()
-    """Where each row's first cell leads."""
+    """The link of each row's first cell."""
     units: UnitSystem = UnitSystem.SI
 
     @property

@@ -1,4 +1,4 @@
-"""Whether this reader may change the record. The dashboard has no login, so by default nobody may."""
+"""Decide whether a reader may change the record. The dashboard has no login, so by default nobody may."""
 
 import os
 from collections.abc import Mapping
@@ -10,11 +10,11 @@ from mastwatch.dashboard.parts import note
 
 _LOOPBACK = ("127.0.0.1", "localhost", "[::1]")
 _OF_PROXIES = ("forwarded", "x-forwarded-", "x-real-ip", "via")
-"""How the names begin of the headers that proxies add."""
+"""The prefixes of the headers that proxies add."""
 
 
 def comes_directly(headers: Mapping[str, str], port: int) -> bool:
-    """Whether a page that was opened on loopback, at the dashboard's own port, has connected with nothing between."""
+    """Return whether a page was opened on loopback, at the dashboard's own port, and has connected without a proxy."""
     given = {name.lower(): value for name, value in headers.items()}
     own = [f"{name}:{port}" for name in _LOOPBACK]
     is_own_page = given.get("host") in own and given.get("origin") == f"http://{given['host']}"
@@ -28,7 +28,9 @@ def is_wall() -> bool:
 def editor_for(client: StationClient) -> Editor | None:
     """Return an editor if the reader may make changes. Otherwise say why not on the page, or ask for the token."""
     if is_wall() or not os.environ.get("MASTWATCH_TAKES_CHANGES"):
-        st.html(note("This dashboard only shows. Make changes with the command line, on the service's machine.").markup)
+        st.html(
+            note("This dashboard is read-only. Make changes with the command line, on the service's machine.").markup
+        )
         return None
     local_token = os.environ.get("MASTWATCH_LOCAL_TOKEN")
     is_own_service = client.url == client.services.urls[0]
@@ -48,7 +50,7 @@ def _ask_for_token(client: StationClient, key: str) -> None:
             try:
                 Editor(client, token.strip()).try_token()
             except UnavailableError as error:
-                st.html(note(str(error), "bad", "That token was not taken.").markup)
+                st.html(note(str(error), "bad", "That token was not accepted.").markup)
                 return
             st.session_state[key] = token.strip()
             st.rerun()

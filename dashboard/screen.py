@@ -1,4 +1,4 @@
-"""Puts parts on Streamlit's screen."""
+"""Draw a page's parts with Streamlit."""
 
 import hashlib
 import json
@@ -17,7 +17,7 @@ from mastwatch.dashboard.figures import CONFIG
 from mastwatch.dashboard.parts import Grid, Html, Page, Part, Rows, caption
 
 Zoom = Callable[[Sequence[str]], None]
-"""Is told the new ends of a chart's horizontal axis, or none when the reader goes back to the whole."""
+"""A callback that gets the new ends of a chart's horizontal axis, or none when the reader zooms out fully."""
 
 
 @st.cache_resource
@@ -52,7 +52,10 @@ def _as_csv(rows: Rows) -> bytes:
 def show(
     page: Page, *, scope: str, widths: Sequence[float] | None = None, controls: bool = True, on_zoom: Zoom | None = None
 ) -> None:
-    """A chart keeps its zoom for as long as its `scope` stays the same. Rows as long as `widths` take those."""
+    """Draw a page.
+
+    A chart keeps its zoom while its `scope` is unchanged. Rows with as many parts as `widths` use those.
+    """
     for row in page:
         places = (
             st.columns(widths if widths and len(widths) == len(row) else len(row), gap="medium")

@@ -7,7 +7,7 @@ from mastwatch.dashboard.parts import Chart, Grid, Options, Page, Part
 
 
 def page_in_units(page: Page, units: UnitSystem) -> Page:
-    """The downloads stay in SI, as the exports do."""
+    """Convert a page to the station's units. The downloads stay in SI, as the exports do."""
     return page if units is UnitSystem.SI else ([_part_in_units(part, units) for part in row] for row in page)
 
 

@@ -28,7 +28,7 @@ class SimulatedFault:
     start: int
     size: float = 0.0
     ramp: int = 0
-    """The time over which it grows to its size."""
+    """The time over which the fault grows to its full size."""
     end: int = ALWAYS.end
     other: str = ""
 

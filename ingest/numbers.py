@@ -1,4 +1,4 @@
-"""Numbers as loggers and people write them."""
+"""Parse numbers as loggers and people write them."""
 
 import math
 import re

@@ -12,7 +12,7 @@ from mastwatch.compute.model.timeline import DAY, HOUR, MINUTE, SECOND, to_datet
 from mastwatch.ingest.timestamps import CLOCK_SLACK
 
 NO_TIME = np.iinfo(np.int64).min
-"""Stands for a local time that the zone's clocks skipped."""
+"""The marker of a local time that the zone's clocks skipped."""
 _SLOW = 30 * SECOND
 """From this interval on, a record is a logger's mean, and its stamp may be a moment late."""
 _HALF_DAY = DAY // 2
@@ -31,7 +31,10 @@ class ClockState:
     previous_utc: int | None = None
     previous_was_repaired: bool = False
     dates_midnight_right: bool = False
-    """Whether a midnight has followed the evening before it. Going back to 00:00 then means a day sent again."""
+    """True once a midnight has followed the evening before it.
+
+    A return to 00:00 then means that a day was sent again.
+    """
 
 
 @dataclass
@@ -66,7 +69,10 @@ class TimeRules:
         return int(self._remove_jitter(np.array([time + shift]))[0])
 
     def ends(self, stamps: IntArray, *, has_offset: BoolArray, date_only: bool, now: int) -> IntArray:
-        """Do as `end` does for many records. Only those at midnight or on a day with a clock change need it singly."""
+        """Do as `end` does for many records.
+
+        Only those at midnight or on a day with a clock change are handled one by one.
+        """
         calendar_shift, shift = self._shifts(date_only=date_only)
         self.newest_first = bool((np.diff(stamps) < 0).sum() > len(stamps) // 2)
         stamps = self._on_24_hour_clock(stamps)
@@ -114,7 +120,10 @@ class TimeRules:
 
     @staticmethod
     def _with_half_of_day(stamp: int, previous: int | None, *, or_afternoon: bool) -> int:
-        """A stamp is in the afternoon if the same hour of the morning has passed. That needs a record of its day."""
+        """Add the half of the day.
+
+        A stamp is in the afternoon if the same morning hour has passed, as a record of its day must show.
+        """
         morning = stamp // DAY * DAY + stamp % _HALF_DAY
         is_afternoon = morning < previous if previous is not None and previous // DAY == stamp // DAY else or_afternoon
         return morning + _HALF_DAY * is_afternoon
@@ -168,7 +177,7 @@ class TimeRules:
         return passes[chosen]
 
     def _remove_jitter(self, ends: IntArray) -> IntArray:
-        """A slow logger's stamp that is a moment past the end of a window belongs to that window."""
+        """Move a slow logger's stamp that is a moment past the end of a window into that window."""
         slack = min(self.station.interval // 10, MINUTE)
         return np.minimum(self.station.timeline.window_ends(ends - slack), ends)
 

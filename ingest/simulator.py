@@ -82,7 +82,7 @@ def one_level_station(identifier: str, **settings: object) -> Station:
 
 
 def _gradient(zeta: FloatArray, *, heat: bool) -> FloatArray:
-    """φ of the default functions, written out again so that a slip in the solver's would show."""
+    """Return φ of the default functions. It is written out again, so that an error in the solver's would show."""
     up, down = np.maximum(zeta, 0), np.minimum(zeta, 0)
     stable = up * (np.sqrt(1 + 2 * up / 3) if heat else 1) + 0.667 * up * (6 - 0.35 * up) * np.exp(-0.35 * up)
     return np.asarray(stable + (1 - 16 * down) ** (-0.5 if heat else -0.25))
@@ -99,7 +99,7 @@ def _integral(low: FloatArray | float, high: float, inverse_length: FloatArray, 
 @dataclass(frozen=True)
 class Truth:
     means: dict[str, FloatArray]
-    """What a perfect sensor would read on average, by sensor id."""
+    """The mean that a perfect sensor would read, by sensor id."""
     friction_velocity: FloatArray
     sensible_heat_flux: FloatArray
     roughness: FloatArray
@@ -118,7 +118,7 @@ class Simulator:
     """Simulators with the same seed share their weather. Each other `locality` adds local departures from it."""
 
     def _normal(self, stream: int, counters: IntArray) -> FloatArray:
-        """A standard normal number for each counter, the same whenever it is asked for (SplitMix64, Box-Muller)."""
+        """Return a reproducible standard normal number for each counter (SplitMix64 and Box-Muller)."""
         bits = (counters.astype(np.uint64) + np.uint64((self.seed * 1000 + stream) << 36)) * np.uint64(
             0x9E3779B97F4A7C15
         )
@@ -189,7 +189,7 @@ class Simulator:
         return Truth(means, friction, heat, roughness)
 
     def _eddies(self, stream: int, seconds: IntArray) -> FloatArray:
-        """Noise of unit variance, one value a second, that forgets itself exponentially."""
+        """Return noise of unit variance, one value a second, with an exponential autocorrelation."""
         kernel = np.exp(-np.arange(6 * _EDDY_SECONDS) / _EDDY_SECONDS)
         noise = self._normal(stream, np.arange(seconds[0] - len(kernel) + 1, seconds[-1] + 1))
         return np.convolve(noise, kernel / np.linalg.norm(kernel), "valid")
@@ -219,7 +219,7 @@ class Simulator:
         return self._as_read(times, values, SECOND)
 
     def logged(self, period: Period) -> pl.DataFrame:
-        """The 10-minute records of `period` from a logger, with the scatter that ten minutes of turbulence leave."""
+        """Return a logger's 10-minute records of `period`, with the sampling error of ten minutes of turbulence."""
         counters = np.arange(period.start // LOGGER_INTERVAL + 1, period.end // LOGGER_INTERVAL + 1)
         times = counters * LOGGER_INTERVAL
         truth = self.truth(times - LOGGER_INTERVAL // 2)

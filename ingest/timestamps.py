@@ -9,16 +9,16 @@ from mastwatch.compute.model.clock import Clock
 from mastwatch.compute.model.timeline import ALWAYS, DAY, HOUR, MINUTE, SECOND, Period, to_instant, to_text
 
 FURTHEST_AHEAD = DAY
-"""More than any mistake of time zone, which is kept and raises an alert."""
+"""The furthest that a stamp may be ahead. It exceeds any error of time zone, which is stored and raises an alert."""
 CLOCK_SLACK = MINUTE
 """A stamp that is further ahead is in the future."""
 AFTER_RESET = Period(-DAY, 365 * DAY)
-"""Where the clock of a logger that lost its setting begins."""
+"""The time at which a logger's clock begins after a reset."""
 OTHER_RESETS = tuple(
     Period(start - DAY, start + 60 * DAY)
     for start in (to_instant(datetime(year, 1, 1, tzinfo=UTC)) for year in (1980, 1990, 2000))
 )
-"""Where the clocks of GPS receivers, Campbell's loggers and most boards begin. Real records run through these too."""
+"""The reset times of GPS receivers, Campbell's loggers and most boards. Real records include these times too."""
 
 _MONTHS = {
     name: number
@@ -43,17 +43,17 @@ _PATTERNS = [re.compile(rf"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?{date}{_
 _COMPACT = re.compile(r"(1[89]|20)\d\d[01]\d[0-3]\d(\d{4}|\d{6})?")
 _NUMBER = re.compile(r"-?\d+(\.\d*)?(e\+?\d\d?)?", re.ASCII)
 _SPREADSHEET_DAYS = (10_000, 100_000)
-"""1927 to 2173 as a spreadsheet counts days. As Unix time it would be the first two days of 1970."""
+"""The spreadsheet day numbers of 1927 to 2173. As Unix time they would be the first two days of 1970."""
 
 
 class Stamp(NamedTuple):
     instant: int
-    """As if in UTC, where the stamp gave no offset."""
+    """The instant, taken as UTC if the stamp had no offset."""
     has_offset: bool
 
 
 def parse_stamp(value: object, *, day_first: bool | None = None, spreadsheet: bool = False) -> Stamp:
-    """Raises `ValueError`, with the cause, for what is not a time."""
+    """Parse a stamp. A value that is not a time raises `ValueError`, with the cause."""
     try:
         stamp = _parse(value, day_first, spreadsheet)
     except OverflowError:
@@ -77,7 +77,7 @@ def _parse(value: object, day_first: bool | None, spreadsheet: bool) -> Stamp | 
 
 
 def from_unix(number: float) -> int:
-    """Unix time in seconds, milliseconds, microseconds or nanoseconds, told apart by size."""
+    """Convert Unix time in seconds, milliseconds, microseconds or nanoseconds, which are told apart by size."""
     if abs(number) >= 1e17:
         return int(number) // 1000
     return round(number * (SECOND if abs(number) < 1e11 else 1000 if abs(number) < 1e14 else 1))

@@ -78,7 +78,7 @@ class Archive:
         names = ((part.name, name) for part in folder.glob("*/") for name in os.listdir(part))  # noqa: PTH208
         self.files = frozenset(filter(None, starmap(_named, names)))
         self.damage: dict[Piece, str] = {}
-        """What was wrong with each file that failed when it was last read."""
+        """The damage of each file that failed when it was last read."""
 
     def spans(self, period: Period = ALWAYS) -> list[Piece]:
         """Return each file that overlaps `period`."""
@@ -104,7 +104,7 @@ class Archive:
         return rows
 
     def read(self, period: Period, interval: int) -> pl.DataFrame:
-        """A damaged file is passed over, and noted in `damage`."""
+        """Read a piece. A damaged file is skipped, and noted in `damage`."""
         frames = []
         for file in self.spans(period):
             if file.interval == interval:
@@ -113,7 +113,7 @@ class Archive:
         return merge_samples(*frames)
 
     def verify(self, period: Period = ALWAYS) -> list[Piece]:
-        """Read each file that reaches into `period`. Returns those that are damaged."""
+        """Read each file that overlaps `period`, and return those that are damaged."""
         files = self.spans(period)
         for file in files:
             with suppress(DamagedError):

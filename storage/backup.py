@@ -17,7 +17,7 @@ _Versions = dict[Path, tuple[int, int]]
 
 
 def back_up(source: DataFolder, target: Path, copy_database: Callable[[Path], None]) -> list[str]:
-    """Returns a sentence for each file that was damaged already, and so is in the copy too."""
+    """Make the backup. Return a sentence for each file that was damaged already, and so is damaged in the copy too."""
     copy = DataFolder(target.with_name(f"{target.name}.part"))
     if target.exists() and (not target.is_dir() or any(target.iterdir())):
         raise MastwatchError(f"{target} is not empty. Name a new folder for the backup.")
@@ -46,9 +46,9 @@ def back_up(source: DataFolder, target: Path, copy_database: Callable[[Path], No
 
 
 def _fill(copy: DataFolder, source: DataFolder, copy_database: Callable[[Path], None]) -> list[str]:
-    """Samples only ever move from the database to the archive, and on to the summaries or the folder `set-aside`.
+    """Copy the database, the archive, the summaries and `set-aside`.
 
-    Copied in that order, none can be missed.
+    Samples only move in that order, so none is missed.
     """
     before = _versions(source)
     copy_database(copy.database)
@@ -80,7 +80,7 @@ def _copy_file(path: Path, copy: Path) -> None:
 
 
 def _settle(copy: DataFolder, source: DataFolder, changed: set[Path]) -> list[str]:
-    """Verify the copy. It derives the files that `changed` while it was made when it is first opened."""
+    """Verify the copy. The periods of files that `changed` meanwhile are derived again when it is first opened."""
     damage = []
     with closing(Database(copy)) as database:
         database.verify()

@@ -16,7 +16,7 @@ from mastwatch.compute.model.variables import Quantity
 
 Attributes = dict[str, object]
 _UNITS = {"": "1", "fraction": "1", "deg": "degree"}
-"""UDUNITS reads the project's other units as they are."""
+"""The units that need another spelling. UDUNITS reads the project's other units as they are."""
 _CELL_METHODS = {
     "mean": "mean",
     "std": "standard_deviation",
@@ -80,7 +80,7 @@ def scalar_coordinates(station: Station) -> dict[str, tuple[float | str, Attribu
 
 
 def of_column(station: Station, table: Table, column: Column, present: Collection[str]) -> Attributes:
-    """`present` has the names of the file's columns."""
+    """Return a column's attributes. `present` has the names of the file's columns."""
     name = column.name
     owner, _, statistic = name.rpartition("_")
     sensor = station.sensors.get(name) if table is Table.SAMPLES else None

@@ -1,7 +1,7 @@
 """Parquet files that carry a checksum of all their bytes.
 
-Parquet's own checksums cover only the pages, and most readers skip them. The seal is a CRC-32 that stands between the
-last page and the footer, where no reader looks, so the files stay plain Parquet.
+Parquet's own checksums cover only the pages, and most readers skip them. This one is a CRC-32 between the last page and
+the footer, where no reader looks, so the files stay plain Parquet.
 """
 
 import zlib
@@ -28,7 +28,10 @@ class DamagedError(MastwatchError):
 
 
 def _footer_start(content: bytes) -> int:
-    """A Parquet file ends with its footer, the footer's length in four bytes, and `PAR1`."""
+    """Return the footer's offset.
+
+    A Parquet file ends with its footer, the footer's length in four bytes, and `PAR1`.
+    """
     return len(content) - 8 - int.from_bytes(content[-8:-4], "little")
 
 
@@ -52,7 +55,7 @@ def _store(path: Path, content: bytes) -> None:
 
 
 def write_with_checksum(path: Path, rows: pl.DataFrame) -> None:
-    """`rows` have a `time`."""
+    """Write `rows`, which must have a `time`, as Parquet with a checksum."""
     buffer = arrow.BufferOutputStream()
     # Readings have few distinct values, so a dictionary packs them tightly and gives them back exactly.
     parquet.write_table(

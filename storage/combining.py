@@ -20,15 +20,15 @@ class Added:
 
     new: int = 0
     repeated: int = 0
-    """Already there, with the same value."""
+    """The readings that were stored already, with the same value."""
     conflicting: int = 0
-    """Already there, with another value."""
+    """The readings that were stored already, with another value."""
     removed: int = 0
-    """Blank in a row that replaces the stored one."""
+    """The stored readings that a replacing row has left blank."""
     completed: int = 0
-    """Stored from a line that was still being written, and now whole."""
+    """The readings that were stored from an unfinished line, and are now whole."""
     irremovable: int = 0
-    """Blank in a row that replaces, at a time of which only window statistics are kept."""
+    """The readings that a replacing row has left blank, at a time of which only window statistics are kept."""
 
     def __add__(self, other: "Added") -> "Added":
         return Added(*map(add, astuple(self), astuple(other)))
@@ -44,7 +44,7 @@ class Incoming:
     samples: pl.DataFrame
     interval: int
     replace: bool = False
-    """Whether each row's values, and its blanks, take the place of those stored for its time and channels."""
+    """If true, each row's values and blanks replace those that are stored for its time and channels."""
     unfinished: Collection[str] = ()
     """The channels whose value in the last row may have been cut off, since its line had no end."""
 
@@ -61,13 +61,13 @@ class Provisional(NamedTuple):
 class Combined:
     added: Added
     content: pl.DataFrame | None
-    """All the samples as they are now to be; None if nothing changes."""
+    """All the samples after the merge, or None if nothing changes."""
     replaced_values: pl.DataFrame
     """The stored values that are no longer among them."""
 
 
 def _begins(cut: float, whole: float) -> bool:
-    """Whether `cut` could be the first digits of `whole`, as 1 is of 14.83. So could nothing at all."""
+    """Return whether `cut` is missing or could be the first digits of `whole`, as 1 is of 14.83."""
     first, all_digits = (f"{abs(value):.14e}".partition("e")[0].replace(".", "") for value in (cut, whole))
     return bool(np.isnan(cut)) or all_digits.startswith(first.rstrip("0"))
 
@@ -84,7 +84,7 @@ def _on(times: IntArray, samples: pl.DataFrame) -> dict[str, FloatArray]:
 def combine(
     present: pl.DataFrame, incoming: Incoming, names: Mapping[str, list[str]], provisional: Iterable[Provisional]
 ) -> Combined:
-    """`names` has, for a channel, all the names under which its readings may be stored."""
+    """Merge the samples. `names` has, for each channel, all the names under which its readings may be stored."""
     if not present.height:
         content = without_blanks(incoming.samples)
         return Combined(Added(new=count_readings(content)), content if content.height else None, NO_SAMPLES)

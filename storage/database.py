@@ -65,7 +65,7 @@ class Database:
         refuse_newer(folder, folder.stated_format)
         self._state = threading.Condition()
         self.deleting_samples = threading.Lock()
-        """Held throughout a transaction that deletes from `recent`, since the second to delete a row would fail."""
+        """The lock around a transaction that deletes from `recent`, since two cannot delete the same row."""
         self._users = 0
         self._broken = False
         self._memory_mib, self._spare_mib = _AT_OPENING_MIB, 0
@@ -88,7 +88,7 @@ class Database:
 
     @contextmanager
     def transaction(self) -> Iterator[Transaction]:
-        """All of the block's changes or none, on one snapshot. They are on disk when it ends."""
+        """Give a transaction on one snapshot. All of the block's changes or none are on disk when it ends."""
         spare = self._spare_mib
         try:
             with self._cursor() as cursor:
@@ -137,7 +137,7 @@ class Database:
         return f"SET GLOBAL memory_limit = '{self._memory_mib + self._spare_mib}MiB'"
 
     def fit_memory(self, stations: int) -> None:
-        """Limit DuckDB's memory to what so many stations need, since its cache takes all that it may."""
+        """Limit DuckDB's memory to what this many stations need, since its cache grows up to the limit."""
         with self.transaction() as transaction:
             self._memory_mib = _LEAST_MIB + stations // _STATIONS_A_MIB
             with suppress(duckdb.OutOfMemoryException):  # It cannot be lowered while so much is held.
@@ -162,7 +162,7 @@ class Database:
             raise StorageError(f"Cannot copy the database to {path}: {error}") from error
 
     def verify(self) -> None:
-        """Read every value, so that DuckDB tests each block's checksum. Raises a `DamagedError` if one fails."""
+        """Read every value, so that DuckDB tests each block's checksum. A failure raises `DamagedError`."""
         try:
             with self._cursor() as cursor:
                 for (table,) in cursor.execute("SHOW TABLES").fetchall():

@@ -42,7 +42,10 @@ class DirtyPeriods:
     def __init__(self, database: Database) -> None:
         self._database = database
         self.lock = threading.RLock()
-        """Held while marks change. The stream holds it for a whole commit, so no claim falls within one."""
+        """The lock that is held while marks change.
+
+        The stream holds it for a whole commit, so no claim falls within one.
+        """
         self._marks: dict[str, tuple[Mark, ...]] = {}
         self._claimed = set[str]()
         rows = database.query('SELECT station, "start", "end", stage, mark FROM dirty').iter_rows()
@@ -90,7 +93,7 @@ class DirtyPeriods:
             self._marks[mark.station] = (*self.of(mark.station), mark)
 
     def claim(self, marks: Iterable[Mark]) -> None:
-        """From now on these marks cover no new change, since their samples may already have been read."""
+        """Claim the marks. From now on they cover no new change, since their samples may already have been read."""
         with self.lock:
             self._claimed.update(mark.id for mark in marks)
 

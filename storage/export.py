@@ -1,4 +1,4 @@
-"""Tables as streams of bytes, so that their size does not matter."""
+"""Export tables as streams of bytes, so that their size does not matter."""
 
 import io
 from collections.abc import Iterable, Iterator
@@ -32,7 +32,7 @@ MEDIA_TYPES = {
 def encode(
     frames: Iterable[pl.DataFrame], schema: pl.Schema, form: ExportFormat, provenance: Provenance
 ) -> Iterator[bytes]:
-    """`frames` as one table with this `schema`. The formats that have metadata carry the `provenance`."""
+    """Encode `frames` as one table with this `schema`. The formats that have metadata carry the `provenance`."""
     empty = pl.DataFrame(schema=schema)
     frames = (pl.concat([empty, frame], how="diagonal").select(schema.names()) for frame in frames if frame.height)
     if form is ExportFormat.CSV:
@@ -51,7 +51,7 @@ def encode(
 
 
 class _Outbox(io.RawIOBase):
-    """A file whose content is taken away as it is written."""
+    """A file object whose content is collected as it is written."""
 
     def __init__(self) -> None:
         self._parts: list[bytes] = []

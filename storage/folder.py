@@ -40,7 +40,7 @@ def make_folder(path: Path) -> None:
 
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
-    """A temporary path that takes the place of `path`, whole and on disk, if the block succeeds."""
+    """Give a temporary path, which atomically replaces `path` if the block succeeds."""
     temporary = path.with_name(f".{path.name}.part")
     try:
         yield temporary
@@ -65,7 +65,7 @@ class DataFolder:
 
     @property
     def summaries(self) -> Path:
-        """The window statistics that stand in for samples which are gone."""
+        """The window statistics that are kept in place of removed samples."""
         return self.root / "summaries"
 
     @property
@@ -98,7 +98,7 @@ class DataFolder:
 
     @property
     def has_data(self) -> bool:
-        """An archive alone counts, since results can be derived from it again."""
+        """Return whether the folder has data. An archive alone counts, since results can be derived from it again."""
         return self.database.exists() or self.archive.exists() or self.summaries.exists()
 
     @property
@@ -142,13 +142,13 @@ class DataFolder:
         self.write(self.stations, json.dumps(list(by_id.values())))
 
     def remember_filters(self, filters: Iterable[str]) -> list[str]:
-        """Every topic filter that this folder's session at the broker may have been given, these included."""
+        """Add these filters, and return every topic filter that this folder's session at the broker may have."""
         known = sorted({*json.loads(self.read(self.subscriptions) or "[]"), *filters})
         self.write(self.subscriptions, json.dumps(known))
         return known
 
     def token(self, *, create: bool = False) -> str | None:
-        """The secret that lets its holder change things through the API. Only the owner can read it."""
+        """Return the secret that allows changes through the API. Only the folder's owner can read its file."""
         path = self.root / "token"
         if create and not self.read(path):
             self.write(path, secrets.token_urlsafe(32), private=True)

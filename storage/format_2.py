@@ -1,4 +1,4 @@
-"""From storage format 1 to 2: files get checksums and a list, and what retention left becomes summaries."""
+"""Migrate from storage format 1 to 2. Files get checksums and a list, and windows without samples become summaries."""
 
 import json
 

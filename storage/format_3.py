@@ -1,6 +1,7 @@
-"""From storage format 2 to 3: the sensors' statistics get a long table, and text becomes flags, lists and records.
+"""Migrate from storage format 2 to 3.
 
-Everything happens in the migration's one transaction, and no file is touched.
+The sensors' statistics get a long table, and text becomes flags, lists and records. Everything happens in the
+migration's one transaction, and no file is touched.
 """
 
 import json

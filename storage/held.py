@@ -9,7 +9,7 @@ CREATE_HELD = """CREATE TABLE IF NOT EXISTS held (
     station VARCHAR, "interval" BIGINT, time TIMESTAMPTZ, channel VARCHAR, value DOUBLE
 )"""
 _MOST_READINGS = 5_000_000
-"""A logger whose own clock is years ahead would otherwise fill the disk."""
+"""Without this limit, a logger whose own clock is years ahead would fill the disk."""
 _LARGEST_ZONE_ERROR, _WAITING = 15 * HOUR, 23 * HOUR
 _READINGS_AT_ONCE = 100_000
 

@@ -27,13 +27,16 @@ def writing() -> Iterator[None]:
 
 @dataclass(frozen=True)
 class Inventory:
-    """A file is listed after it is written and unlisted before it is removed, so a crash leaves none missing."""
+    """The list of files.
+
+    A file is listed after it is written and unlisted before it is removed, so a crash leaves none missing.
+    """
 
     database: Database
     station: str
 
     def compare(self, rows: Sequence[tuple[str, int, int]], *archives: Archive) -> list[tuple[Archive, list[Piece]]]:
-        """Note the missing files as damage in their archives. Returns the files that are there and not listed."""
+        """Note the missing files as damage in their archives, and return the files that exist but are not listed."""
         unlisted = []
         for archive in archives:
             own_kind = _kind(archive)
@@ -69,7 +72,7 @@ class Inventory:
                 sync(archive.path(file).parent)
 
     def copy_aside(self, archive: Archive, file: Piece) -> Path | None:
-        """Returns where the file now is too, unless it is missing."""
+        """Copy a file to `set-aside`, and return the copy's path unless the file is missing."""
         if not (path := archive.path(file)).exists():
             return None
         with writing():

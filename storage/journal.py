@@ -42,7 +42,7 @@ def decided_day(subject: str) -> int:
     try:
         return (date.fromisoformat(subject) - date(1970, 1, 1)).days
     except ValueError:
-        raise MastwatchError(f"{subject[:64]!r} is no date. Write a break's date like 2006-04-01.") from None
+        raise MastwatchError(f"{subject[:64]!r} is not a date. Write a break's date like 2006-04-01.") from None
 
 
 class JournalRow(NamedTuple):

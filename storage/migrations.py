@@ -44,7 +44,10 @@ STEPS = [
     """,
 ]
 _UPGRADES = {2: upgrade_to_format_2, 3: upgrade_to_format_3}
-"""What follows a step's SQL. Its changes to files can be made twice, and leave them readable in the older format."""
+"""The code that follows a step's SQL.
+
+Its changes to files can be repeated, and leave them readable in the older format.
+"""
 
 
 def refuse_newer(folder: DataFolder, version: int) -> None:

@@ -25,7 +25,7 @@ Recent = dict[int, Samples]
 _WITHIN = "station = ? AND time > ? AND time <= ?"
 _SLOT = 5 * MINUTE
 _READINGS_AT_ONCE = 4_000_000
-"""32 MiB of DuckDB's memory."""
+"""This many readings take 32 MiB of DuckDB's memory."""
 
 _SLOT_OF_ROW = f"(epoch_us(time) - 1) // {_SLOT}"
 _KEY = ["station", "interval", "slot"]
@@ -98,7 +98,10 @@ class RecentCounts:
         return dict(self.slots.group_by("station").agg(pl.sum("readings")).sort("station").iter_rows())
 
     def sweep(self, copied: Iterable[tuple[str, Piece]]) -> None:
-        """Delete what was counted in each `copied` file. A slot that has changed since stays whole."""
+        """Delete the readings that were counted in each `copied` file.
+
+        A slot that has changed since then is kept whole.
+        """
         days = pl.DataFrame(
             [
                 (station, interval, day)

@@ -32,7 +32,7 @@ _EVENT_TIMES = ("started", "raised", "cleared", "acknowledged")
 
 
 def add_columns(database: Database) -> None:
-    """Give the tables any columns that this version has added. None is ever taken away."""
+    """Give the tables any columns that this version has added. No column is ever removed."""
     with database.transaction() as transaction:
         present = set(transaction.query("SELECT table_name, column_name FROM duckdb_columns()").iter_rows())
         transaction.execute(f"CREATE TABLE IF NOT EXISTS {DAILY_VALUES} (station VARCHAR, date DATE)")
@@ -47,7 +47,7 @@ class Extent:
     """A summary of a station's stored results. Measuring it scans the tables, so it is kept in memory."""
 
     period: Period = NEVER
-    """From the first window to the last; empty if there is none."""
+    """The period from the first window to the last, which is empty if there is none."""
     began: Mapping[str, int] = field(default_factory=dict)
     last_alert_day: int = ALL_DAYS.start
     """No drift statistic is in alert after this day."""

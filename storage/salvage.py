@@ -1,4 +1,4 @@
-"""A new database in the place of a damaged one, with every table that can still be read."""
+"""Replace a damaged database with a new one that has every table which can still be read."""
 
 from contextlib import closing, suppress
 from pathlib import Path
@@ -15,7 +15,7 @@ _BEYOND_REBUILDING = {
     "journal": "the amendments and the log of maintenance",
     "recent": "the samples that were not yet archived",
 }
-"""What is lost with each of these tables."""
+"""The data that are lost with each of these tables."""
 _RESULTS = {"windows", "sensor_windows", "days", "memory", "model_state", "drift", "daily_values", "events", "dirty"}
 """The tables of results in any storage format. Without one of them, everything is derived again."""
 
@@ -32,7 +32,7 @@ def _attach(connection: duckdb.DuckDBPyConnection, damaged: Path) -> bool:
 
 
 def replace_database(folder: DataFolder) -> str:
-    """Returns where the damaged file now is and what could not be saved from it, in words."""
+    """Replace the database. Return the damaged file's new path, and a description of what could not be saved."""
     aside, lost = folder.place_aside(folder.database, "damaged"), dict(_BEYOND_REBUILDING)
     for old, new in ((_log_of(folder.database), _log_of(aside)), (folder.database, aside)):
         with suppress(FileNotFoundError):
@@ -52,7 +52,10 @@ def replace_database(folder: DataFolder) -> str:
 
 
 def _copy_tables(connection: duckdb.DuckDBPyConnection, version: int) -> list[str]:
-    """Returns those that could be read. The others are left empty, and results are then all to be derived again."""
+    """Copy the readable tables and return them.
+
+    The others are left empty, and all results must then be derived again.
+    """
     connection.execute("".join(STEPS[:version]))
     copied, tables = [], [table for (table,) in connection.execute("SHOW TABLES").fetchall()]
     for table in tables:

@@ -38,7 +38,7 @@ class SampleStore:
 
     @staticmethod
     def load(database: Database, stores: Sequence["SampleStore"], *, read_only: bool = False) -> None:
-        """Notice the files that are missing, and take in those that someone has put back."""
+        """Note the files that are missing, and list those that someone has put back."""
         listed = database.rows_by_station('SELECT station, kind, "interval", "start" FROM files')
         for store in stores:
             unlisted = store.inventory.compare(listed.get(store._station, []), store.archive, store.summaries)
@@ -82,12 +82,12 @@ class SampleStore:
         return recent_spans(self._database, self._station, period)
 
     def spans(self, period: Period = ALWAYS) -> list[Piece]:
-        """Pieces, each small enough to read at once, that between them hold all the samples."""
+        """Return pieces that together hold all the samples, each small enough to read at once."""
         recent = {Piece(interval, span_of(span.end, interval)) for interval, span in self.recent_spans(period)}
         return [Piece(interval, span & period) for interval, span in sorted({*recent, *self.archive.spans(period)})]
 
     def newest_archived(self) -> int:
-        """No sample in the archive is newer. With none, it is the start of time."""
+        """Return a time that no sample in the archive is newer than. For an empty archive it is the earliest time."""
         if self._newest_archived is None:
             ends = [ALWAYS.start]
             for interval, span in dict(self.archive.spans()).items():

@@ -1,7 +1,8 @@
-"""The data folder's session at the broker. Its queue waits under one client id, so that id has to last.
+"""The data folder's session at the broker.
 
-The folder keeps a list of the places where it, or what it was copied from, has had a session. So the id outlasts
-another `--shard`, a move and a restore, and a copy leaves it to the original for as long as that is in its place.
+Its queue waits under one client id, so that id must not change. The folder keeps a list of the places where it, or the
+folder that it was copied from, has had a session. The id thus survives another `--shard`, a move and a restore. A copy
+leaves the id to the original while that still exists.
 """
 
 import hashlib
@@ -15,11 +16,11 @@ from mastwatch.storage.folder import DataFolder
 
 @dataclass(frozen=True)
 class Claim:
-    """The fields are part of the storage format."""
+    """A folder's claim on a client id. The fields are part of the storage format."""
 
     place: str
     configured: str | None
-    """`mqtt.client_id`. Another one asks for another session."""
+    """The configured `mqtt.client_id`. Another value asks for another session."""
     client_id: str
 
 
@@ -27,7 +28,7 @@ class Claim:
 class Choice:
     claim: Claim
     is_resumed: bool
-    """Whether the broker should know the session."""
+    """True if the broker should know the session."""
     remark: str | None = None
 
 
@@ -39,7 +40,7 @@ def _claims(folder: DataFolder) -> list[Claim]:
 
 
 def _is_held(claim: Claim) -> bool:
-    """Whether the folder that made the claim is still there. One that we may not look into counts."""
+    """Return whether the folder that made the claim still exists. One that cannot be read counts as existing."""
     try:
         return claim in _CLAIMS.validate_json(DataFolder(Path(claim.place)).sessions.read_bytes())
     except (OSError, ValueError) as error:
@@ -68,6 +69,6 @@ def choose_session(folder: DataFolder, configured: str | None, shard: int | None
 
 
 def note_session(folder: DataFolder, claim: Claim) -> None:
-    """Once the broker has it. The claim takes the place of the one that it was taken over from."""
+    """Record a session once the broker has it. The claim replaces the one that it was taken over from."""
     claims = [claim if known.client_id == claim.client_id else known for known in _claims(folder)]
     folder.write(folder.sessions, _CLAIMS.dump_json(list(dict.fromkeys([*claims, claim]))).decode())

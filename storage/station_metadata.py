@@ -1,4 +1,4 @@
-"""The few things that are remembered about a station beside its tables."""
+"""The metadata that are stored for a station beside its tables."""
 
 import json
 from collections.abc import Mapping, Sequence
@@ -13,10 +13,10 @@ from mastwatch.compute.model.station import Station
 from mastwatch.storage.database import Database
 
 SentEvents = dict[str, EventRow]
-"""The open events that a channel has been told of, each under a key for its fault."""
+"""The open events that have been sent to a channel, each under a key for its fault."""
 _SENT_EVENTS = TypeAdapter(SentEvents)
 STREAMS = {"streams": "yes"}
-"""The value to save for a station that has been heard live."""
+"""The value to save for a station that has sent live data."""
 _SENT_PREFIX, _BOOKMARK_PREFIX = "told ", "bookmark "
 _SENSORS = TypeAdapter(dict[str, Sensor])
 
@@ -30,7 +30,7 @@ class Examination(NamedTuple):
 
 
 class StationMetadata:
-    """Kept in memory, and written through. The names under which they are stored are part of the storage format."""
+    """A station's metadata, in memory and in the database. The stored names are part of the storage format."""
 
     def __init__(self, database: Database, station: str) -> None:
         self._database, self._station = database, station
@@ -94,12 +94,12 @@ class StationMetadata:
 
     @property
     def streams(self) -> bool:
-        """Whether it has ever been heard live, over MQTT or through a watched file."""
+        """Return whether the station has ever sent live data, over MQTT or through a watched file."""
         return "streams" in self._values
 
     @property
     def compared_with(self) -> dict[str, int]:
-        """The revisions of its own and its neighbours' daily values that its comparisons rest on."""
+        """The revisions of the station's and its neighbours' daily values that were used for its comparisons."""
         return dict(json.loads(self._values.get("compared with", "{}")))
 
     @staticmethod

@@ -23,7 +23,7 @@ def quoted(identifier: str) -> str:
 
 @dataclass(frozen=True)
 class Transaction:
-    """Values reach SQL only as parameters or through `literal`, and names only through `quoted`."""
+    """A transaction. Values reach SQL only as parameters or through `literal`, and names only through `quoted`."""
 
     cursor: duckdb.DuckDBPyConnection
 

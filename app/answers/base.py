@@ -14,7 +14,7 @@ from mastwatch.compute.text import with_text_times
 
 
 def plain(value: object) -> Any:
-    """A frame becomes a list of rows, a time ISO 8601 in UTC, and a number that is not finite None."""
+    """Convert a result to JSON values. A frame becomes a list of rows, a time ISO 8601 text in UTC, and NaN None."""
     match value:
         case None | str() | int():
             return value
@@ -39,10 +39,10 @@ def plain(value: object) -> Any:
 
 
 Time = Annotated[str, Field(json_schema_extra={"format": "date-time"})]
-"""ISO 8601 in UTC."""
+"""A time as ISO 8601 text in UTC."""
 Date = Annotated[str, Field(json_schema_extra={"format": "date"})]
 Number = Annotated[float | None, BeforeValidator(plain)]
-"""Takes the science's NaN, and holds None for it."""
+"""A number that is None where the computed value is NaN."""
 
 
 class Answer(BaseModel):

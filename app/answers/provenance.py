@@ -13,7 +13,7 @@ class Origin(Answer):
     fingerprint: str
     settings: dict[str, JsonValue]
     amendments: list[Amendment] = Field(default_factory=list)
-    """Those in force."""
+    """The amendments that are in force."""
     history_has_other_settings: bool | None = Field(None, exclude_if=lambda known: known is None)
 
 

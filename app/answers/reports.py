@@ -17,7 +17,7 @@ from mastwatch.compute.surface.roughness import sector_name
 
 class Report(Answer):
     name: ClassVar[str]
-    """Ends its route."""
+    """The last part of the report's route."""
 
 
 R = TypeVar("R", bound=Report)
@@ -52,7 +52,7 @@ class ClassShare(Answer):
 
 
 class LeePair(Answer):
-    """z/L, solved in two ways."""
+    """One window's z/L by Lee's closed form and by iteration."""
 
     iterative: float | None
     lee: float | None
@@ -75,7 +75,7 @@ class Petal(Answer):
     band: int
     """The index of the speed class."""
     share: float
-    """Per cent."""
+    """The share of the time, in per cent."""
 
 
 class SectorWind(Answer):
@@ -92,7 +92,7 @@ class WindReport(Report):
     speed: list[TimePoint]
     potential_wind: list[TimePoint]
     speed_classes: list[int]
-    """Their limits [m/s]."""
+    """The limits of the speed classes [m/s]."""
 
 
 class WindScore(Answer):
@@ -129,13 +129,13 @@ class ValuePair(Answer):
 class VerifyReport(Report):
     name = "verify"
     verdict: Verdict
-    """On the wind."""
+    """The verdict on the wind estimates."""
     flux_verdict: Verdict
     scores: list[WindScore]
     pairs: dict[str, list[ValuePair]]
-    """A sample, by anemometer."""
+    """A sample of the measured and estimated winds, by anemometer."""
     fluxes: list[FluxScore] = Field(default_factory=list, exclude_if=lambda scores: not scores)
-    """Against the station's own eddy covariance, if it has that."""
+    """The scores against the station's own eddy covariance, if it has that."""
 
 
 # Roughness
@@ -152,7 +152,7 @@ class RoughnessReport(Report):
     sectors: list[RoughnessRow]
     curve: list[CurvePoint]
     lacking: dict[str, str]
-    """By method, what the station needs before it can use that method."""
+    """For each method, the sensors or settings that the station still needs."""
     since: Date | None = None
     """The date of the period's last lasting break in z0. If there is one, the report covers only the days from then."""
 
@@ -169,7 +169,7 @@ class Break(Answer):
     footprint_peak: Number = None
     footprint_80: Number = None
     ended: str | None = None
-    """For an excursion, the time from which all was as before."""
+    """The end of an excursion, from which the values were as before the break."""
     earliest: str | None = None
     latest: str | None = None
     """The 90 % interval of the date."""
@@ -197,7 +197,7 @@ class Trend(Answer):
     low: float | None
     high: float | None
     factor_per_decade: float | None = None
-    """The same as a factor, which reads better where it is large."""
+    """The trend as a factor per decade, which is easier to read where it is large."""
     factor_low: float | None = None
     factor_high: float | None = None
 
@@ -212,7 +212,7 @@ class MonthlyRoughness(Answer):
 class ChangesReport(Report):
     name = "changes"
     method: str | None
-    """The one that breaks were looked for with."""
+    """The z0 method that was searched for breaks."""
     breaks: list[Break]
     trends: list[Trend]
     seasonal_cycle: list[MonthlyRoughness]
@@ -268,7 +268,7 @@ class EvaporationDay(Row):
     precipitation: float | None = None
     water_balance: float | None = None
     estimated: bool | None
-    """Whether any input was."""
+    """True if any input was estimated."""
     year_total: float
 
 
@@ -276,7 +276,7 @@ class EvaporationReport(Report):
     name = "evaporation"
     days: list[EvaporationDay]
     days_without_et0: int = 0
-    """Those of the period between the record's first day and its last, whether or not they have a row."""
+    """The number of days without an ET0, between the record's first day and its last. Days without a row count too."""
     dekads: list[TotalRow]
     months: list[TotalRow]
 
@@ -287,7 +287,7 @@ class SlopeTotal(Answer):
     et0: float | None
     """The ET0 of a mean year [mm]."""
     change: float | None
-    """From level ground [%], in a mean year if all months were seen, and otherwise on the period's days."""
+    """The change from level ground [%], in a mean year if all months have data, and otherwise on the period's days."""
     period_et0: float | None = None
     """The sum of the period's days [mm]."""
 
@@ -301,7 +301,7 @@ class SlopesReport(Report):
 class BrightnessPoint(Answer):
     brightness: float
     share: float | None
-    """Rs/Ra."""
+    """The ratio Rs/Ra."""
 
 
 class FormulaFit(Answer):
@@ -309,7 +309,7 @@ class FormulaFit(Answer):
     points: list[BrightnessPoint]
     fit: Fit | None
     lacking: str = Field("", exclude_if=lambda why: not why)
-    """Why there is no fit."""
+    """The reason why there is no fit."""
 
 
 class Place(Answer):
@@ -361,7 +361,7 @@ class RadiationReport(Report):
 
 
 class Completeness(Answer):
-    """Per cent of the windows."""
+    """The shares of the windows, in per cent."""
 
     sensor: str
     quantity: str
@@ -412,7 +412,7 @@ class HealthReport(Report):
     maintenance: list[Work]
     history: list[HistoryEntry] = Field(default_factory=list)
     amendments: list[Amendment]
-    """Those in force that reach into the period."""
+    """The amendments in force that overlap the period."""
 
 
 class MonitoringReport(Report):

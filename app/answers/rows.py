@@ -46,7 +46,7 @@ class Row(Answer):
         return None if isinstance(value, str) else value
 
     def text(self, column: str) -> str:
-        """Empty where it is unknown."""
+        """The number as text, which is empty if the number is unknown."""
         return str(self.__pydantic_extra__.get(column) or "")
 
 

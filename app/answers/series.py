@@ -25,15 +25,15 @@ class Flagged(Answer):
     time: Time
     value: float
     is_bad: bool
-    """Otherwise it is suspect."""
+    """True for a bad point, and false for a suspect one."""
     why: str
 
 
 class Series(Plottable):
-    """Thinned, with each stretch's extremes kept. A null marks a gap."""
+    """A thinned series, which keeps the extremes of each stretch. A null marks a gap."""
 
     of_samples: bool
-    """Otherwise it is of windows."""
+    """True if the points are samples, and false if they are windows."""
     times: list[Time]
     values: list[float | None]
     flagged: list[Flagged]
@@ -55,7 +55,7 @@ class QuartilesFrom(Quartiles):
 
 
 class Compared(Answer):
-    """The first series less the second, or over it, window by window."""
+    """The difference or the ratio of the first two series, window by window."""
 
     title: str
     unit: str
@@ -70,9 +70,9 @@ class SeriesSet(Answer):
     series: list[Series]
     compared: Compared | None
     events: list[EventRow]
-    """Those of the period that blame one of these sensors, or none."""
+    """The period's events that name one of these sensors, or no sensor."""
     amendments: list[Amendment]
-    """Those in force that reach into the period."""
+    """The amendments in force that overlap the period."""
 
 
 class Preview(Answer):
@@ -85,13 +85,13 @@ class EventEvidence(Answer):
     """The event's sensors."""
     start: Time
     end: Time
-    """With `start`, the period in which it shows."""
+    """The end of the period in which the event can be seen."""
     names: list[str]
-    """The series that show it: the blamed sensors, those that they were compared with, and the fluxes."""
+    """The series that show the event: the faulty sensors, their references, and the fluxes."""
     relation: Relation | None
     """The best way to compare the first two series."""
     statistics: list[DriftHistory]
     neighbours: list[str] = Field(default_factory=list)
     """The stations that it was compared with, if a check against them has failed."""
     proposal: Proposal | None
-    """The amendment that would deal with it."""
+    """The amendment that would correct or exclude the faulty readings."""

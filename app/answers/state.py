@@ -21,7 +21,7 @@ class SensorState(Answer):
     depth: float | None = None
     role: Literal["profile", "check"]
     in_service: bool = True
-    """Whether the present lies between its `since` and `until`."""
+    """True if the present time lies between the sensor's `since` and `until`."""
 
 
 class DamagedFile(Answer):
@@ -29,7 +29,7 @@ class DamagedFile(Answer):
     problem: str
     start: Time
     end: Time
-    """With `start`, the period that it holds."""
+    """The end of the station's record."""
 
 
 class StationState(Answer):
@@ -40,18 +40,18 @@ class StationState(Answer):
     timezone: str
     sectors: int
     units: UnitSystem = UnitSystem.SI
-    """Those in which its pages are shown. Every number of the API is in SI."""
+    """The units in which the station's pages are shown. Every number of the API is in SI."""
     name: str
     interval_seconds: float
     window_seconds: float
     sensors: list[SensorState]
     gives_fluxes: bool = True
-    """Whether its sensors and its window allow a stability and fluxes."""
+    """True if the station's sensors and averaging period allow a stability and fluxes."""
     newest_sample: Time | None
     age_seconds: float | None
     """The age of the newest sample."""
     updated: Time
-    """When its results last changed."""
+    """The time at which the station's results last changed."""
     first_window: Time | None
     latest_window: WindowRow | None
     latest_day: DayRow | None
@@ -60,11 +60,11 @@ class StationState(Answer):
     """The fingerprint of the settings that the service has for it."""
     needs_reprocess: bool
     is_failing: bool = False
-    """Whether its results cannot be updated. A notice says why."""
+    """True if the station's results cannot be updated. A notice gives the reason."""
     revision_progress: float | None = None
     """The share done, from 0 to 1, while its history is being derived again. Otherwise null."""
     damaged_files: list[DamagedFile] = Field(default_factory=list)
-    """Those that have failed when they were read. `mastwatch check` reads them all."""
+    """The files that have failed when they were read. `mastwatch check` reads all files."""
     notices: list[str]
     """Warnings about its results."""
 
@@ -143,7 +143,7 @@ class Finding(Answer):
     subject: str
     problem: str
     remedy: str | None = None
-    """The result of the repair, or None if it is still damaged."""
+    """The result of the repair, or None if the damage remains."""
 
 
 class Liveness(Answer):
@@ -155,13 +155,13 @@ class Liveness(Answer):
 class ServiceHealth(Liveness):
     broker_url: str
     broker: str
-    """`ok`, or why no messages are coming."""
+    """`ok`, or the reason why no messages are arriving."""
     storage: str
-    """`ok`, or why none can be stored."""
+    """`ok`, or the reason why no messages can be stored."""
     failing_stations: dict[str, str]
-    """Why each one's results are not being updated."""
+    """For each failing station, the reason why its results are not being updated."""
     session_lost: Time | None = None
-    """When the broker was last found to have lost the session, and with it any messages that were waiting."""
+    """The last time that the broker had lost the session, and with it any messages that were waiting."""
 
 
 class ConfigurationState(Answer):
@@ -169,11 +169,11 @@ class ConfigurationState(Answer):
 
     path: str
     differs: bool
-    """Whether the file on disk, or one that it includes, has changed since it was loaded."""
+    """True if the file on disk, or one that it includes, has changed since it was loaded."""
     needs_restart: list[str]
     """The changed settings that a reload cannot apply."""
     refused: str | None
-    """Why the last reload was refused, if it was."""
+    """The reason why the last reload was refused, if it was."""
 
 
 class Reloaded(Answer):

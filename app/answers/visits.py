@@ -64,7 +64,7 @@ def _harm(station: StationState, event: EventRow) -> float:
 
 
 def visits(stations: Iterable[StationState], now: datetime) -> list[Visit]:
-    """Return the most urgent first. Those that someone has acknowledged come last."""
+    """Return the visits, the most urgent first. Acknowledged events come last."""
     found = [
         Visit(
             **dict(event),

@@ -52,7 +52,7 @@ def _mastwatch(
 
 
 def build(*loaded: str) -> typer.Typer:
-    """The program, in which all but the `loaded` commands are only named."""
+    """Build the command line. Commands other than the `loaded` ones are listed but not imported."""
     program = typer.Typer(
         callback=_mastwatch,
         no_args_is_help=True,

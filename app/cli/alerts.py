@@ -24,7 +24,7 @@ from mastwatch.storage.journal import Entry
 
 alerts_command = typer.Typer(no_args_is_help=True)
 Note = Annotated[str, typer.Option(help="For the log.")]
-At = Annotated[str | None, typer.Option(help="When it was done. By default now.")]
+At = Annotated[str | None, typer.Option(help="The time of the work. By default it is now.")]
 
 
 @alerts_command.command("list")
@@ -32,7 +32,7 @@ def list_events(
     config: options.ConfigFile = None,
     data_dir: options.DataDir = None,
     station: options.StationId = None,
-    everything: Annotated[bool, typer.Option("--all", help="Also those that are over.")] = False,
+    everything: Annotated[bool, typer.Option("--all", help="Also show the alerts that have cleared.")] = False,
     as_json: options.AsJson = False,
 ) -> None:
     """Show the open alerts, the most urgent first. Without --station, those of the whole network."""
@@ -51,7 +51,7 @@ def list_events(
         columns = {"station": "Station"} if len(states) > 1 else {}
         say_table(events, columns | {"harm": "Harm|.2f"} | {name: name.title() for name in names})
         if commands := [event["command"] for event in events if event["command"]]:
-            for line in ("", "To amend the record, once you have looked:", *commands):
+            for line in ("", "After checking the evidence, amend the record with:", *commands):
                 say(line)
     else:
         say("No alerts.")
@@ -116,7 +116,7 @@ def _station_with(event: str, selections: list[options.Selection]) -> options.Se
 @alerts_command.command("log")
 def log_work(
     note: Annotated[str, typer.Argument(help="What was done.")],
-    sensor: Annotated[str, typer.Option(help="The sensor that it was done to.")] = "",
+    sensor: Annotated[str, typer.Option(help="The sensor that was worked on.")] = "",
     swap: Annotated[
         bool, typer.Option("--swap", help="The sensor was replaced, so its baseline starts again.")
     ] = False,
@@ -142,7 +142,9 @@ def send_test(config: options.ConfigFile = None, data_dir: options.DataDir = Non
     from mastwatch.service.notify import apprise_channels
 
     if not (channels := apprise_channels(load(config, data_dir)[0])):
-        raise MastwatchError('No one is to be told. Put such as notify = ["json://host/path"] first in the file.')
+        raise MastwatchError(
+            'No notifications are configured. Put a line like notify = ["json://host/path"] first in the file.'
+        )
     message = Message("Mastwatch: test", "This is a test. Alerts will arrive this way.")
 
     async def failures() -> list[str]:

@@ -17,8 +17,10 @@ from mastwatch.engine.periods import parse_period
 from mastwatch.ingest.files.exclusions import read_exclusions
 
 _FROM = typer.Option("--from", help="The first year, month or day; or the time after which it holds.")
-Until = Annotated[str | None, typer.Option("--to", help="The last year, month, day or time. By default it goes on.")]
-_REASON = typer.Option(help="Why. It is kept, and shown with the results.")
+Until = Annotated[
+    str | None, typer.Option("--to", help="The last year, month, day or time. By default there is no end.")
+]
+_REASON = typer.Option(help="The reason, which is stored and shown with the results.")
 
 
 def _proposal(selection: options.Selection, start: str, end: str | None, **given: object) -> Proposal:
@@ -56,7 +58,7 @@ def _make(selection: options.Selection, proposals: Sequence[Proposal], as_json: 
         return say_json(made)
     if made:
         _say_amendments(made)
-        say(f"The results {'will be' if no_wait else 'are'} revised. `mastwatch amendments undo ID` takes one back.")
+        say(f"The results {'will be' if no_wait else 'are'} revised. `mastwatch amendments undo ID` undoes one.")
     if repeated := len(proposals) - len(made):
         say(f"In force already, and not made again: {counted(repeated, 'amendment')}.")
     return None
@@ -93,7 +95,7 @@ def correct_command(
     reason: Annotated[str, _REASON],
     end: Until = None,
     scale: Annotated[float, typer.Option(help="Multiplies each value.")] = 1,
-    offset: Annotated[float, typer.Option(help="Is then added, in the standard unit.")] = 0,
+    offset: Annotated[float, typer.Option(help="Added after the scale, in the standard unit.")] = 0,
     config: options.ConfigFile = None,
     data_dir: options.DataDir = None,
     station: options.StationId = None,
@@ -115,7 +117,7 @@ def list_amendments(
     config: options.ConfigFile = None,
     data_dir: options.DataDir = None,
     station: options.StationId = None,
-    everything: Annotated[bool, typer.Option("--all", help="Also those that were undone.")] = False,
+    everything: Annotated[bool, typer.Option("--all", help="Also show the amendments that were undone.")] = False,
     as_json: options.AsJson = False,
 ) -> None:
     if context.invoked_subcommand:

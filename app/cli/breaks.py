@@ -25,7 +25,7 @@ def _decide(
         for _, day in rows:  # Both days of a move are checked before either is written.
             start = to_text(selection.station.timeline.day_start(decided_day(day)))
             if not (first and last and first <= start <= last):
-                raise MastwatchError(f"The record of {state.id} does not reach over {day}.")
+                raise MastwatchError(f"The record of {state.id} does not include {day}.")
         for entry, day in rows:
             selection.data.write_journal(selection.station.id, entry, day, note)
         selection.wait_for_results()

@@ -74,7 +74,7 @@ def _farms(today: int) -> Iterator[Simulator]:
 
 
 def _load_history(monitor: Monitor, until: int, mast: Simulator, length: int, progress: Progress) -> None:
-    """A logger's 10-minute records, and then an hour at 1 Hz."""
+    """Store a simulated history: 10-minute records, and then an hour at 1 Hz."""
     name, switch = mast.station.id, (until - HOUR) // LOGGER_INTERVAL * LOGGER_INTERVAL
     if (start := monitor[name].arrivals.newest or until - length) < switch - LOGGER_INTERVAL:
         for first in range(start, switch, _YEAR):
@@ -115,10 +115,10 @@ def demo_command(
         str | None, typer.Option(metavar="URL", help="Send the drift alert here, as `notify` would.")
     ] = None,
 ) -> None:
-    """Sheds have gone up south-west of the plain mast. The other has twin booms, and one of its cups is failing.
+    """In the simulation, sheds have been built south-west of the first mast.
 
-    Of four one-level stations, one has a thermometer that drifts against the others'.
-    A usual port that is taken is passed over.
+    The second mast has two booms, and one of its cup anemometers is failing. Of four one-level stations, one has a
+    thermometer that drifts against the others. If a default port is taken, the demo uses another.
     """
     started = now() // SECOND * SECOND
     masts = _masts(started // DAY * DAY)

@@ -41,10 +41,10 @@ def et0_command(
     ] = "day",
     slope: Annotated[float | None, typer.Option(min=0, max=90, help="Degrees from level.")] = None,
     aspect: Annotated[str | None, typer.Option(help="The bearing that the slope faces: 180, south or S.")] = None,
-    albedo: Annotated[float, typer.Option(min=0, max=1, help="Of the ground that the slope sees.")] = 0.23,
+    albedo: Annotated[float, typer.Option(min=0, max=1, help="The albedo of the ground that the slope faces.")] = 0.23,
     table: Annotated[bool, typer.Option("--table", help="Show the mean year's total over slopes and aspects.")] = False,
     against: Annotated[
-        Path | None, typer.Option(help="Score by dekad against a file with a date and a depth in mm.")
+        Path | None, typer.Option(help="Compare by dekad with a file with a date and a depth in mm.")
     ] = None,
     as_json: options.AsJson = False,
 ) -> None:

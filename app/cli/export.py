@@ -116,7 +116,7 @@ def _frames(
 
 
 def _write(output: Path | None, content: Iterable[bytes], provenance: Provenance | None) -> None:
-    """A file that cannot hold its `provenance` gets it in a second one."""
+    """Write the export. If its format cannot hold the `provenance`, write that to a second file."""
     if not output:
         sys.stdout.buffer.writelines(content)
         sys.stdout.flush()
@@ -143,7 +143,7 @@ def report_command(
         ),
     ] = None,
 ) -> None:
-    """It needs no connection to be read, and prints well. Without --station, each station gets its own."""
+    """The report needs no internet connection, and can be printed. Without --station, each station gets its own."""
     from mastwatch.dashboard.document import report_document
     from mastwatch.dashboard.parts import View
 

@@ -46,7 +46,7 @@ class _Outcome:
 
 @dataclass(frozen=True)
 class _Import:
-    """One station's share of the command."""
+    """The part of an import that belongs to one station."""
 
     station: Station
     outcomes: list[_Outcome]
@@ -212,7 +212,7 @@ def _summarise(station: Station, outcomes: list[_Outcome], *, replace: bool, dry
     )
     others, empty = (sum(getattr(report, name) for report in reports) for name in ("other_rows", "empty_rows"))
     if others or empty:
-        say(f"  Passed over: {counted(others, 'row')} of other devices, {counted(empty, 'row')} with no reading.")
+        say(f"  Skipped: {counted(others, 'row')} of other devices, {counted(empty, 'row')} with no reading.")
     say(f"  Values: {added.in_words(replaced=replace)}.")
     if added.conflicting and not replace:
         say("  The stored values were kept. To take the file's, import it with --replace.")
@@ -232,7 +232,7 @@ def replay_command(
     station: options.StationId = None,
     mqtt: options.MqttUrl = None,
     speed: Annotated[
-        float, typer.Option(min=0, help="Times the record's own pace. 0 is as fast as the broker takes it.")
+        float, typer.Option(min=0, help="The speed, as a multiple of real time. 0 is as fast as the broker takes it.")
     ] = 0,
 ) -> None:
     """Records keep their own times. With no broker named, they go to the running service's."""

@@ -26,7 +26,7 @@ def run_command(
     mqtt_port: options.MqttPort = None,
     no_dashboard: options.NoDashboard = False,
     shard: Annotated[
-        str | None, typer.Option(metavar="K/N", help="Look after the K-th of N shares of the stations.")
+        str | None, typer.Option(metavar="K/N", help="Serve only shard K of N shards of the stations.")
     ] = None,
 ) -> None:
     """The service starts a broker on loopback if the configuration and --mqtt name none. Ctrl-C stops everything."""
@@ -67,7 +67,7 @@ def reprocess_command(
     start: options.Start = None,
     end: options.End = None,
     scheduler: Annotated[
-        str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler to share the work out over.")
+        str | None, typer.Option(metavar="ADDRESS", help="The Dask scheduler that distributes the work.")
     ] = None,
 ) -> None:
     """The period's samples are summarised again, and everything from its start on is derived again."""

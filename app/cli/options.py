@@ -52,7 +52,7 @@ NoDashboard = Annotated[bool, typer.Option("--no-dashboard", help="Leave the das
 
 
 def with_ports(config: Config, **ports: int | None) -> Config:
-    """`config` with these ports, each under the name of its table."""
+    """Return `config` with these ports. Each port is given under the name of its table."""
     return config.model_copy(
         update={
             name: getattr(config, name).model_copy(update={"port": port})

@@ -1,4 +1,4 @@
-"""Results for people on standard output, and progress on standard error. No text is ever read as markup."""
+"""Print results on standard output, and progress on standard error. No text is ever read as markup."""
 
 import json
 import re
@@ -47,7 +47,7 @@ def say_table(rows: Iterable[Cells], columns: Mapping[str, str], units: UnitSyst
 
 @contextmanager
 def progress_bars(*labels: str) -> Iterator[list[Callable[[float], None]]]:
-    """Gives for each label a function that takes the share done."""
+    """Show progress bars. For each label, give a function that takes the share done."""
     columns = (TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn(), TimeElapsedColumn())
     with Progress(*columns, console=Console(stderr=True), redirect_stdout=False) as bars:
 

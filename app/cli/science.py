@@ -1,4 +1,4 @@
-"""Commands that report on roughness and on how well the theory does."""
+"""Commands that report on roughness and verify the estimates."""
 
 from pathlib import Path
 from typing import Annotated
@@ -120,7 +120,7 @@ def _say_changes(report: ChangesReport, sectors: int, units: UnitSystem) -> None
     elif method:
         say(f"Breaks, by the {method} method: none. A change has to last five months.")
     if not method:
-        say("No window in this period can tell the roughness. `mastwatch roughness` says what is lacking.")
+        say("No window in this period gives a roughness length. `mastwatch roughness` says what is lacking.")
         return
     if report.trends:
         say("\nTrend of z0, within the periods between breaks")

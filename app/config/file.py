@@ -1,4 +1,4 @@
-"""Finds and reads the configuration, with messages that name the file, the key and the remedy."""
+"""Find and read the configuration, with messages that name the file, the key and the remedy."""
 
 import codecs
 import logging
@@ -27,9 +27,7 @@ DEFAULT_DATA = Path("mastwatch-data")
 
 
 def load(path: Path | None, data_dir: Path | None) -> tuple[Config, DataFolder]:
-    """The configuration at `path`, else the one in the working folder, else the stations that the data folder
-    last had.
-    """
+    """Load the configuration at `path`, else that in the working folder, else the data folder's last stations."""
     if path or DEFAULT_FILE.exists():
         config = read_config(path or DEFAULT_FILE)
         return config, DataFolder((data_dir or config.data_dir or DEFAULT_DATA).resolve())
@@ -116,7 +114,7 @@ def _text(content: bytes, path: Path) -> str:
 
 
 def validate(tables: Tables, path: Path, origins: Sequence[tuple[Path, int]] = ()) -> Config:
-    """`origins` has the file that each station came from, and its position there."""
+    """Validate the configuration. `origins` has the file that each station came from, and its position there."""
 
     def with_file(error: ErrorDetails) -> str:
         match error["loc"]:

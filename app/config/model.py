@@ -60,23 +60,23 @@ class Mqtt(Settings):
     url: Secret | None = None
     """The broker, as `mqtt://host:port` or `mqtts://host:port`. Without one, an embedded broker starts."""
     port: Port = DEFAULT_PORT
-    """Where the embedded broker listens, on loopback."""
+    """The port of the embedded broker, which listens on loopback."""
     client_id: str | None = Field(None, min_length=1)
-    """Names the session at the broker; by default a name of the data folder's. A new shard adds `-K`."""
+    """The name of the session at the broker. By default it is particular to the data folder. A new shard adds `-K`."""
     username: str | None = None
-    """For the broker."""
+    """The user name at the broker."""
     password: Secret | None = None
-    """For the broker."""
+    """The password at the broker."""
     ca_file: RelativePath | None = None
     """The authority that signed the broker's certificate, in place of the system's."""
     cert_file: RelativePath | None = None
     """A client certificate."""
     key_file: RelativePath | None = None
-    """Its key."""
+    """The private key of the client certificate."""
     keepalive: int = Field(30, ge=1, le=3600)
-    """Seconds. A link that has silently stalled is given up within twice this."""
+    """The keepalive interval in seconds. A stalled connection is closed within twice this time."""
     results_topic: str | None = Field(None, pattern=r"^[^+#]*[^+#/]$")
-    """Publishes results and events under this topic. No logger's topic may lie under it."""
+    """The topic under which results and events are published. No logger's topic may lie under it."""
 
     def broker(self, url: str | None = None) -> Broker | None:
         """Return the broker at `url`, or else the configured one, with the configured credentials."""
@@ -98,7 +98,7 @@ class Http(Settings):
     """People's own tokens, such as `{ ana = "env:ANA_TOKEN" }`. Each allows reading, acknowledging, logging work and
     amending, and the history shows its name."""
     public: bool = False
-    """Says that anyone who can reach the port may read the data. Changes are taken from this machine only."""
+    """If true, anyone who can reach the port may read the data. Changes are accepted from this machine only."""
 
     @model_validator(mode="after")
     def _guarded(self) -> Self:
@@ -116,11 +116,11 @@ class Dashboard(Settings):
     port: Port = 8501
     """The port of the dashboard."""
     public: bool = False
-    """Says that anyone who can reach the port may see the dashboard, which has no login. It then takes no changes."""
+    """If true, anyone who can reach the port may see the dashboard, which has no login. It then accepts no changes."""
     url: str | None = None
     """The address at which people reach the dashboard, for the links in notifications. By default its host and port."""
     ask_token: bool = False
-    """Takes changes only with the token, even on loopback. For a proxy that does not send `X-Forwarded-For`."""
+    """If true, changes need a token even on loopback. Use it behind a proxy that does not send `X-Forwarded-For`."""
     services: tuple[str, ...] = ()
     """URLs of other services, such as shards, to show beside this one. They share its `http.read_token`.
     Their stations can then also serve as neighbours."""
@@ -145,9 +145,9 @@ class Recipient(Settings):
     url: Secret
     """An Apprise URL, as in `notify`."""
     stations: Annotated[tuple[str, ...], BeforeValidator(listed)] = ("*",)
-    """The ids of the stations that it is told of. A pattern such as `"north-*"` stands for several."""
+    """The ids of the stations whose events it receives. A pattern such as `"north-*"` stands for several."""
     send: Literal["events", "daily", "weekly"] = "events"
-    """Each event at once, or else the list of visits every morning or every Monday morning."""
+    """The schedule: each event at once, or the list of visits every morning or every Monday morning."""
 
     def covers(self, station: str) -> bool:
         return any(fnmatchcase(station, pattern) for pattern in self.stations)
@@ -156,14 +156,14 @@ class Recipient(Settings):
 def _check_references(station: Station, others: Sequence[str]) -> None:
     for name in (name for name in station.neighbours or () if name not in others):
         raise ValueError(
-            f"station {station.id!r} has the neighbour {name!r}, which is no station. {suggestion(name, others)}"
+            f"station {station.id!r} has the neighbour {name!r}, which is not a station. {suggestion(name, others)}"
         )
     for name, limit in station.limits.items():
         numbers = [column.name for column in columns(station, Table.WINDOWS) if column.dtype == pl.Float64]
         if limit_column(station, limit) not in numbers:
             hint = suggestion(limit.of, [*station.sensors, *numbers])
             raise ValueError(
-                f"the limit {name!r} of {station.id!r} is on {limit.of!r}, which is no sensor or result. {hint}"
+                f"the limit {name!r} of {station.id!r} is on {limit.of!r}, which is not a sensor or a result. {hint}"
             )
 
 
@@ -171,7 +171,7 @@ class Config(Settings):
     data_dir: RelativePath | None = None
     """The data folder; by default `mastwatch-data` in the working folder."""
     keep_samples: Duration | None = None
-    """Removes samples older than this, such as `"730d"`. Derived history stays. By default all are kept."""
+    """The retention period of samples, such as `"730d"`. Derived results are kept. By default all samples are kept."""
     notify: tuple[Secret, ...] = ()
     """Apprise URLs to send events to: mail, chat or webhook."""
     recipients: tuple[Recipient, ...] = ()

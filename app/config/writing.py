@@ -1,4 +1,4 @@
-"""A first configuration as text, with a mark on each guess."""
+"""Write a first configuration as text, with a mark on each guess."""
 
 import json
 import re
@@ -22,7 +22,7 @@ HEADING = """\
 """
 _STATION = """
 [[station]]
-id = {id}  # It is heard on mastwatch/{name}, and on mastwatch/{name}/<sensor>.
+id = {id}  # Its MQTT messages go to mastwatch/{name}, and on mastwatch/{name}/<sensor>.
 {place}
 interval = {interval}
 window = {window}  # the averaging period

@@ -1,1 +1,1 @@
-"""A data folder at work: takes samples in, keeps the results up to date, and answers for them."""
+"""The engine of a data folder, which stores samples, keeps the results up to date, and answers queries."""

@@ -24,7 +24,7 @@ from mastwatch.storage.recent import Recent, read_recent
 Aggregated = tuple[SensorWindows, dict[Piece, str]]
 """Window statistics, and the archive's `damage`, which may have been found in another process."""
 Mapper = Callable[[Callable[[Piece], Aggregated], Sequence[Piece]], Iterable[Aggregated]]
-"""Applies a function to pieces of the archive, which is most of the work of a reprocess."""
+"""A function that maps another over pieces of the archive, which is most of the work of a reprocess."""
 
 
 def map_locally(function: Callable[[Piece], Aggregated], pieces: Sequence[Piece]) -> list[Aggregated]:

@@ -1,4 +1,4 @@
-"""Makes and undoes amendments, and revises all that follows from them."""
+"""Make and undo amendments, and revise the results that depend on them."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -20,7 +20,7 @@ from mastwatch.storage.journal import Entry, JournalRow
 
 @contextmanager
 def amending(monitor: StationMonitor, periods: Iterable[Period]) -> Iterator[None]:
-    """The block changes the journal's amendments of these `periods`."""
+    """Revise these `periods` after a block that changes their amendments in the journal."""
     periods = merge_periods(periods)
     # What is left of a damaged file is its stored statistics, and those have the present amendments in them.
     for archive in (monitor.samples.archive, monitor.samples.summaries):
@@ -41,7 +41,7 @@ def _with_present_ids(station: Station, proposal: Proposal) -> Proposal:
 
 
 def amend(monitor: StationMonitor, proposals: Sequence[Proposal], now: int, author: str) -> list[Amendment]:
-    """Returns those that were made. One that is in force already is not, so a correction is never applied twice."""
+    """Make the amendments and return them. One that is in force already is skipped, so that none is applied twice."""
     with monitor.lock:
         station, made = monitor.station, dict[object, Amendment]()
         in_force = {

@@ -19,7 +19,7 @@ from mastwatch.storage.journal import Entry, decided_day
 
 
 def roughness_record(monitor: StationMonitor, period: Period) -> RoughnessRecord:
-    """The last few are kept until their station's results change, since one page asks for several reports."""
+    """Read a station's roughness record. The last few are cached, since one page asks for several reports."""
     return _kept_record(monitor, period, monitor.latest.made)
 
 
@@ -34,7 +34,7 @@ def read_record(monitor: StationMonitor, period: Period = ALWAYS) -> RoughnessRe
 
 
 def break_history(monitor: StationMonitor, record: RoughnessRecord | None = None) -> BreakHistory:
-    """It is always that of the whole record, so that a period's breaks do not depend on the period asked for."""
+    """Return the break history of the whole record, so that the breaks do not depend on the period asked for."""
     record, neighbours = record or roughness_record(monitor, ALWAYS), []
     if len(record.days) and record.days[-1] - record.days[0] >= SHORTEST_RECORD:
         first, last = int(record.days[0]), int(record.days[-1])

@@ -1,4 +1,4 @@
-"""Verifies a station's files, and its results against them; and repairs what can be."""
+"""Verify a station's files and its results, and repair the damage where that is possible."""
 
 from collections.abc import Iterator
 
@@ -114,7 +114,7 @@ def _check_results(monitor: StationMonitor, now: int, *, repair: bool) -> list[F
 
 
 def _keep_the_better(monitor: StationMonitor, chunk: Period, stored: pl.DataFrame, measured: pl.DataFrame) -> None:
-    """Stored windows that rest on more samples than are left would be lost by deriving them again."""
+    """Keep stored windows that rest on more samples than remain, since deriving them again would lose data."""
     total = pl.sum_horizontal(f"{sensor}_count" for sensor in monitor.station.sensors)
     counts = stored.select("time", then=total).join(measured.select("time", now=total), on="time", how="left")
     richer = counts.filter(pl.col("then") > pl.col("now").fill_null(-1))["time"]

@@ -41,7 +41,7 @@ def _require_in_sight(client: Any, data_folder: Path) -> None:
 
 
 def _installed_version() -> Callable[[], str | None]:
-    """A nested function is sent by value, and so runs also where Mastwatch is missing."""
+    """Return a function that gives a worker's version. Dask sends it by value, so it runs without Mastwatch too."""
 
     def ask() -> str | None:
         try:

@@ -26,10 +26,10 @@ def local_user() -> str:
 
 
 class Commands(Protocol):
-    """`Monitor` carries these out, and `client.Remote` has a service's monitor do so."""
+    """The operations on a data folder. `Monitor` carries them out, and `Remote` asks a service to do so."""
 
     def station_ids(self) -> list[str]:
-        """Return the stations that it looks after. A shard has only some."""
+        """Return the ids of the stations that are served. A shard serves only some."""
 
     def status(self) -> Status: ...
 
@@ -49,16 +49,16 @@ class Commands(Protocol):
     def reprocess(
         self, identifier: str, period: Period, scheduler: str | None = None, progress: Progress | None = None
     ) -> list[str]:
-        """Returns a sentence for each thing that it could not reach."""
+        """Derive the period again. Return a sentence for each change that could not be applied."""
 
     def write_journal(self, identifier: str, entry: Entry, subject: str, note: str = "", at: int | None = None) -> bool:
-        """Returns False if the journal has that entry already."""
+        """Add an entry to the journal. Return False if the journal has that entry already."""
 
     def amendments(self, identifier: str) -> list[Amendment]:
         """Return the station's amendments, including those that were undone."""
 
     def amend(self, identifier: str, proposals: Sequence[Proposal]) -> list[Amendment]:
-        """Returns those that were not in force already."""
+        """Make the amendments, and return those that were not in force already."""
 
     def undo(self, identifier: str, amendment: str) -> Amendment: ...
 

@@ -42,7 +42,7 @@ def is_quiet(monitor: StationMonitor, origin: int, step: Step) -> bool:
 
 
 def _may_exceed_limits(station: Station, windows: SensorWindows) -> bool:
-    """The statistics of the sensors are in memory. A limit on a result always needs a look at the stored windows."""
+    """Return whether a limit may be exceeded. A limit on a result always may, since only the sensors are in memory."""
     if not (names := limit_inputs(station)[1:]):
         return False
     if not sensor_columns(station).keys() >= set(names):
@@ -103,7 +103,7 @@ def _is_from_first_release(event: Event, origin: int) -> bool:
 
 
 def _first_revised(events: list[Event], origin: int) -> int:
-    """Events stand if they were over for good by the `origin`, and no later one reaches back to them."""
+    """Return the start of the revision. An event is kept if it ended before `origin` and no later one can join it."""
     since = origin - DAY
     faults = (
         event for event in events if event.kind not in ROUGHNESS_KINDS and not _is_from_first_release(event, origin)

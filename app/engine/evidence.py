@@ -17,7 +17,7 @@ _LEAD = 5
 """The time that is shown before an event, as a multiple of the time that it took to be raised."""
 _MOST_SENSORS = 4
 _OF_GAIN = (Quantity.WIND_SPEED, Quantity.SOLAR_RADIATION)
-"""These err by a factor rather than by an offset."""
+"""The quantities whose errors are a factor rather than an offset."""
 
 
 def evidence(monitor: StationMonitor, identifier: str) -> EventEvidence | None:

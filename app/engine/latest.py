@@ -24,14 +24,14 @@ class Latest:
     day: DayRow | None = None
     open_events: list[EventRow] = field(default_factory=list)
     last_event_end: int = ALWAYS.start
-    """When its last event cleared; the end of time while one is open."""
+    """The time at which the station's last event cleared, or the largest time while one is open."""
     made: datetime = field(default_factory=lambda: datetime.now(UTC))
 
 
 def read_latest(
     transaction: Transaction, stations: Sequence[Station], extents: Sequence[Period], now: int
 ) -> list[Latest]:
-    """The window is the latest that has begun."""
+    """Read the newest results. The window is the latest that has begun."""
     begun = {
         station.id: extent & Period(end=now + station.window) for station, extent in zip(stations, extents, strict=True)
     }

@@ -38,7 +38,7 @@ _ROUGHNESS_DAYS = 365
 
 
 class LiveView:
-    """The rolling window. It is computed on request and kept until the next sample, so an unwatched one is free."""
+    """The rolling window. It is computed on request and cached until the next sample."""
 
     def __init__(self, monitor: StationMonitor) -> None:
         self._monitor, self._lock = monitor, threading.Lock()

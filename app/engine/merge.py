@@ -1,4 +1,4 @@
-"""Adds a station's history from another data folder, as when it moves between shards. That folder is only read."""
+"""Add a station's history from another data folder, as when it moves between shards. That folder is only read."""
 
 import shutil
 from collections.abc import Iterator
@@ -42,7 +42,7 @@ def _in_present_format(source: DataFolder, scratch_in: Path) -> Iterator[Databas
 
 
 def merge(path: Path, target: DataFolder, monitor: StationMonitor, now: int) -> Added:
-    """Readings that both have count once, so a merge that was cut short can be run again."""
+    """Merge the history. Readings that both folders have count once, so an interrupted merge can be run again."""
     source, name = DataFolder(path.resolve()), monitor.station.id
     if source.root == target.root.resolve() or not source.has_data:
         raise MastwatchError(

@@ -49,9 +49,9 @@ from mastwatch.storage.results import add_columns
 from mastwatch.storage.samples import SampleStore, stations_with_files
 
 _ARCHIVE_AFTER = 5 * MINUTE
-"""After an hour's end, by which time its stragglers have come and a large network's windows are derived."""
+"""The delay of archiving after an hour's end. By then late samples have arrived and the windows are derived."""
 _READINGS_TO_ARCHIVE_AT_ONCE = 1_500_000
-"""So many take about 150 MiB while they are copied."""
+"""Copying this many readings takes about 150 MiB."""
 
 
 def now() -> int:
@@ -84,7 +84,7 @@ class Monitor(Commands):
         self._live: dict[str, LiveView] = {}
 
     def configure(self, stations: Sequence[Station]) -> None:
-        """Look after these stations from now on. The history of one that is left out stays in the folder."""
+        """Serve these stations from now on. The history of a station that is left out stays in the folder."""
         self.database.fit_memory(len(stations))
         self.registry.configure(stations, now())
         self.network.note_news()
@@ -131,7 +131,7 @@ class Monitor(Commands):
         return self.network.take_news() and self.network.compare(self.stations.values(), self.scheduler.give_way)
 
     def tidy(self, keep_samples: int | None = None, *, stopping: Callable[[], bool] = bool) -> None:
-        """Move finished hours of samples to the archive, and remove those that are past keeping."""
+        """Move finished hours of samples to the archive, and remove samples that are past the retention period."""
         self._archive((now() - _ARCHIVE_AFTER) // HOUR * HOUR, stopping)
         for station in self.stations.values():
             horizon = station.retention_horizon(keep_samples, now()) if keep_samples else None

@@ -26,7 +26,7 @@ from mastwatch.storage.station_metadata import StationMetadata
 
 _SEASON = 90
 _STATION_DAYS_PER_BATCH = 150_000
-"""With the neighbours' days and the earlier verdicts, so many take about 200 MiB."""
+"""With the neighbours' days and the earlier verdicts, this many take about 200 MiB."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +35,7 @@ class _Comparing:
 
     monitor: StationMonitor
     revisions: Mapping[str, int]
-    """Its own, and then its neighbours' in order of distance."""
+    """The station's own revision, and then its neighbours' in order of distance."""
     read_from: int
     start: int
     stop: int

@@ -1,4 +1,4 @@
-"""Periods as users write them."""
+"""Parse the periods that users write."""
 
 from datetime import date
 

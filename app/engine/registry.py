@@ -1,4 +1,4 @@
-"""The stations that a data folder looks after under the present configuration."""
+"""The stations that a data folder serves under the present configuration."""
 
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
@@ -22,12 +22,12 @@ class StationRegistry:
     def __init__(self, database: Database, dirty: DirtyPeriods) -> None:
         self._database, self._dirty = database, dirty
         self.stations: Mapping[str, StationMonitor] = {}
-        """By id. It is replaced as a whole, so a thread that is going through it is not disturbed."""
+        """The stations by id. The mapping is replaced as a whole, so that other threads can iterate over it safely."""
         self._ever: dict[str, StationMonitor] = {}
-        """Also the stations that were removed, so that one which comes back keeps its lock."""
+        """All stations that were ever configured, so that one which comes back keeps its lock."""
 
     def configure(self, stations: Sequence[Station], now: int) -> None:
-        """Look after these stations from now on. One whose settings are unchanged is not touched."""
+        """Serve these stations from now on. A station whose settings are unchanged keeps its state."""
         self._database.folder.remember_stations(station.settings for station in stations)
         for station in stations:
             self._ever[station.id] = self._ever.get(station.id) or StationMonitor(self._database, self._dirty, station)

@@ -1,4 +1,4 @@
-"""Works out the reports on a station and a period."""
+"""Compute the reports on a station and a period."""
 
 from collections.abc import Callable, Mapping
 
@@ -228,7 +228,7 @@ def logged_work(monitor: StationMonitor, *kinds: Entry) -> list[reports.Work]:
 
 
 def _monitoring(monitor: StationMonitor, _: Period) -> reports.MonitoringReport:
-    """This is always of the station's latest day."""
+    """Report the drift monitoring of the station's latest day, whatever the period."""
     station, end = monitor.station, monitor.extent.period.end if monitor.extent.period else 0
     today = station.timeline.day(end)
     with monitor.database.transaction() as transaction:

@@ -26,7 +26,7 @@ def reprocess(monitor: StationMonitor, period: Period, derive: Callable[[], None
 
 
 def _reachable(monitor: StationMonitor, period: Period) -> Period:
-    """The time after the last summary whose windows do not fit into the station's. The `period` must keep to it."""
+    """Return the time after the last summary that does not fit the station's windows. The `period` must begin there."""
     summaries, window = monitor.samples.summaries, monitor.station.window
     misfits = [file for file in summaries.spans() if window % file.interval]
     if not misfits:

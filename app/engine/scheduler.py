@@ -29,20 +29,20 @@ log = logging.getLogger(__name__)
 Progress = Callable[[float], None]
 
 WINDOWS_PER_STATION = 13_000
-"""The most that one step derives of a station: 90 days of 10 minutes."""
+"""The most windows that one step derives for a station, which is 90 days of 10-minute windows."""
 _WINDOWS_PER_STEP, _READINGS_PER_STEP = 75_000, 1_500_000
-"""Either takes about 150 MiB while it is worked on."""
+"""Either amount takes about 150 MiB in a step."""
 _FAR_BACK = 7 * DAY
 _RETRY_SECONDS = 5
 _STILL_ARRIVING_SECONDS, _CATCHING_UP_SECONDS = 1.2, 10
-"""A station that has had a sample within the first time is derived at most once within the second."""
+"""A station that had a sample within the first interval is derived at most once within the second."""
 
 
 class Queue(Enum):
     LIVE = auto()
-    """New windows, and samples that are less than a week late."""
+    """The queue for new windows, and for samples that are less than a week late."""
     BACKFILL = auto()
-    """Everything else, which may take minutes and must not hold up the new windows."""
+    """The queue for all other work, which may take minutes and must not delay the new windows."""
 
 
 @dataclass(frozen=True)
@@ -76,9 +76,9 @@ class Scheduler:
         patiently: bool = True,
         stopping: Callable[[], bool] = bool,
     ) -> bool:
-        """Take one step for each station that waits in the queue, and return whether any did.
+        """Take one step for each station in the queue, and return whether there was any.
 
-        Unless it runs `patiently`, it does not wait for a backlog to arrive.
+        With `patiently`, wait for a backlog of samples to finish arriving.
         """
         now, took_any = self._clock(), False
         waiting = [
@@ -102,7 +102,7 @@ class Scheduler:
                     progress(done)
 
     def _is_waiting(self, monitor: StationMonitor, patiently: bool) -> bool:
-        """A station waits after a failure, and while a backlog arrives that would have it derived again and again."""
+        """Return whether a station must wait, which it does after a failure and while a backlog of samples arrives."""
         moment = time.monotonic()
         since_step = moment - self._stepped_at.get(monitor.id, -math.inf)
         is_still_arriving = patiently and moment - monitor.arrivals.arrived_at < _STILL_ARRIVING_SECONDS
@@ -197,7 +197,7 @@ def free_stations(monitors: Sequence[StationMonitor]) -> Iterator[list[StationMo
 
 @contextmanager
 def isolated(monitor: StationMonitor) -> Iterator[None]:
-    """Keep a failure of the block to that station alone."""
+    """Catch a failure in the block, so that it affects only this station."""
     try:
         yield
     except Exception as error:
@@ -241,7 +241,7 @@ def _share_of_a_step(monitor: StationMonitor, now: int) -> float:
 
 
 def _plan(monitor: StationMonitor, marks: Sequence[Mark], closed: int) -> _Job:
-    """Later days learn from earlier ones, so everything from the first dirty window on is derived again."""
+    """Plan a job. Later days learn from earlier ones, so everything from the first dirty window on is derived again."""
     station, stored = monitor.station, monitor.extent.period
     whole = station.timeline.whole_windows
     dirty = Period(end=closed).clip(merge_periods(whole(mark.period) for mark in marks if mark.stage is Stage.SAMPLES))

@@ -1,4 +1,4 @@
-"""Works out series for charts: from the windows, or from the samples where the period is short enough."""
+"""Compute series for charts, from the windows or, where the period is short enough, from the samples."""
 
 import math
 from collections.abc import Sequence
@@ -37,7 +37,7 @@ from mastwatch.engine.tables import events_in, read_table
 _MOST_SAMPLES = 100_000
 """A little over a day at 1 Hz, which is read in a tenth of a second."""
 _POINTS, _MOST_FLAGGED, _STEPS = 1500, 300, 300
-"""About what a screen's width can show."""
+"""These are about as many points as a screen's width can show."""
 
 
 def plottable(station: Station) -> dict[str, Plottable]:

@@ -49,7 +49,7 @@ class Arrivals:
         """The latest time of the samples that wait to be derived. A window that it has passed is over."""
         self.count = 0
         self.arrived_at = -math.inf
-        """By the monotonic clock."""
+        """The time of the last arrival, by the monotonic clock."""
 
     def note(self, stamp: int, now: int) -> None:
         if self._newest_timely < stamp <= now + CLOCK_SLACK:
@@ -72,11 +72,11 @@ class StationMonitor:
         self.journal, self.metadata = Journal(database, self.id), StationMetadata(database, self.id)
         self.extent, self.latest, self.arrivals = Extent(), Latest(), Arrivals()
         self.failure: str | None = None
-        """Why its results are not being updated."""
+        """The reason why the station's results are not being updated."""
         self.warnings: dict[str, str] = {}
-        """By subject, what is doubtful about the way that its readings arrive."""
+        """The warnings about the way that its readings arrive, by subject."""
         self._expired = set[Piece]()
-        """Old files that retention has seen to, and has left something in."""
+        """The old files in which retention has had to leave some readings."""
 
     @property
     def results(self) -> ResultReader:
@@ -132,7 +132,7 @@ class StationMonitor:
 
     @property
     def breaks_mark(self) -> Mark:
-        """The mark that asks for a new search for its breaks."""
+        """The dirty mark that requests a new search for the station's breaks."""
         return Mark(self.id, ALWAYS, Stage.BREAKS)
 
     def affected_by(self, period: Period) -> Period:
@@ -156,11 +156,11 @@ class StationMonitor:
             return added
 
     def retention_horizon(self, keep: int, now: int) -> int:
-        """Return the time up to which samples are past keeping. A host's clock that runs ahead cannot move it."""
+        """Return the time up to which samples may be removed. A host's clock that runs ahead cannot move it."""
         return min(now, self.samples.newest_archived()) - keep
 
     def expired(self, instant: int) -> list[Piece]:
-        """Return the files that retention has yet to see to. It waits while the results are from other settings."""
+        """Return the files that are due for removal. There are none while the results come from other settings."""
         files = [] if self.needs_reprocess else self.samples.expired(instant)
         return [file for file in files if file not in self._expired]
 
@@ -175,7 +175,7 @@ class StationMonitor:
         """Acknowledge an event, log work or decide on a break. Return False if the journal has that already."""
         if row.kind in _DECISIONS:
             if self.station.timeline.day_start(decided_day(row.subject)) not in self.extent.period:
-                raise MastwatchError(f"The record of {self.id} does not reach over {row.subject}.")
+                raise MastwatchError(f"The record of {self.id} does not include {row.subject}.")
         else:
             self._check_subject(row)
             alike = (other for other in self.journal.read(Entry(row.kind)) if other[1:] == row[1:])

@@ -161,6 +161,9 @@ class Step:
 
 
 def _up_to_date_until(monitor: StationMonitor, period: Period) -> int:
-    """Stored results can stand only if the period merely adds windows to them, under the same settings."""
+    """Return the time until which stored results stay valid.
+
+    They do only if windows are added under the same settings.
+    """
     end = monitor.extent.period.end
     return end if monitor.extent.period and period.start >= end and not monitor.needs_reprocess else ALWAYS.start

@@ -1,4 +1,4 @@
-"""Commits batches of messages. A reading that cannot join the record is set aside, with its reason."""
+"""Commit batches of messages. A reading that cannot be stored is set aside, with the reason."""
 
 from collections.abc import Mapping
 
@@ -18,14 +18,14 @@ from mastwatch.storage.journal import keep_rejections
 _KEY = ["station", "interval", "time", "channel"]
 _YEAR = 365 * DAY
 _ESTABLISHED = 30 * DAY
-"""A record this long has shown when its station began."""
+"""A record of this length is taken to show when its station began."""
 
 
 class Stream:
     def __init__(self, database: Database, dirty: DirtyPeriods, registry: StationRegistry) -> None:
         self._database, self._dirty, self._registry = database, dirty, registry
         self._may_hold = True
-        """Whether there may be readings that wait for the host's clock."""
+        """True if there may be readings that wait for the host's clock."""
 
     @property
     def _stations(self) -> Mapping[str, StationMonitor]:
@@ -76,7 +76,7 @@ class Stream:
                 forget(transaction, readings)
 
     def _without_early_stamps(self, readings: pl.DataFrame, batch: Batch) -> pl.DataFrame:
-        """A stamp years before a record began would have all of it derived again, and is hardly ever true."""
+        """Set aside stamps from years before the record began. They are almost never true, and are costly to derive."""
         for name, reception in batch.reception.items():
             monitor = self._stations.get(name)
             if not monitor or reception.first > reception.received - _YEAR or monitor.station.clock.earliest:

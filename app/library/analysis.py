@@ -76,7 +76,7 @@ def analyse(record: FilePath | Sequence[FilePath] | Frame, station: Station) -> 
 def _read(
     record: FilePath | Sequence[FilePath] | Frame, station: Station, reports: list[ImportReport]
 ) -> Iterator[pl.DataFrame]:
-    """Adds an account of each file or frame to `reports`."""
+    """Read the record, and add a report on each file or frame to `reports`."""
     if isinstance(record, str | PathLike):
         record = [record]
     if not isinstance(record, list | tuple):

@@ -53,7 +53,7 @@ class Site:
 
     @property
     def stations(self) -> list[str]:
-        """The ids of its stations."""
+        """The ids of the stations."""
         return [station.id for station in self._config.station]
 
     def table(

@@ -25,11 +25,11 @@ def _offered(request: Request) -> bytes:
 @dataclass(frozen=True)
 class Access:
     token: str = field(repr=False)
-    """From the data folder. It allows everything."""
+    """The data folder's token, which allows everything."""
     read_token: str | None = field(repr=False)
     public: bool
     named_tokens: Mapping[str, str] = field(default_factory=dict, repr=False)
-    """By person. They allow reading, and changes to the journal."""
+    """The tokens by person. They allow reading, and changes to the journal."""
 
     def _holds(self, request: Request, token: str | None) -> bool:
         return token is not None and secrets.compare_digest(_offered(request), token.encode())

@@ -42,7 +42,7 @@ def create_api(monitor: Monitor, access: Access, service: Control, scrape: Calla
 
     @api.get("/healthz", response_model=ServiceHealth | Liveness, responses={503: {"model": ServiceHealth | Liveness}})
     async def healthz(request: Request) -> Response:
-        """200 while subscribed and able to write, else 503 with the reasons."""
+        """Answer 200 while the service is subscribed and able to write, and otherwise 503 with the reasons."""
         state = service.health()
         shown = state if access.may_read(request) else Liveness(status=state.status)
         return JSONResponse(
@@ -135,7 +135,7 @@ def _reading(monitor: Monitor) -> APIRouter:
 
     @router.get("/stations/{id}/events/{event}")
     def event(id: str, event: str) -> EventEvidence:
-        """An event with what shows it, and the amendment that would deal with it."""
+        """An event with its evidence and its proposed amendment."""
         if not (found := evidence(monitor[id], event)):
             raise UnknownError(f"{id} has no event {event[:64]!r}. An amendment may have dealt with it.")
         return found

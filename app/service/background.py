@@ -32,12 +32,12 @@ from mastwatch.storage.station_metadata import STREAMS, StationMetadata
 log = logging.getLogger(__name__)
 
 _CURRENT = 2 * DAY
-"""A station whose samples are older, and that is not streaming, is an archive: its events are not news."""
+"""A station whose samples are older than this, and that is not streaming, is an archive and sends no notifications."""
 _COMPARING_SECONDS, _SETTLING_SECONDS, _LONGEST_WAIT_SECONDS = 1, 3, 120
 """Stations are compared once no day has changed for a few seconds, and at the latest after two minutes."""
 _FETCHING_SECONDS, _EXAMINING_SECONDS = 30, 1
 _STATIONS_POLLED_A_SECOND = 4000
-"""Asking so many whether they have work takes about a hundredth of a core."""
+"""Polling this many stations for work takes about a hundredth of a core."""
 
 
 async def _every(seconds: float, work: Callable[[], Awaitable[None]]) -> None:
@@ -61,24 +61,24 @@ class BackgroundWork:
     stopping: asyncio.Event
     _alerts: dict[str, LiveAlerts] = field(default_factory=dict)
     _followed: dict[str, tuple[Station, WatchedFiles]] = field(default_factory=dict)
-    """By station id, each with the settings that it was made for."""
+    """The followers of files by station id, each with the settings that it was made for."""
     _rolling: list[StationMonitor] = field(default_factory=list)
     _to_examine: list[StationMonitor] = field(default_factory=list)
     _notifying: dict[str, asyncio.Task[None]] = field(default_factory=dict)
     _started: int = field(default_factory=now)
     _listening_since: int = field(default_factory=now)
     _published: dict[str, Row] = field(default_factory=dict)
-    """By topic."""
+    """The last published value on each topic."""
     _compared: float = field(default_factory=time.monotonic)
     _next_fetch: float = 0
     _live_turn: threading.Lock = field(default_factory=threading.Lock)
-    """It is held while new windows are derived."""
+    """The lock that is held while new windows are derived."""
 
     def __post_init__(self) -> None:
         self._other_shards = OtherShards(self.monitor)
 
     def adopt(self, config: Config) -> None:
-        """Go on with this configuration, and with the monitor's present stations."""
+        """Continue with this configuration, and with the monitor's present stations."""
         self.config, stations, followed = config, self.monitor.stations.values(), {}
         self._rolling = [station for station in stations if station.configured.rolling_every]
         for station in (station for station in stations if station.configured.watch):
@@ -122,7 +122,10 @@ class BackgroundWork:
             self._derive(Queue.LIVE)
 
     def _search_for_breaks(self) -> None:
-        """At a month's end every station needs a search. Each waits until no new window is being derived."""
+        """Search for breaks, which every station needs at a month's end.
+
+        Each search waits while new windows are derived.
+        """
         for station in self.monitor.stations.values():
             with self._live_turn:
                 if self.stopping.is_set():
@@ -140,7 +143,7 @@ class BackgroundWork:
                     return
 
     def _compare_stations(self) -> None:
-        """Around midnight this waits for the stations' day steps, so that each station is compared only once."""
+        """Compare the stations. Around midnight, wait for their day steps, so that each is compared only once."""
         if time.monotonic() >= self._next_fetch:
             self._next_fetch = time.monotonic() + _FETCHING_SECONDS
             self._other_shards.fetch(self.config)
@@ -177,7 +180,7 @@ class BackgroundWork:
         self.monitor.tidy(self.config.keep_samples, stopping=self.stopping.is_set)
 
     async def _notify(self) -> None:
-        """Each channel has a task of its own, so that a slow one holds up no other."""
+        """Send notifications. Each channel has a task of its own, so that a slow one delays no other."""
         for key in [key for key, task in self._notifying.items() if task.done()]:
             self._notifying.pop(key).result()
         for channel in (channel for channel in self.channels if channel.key not in self._notifying):

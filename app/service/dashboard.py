@@ -1,4 +1,4 @@
-"""Keeps the dashboard's process running for as long as the service does."""
+"""Keep the dashboard's process running for as long as the service runs."""
 
 import asyncio
 import logging
@@ -14,7 +14,7 @@ log = logging.getLogger(__name__)
 
 
 def _environment(settings: Dashboard, service: str, access: Access) -> dict[str, str]:
-    """A dashboard that is not to trust its local readers is not given the token at all."""
+    """Return the dashboard's environment. It has the token only if local readers are trusted."""
     trusts_local_readers = not (settings.public or settings.ask_token)
     return {
         **os.environ,

@@ -27,7 +27,7 @@ class FileIntake:
     intake: Intake
     path: Path
     period: Period
-    """That of the samples which the file has given so far."""
+    """The period of the samples that the file has given so far."""
     keep_samples: int | None
 
     def __post_init__(self) -> None:

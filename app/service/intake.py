@@ -19,7 +19,7 @@ log = logging.getLogger(__name__)
 
 _NEW_STATIONS_LOGGED = 20
 _QUIET_SECONDS = 60
-"""Between log lines about the same kind of refusal."""
+"""The least time between log lines about the same kind of refusal."""
 
 
 class Intake:
@@ -29,9 +29,9 @@ class Intake:
         self.rejected = Counter(dict.fromkeys(REASONS, 0))
         self.unselected = 0
         self.reception: dict[str, Reception] = {}
-        """The last news of each station."""
+        """The latest arrival from each station."""
         self.problem: str | None = None
-        """Why the last commit failed, if it did."""
+        """The reason why the last commit failed, if it did."""
         self.commit_seconds = Histogram(
             "mastwatch_commit_duration_seconds",
             "Time to commit one batch of messages.",

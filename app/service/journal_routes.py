@@ -57,7 +57,7 @@ def journal_routes(monitor: Monitor, access: Access) -> APIRouter:
 
     @router.delete("/stations/{id}/journal/{swap}")
     def withdraw(id: str, swap: str, author: Annotated[str, who], wait: Wait = True) -> dict[str, str]:
-        """Take a swap back."""
+        """Undo a swap."""
         monitor.withdraw_swap(id, swap, author)
         return revised(id, wait, {})
 
@@ -78,7 +78,7 @@ def journal_routes(monitor: Monitor, access: Access) -> APIRouter:
 
     @router.delete("/stations/{id}/amendments/{amendment}")
     def undo(id: str, amendment: str, author: Annotated[str, who], wait: Wait = True) -> Amendment:
-        """Take an amendment back."""
+        """Undo an amendment."""
         return revised(id, wait, monitor.undo(id, amendment, author))
 
     return router

@@ -12,7 +12,7 @@ from mastwatch.storage.journal import Entry, JournalRow
 
 _CLOCK_LIMIT = 2 * MINUTE
 _STEADY_WITHIN, _STEADY_FOR = 30 * SECOND, 3 * MINUTE
-"""A backlog is late too, but its lateness shrinks. A wrong clock's stays the same."""
+"""A clock is wrong if its offset stays this steady for this long. The delay of a backlog shrinks instead."""
 
 
 @dataclass
@@ -20,7 +20,7 @@ class LiveAlerts:
     monitor: StationMonitor
     _open: set[str] | None = None
     _offset: tuple[int, int] | None = None
-    """How far ahead the stamps have steadily been, and since when."""
+    """Return the steady offset of the stamps from their arrival, and the time at which it began."""
 
     def check(self, reception: Reception | None, now: int, *, listening_since: int) -> None:
         monitor, station = self.monitor, self.monitor.station

@@ -48,7 +48,7 @@ _OF_SENSOR = (
 Reading = tuple[str, str, dict[str, str], float | None]
 """A gauge's name, help, labels and value. With no value, the series is left out."""
 Lines = dict[tuple[str, str], str]
-"""By a gauge's name and help, its series as Prometheus reads them."""
+"""The series in Prometheus's text format, by each gauge's name and help."""
 
 
 def _window_readings(station: Station, window: Row) -> Iterator[Reading]:
@@ -93,14 +93,14 @@ def _station_readings(station: Station, state: _State) -> Iterator[Reading]:
         yield "open_events", "Events that are neither cleared nor acknowledged.", {"kind": kind}, waiting[kind]
     visits = Counter(event.kind for event in latest.open_events if event.needs_visit and not event.acknowledged)
     for kind in visits or KINDS[:1]:
-        yield "open_visits", "Those of them that need a visit. Most zeros are left out.", {"kind": kind}, visits[kind]
+        yield "open_visits", "Open events that need a visit. Most zeros are left out.", {"kind": kind}, visits[kind]
     yield "station_failing", "1 while the station's results cannot be updated.", {}, state.is_failing
     yield "damaged_files", "Files of the archive that have failed when they were read.", {}, state.damaged_files
     yield "reprocess_needed", "1 if the settings have changed since the history was derived.", {}, state.needs_reprocess
 
 
 def _lines(readings: Iterable[Reading], **shared: str) -> Lines:
-    """The labels are ids, numbers and fixed words, none of which can hold what would need escaping."""
+    """Format a station's gauges. The labels are ids, numbers and fixed words, so they need no escaping."""
     lines = Lines()
     for name, description, labels, value in readings:
         pairs = ",".join(f'{label}="{text}"' for label, text in sorted((labels | shared).items()))
@@ -112,7 +112,10 @@ def _lines(readings: Iterable[Reading], **shared: str) -> Lines:
 
 @dataclass(frozen=True, eq=False)
 class Metrics(Collector):
-    """The gauges are written here, and kept between windows: the library takes over a second for 1,000 stations'."""
+    """The metrics.
+
+    The gauges are formatted here and cached, since the library takes over a second for 1,000 stations.
+    """
 
     monitor: Monitor
     intake: Intake
@@ -152,7 +155,7 @@ class Metrics(Collector):
         return _lines([reading], station=station.id) | written[1]
 
     def collect(self) -> Iterator[Metric]:
-        """All but the gauges."""
+        """Yield all metrics except the gauges."""
         yield from self._process.collect()
         failures = {channel.label: channel.failures for channel in self.channels}
         for name, description, label, counts in (

@@ -44,15 +44,18 @@ class Notice:
 class Channel:
     """One destination for notifications.
 
-    What it has been told is kept in the database, so a restart neither repeats nor loses a notice.
+    Its sent notifications are stored, so that a restart neither repeats nor loses one.
     """
 
     label: str
-    """Safe to log."""
+    """A name without secrets, which can be logged."""
     key: str
     send: Callable[[Notice | Message], Awaitable[bool]]
     recipient: Recipient | None = None
-    """People are spared the notes, unless they ask. A program has no `recipient`, and gets all."""
+    """The settings of a person, who by default gets only the events that need a visit.
+
+    A program has none, and gets all.
+    """
     failures: int = 0
     _delay: float = 1
     _next_try: float = 0
@@ -78,7 +81,10 @@ class Channel:
                 await self._catch_up(station)
 
     async def _send_visits(self, stations: Sequence[StationMonitor], dashboard: str | None, *, weekly: bool) -> None:
-        """The morning is that of the first station's time zone, and that station remembers the last list."""
+        """Send the list of visits if it is due.
+
+        The first station's time zone defines the morning, and its metadata has the last list.
+        """
         if not stations:
             return
         first, moment = stations[0], now()
@@ -115,7 +121,7 @@ class Channel:
 
 
 def _fault_key(event: EventRow) -> str:
-    """One sensor can be beyond several limits at once."""
+    """Return the key that identifies a fault. One sensor can be beyond several limits at once."""
     return f"{event.kind} {event.sensors}" + (f" {event.evidence}" if event.kind == "limit" else "")
 
 

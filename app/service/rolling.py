@@ -1,4 +1,4 @@
-"""Keeps up the rolling windows of the stations that ask for it, while some program is there to read them."""
+"""Update the rolling windows of the stations that ask for it, while some program reads them."""
 
 import math
 import time
@@ -12,7 +12,7 @@ from mastwatch.engine.scheduler import isolated
 from mastwatch.engine.station import StationMonitor
 
 _SCRAPES_WITHIN = 600
-"""Seconds. Prometheus itself takes a series for gone after half of this."""
+"""A time in seconds. Prometheus treats a series as stale after half of it."""
 
 
 @dataclass
@@ -20,7 +20,7 @@ class RollingWindows:
     monitor: Monitor
     is_published: bool
     windows: dict[str, WindowRow] = field(default_factory=dict)
-    """By station."""
+    """The rolling windows by station."""
     _due: dict[str, float] = field(default_factory=dict)
     _scraped: float = -math.inf
 

@@ -1,4 +1,4 @@
-"""The service: starts its parts, keeps them at work, and stops them in order."""
+"""Start the service's parts, keep them running, and stop them in order."""
 
 import asyncio
 import gc
@@ -62,7 +62,7 @@ def _url(host: str, port: int) -> str:
 
 
 async def _end(*tasks: asyncio.Task[Any]) -> None:
-    """Python 3.11's `wait_for`, which aiomqtt uses, swallows a cancellation that comes just as it finishes."""
+    """Cancel the tasks until they end. Python 3.11's `wait_for`, which aiomqtt uses, can swallow a cancellation."""
     while running := [task for task in tasks if not task.done()]:
         for task in running:
             task.cancel()
@@ -72,7 +72,7 @@ async def _end(*tasks: asyncio.Task[Any]) -> None:
 class _Server(uvicorn.Server):
     @contextmanager
     def capture_signals(self) -> Iterator[None]:
-        """The service takes the signals itself, to stop the other parts first."""
+        """Leave the signals to the service, which stops the other parts first."""
         yield
 
 
@@ -83,11 +83,11 @@ class Plan:
     config: Config
     folder: DataFolder
     stations: Sequence[Station]
-    """Those of the configuration that this service looks after."""
+    """The configured stations that this service serves."""
     broker: Broker | None
     dashboard: bool
     companion: Companion | None = None
-    """Runs beside the service once it is subscribed, as the demo's simulator does."""
+    """A task that runs once the service is subscribed, such as the demo's simulator."""
     shard: int | None = None
     file: Path | None = None
     """The configuration's file, if it came from one."""
@@ -131,7 +131,7 @@ class _Service:
         self._refused: str | None = None
 
     def _router_for(self, plan: Plan) -> Router:
-        """An unchanged station stays the same object, so that what is remembered of its messages is kept."""
+        """Build the router. An unchanged station stays the same object, so that its decoder keeps its state."""
         in_use = {name: station.configured for name, station in self._monitor.stations.items()}
         stations = [
             in_use[new.id] if new.id in in_use and in_use[new.id].settings == new.settings else new
@@ -270,7 +270,7 @@ class _Service:
             )
 
     def _adopt_new_plan(self) -> None:
-        """Everything that can be refused is made first. The stream is never stopped."""
+        """Apply a new plan without stopping the stream. Every step that can fail comes first."""
         if not (self._plan.file and self._plan.read_again):
             raise MastwatchError("The service was started without a configuration file, so there is none to reload.")
         plan = self._plan.read_again()

@@ -11,7 +11,7 @@ from mastwatch.compute.errors import MastwatchError
 @dataclass(frozen=True)
 class Shard:
     number: int
-    """From 1."""
+    """The shard's number, counted from 1."""
     count: int
 
     @classmethod

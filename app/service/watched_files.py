@@ -23,9 +23,9 @@ from mastwatch.service.file_intake import FileIntake
 from mastwatch.service.intake import Intake
 
 _PAUSE = 15 * SECOND
-"""Until a file has been left alone for so long, what is wrong with it may only be unfinished."""
+"""Until a file has been unchanged for this long, an error in it may only be an unfinished write."""
 _ROTATED = (".[0-9]*", ".backup", ".bak", ".old")
-"""What loggers' programs add to the name of a file that they move aside."""
+"""The suffixes that logger software adds to the name of a rotated file."""
 _MOST_NEIGHBOURS = 50
 _HEAD_BYTES = 4096
 _NEVER_BY_AGE = 2**62
@@ -34,13 +34,13 @@ _NEVER_BY_AGE = 2**62
 class _Status(NamedTuple):
     size: int
     modified: int
-    """In nanoseconds."""
+    """The time of the last modification, in nanoseconds."""
     inode: int
 
 
 @dataclass(frozen=True)
 class _Known:
-    """All that is remembered of one file."""
+    """The stored state of one followed file."""
 
     size: int
     modified: int
@@ -49,11 +49,11 @@ class _Known:
     """The CRC-32 of its first bytes, by which it is known under another name."""
     bookmark: Bookmark = field(default_factory=Bookmark)
     period: Period = NEVER
-    """That of the samples which it has given."""
+    """The period of the samples that the file has given."""
     columns: str = ""
     """A hash of the columns and rows that were wanted. If others are wanted, the file is read again."""
     look_again_at: int | None = None
-    """The age at which it is read on, even if it has not changed."""
+    """The age at which the file is read further, even if it has not changed."""
 
     def has_head(self, head: bytes) -> bool:
         return self.size > 0 and zlib.crc32(head[: self.size]) == self.head
@@ -71,7 +71,7 @@ class WatchedFiles:
     _failed: set[Path] = field(default_factory=set)
     """The files that could not be read with these settings."""
     _problems: dict[Path, set[str]] = field(default_factory=dict)
-    """Those of each file's last reading, which are not reported again."""
+    """The problems of each file's last reading, which are not reported again."""
 
     @cached_property
     def _known(self) -> dict[Path, _Known]:

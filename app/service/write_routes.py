@@ -41,7 +41,7 @@ class Folder(BaseModel):
 
 
 async def _body(request: Request, limit: int) -> bytes:
-    """Read only after the token has been checked, and only up to the `limit`."""
+    """Read the body, up to the `limit`. It is called only after the token has been checked."""
     body = bytearray()
     async for chunk in request.stream():
         body += chunk
@@ -61,7 +61,7 @@ def form(model: type[BaseModel], limit: int = LARGEST_FORM) -> Any:
 
 
 def body_schema(model: type[BaseModel]) -> dict[str, JsonValue]:
-    """FastAPI does not know of a body that `form` reads."""
+    """Describe a body for OpenAPI, since FastAPI does not know of one that `form` reads."""
     return {"requestBody": {"required": True, "content": {"application/json": {"schema": model.model_json_schema()}}}}
 
 

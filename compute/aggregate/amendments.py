@@ -1,4 +1,4 @@
-"""Applies a station's amendments: to samples, or where those have been removed, to the statistics that they left."""
+"""Apply a station's amendments to its samples or, where those have been removed, to their summaries."""
 
 from collections.abc import Mapping
 from typing import TypeVar
@@ -31,7 +31,10 @@ def excluded(station: Station, sensor: Sensor, ends: IntArray, length: int) -> B
 def corrected(
     station: Station, sensor: Sensor, ends: IntArray, parts: Mapping[_Name, FloatArray], *, backwards: bool = False
 ) -> tuple[dict[_Name, FloatArray], BoolArray]:
-    """The `parts` after each correction in turn, and where there was one. `backwards` takes the corrections out."""
+    """Return the `parts` with each correction applied, and a mask of the corrected ones.
+
+    `backwards` removes the corrections.
+    """
     parts, touched = dict(parts), np.zeros(len(ends), dtype=bool)
     corrections = station.history.amendments_of(sensor, "correct")
     for correction in reversed(corrections) if backwards else corrections:
@@ -66,7 +69,7 @@ def _with_fields(sensor: Sensor, statistics: pl.DataFrame, fields: Mapping[str, 
 
 
 def amended(station: Station, statistics: pl.DataFrame) -> pl.DataFrame:
-    """Window `statistics` as they were measured, under the station's amendments and dates of service."""
+    """Return window `statistics` with the station's amendments and dates of service applied."""
     ends = instants(statistics)
     for sensor in station.sensors.values():
         count, check = (statistics[f"{sensor.id}_{name}"].to_numpy() for name in ("count", "check"))
@@ -88,7 +91,7 @@ def amended(station: Station, statistics: pl.DataFrame) -> pl.DataFrame:
 
 
 def uncorrected(station: Station, statistics: pl.DataFrame) -> pl.DataFrame:
-    """Stored `statistics`, with the corrections taken out again. What was excluded cannot be brought back."""
+    """Return stored `statistics` without their corrections. Excluded values cannot be restored."""
     for sensor in station.sensors.values():
         measures, _ = _corrected_measures(station, sensor, statistics, backwards=True)
         check = statistics[f"{sensor.id}_check"] & ~SampleCheck.CORRECTED.value

@@ -7,7 +7,7 @@ from mastwatch.compute.model.groups import Groups
 from mastwatch.compute.model.timeline import SECOND
 
 _BURST = 3
-"""The longest run of samples that counts as a spike. A longer one is the weather."""
+"""The longest run of samples that counts as a spike. A longer run is taken as real weather."""
 
 
 def out_of_range(values: FloatArray, limits: tuple[float, float]) -> BoolArray:
@@ -16,7 +16,7 @@ def out_of_range(values: FloatArray, limits: tuple[float, float]) -> BoolArray:
 
 
 def allowed_change(limit: float, elapsed: IntArray | int) -> FloatArray:
-    """A `limit` on change within ten seconds, widened for the time `elapsed` as the weather's own changes grow."""
+    """Scale a `limit` on change within ten seconds to the time `elapsed`, as natural changes grow with time."""
     return np.asarray(limit * np.maximum(elapsed / (10 * SECOND), 1) ** 0.4)
 
 

@@ -28,7 +28,7 @@ _SPIKE_DEVIATIONS = 7
 _SPREAD_STRIDE = 7
 """Every seventh sample is enough to measure the standard deviation, and much quicker."""
 _UNKNOWN_LAGS = Lags(-2, 10)
-"""These hold an open path on either side of the sonic, and the tubes of most closed paths."""
+"""The range of lags that is searched by default. It covers open paths and the tubes of most closed paths."""
 
 
 def window_covariances(

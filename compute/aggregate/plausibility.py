@@ -20,9 +20,9 @@ from mastwatch.compute.model.timeline import DAY, HOUR, MINUTE
 from mastwatch.compute.model.variables import Quantity
 
 MOST_SAMPLES = 20_000
-"""So many are enough to judge by."""
+"""This many samples are enough for the tests."""
 _FEWEST = 8
-"""The range is judged on any number of values, and all else on at least so many."""
+"""The range test works on any number of values, and the other tests need at least this many."""
 _HOTTEST_MEDIAN = 52
 """No station's temperature [°C] is usually above this. It is 11 °C in degrees Fahrenheit."""
 _SEA_LEVEL, _HIGHEST_HIGH = (970, 1050), 35
@@ -48,7 +48,7 @@ _SPELLED = {
 class Doubt:
     sensor: str
     finding: str
-    """It completes the sentence "The values of this sensor …"."""
+    """The finding, which completes the sentence "The values of this sensor …"."""
     remedy: Mapping[str, str]
     """The settings with which the values are plausible. It is empty if none were found."""
 
@@ -70,7 +70,7 @@ class _Series:
     times: IntArray
     values: FloatArray
     maxima: FloatArray
-    """The logger's own, or NaN."""
+    """The logger's own maxima, or NaN."""
 
     @classmethod
     def of(cls, station: Station, sensor: Sensor, samples: Samples, interval: int) -> "_Series":
@@ -108,7 +108,10 @@ def _range(series: _Series, _: Sequence[_Series]) -> str | None:
 
 
 def _resolution(series: _Series, _: Sequence[_Series]) -> str | None:
-    """A real wind does not wander for long within a narrow sector that begins exactly at north."""
+    """Test for directions in a coarser unit.
+
+    A real wind does not stay in a narrow sector that begins exactly at north.
+    """
     values = series.values[series.values <= 360]
     if series.sensor.quantity is not Quantity.WIND_DIRECTION or len(np.unique(values)) < 4 or values.max() > 36:
         return None
@@ -124,7 +127,7 @@ def _resolution(series: _Series, _: Sequence[_Series]) -> str | None:
 
 
 def _monotony(series: _Series, _: Sequence[_Series]) -> str | None:
-    """An amount falls again when the rain eases. A counter falls only when it is reset."""
+    """Test for a counter. An amount falls when the rain eases, whereas a counter falls only when it is reset."""
     wet = series.values[series.values > 0]
     if series.sensor.quantity is not Quantity.PRECIPITATION or len(wet) < _FEWEST or wet.sum() < _COUNTED_RAIN:
         return None
@@ -145,7 +148,7 @@ def _is_daily_reset(series: _Series) -> BoolArray:
 
 
 def _daily_cycle(series: _Series, _: Sequence[_Series]) -> str | None:
-    """Outside the polar regions, every day has a night."""
+    """Test radiation for its daily cycle. Outside the polar regions, every day has a night."""
     hours = series.times // HOUR % 24
     if series.sensor.quantity is not Quantity.SOLAR_RADIATION or abs(series.station.latitude) > 60:
         return None
@@ -167,7 +170,10 @@ def _gusts(series: _Series, _: Sequence[_Series]) -> str | None:
 
 
 def _against_thermometers(series: _Series, others: Sequence[_Series]) -> str | None:
-    """A thermometer is doubted only if it differs from all the others. Of two, the warmer is, as one in °F would be."""
+    """Test whether a thermometer differs from all the others.
+
+    Of two, the warmer is suspected, as one in °F would be.
+    """
     quantity = series.sensor.quantity
     if quantity not in (Quantity.AIR_TEMPERATURE, Quantity.DEW_POINT):
         return None
@@ -186,7 +192,7 @@ def _against_thermometers(series: _Series, others: Sequence[_Series]) -> str | N
 
 
 def _against_anemometers(series: _Series, others: Sequence[_Series]) -> str | None:
-    """The wind is not nearly always much stronger than at the same height or above."""
+    """Test whether the wind is nearly always much stronger than at the same height or above."""
     for other in others if series.sensor.quantity is Quantity.WIND_SPEED else ():
         if other.sensor.quantity is Quantity.WIND_SPEED and series.sensor.position <= 1.2 * other.sensor.position:
             own, its = series.beside(other)

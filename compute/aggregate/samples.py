@@ -124,7 +124,7 @@ def rescaled(
     unit: Unit = _STANDARD,
     seconds: float = 1,
 ) -> FloatArray:
-    """`readings` times `scale` plus `offset`, and then brought from `unit` to the standard one."""
+    """Return `readings` times `scale` plus `offset`, converted from `unit` to the standard unit."""
     if part in _WITHOUT_ITS_UNIT:
         return readings
     if part in _WITHOUT_OFFSET:
@@ -139,7 +139,7 @@ def rescaled(
 
 
 def standard_samples(station: Station, samples: pl.DataFrame, interval: int) -> pl.DataFrame:
-    """`samples` in standard units: one column per sensor, and `<id>_std` and so on from a logger."""
+    """Return `samples` in standard units, with a column for each sensor and each of a logger's statistics."""
     arrays = Samples.of(samples)
     columns = [
         pl.Series(sensor.id if part is Part.VALUE else f"{sensor.id}_{part}", values, nan_to_null=True)

@@ -42,7 +42,7 @@ class SensorWindows:
     times: IntArray
     """The end of each window, in order."""
     fields: Mapping[str, NDArray[Any]]
-    """Each is by sensor, in the configured order, and by window."""
+    """The arrays by field. Each has a row for each sensor, in the configured order, and a column for each window."""
 
     @classmethod
     def blank(cls, times: IntArray, sensors: int, fields: Sequence[str]) -> Self:

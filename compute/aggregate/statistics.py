@@ -29,12 +29,12 @@ GUST_DURATION = 3 * SECOND
 ENOUGH = 2 / 3
 """The share of a window that samples must cover for it to have statistics."""
 _FEWEST_FOR_SPREAD = 10
-"""The spread of fewer records is that of a logger's means, which says nothing of turbulence."""
+"""With fewer records, the standard deviation is that of a logger's means and does not measure turbulence."""
 _SLOWEST_SPOT_INTERVAL = 10 * SECOND
 """Up to this interval, records are spot samples, and each sensor may keep a pace of its own."""
 _FEWEST_FOR_PACE = 5
 _SAMPLES_PER_BATCH = 100_000
-"""Few enough for the arrays to stay in the processor's cache."""
+"""This many samples fit in the processor's cache."""
 _HUNDREDTHS = np.arange(36_001) / 100
 _SINES, _COSINES = np.sin(np.radians(_HUNDREDTHS)), np.cos(np.radians(_HUNDREDTHS))
 
@@ -253,7 +253,10 @@ def _nearest_in_time(vane: ValidSamples, anemometer: ValidSamples) -> FloatArray
 
 
 def _unit_vectors(degrees: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """Their east and north parts. Most vanes give hundredths at best, and those are looked up: twice as quick."""
+    """Return the east and north components of directions.
+
+    Hundredths of a degree are looked up, which is twice as fast.
+    """
     hundredths = (degrees * 100 + 0.5).astype(np.intp).clip(0, len(_HUNDREDTHS) - 1)
     if np.array_equal(_HUNDREDTHS[hundredths], degrees):
         return _SINES[hundredths], _COSINES[hundredths]

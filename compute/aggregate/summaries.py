@@ -36,7 +36,7 @@ def _columns_of(summary: pl.DataFrame, sensor: str) -> list[str]:
 
 
 def with_readings(statistics: pl.DataFrame) -> pl.DataFrame:
-    """`time`, and the statistics of each sensor that has any."""
+    """Select `time`, and the statistics of each sensor that has any."""
     reporting = (
         sensor
         for sensor in sensor_ids(statistics.columns)
@@ -46,13 +46,13 @@ def with_readings(statistics: pl.DataFrame) -> pl.DataFrame:
 
 
 def from_windows(windows: pl.DataFrame, ids: Iterable[str]) -> pl.DataFrame:
-    """The statistics in stored `windows`, whose columns may be another station's spelling of these sensors' `ids`."""
+    """Return the statistics in stored `windows`, whose columns may have the `ids` in another letter case."""
     spellings = {storage_key(f"{sensor}_{part}"): f"{sensor}_{part}" for sensor in ids for part in _PARTS}
     return with_readings(windows.rename(lambda name: spellings.get(storage_key(name), name)))
 
 
 def window_of(summary: pl.DataFrame, configured: int) -> int:
-    """Stored windows do not say how long they are. They may be from before a longer one was `configured`."""
+    """Infer the length of stored windows, which may be from before a longer one was `configured`."""
     steps = pl.Series(np.diff(instants(summary)))
     usual = int(steps.mode().sort()[0]) if len(steps) else configured
     return usual if configured % usual == 0 else configured
@@ -68,9 +68,10 @@ def summarise(station: Station, samples: pl.DataFrame, interval: int) -> pl.Data
 
 
 def best_of(*frames: pl.DataFrame) -> pl.DataFrame:
-    """Merge frames into one row a window. For each sensor, complete statistics from the most samples win.
+    """Merge frames into one row for each window.
 
-    Of equals, the first does. What it lacks, such as a gust, is taken from the next.
+    For each sensor, the complete statistics from the most samples are kept, and of equal ones the first. A statistic
+    that they lack, such as a gust, is taken from the next frame.
     """
     rows = pl.concat([frame for frame in frames if frame.height] or frames[:1], how="diagonal")
     if np.all(np.diff(instants(rows)) > 0):
@@ -110,7 +111,7 @@ def as_statistics(station: Station, summary: pl.DataFrame) -> pl.DataFrame:
 
 @quiet
 def pooled(station: Station, statistics: pl.DataFrame, window: int) -> pl.DataFrame:
-    """`statistics` of a `window` that divides the station's, as the station's windows."""
+    """Pool the `statistics` of a shorter `window` into the station's windows."""
     times = instants(statistics)
     ends = station.timeline.window_ends(times)
     if window == station.window and np.array_equal(times, ends):

@@ -12,7 +12,7 @@ from mastwatch.compute.model.sensor import COMPONENTS, Part, Sensor
 from mastwatch.compute.model.variables import Quantity
 
 IDLE = SampleCheck(0)
-"""No check is failed by a sample that is missing or outside its sensor's dates."""
+"""The mark of a sample that is missing or outside its sensor's dates. It fails no check."""
 _COARSEST_ROUNDING = 0.5
 """The rounding error of a gust that is logged in whole m/s."""
 
@@ -52,7 +52,7 @@ def _limits_of(sensor: Sensor, part: Part) -> tuple[float, float]:
 
 
 def check_samples(sensor: Sensor, passed: ValidSamples, marks: dict[SampleCheck, BoolArray]) -> ValidSamples:
-    """`marks` has the samples that are idle, corrected and excluded."""
+    """Check a sensor's samples. `marks` shows which are out of service, corrected or excluded."""
     parts = passed.parts
     main = [Part.VALUE] if Part.VALUE in parts else [Part.MIN, Part.MAX]
     for part in parts.keys() - {*main, Part.DIAGNOSTIC}:

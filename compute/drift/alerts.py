@@ -26,11 +26,11 @@ class OpenAlerts:
     names: pl.Series
     """The comparisons that were in alert."""
     suspect: BoolArray
-    """Whether the profile has a faulty sensor that could not be singled out."""
+    """True where the profile has a faulty sensor that could not be identified."""
     newly_suspect: BoolArray
-    """The same, within the days that someone has to repair the sensor or amend its record."""
+    """The same mask, limited to the days that are allowed for repairing the sensor or amending its record."""
     valid: WindowBatch
-    """The batch without the sensors that were singled out."""
+    """The batch without the sensors that were identified as faulty."""
 
     def part(self, kept: BoolArray) -> "OpenAlerts":
         if kept.all():

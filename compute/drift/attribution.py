@@ -15,14 +15,14 @@ from mastwatch.compute.drift.series import Drift, DriftSeries
 from mastwatch.compute.scores import MEDIAN_DEVIATION
 
 SITE = "(site)"
-"""In place of a sensor, where all the levels have moved together."""
+"""The name that stands in place of a sensor when all the levels have changed together."""
 _FRESH_DAYS = 10
-"""A comparison that has been silent for longer has no say."""
+"""A comparison that has had no data for longer than this is ignored."""
 _MOST_INFORMATIVE_DAYS = 15
-"""Enough that a spell of calm days is outweighed."""
+"""This many days are enough to outweigh a calm period."""
 _SCATTER_DAYS, _THRESHOLD_OVER_WANDER = 40, 6
 _AS_WELL, _AS_WELL_SHARE = 1.0, 0.01
-"""By how much another suspect's fit may fall short, in squared errors and as a share, and it still be named."""
+"""Another sensor is named too if its fit is worse by less than these margins, in squared errors and as a share."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,13 +52,16 @@ class _ComparisonDays:
         return level - series.baseline[row], np.hypot(scatter / np.sqrt(days), wander)
 
     def established(self, day: int) -> str | None:
-        """Return the one sensor that it has blamed for as many days as it pools. A second fault is sought beside it."""
+        """Return the sensor that has been named alone for a whole pooling period.
+
+        A second fault is sought beside it.
+        """
         row = self.latest(day)
         lately = {tuple(names or ()) for names in self.series.blamed[max(row - self.comparison.check.days, 0) : row]}
         return str(names[0]) if len(lately) == 1 and len(names := lately.pop()) == 1 else None
 
     def blame(self, day: int, names: list[str]) -> None:
-        """A sensor that was cleared the day before stays cleared, unless that leaves none."""
+        """Name the faulty sensors. A sensor that was cleared the day before stays cleared, unless that leaves none."""
         row = self.latest(day)
         before = (self.series.blamed[row - 1] or ()) if row else ()
         self.series.blamed[row] = [name for name in names if name in before] or names
@@ -93,7 +96,7 @@ def attribute(table: list[Comparison], drift: Drift, *, first_day: int) -> None:
 
 
 def _family(comparison_days: _ComparisonDays) -> tuple[str, str]:
-    """Comparisons that one fault would move together."""
+    """Return the group of comparisons that one fault would move together."""
     return comparison_days.comparison.check.kind, comparison_days.comparison.check.unit
 
 

@@ -1,4 +1,4 @@
-"""Follows each drift statistic from day to day: learns its baseline and scatter, and says when it has left them."""
+"""Follow each drift statistic from day to day: learn its baseline and scatter, and detect departures from them."""
 
 from collections.abc import Sequence
 
@@ -15,17 +15,17 @@ from mastwatch.compute.observed.batch import WindowBatch
 from mastwatch.compute.scores import MEDIAN_DEVIATION
 
 HISTORY_DAYS = 2 * 365
-"""How far back a baseline reaches."""
+"""The number of earlier days that a baseline is learned from."""
 ADOPT_AFTER_DAYS = 365
-"""A departure that has outlasted every season becomes the new baseline."""
+"""A departure that has lasted through every season becomes the new baseline."""
 LEARNING_DAYS = 24
 _LEARNING_DAYS_FOR_JUMP = 8
 _RECENT_DAYS = 30
-"""Kept out of the baseline where there are enough before them, so that a creeping fault does not join it."""
+"""The latest days are left out of the baseline if enough others remain, so that a slow drift does not enter it."""
 _SCATTERS = 3.3
-"""How many times its natural scatter a level must depart by."""
+"""The threshold of a departure, as a multiple of the level's natural scatter."""
 _LOW_DAYS, _BEYOND_LOW_DAYS = 0.1, 1.5
-"""What only falls, as sunlight does under cloud, must fall half as far again as on one day in ten."""
+"""A statistic that weather can only lower, such as sunlight, must fall 1.5 times as far as on one day in ten."""
 _ENOUGH_WEIGHT = 0.5
 """The share of the usual weight that the evidence must have for a verdict."""
 
@@ -147,7 +147,7 @@ def _judge_by_baseline(check: DriftCheck, past: DriftSeries, sensitivity: float,
 
 
 def _judge_alert(check: DriftCheck, past: DriftSeries) -> None:
-    """The baseline stands still during an alert, which ends when the level is back within half the threshold."""
+    """Continue or end an alert. The baseline is frozen until the level is back within half the threshold."""
     raised = np.flatnonzero(np.concatenate(([True], ~past.alert[:-1])))[-1]
     jumped = past.level[raised] == past.value[raised]
     pooled = slice(max(len(past.days) - check.days, raised if jumped else 0), None)
@@ -168,6 +168,6 @@ def _since_adoption(past: DriftSeries) -> DriftSeries:
 
 
 def _as_last_year(check: DriftCheck, past: DriftSeries) -> bool:
-    """Whether the level was much the same at this season a year ago, and so belongs to the season."""
+    """Return whether the level was much the same a year ago, in which case the departure is seasonal."""
     then = np.abs(past.days[-1] - 365 - past.days) <= 20
     return bool((np.abs(past.level[then] - past.level[-1]) < past.threshold[-1] / 4).any())

@@ -25,7 +25,7 @@ THERMOMETER_OFFSET = DriftCheck(
 REDUNDANT_THERMOMETERS = replace(
     THERMOMETER_OFFSET,
     name="thermometer_twins",
-    title="Twin thermometers",
+    title="Redundant thermometers",
     days=8,
     least=0.3,
     quantile=0.5,
@@ -33,7 +33,7 @@ REDUNDANT_THERMOMETERS = replace(
 )
 THERMOMETER_ORDER = DriftCheck(
     "thermometer_order",
-    "Lapse by day, inversion by night",
+    "Sign of the temperature gradient by day and by night",
     "swapped",
     "K",
     days=2,
@@ -56,7 +56,9 @@ HUMIDITY_OFFSET = DriftCheck(
     finding="In well-mixed air {subject} now reads {size} of relative humidity against {others}.",
     remedy=_FILTERS,
 )
-REDUNDANT_HYGROMETERS = replace(HUMIDITY_OFFSET, name="humidity_twins", title="Twin hygrometers", days=8, tolerance=8)
+REDUNDANT_HYGROMETERS = replace(
+    HUMIDITY_OFFSET, name="humidity_twins", title="Redundant hygrometers", days=8, tolerance=8
+)
 ANEMOMETER_GAIN = DriftCheck(
     "anemometer_gain",
     "Lower against upper anemometer",
@@ -74,7 +76,7 @@ ANEMOMETER_GAIN = DriftCheck(
 REDUNDANT_ANEMOMETERS = replace(
     ANEMOMETER_GAIN,
     name="anemometer_twins",
-    title="Twin anemometers",
+    title="Redundant anemometers",
     days=5,
     least=1,
     per_kelvin=0,
@@ -121,7 +123,7 @@ VANE_OFFSET = DriftCheck(
     finding="In a steady wind {subject} now reads {size} against {others}.",
     remedy=_NORTH,
 )
-REDUNDANT_VANES = replace(VANE_OFFSET, name="vane_twins", title="Twin vanes", days=5, least=5, tolerance=15)
+REDUNDANT_VANES = replace(VANE_OFFSET, name="vane_twins", title="Redundant vanes", days=5, least=5, tolerance=15)
 BAROMETER_OFFSET = DriftCheck(
     "barometer_offset",
     "Offset between the barometers",

@@ -24,13 +24,13 @@ _RADIATION_PARTS = {
 class Comparison:
     check: DriftCheck
     sensors: tuple[Sensor, ...]
-    """From the lowest up."""
+    """The sensors, from the lowest up."""
     shares: tuple[float, ...]
-    """How far an error of 1 in each sensor moves the value."""
+    """The change of the value that an error of 1 in each sensor causes."""
     is_main: bool = False
-    """It is of the sensors that the estimates rest on most, and goes by its statistic's plain name."""
+    """True for the comparison of the sensors that matter most to the estimates. It has its statistic's plain name."""
     shear: float = 0.0
-    """How far a change of the site or the air, which steepens the whole profile, moves the value."""
+    """The change of the value when the site or the weather steepens the whole profile."""
 
     @property
     def ids(self) -> tuple[str, ...]:
@@ -49,7 +49,7 @@ class Comparison:
         return self.check.title if self.is_main else f"{self.check.title}: {', '.join(self.ids)}"
 
     def may_be_the_ground(self, sensor: str, layout: Layout) -> bool:
-        """A crop or a snowdrift moves the lowest cup against those above, just as a fault of its own would."""
+        """Return whether a crop or a snowdrift could explain a change of the lowest anemometer against those above."""
         if self.check is not checks.ANEMOMETER_BETWEEN:
             return False
         return [level.id for level in layout.levels(Quantity.WIND_SPEED, with_checks=True)[0]] == [sensor]
@@ -60,7 +60,7 @@ class Comparison:
 
 @lru_cache(maxsize=20_000)
 def comparisons(layout: Layout) -> dict[str, Comparison]:
-    """Return them by name. The thermometers' come first, since the anemometers are judged in the light of them."""
+    """Return the comparisons by name. The thermometers' come first, since the anemometers' depend on their result."""
     found = [
         *_of_quantity(layout, checks.REDUNDANT_THERMOMETERS, checks.THERMOMETER_OFFSET, Quantity.AIR_TEMPERATURE),
         *_of_quantity(layout, checks.REDUNDANT_HYGROMETERS, checks.HUMIDITY_OFFSET, *HUMIDITIES),

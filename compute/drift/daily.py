@@ -58,7 +58,7 @@ class _Days:
     sky: Sky
     state: ModelState
     _thresholds: dict[tuple[str, ...], Daily] = field(default_factory=dict)
-    """Each comes with its pair's gain, which is compared first."""
+    """Compare the anemometers' starting thresholds. Each pair's gain is compared first, and returned with it."""
 
     def compare(self, comparison: Comparison) -> Daily:
         batch, sky, state, sensors = self.batch, self.sky, self.state, comparison.sensors
@@ -192,7 +192,7 @@ def vanes(batch: WindowBatch, comparison: Comparison) -> Daily:
 
 
 def anemometer_pair(batch: WindowBatch, comparison: Comparison, state: ModelState) -> tuple[Daily, Daily]:
-    """100 ln(u1/u2) for like weather, and the same departure in m/s in light wind."""
+    """Compare 100 ln(u1/u2) in similar weather, and give the same departure in m/s in light wind."""
     lower, upper = comparison.sensors
     low, high = batch.read(lower), batch.read(upper)
     wind, ratio = np.sqrt(low * high), _log_ratio(batch, comparison)

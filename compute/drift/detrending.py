@@ -12,12 +12,12 @@ from mastwatch.compute.observed.model_state import ModelState
 from mastwatch.compute.surface.roughness import sector_index
 
 _FIRST_DAYS = 20
-"""Effects are reckoned from so many first days, so that the level stands still while they are learned."""
+"""Effects are measured relative to this many first days, so that the level does not move while they are learned."""
 _SECTORS = 36
 _SECTOR_HOURS, _MOST_VISITS = 2, 40
-"""A day's wind from a sector counts in full from so many hours, and so many such days are remembered."""
+"""A day counts in full for a sector with this many hours of wind from it, and this many such days are remembered."""
 _LEVEL_GAIN = 0.3
-"""How much of the way the level, against which sectors are learned, follows each day."""
+"""The daily gain of the running level against which the sector effects are learned."""
 
 
 def weather_effect(

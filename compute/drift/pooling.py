@@ -1,4 +1,4 @@
-"""Weighted quantiles, which pool evidence of unequal worth without letting a wild value count."""
+"""Weighted quantiles, which pool values of unequal weight and are robust to outliers."""
 
 from itertools import pairwise
 
@@ -12,7 +12,7 @@ Daily = tuple[FloatArray, FloatArray]
 
 
 def weighted_quantile(values: FloatArray, weights: FloatArray, quantile: float) -> float:
-    """NaN if no value has any weight."""
+    """Return the weighted quantile, or NaN if no value has any weight."""
     counted = (weights > 0) & ~np.isnan(values)
     if not counted.all():
         values, weights = values[counted], weights[counted]

@@ -16,7 +16,7 @@ from mastwatch.compute.model.timeline import instants
 from mastwatch.compute.observed.batch import WindowBatch
 
 ALERT_EXPIRY_DAYS = 30
-"""An alert that has had no evidence for so long, for or against, is over."""
+"""An alert ends when its comparison has had no data for this many days."""
 _NUMBERS = ("value", "weight", "direction", "level", "baseline", "threshold")
 
 

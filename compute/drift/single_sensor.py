@@ -11,10 +11,10 @@ from mastwatch.compute.observed.batch import WindowBatch
 from mastwatch.compute.observed.sky import Sky
 
 _INFORMATIVE_SUN = 0.1
-"""The sine of the elevation from which sunlight is more than the horizon and the sensor's own errors."""
+"""The sine of the solar elevation above which the horizon and the sensor's cosine error no longer matter."""
 _HIGH_SUN = 0.35
 _LASTING_RAIN, _RAINY_HOURS = 5, 3
-"""Rain of so many mm that falls in so many hours of a day brings the air near saturation."""
+"""This much rain [mm], spread over this many hours of a day, brings the air near saturation."""
 _WARMING = 8
 """With a diurnal range of this many K, even fog has lifted by the afternoon."""
 _NEAR_SATURATION = 95
@@ -23,7 +23,7 @@ _DOUBT_PER_METRE = 0.01
 
 
 def clear_sky_index(batch: WindowBatch, sky: Sky, solar: FloatArray) -> Daily:
-    """100 ln(Rs/Rso) under a high sun, on days whose smooth course shows them to be clear."""
+    """Return 100 ln(Rs/Rso) under a high sun, on days whose smooth radiation shows that they are clear."""
     share = full_clear_sky_share(
         sky.sine_of_elevation,
         pressure_kpa=batch.pressure / 10,
@@ -43,7 +43,7 @@ def clear_sky_index(batch: WindowBatch, sky: Sky, solar: FloatArray) -> Daily:
 
 
 def light(batch: WindowBatch, sky: Sky, solar: FloatArray) -> Daily:
-    """100 ln(Rs/Rso) of the whole day, whatever its cloud."""
+    """Return 100 ln(Rs/Rso) of the whole day, whatever its cloud."""
     clear_sky = where_known(solar, np.where(sky.sine_of_elevation > _INFORMATIVE_SUN, sky.clear_sky, np.nan))
     share = batch.by_day.sum(where_known(clear_sky, solar)) / batch.by_day.sum(clear_sky)
     hours = batch.by_day.count(~np.isnan(clear_sky)) * batch.hours
@@ -51,7 +51,7 @@ def light(batch: WindowBatch, sky: Sky, solar: FloatArray) -> Daily:
 
 
 def solar_noon(batch: WindowBatch, sky: Sky, solar: FloatArray) -> Daily:
-    """Minutes by which the middle of the light follows solar noon. Cloud hardly moves dawn and dusk."""
+    """Return the minutes by which the middle of the daylight follows solar noon. Cloud hardly moves dawn and dusk."""
     lit = np.clip(solar / 20, 0, 1)
     east, north = (batch.by_day.sum(lit * wave(sky.hour_angle)) for wave in (np.sin, np.cos))
     hours = batch.by_day.sum(lit) * batch.hours

@@ -1,4 +1,7 @@
-"""The wind above the mast: the theory's shear and the mast's own, weighed by how each has predicted its top."""
+"""Extrapolate the wind above the mast.
+
+The theoretical and the measured shear are weighted by their skill at the top level.
+"""
 
 from dataclasses import dataclass
 
@@ -17,7 +20,7 @@ _LAYER = 1.9
 
 @dataclass(frozen=True)
 class _Shear:
-    """Carries the wind up from one level. That layer takes longer than a window to adjust, so means are used."""
+    """The shear above one level. That layer takes longer than a window to adjust, so longer means are used."""
 
     theory: SimilarityProfile
     wind: FloatArray
@@ -26,13 +29,13 @@ class _Shear:
     slope: FloatArray
     """The slope of the window's wind against ln z, over the layer below."""
     hourly_slope: FloatArray
-    """The same of the last hour's wind."""
+    """The same slope for the last hour's mean wind."""
 
     def by_theory(self, height: FloatArray) -> FloatArray:
         return self.theory.along(self.wind, self.height, height) - self.wind
 
     def by_slope(self, height: FloatArray) -> FloatArray:
-        """The window's own shear reaches only a little way up. Higher up, the last hour's says more."""
+        """Extrapolate with the window's own shear just above the mast, and with the last hour's higher up."""
         distance = np.log(height / self.height)
         own_share = np.exp(-distance / fitted.SHEAR_REACH)
         return np.asarray((own_share * self.slope + (1 - own_share) * self.hourly_slope) * distance)
@@ -53,7 +56,7 @@ def _shear_from(theory: SimilarityProfile, level: IntArray, half_hour: FloatArra
     centred = np.where(within, logs - logs.sum(axis=0) / within.sum(axis=0), 0)
 
     def slope_at_top(speeds: FloatArray) -> FloatArray:
-        """A power law's slope against ln z grows in proportion to the wind, so it is steeper at the layer's top."""
+        """Return the slope at the layer's top. A power law's slope against ln z grows in proportion to the wind."""
         in_layer = np.where(within, speeds, 0)
         mean_slope = (centred * in_layer).sum(axis=0) / (centred**2).sum(axis=0)
         steepening = first_known(pick(speeds, level) * within.sum(axis=0) / in_layer.sum(axis=0), 1)
@@ -66,7 +69,7 @@ def _shear_from(theory: SimilarityProfile, level: IntArray, half_hour: FloatArra
 class Aloft:
     shear: _Shear
     trust: FloatArray
-    """The theory's weight."""
+    """The weight of the theoretical shear."""
     error: FloatArray
     """The error of such a prediction, per unit of ln z."""
 
@@ -82,7 +85,7 @@ class Aloft:
 
 @quiet
 def learn_aloft(theory: SimilarityProfile, half_hour: FloatArray, learner: Learner) -> Aloft:
-    """`half_hour` has each level's recent wind."""
+    """Learn the weights for the wind aloft. `half_hour` has each level's recent mean wind."""
     mast, top = theory.mast, theory.mast.wind.top
     hour, start = mast.recent(mast.wind, HOUR), _below(mast, top)
     trial = _shear_from(theory, start, half_hour, hour)

@@ -1,4 +1,4 @@
-"""The displacement height that three levels of wind show, where none is configured."""
+"""Fit the displacement height to three levels of wind, where none is configured."""
 
 import numpy as np
 
@@ -9,11 +9,11 @@ from mastwatch.compute.observed.levels import MastProfiles
 from mastwatch.compute.observed.model_state import ModelState
 
 _TRIALS = np.linspace(0, 0.9, 91)
-"""Shares of the lowest anemometer's height."""
+"""The heights that are tried, as shares of the lowest anemometer's height."""
 _GAIN_ERROR = 0.004
 """The gain error between calibrated anemometers. A fit must beat no displacement by three times its effect."""
 _MOST_ROUGHNESS_LENGTHS = 20
-"""A canopy's displacement is about seven times its z0. Much more is a jet or a hill, and no canopy."""
+"""A canopy's displacement height is about seven times its z0. A much larger fit comes from a jet or a hill."""
 _FEWEST_HOURS, _HALF_LIFE = 6, 15
 
 

@@ -18,7 +18,7 @@ from mastwatch.compute.surface.fluxes import SurfaceLayer, latent_heat_flux
 from mastwatch.compute.surface.one_level import daytime_heat_flux
 
 _IMPOSSIBLE_FLUX = 1000.0
-"""W/m²: more than the sun brings to the ground."""
+"""A flux above this [W/m²] is more than the sun brings to the ground."""
 _USELESS_ERROR = 300.0
 """A flux means nothing if its error [W/m²] exceeds both this and the flux itself."""
 
@@ -27,7 +27,7 @@ _USELESS_ERROR = 300.0
 class Estimate:
     value: FloatArray
     error: FloatArray
-    """Its standard uncertainty."""
+    """The standard uncertainty of the flux."""
 
     @property
     def is_impossible(self) -> BoolArray:

@@ -89,7 +89,7 @@ def _screen_wind(batch: WindowBatch, estimated: FloatArray) -> ScreenWind:
 def _basis(
     sources: list[FloatArray], temperature: FloatArray, optional: list[FloatArray], percent: IntArray | None = None
 ) -> pl.Series:
-    """The words of `et0_basis`, from the `sources` of the inputs and the `percent` of the period that is known."""
+    """Return the text of `et0_basis`, from the inputs' `sources` and the known `percent` of the period."""
 
     def words(known_percent: int, has_temperature: int, *codes: int) -> str:
         parts = [f"{name}: {InputSource(code).label}" for name, code in zip(_INPUTS, codes, strict=False)]
@@ -136,7 +136,7 @@ def _window_columns(batch: WindowBatch, sky: Sky, wind: ScreenWind) -> Columns:
 
 
 def _longwave_loss(batch: WindowBatch, sky: Sky) -> FloatArray:
-    """W/m², under the measured sky. Reference grass is well watered, and so as warm as the air."""
+    """Return the long-wave loss [W/m²] under the measured sky. Well-watered reference grass is as warm as the air."""
     return _GRASS_EMISSIVITY * (air.emission(sky.temperature) - batch.mean_of(Quantity.LONGWAVE_DOWN))
 
 
@@ -249,7 +249,7 @@ def _day_columns(batch: WindowBatch, sky: Sky, wind: ScreenWind, et0_of_windows:
 def evaporation_on_slope(
     latitude: FloatArray | float, slope: Slope, weather: Mapping[str, FloatArray], day: IntArray
 ) -> tuple[SlopeRadiation, FloatArray]:
-    """Radiation and ET0 on a slope, from columns of `days`. The long-wave loss stays that of level ground."""
+    """Return the radiation and ET0 on a slope, from columns of `days`. The long-wave loss is that of level ground."""
     on_slope = slope_radiation(
         weather["solar_radiation"],
         latitude=latitude,

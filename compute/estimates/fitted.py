@@ -43,7 +43,7 @@ CORRECTION_PENALTY = 0.1
 DIRECTION_PENALTY = 10.0
 """The ridge penalty of its harmonics of direction."""
 TRUST_PENALTY = 0.05
-"""The ridge penalty of the share of that correction that is believed."""
+"""The ridge penalty of the share of that correction that is applied."""
 SHEAR_REACH = 0.6
 """The distance in ln z over which a window's own shear gives way to that of the last hour."""
 MOST_STEEPENING = 1.05

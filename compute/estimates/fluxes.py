@@ -39,21 +39,21 @@ _LARGEST_TURBULENCE_RATIO = 3
 @dataclass(frozen=True)
 class Fluxes:
     solver: Solver
-    """With the levels that were used."""
+    """The solver, with only the levels that were used."""
     roughness: Roughness
     layer: SurfaceLayer
-    """NaN wherever the window is unusable."""
+    """The surface-layer scales, which are NaN where the window is unusable."""
     has_gradient: BoolArray
-    """Where two thermometers were available."""
+    """True where two thermometers were available."""
     from_shear: BoolArray
-    """Where it rests on the difference of two winds rather than on z0."""
+    """True where the solution uses the difference of two winds rather than z0."""
     impossible: BoolArray
-    """Where the profiles ask for a heat flux that cannot be, or say nothing about it."""
+    """True where the profiles give an impossible heat flux, or none."""
     friction_error: FloatArray
     heat_error: FloatArray
     latent: Estimate
     is_measured: BoolArray
-    """Where u* and H are both measured, and so rest on no profile."""
+    """True where u* and H are both measured, and so need no profile."""
 
     @property
     def mast(self) -> MastProfiles:
@@ -61,7 +61,7 @@ class Fluxes:
 
     @property
     def zeta(self) -> FloatArray:
-        """z/L at the upper anemometer."""
+        """Return z/L at the upper anemometer."""
         return np.asarray(self.layer.inverse_obukhov_length * self.mast.upper_height)
 
     def columns(self) -> Columns:
@@ -181,11 +181,12 @@ def _solve_one_level(
     roughness: Roughness,
     learner: Learner,
 ) -> tuple[SurfaceLayer, FloatArray]:
-    """Solve the one-level scheme where there is one thermometer, and where it can correct the gradient of two.
+    """Solve the one-level scheme, and return the solution and the error of its H.
 
-    Returns the solution and the error of its H. Earlier days' gradients show how far the assumed α is off. That
-    corrects the scheme while a thermometer is out. Beside the gradient it only adds to the error, so that the two
-    estimates stay independent, and a desert or a melting surface is left to the gradient.
+    It is solved where there is one thermometer, and where it can correct the gradient of two. Earlier days' gradients
+    show the error of the assumed α, which corrects the scheme while a thermometer is out. Where a gradient is measured,
+    that error only widens the interval. The two estimates thus stay independent, and the gradient decides over a desert
+    or a melting surface.
     """
     sky, in_sublayer = solver.sky, pair.siting_error > 1
     helps = sky.net_is_measured | ((sky.solar_source == InputSource.MEASURED) & in_sublayer)
@@ -204,7 +205,7 @@ def _with_clear_shear(
 ) -> tuple[ProfileInputs, FloatArray, SurfaceLayer, BoolArray]:
     """Use the two-level gradient method where z0 is only assumed and the shear is clearly measurable.
 
-    Returns the readings, the height at which their wind is zero, their solution, and where that is so.
+    Return the readings, the height at which their wind is zero, their solution, and the mask of those windows.
     """
     mast, wind = solver.mast, solver.mast.wind
     shear, foot = mast.top_wind - wind.value(wind.bottom), wind.height(wind.bottom)
@@ -236,9 +237,9 @@ def _heat_by_gradient(
 
 
 def _free_convection(solver: Solver, readings: ProfileInputs) -> FloatArray:
-    """H where the wind no longer matters: that of this lapse at the onset of free convection.
+    """Return H in free convection, which is that of this temperature difference at its onset.
 
-    Beyond it the Dyer functions let H grow without bound as the wind dies, which the air does not do.
+    Beyond the onset, the Dyer functions let H grow without bound as the wind falls, which is not observed.
     """
     similarity, inverse_length = solver.batch.shared.similarity, FREE_CONVECTION_ZETA / readings.wind_height
     temperature, heights = solver.mast.mean_temperature, readings.temperature_heights

@@ -1,4 +1,4 @@
-"""The thesis's plain solutions from the two levels, which rest on nothing that was learned."""
+"""The plain gradient solutions from two levels, as in Likso (2012). They use nothing that was learned."""
 
 from dataclasses import dataclass
 

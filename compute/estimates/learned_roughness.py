@@ -28,7 +28,7 @@ from mastwatch.compute.surface.roughness import TERRAIN
 
 ASSUMED = "assumed"
 _HALF_LIFE, _SHORT_HALF_LIFE = 15, 3
-"""In days with wind from the sector. The first gives z0, and the second shows whether the surface is changing."""
+"""The half-lives, in days with wind from the sector. The first gives z0, and the second shows a changing surface."""
 _FEWEST_WINDOWS, _FEWEST_HOURS = 6, 2
 """The near-neutral windows and hours that are needed before a sector's own z0 is used."""
 _METHOD_ERRORS = {Method.SIGMA: 0.1, Method.GUST: 0.15, Method.EDDY: 0.05}
@@ -56,7 +56,10 @@ class _Drag(NamedTuple):
         return _Drag(*(np.where(condition, own, others) for own, others in zip(self, other, strict=True)))
 
     def weighed_with(self, prior: "_Drag") -> "_Drag":
-        """Weigh by the variances. The `prior` is a Cauchy distribution, so it counts for less the further off it is."""
+        """Combine with a `prior` by inverse variance.
+
+        The prior is a Cauchy distribution, so a distant one has little weight.
+        """
         distance = np.log(prior.value / self.value)
         weight = self.error**2 / (self.error**2 + (prior.error**2 + distance**2) / 2)
         return _Drag(self.value * np.exp(weight * distance), self.error * np.sqrt(1 - weight))
@@ -70,15 +73,15 @@ class Roughness:
     of_window: dict[Method, FloatArray]
     """Each window's own value, which only later days use."""
     of_fetch: FloatArray
-    """For the fluxes and the wind above the mast."""
+    """The z0 of the fetch, for the fluxes and the wind above the mast."""
     drag_error: FloatArray
     """The relative error of the drag that `of_fetch` gives."""
     of_profile: FloatArray
-    """For the wind between the anemometers."""
+    """The z0 of the profile, for the wind between the anemometers."""
     measured: BoolArray
     profile_measured: BoolArray
     too_rough: BoolArray
-    """Where the measured z0 is too near the anemometer's height to mean anything."""
+    """True where the measured z0 is too near the anemometer's height to be a roughness length."""
     contradicts_configuration: BoolArray
     methods_disagree: BoolArray
 

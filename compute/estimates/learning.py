@@ -12,7 +12,7 @@ _HALF_LIFE = 30  # days
 _SPREAD_PER_SIZE = 1.3
 """The standard deviation of errors over their mean size: 1.25 if they are normal, and these have longer tails."""
 _PRIOR_HOURS = 6
-"""How many hours of the site's own evidence count as much as what is assumed beforehand."""
+"""The hours of the site's own data that have as much weight as the prior."""
 
 
 @dataclass(frozen=True)
@@ -20,9 +20,9 @@ class Learner:
     batch: WindowBatch
     state: ModelState
     training_mask: BoolArray
-    """The windows that shape later days."""
+    """The windows that are used for learning."""
     restart: BoolArray
-    """The days on which all is forgotten."""
+    """The days on which the learned state is reset."""
 
     def _earlier_sums(self, name: str, daily: FloatArray) -> FloatArray:
         return self.state.sums(name, daily * self.batch.hours, half_life=_HALF_LIFE, restart=self.restart)
@@ -51,8 +51,8 @@ class Learner:
         return by_day.spread((total + prior * _PRIOR_HOURS) / (hours + _PRIOR_HOURS))
 
     def error(self, name: str, misses: FloatArray, usual: FloatArray) -> FloatArray:
-        """Return the `usual` error, scaled to how the earlier `misses` compared with theirs.
+        """Return the `usual` error, scaled by the ratio of the earlier `misses` to their errors.
 
-        Their mean size is used and not their squares, which a few wild ones would rule.
+        The mean absolute value is used, since a few outliers would dominate the squares.
         """
         return np.asarray(usual * self.mean(name, _SPREAD_PER_SIZE * np.abs(misses / usual), prior=1))

@@ -11,7 +11,7 @@ from mastwatch.compute.observed.levels import Profile, pick
 from mastwatch.compute.surface.wind import surface_layer_depth
 
 _SUBLAYER = 10
-"""The depth of the roughness sublayer in roughness lengths. Within it a sensor feels single plants."""
+"""The depth of the roughness sublayer in roughness lengths. Within it, single plants affect a sensor."""
 
 
 @dataclass(frozen=True)
@@ -20,10 +20,10 @@ class LevelPair:
 
     lower: IntArray
     upper: IntArray
-    """The only level, where there is no pair."""
+    """The upper level, or the only one where there is no pair."""
     weights: FloatArray
     siting_error: FloatArray
-    """The relative error that comes of the lower level being among the plants."""
+    """The relative error that results when the lower level is within the roughness sublayer."""
 
 
 @quiet

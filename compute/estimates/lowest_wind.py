@@ -13,7 +13,7 @@ from mastwatch.compute.observed.levels import MastProfiles
 from mastwatch.compute.surface.wind import wind_by_fao56, wind_by_log_law, wind_by_monin_obukhov
 
 _USUAL_ERROR, _ERROR_GROWS_FROM = 0.2, 5
-"""m/s: the error assumed beforehand in a calm, and the wind from which it grows in proportion."""
+"""The prior error in calm air, and the wind from which the error grows in proportion, both in m/s."""
 _FAR_OFF = 3
 """Two levels' estimates disagree if they differ by more than this many standard uncertainties."""
 _FORGETTING_PENALTY = 0.003
@@ -27,7 +27,7 @@ class SimilarityProfile:
     mast: MastProfiles
     roughness: FloatArray
     inverse_length: FloatArray
-    """Where it is NaN, the air is taken as neutral."""
+    """The inverse of the Obukhov length. Where it is NaN, the air is taken as neutral."""
 
     def along(self, wind: FloatArray, measured_at: FloatArray, height: FloatArray) -> FloatArray:
         speed = wind_by_monin_obukhov(
@@ -45,7 +45,7 @@ class SimilarityProfile:
 class LowestWind:
     speed: FloatArray
     error: FloatArray
-    """Its standard uncertainty. A mast with one level has the usual one."""
+    """The standard uncertainty of the wind. A mast with one level has the default one."""
 
 
 def usual_error(wind: FloatArray) -> FloatArray:
@@ -94,7 +94,7 @@ def _is_outvoted(candidate: LowestWind, by_level: list[LowestWind]) -> BoolArray
 def _own_features(
     mast: MastProfiles, level: int, roughness: Roughness, by_theory: FloatArray, recent: FloatArray
 ) -> list[FloatArray]:
-    """The first few span the other methods, so a site at which the log law or FAO-56's rule does better uses those."""
+    """Return a level's features. The first few can reproduce the log law and FAO-56's rule, where those do better."""
     batch, wind, shift = mast.batch, mast.wind.values[level], mast.displacement
     low, high = mast.wind.heights[0], mast.wind.heights[level]
     delta_theta = mast.near_surface.delta_theta

@@ -126,9 +126,9 @@ class MeasuredFluxes:
 class ChosenFluxes:
     best: Fluxes
     columns: Columns
-    """Those of eddy covariance, of the profile alone, and of each flux's source."""
+    """The columns of eddy covariance, of the profile alone, and of each flux's source."""
     is_rejected: BoolArray
-    """Where the profile stands in because eddy covariance failed its tests."""
+    """True where the profile's flux is used because eddy covariance failed its tests."""
 
 
 def _flags(values: FloatArray) -> pl.Series:

@@ -1,4 +1,4 @@
-"""Whether similarity theory holds in a window, and if not, why."""
+"""Judge whether similarity theory holds in each window, and give the reasons where it does not."""
 
 from enum import StrEnum
 
@@ -62,7 +62,7 @@ def _reasons_unusable(fluxes: Fluxes) -> Reasons:
 
 
 def _reasons_doubtful(sky: Sky, gradient: Gradient, fluxes: Fluxes, alerted: BoolArray) -> Reasons:
-    """A station is judged on what it can measure, so a sensor that it never had is no reason for doubt."""
+    """Return the reasons for doubt. A sensor that the station never had is not one."""
     mast, wind, roughness = fluxes.mast, fluxes.mast.wind, fluxes.roughness
     is_steady = mast.batch.shared.has_steady_windows
     thermometers = len(mast.temperature) if is_steady else 0

@@ -31,7 +31,7 @@ from mastwatch.compute.surface.wind import wind_by_log_law
 LEAST_WIND = 2.0  # m/s
 LEAST_OBUKHOV_LENGTH = 200.0  # m
 STRONG_WIND = 5.0
-"""At 10 m [m/s]: the sign of neutral air where no thermometers tell."""
+"""Without thermometers, a wind above this at 10 m [m/s] is taken to mean neutral air."""
 CLEARANCE = 8
 """An anemometer fewer roughness lengths than this above the displacement height stands among the obstacles."""
 _WINDOW_CLEARANCE = 3
@@ -153,9 +153,10 @@ def near_neutral(solver: Solver) -> tuple[BoolArray, FloatArray]:
 def window_roughness(
     mast: MastProfiles, inverse_length: FloatArray, usable: BoolArray, suspect: BoolArray
 ) -> dict[Method, FloatArray]:
-    """Return z0 by each method in each `usable` window. Other levels would see other ground, so none stands in.
+    """Return z0 by each method in each `usable` window.
 
-    Where the profile is `suspect` by a drift, the methods that no gain can move go on.
+    No other level replaces a missing one, since its footprint differs. Where drift makes the profile `suspect`, the
+    methods that do not depend on a gain are still used.
     """
     batch, found = mast.batch, {}
     for method in MEAN_WIND_METHODS:
@@ -203,9 +204,9 @@ def _roughness_by(method: Method, mast: MastProfiles, level: int, inverse_length
 def daily_sums(batch: WindowBatch, method: Method, drag: FloatArray) -> FloatArray:
     """Return the count of windows, Σw, Σw·drag and Σw·drag², by day and sector, with all directions last.
 
-    The profile method's weight is the square of the lower wind's error per unit of drag, which makes
-    the weighted mean the drag of least RMSE. The others stand by each day's median, so that a passing
-    front or a spike does not count as rough ground.
+    The profile method's weight is the square of the lower wind's error per unit of drag, which makes the weighted mean
+    the drag of least RMSE. The other methods use each day's median, so that a front or a spike does not count as rough
+    ground.
     """
     sectors = batch.shared.sectors
     # Each window counts twice: in the cell of its day and sector, and in that of its day and all directions.

@@ -42,7 +42,7 @@ _ENOUGH_OF_A_DAY = 0.7
 _LASTING_ERROR = 0.035
 """The relative error of the drag: how far two long samples of one sector differ beyond their scatter."""
 _FETCH_DIFFERENCE = 0.15
-"""Sound methods differ by up to this share of the drag, which at 10 m over grass is a factor of 2.5 in z0."""
+"""Valid methods differ by up to this share of the drag, which at 10 m over grass is a factor of 2.5 in z0."""
 _LARGEST_DRAG = 1 / np.log(CLEARANCE)
 _NEUTRAL_DEPTH = 1000
 """The depth of the near-neutral boundary layer [m]. The footprint hardly depends on it."""
@@ -74,7 +74,7 @@ class Pooled:
     count: FloatArray
     days: FloatArray
     drag: FloatArray
-    """NaN where there is too little to go on."""
+    """The drag, which is NaN where there is too little data."""
     margin: FloatArray
     """Half the 90 % interval of `drag`."""
     rmse: FloatArray
@@ -86,7 +86,7 @@ class RoughnessRecord:
 
     station: Station
     layout: Layout
-    """The one that first gave the roughness, so that a later sensor changes no earlier z0."""
+    """The layout that first gave the roughness, so that a later sensor changes no earlier z0."""
     layouts: list[Layout]
     days: IntArray
     sums: dict[Method, FloatArray]
@@ -171,7 +171,7 @@ class RoughnessRecord:
         )
 
     def table(self, *spans: CalendarUnit) -> pl.DataFrame:
-        """Rows for the whole record, and then for each of these `spans` within it."""
+        """Return rows for the whole record, and then for each of these `spans` within it."""
         empty = pl.DataFrame(schema=schema(self.station, Table.ROUGHNESS))
         if not len(self.days):
             return empty

@@ -40,7 +40,7 @@ class ProfileInputs:
         return ~np.isnan(self.temperatures[0] + self.temperatures[1])
 
     def where(self, condition: BoolArray, other: "ProfileInputs") -> "ProfileInputs":
-        """These where the `condition` holds, and the `other` elsewhere."""
+        """Return these inputs where the `condition` holds, and the `other` inputs elsewhere."""
         wind, height, (low, high), (lower, upper) = (
             np.where(condition, own, others)
             for own, others in zip(vars(self).values(), vars(other).values(), strict=True)
@@ -82,7 +82,7 @@ class Solver:
 
     @cached_property
     def _humidity_gradient(self) -> FloatArray:
-        """Per unit of ln z, if it counts towards buoyancy."""
+        """Return the humidity gradient per unit of ln z, if it counts towards buoyancy."""
         humidity = self.mast.humidity
         if not self.batch.shared.humidity_buoyancy:
             return np.zeros(len(self.batch))

@@ -17,9 +17,9 @@ def fitted_temperatures(
     inverse_length: float,
     similarity: Similarity,
 ) -> FloatArray:
-    """Return the temperature [°C] at `heights`, in the shape that θ* [K] and 1/L [1/m] give.
+    """Return the temperature [°C] at `heights`, on the profile that θ* [K] and 1/L [1/m] give.
 
-    It lies as near as it can to the `readings` at the `levels`. All heights are above the displacement [m].
+    The profile is fitted to the `readings` at the `levels`. All heights are in m above the displacement height.
     """
     lowest = heights.min()
 

@@ -29,7 +29,7 @@ class WindProfile:
     mast: MastProfiles
     roughness: Roughness
     theory: SimilarityProfile
-    """Anchored on the profile's z0 and the top, so without the lowest anemometer."""
+    """The similarity profile through the top level and the profile's z0. It does not use the lowest anemometer."""
     lowest: LowestWind
     aloft: Aloft
 
@@ -66,7 +66,10 @@ class WindProfile:
         return speed, where_known(speed, np.hypot(error, mast.wind.accuracy[mast.wind.top]))
 
     def _within(self, z: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """Through the levels on either side, in the theory's shape. Its estimate stands in for a missing lowest one."""
+        """Interpolate between levels along the similarity profile.
+
+        A missing lowest wind is replaced by its estimate.
+        """
         wind, stands_in = self.mast.wind, np.isnan(self.mast.wind.values[0])
         values = np.array([first_known(wind.values[0], self.lowest.speed), *wind.values[1:]])
         distance = np.where(np.isnan(values), np.nan, np.log(wind.heights / z))

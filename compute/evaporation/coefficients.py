@@ -17,16 +17,19 @@ FORMULAS: tuple[Formula, ...] = ("sunshine", "cloud")
 
 FEWEST_DAYS = 30
 REACH = 200.0
-"""Kilometres from the nearest station beyond which a table says nothing."""
+"""The distance [km] from the nearest station beyond which a table is not used."""
 _POWERS = (1.0, 1.5, 2.0, 3.0, 4.0)
-"""Below 1, inverse-distance weighting is the table's mean with a spike at each station."""
+"""The powers that are tried.
+
+Below 1, inverse-distance weighting gives the table's mean with a spike at each station.
+"""
 _FOLDS = 10
 _EARTH_RADIUS = 6371.0
 
 
 @dataclass(frozen=True)
 class Fit:
-    """Rs/Ra = a + b x, by least squares."""
+    """A least-squares fit of Rs/Ra = a + b x."""
 
     a: float
     b: float
@@ -37,7 +40,7 @@ class Fit:
     rmse: float
     """The RMSE of Rs [MJ/m²], on each tenth of the record in turn when it is left out of the fit."""
     default_rmse: float
-    """The same with FAO's coefficients."""
+    """The same RMSE with FAO's coefficients."""
 
 
 def fit_coefficients(brightness: ArrayLike, *, solar: ArrayLike, extraterrestrial: ArrayLike) -> Fit:
@@ -108,12 +111,12 @@ SERBIA = (
     RadiationStation("Sjenica", 43.27, 19.99, (0.22, 0.53), (0.26, 0.52)),
     RadiationStation("Priština", 42.65, 21.14, (0.20, 0.53), (0.20, 0.55)),
 )
-"""From Nikolić and Nikolić (2012), doi:10.2298/NTRP1203254N, with Novi Sad moved to where the city is."""
+"""The coefficients of Nikolić and Nikolić (2012), doi:10.2298/NTRP1203254N, with Novi Sad's position corrected."""
 
 
 @dataclass(frozen=True)
 class Interpolated:
-    """a and b at some points, with the error of predicting each of the table's stations from the others."""
+    """The coefficients at some points, with the error of predicting each of the table's stations from the others."""
 
     a: FloatArray
     b: FloatArray
@@ -182,7 +185,7 @@ def default_coefficients(latitude: float, longitude: float, formula: Formula) ->
 
 
 def _distances(latitude: FloatArray, longitude: FloatArray, places: FloatArray) -> FloatArray:
-    """Kilometres along the great circle, with `places` on the last axis."""
+    """Return the great-circle distances [km], with `places` on the last axis."""
     north, east = np.radians(latitude)[..., None], np.radians(longitude)[..., None]
     other_north, other_east = np.radians(places)
     haversine = np.sin((north - other_north) / 2) ** 2

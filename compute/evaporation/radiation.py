@@ -9,7 +9,7 @@ from mastwatch.compute.evaporation import sun
 GRASS_ALBEDO = 0.23
 FAO_COEFFICIENTS = (0.25, 0.50)
 SUNLESS_CLEARNESS = 0.6
-"""Rs/Rso where no sunshine can tell it, as in polar night: between FAO-56's humid and arid values."""
+"""The Rs/Rso that is assumed without sunshine, as in polar night. It is between FAO-56's humid and arid values."""
 
 
 def solar_from_sunshine(
@@ -93,7 +93,7 @@ def solar_from_temperature(
 
 
 def clear_sky_share(elevation: ArrayLike) -> FloatArray:
-    """Rso/Ra at `elevation` [m] (FAO-56 equation 37)."""
+    """Return Rso/Ra at `elevation` [m] (FAO-56 equation 37)."""
     return 0.75 + 2e-5 * as_float_array(elevation)
 
 
@@ -101,7 +101,7 @@ def clear_sky_share(elevation: ArrayLike) -> FloatArray:
 def full_clear_sky_share(
     sine_of_elevation: ArrayLike, *, pressure_kpa: ArrayLike, vapour_pressure_kpa: ArrayLike
 ) -> FloatArray:
-    """Rso/Ra from the sun's elevation and the air's mass and water (ASCE-EWRI 2005, appendix D)."""
+    """Return Rso/Ra from the sun's elevation, the air mass and the precipitable water (ASCE-EWRI 2005, appendix D)."""
     sine, pressure = np.maximum(as_float_array(sine_of_elevation), 0.01), as_float_array(pressure_kpa)
     water = 0.14 * as_float_array(vapour_pressure_kpa) * pressure + 2.1
     beam = 0.98 * np.exp(-0.00146 * pressure / sine - 0.075 * (water / sine) ** 0.4)
@@ -109,7 +109,7 @@ def full_clear_sky_share(
 
 
 def daily_sine_of_elevation(latitude: ArrayLike, day_of_year: ArrayLike) -> FloatArray:
-    """sin β for a whole day, weighted by Ra (ASCE-EWRI 2005, appendix D)."""
+    """Return sin β for a whole day, weighted by Ra (ASCE-EWRI 2005, appendix D)."""
     phi = np.radians(as_float_array(latitude))
     elevation = 0.85 + 0.3 * phi * sun.declination(day_of_year) / 0.409 - 0.42 * phi**2
     return as_float_array(np.maximum(np.sin(elevation), 0.1))
@@ -117,7 +117,7 @@ def daily_sine_of_elevation(latitude: ArrayLike, day_of_year: ArrayLike) -> Floa
 
 @quiet
 def clearness(solar: ArrayLike, clear_sky: ArrayLike) -> FloatArray:
-    """Rs/Rso, within the limits of 0.3 and 1 for which the long-wave formula holds."""
+    """Return Rs/Rso, limited to the range from 0.3 to 1 in which the long-wave formula holds."""
     solar, clear_sky = as_float_array(solar), as_float_array(clear_sky)
     return np.where(clear_sky <= 0, SUNLESS_CLEARNESS, np.clip(solar / clear_sky, 0.3, 1))
 
@@ -130,7 +130,7 @@ def net_longwave_radiation(
     clearness: ArrayLike,
     hours: ArrayLike = 24,
 ) -> FloatArray:
-    """Rnl, outgoing, from the period's lowest and highest temperature [°C] and Rs/Rso (FAO-56 equation 39)."""
+    """Return the outgoing Rnl, from the lowest and highest temperature [°C] and Rs/Rso (FAO-56 equation 39)."""
     low, high = ((as_float_array(temperature) + 273.16) ** 2 for temperature in temperatures)
     emission = 4.903e-9 * as_float_array(hours) / 24 * (low * low + high * high) / 2
     emissivity = 0.34 - 0.14 * np.sqrt(as_float_array(vapour_pressure_kpa))
@@ -138,5 +138,5 @@ def net_longwave_radiation(
 
 
 def net_radiation(solar: ArrayLike, longwave: ArrayLike) -> FloatArray:
-    """Rn of reference grass."""
+    """Return the net radiation Rn of reference grass."""
     return (1 - GRASS_ALBEDO) * as_float_array(solar) - as_float_array(longwave)

@@ -23,7 +23,10 @@ class SlopeRadiation:
     sunlit_hours: FloatArray
     """Hours with the sun above both the slope and the horizon."""
     sunlit_periods: FloatArray
-    """0, 1 or 2: a steep slope that faces the pole may be lit in the morning and again in the evening."""
+    """The number of sunlit periods: 0, 1 or 2.
+
+    A steep slope that faces the pole may be lit in the morning and the evening.
+    """
     direct: FloatArray
     diffuse: FloatArray
     reflected: FloatArray
@@ -97,7 +100,10 @@ def slope_radiation(
 def _sunlit(
     latitude: ArrayLike, day_of_year: ArrayLike, tilt: FloatArray, azimuth: FloatArray
 ) -> tuple[FloatArray, FloatArray, FloatArray]:
-    """Ra, hours and periods of sun. The slope sees the sun on one arc of hour angles, cut here to the day."""
+    """Return Ra, and the hours and periods of sun.
+
+    The slope is lit on one arc of hour angles, limited to the daytime.
+    """
     phi, delta = np.radians(as_float_array(latitude)), sun.declination(day_of_year)
     sunset = sun.path(latitude, day_of_year)[2]
     a = np.sin(delta) * (np.cos(phi) * np.sin(tilt) * np.cos(azimuth) - np.sin(phi) * np.cos(tilt))

@@ -6,22 +6,22 @@ from numpy.typing import ArrayLike
 from mastwatch.compute.arrays import FloatArray, as_float_array, quiet
 
 _PER_RADIAN = 0.082 * 1440 / (2 * np.pi)
-"""MJ/m² from the sun overhead, at its mean distance, while the earth turns by one radian."""
+"""The radiation [MJ/m²] from the sun overhead, at its mean distance, while the earth turns by one radian."""
 
 
 def declination(day_of_year: ArrayLike) -> FloatArray:
-    """δ [rad]."""
+    """The solar declination δ [rad]."""
     return 0.409 * np.sin(2 * np.pi * as_float_array(day_of_year) / 365 - 1.39)
 
 
 def strength(day_of_year: ArrayLike) -> FloatArray:
-    """MJ/m² on a surface that faces the sun, per radian of hour angle."""
+    """The radiation [MJ/m²] on a surface that faces the sun, per radian of hour angle."""
     return _PER_RADIAN * (1 + 0.033 * np.cos(2 * np.pi * as_float_array(day_of_year) / 365))
 
 
 @quiet
 def path(latitude: ArrayLike, day_of_year: ArrayLike) -> tuple[FloatArray, FloatArray, FloatArray]:
-    """p, q and the sunset hour angle [rad], where the sine of the sun's elevation is p + q cos ω."""
+    """Return p, q and the sunset hour angle [rad], where the sine of the sun's elevation is p + q cos ω."""
     phi, delta = np.radians(as_float_array(latitude)), declination(day_of_year)
     p, q = np.sin(phi) * np.sin(delta), np.cos(phi) * np.cos(delta)
     return p, q, np.arccos(np.clip(-p / q, -1, 1))
@@ -73,7 +73,7 @@ def extraterrestrial_radiation(latitude: ArrayLike, day_of_year: ArrayLike) -> F
 
 
 def hour_angle(longitude: ArrayLike, day_of_year: ArrayLike, utc_hour: ArrayLike) -> FloatArray:
-    """ω [rad] from solar noon, between −π and π, at `longitude` [degrees east]."""
+    """Return the hour angle ω [rad] from solar noon, between −π and π, at `longitude` [degrees east]."""
     b = 2 * np.pi * (as_float_array(day_of_year) - 81) / 364
     equation_of_time = 0.1645 * np.sin(2 * b) - 0.1255 * np.cos(b) - 0.025 * np.sin(b)
     solar_hour = as_float_array(utc_hour) + as_float_array(longitude) / 15 + equation_of_time
@@ -81,7 +81,7 @@ def hour_angle(longitude: ArrayLike, day_of_year: ArrayLike, utc_hour: ArrayLike
 
 
 def sine_of_elevation(latitude: ArrayLike, day_of_year: ArrayLike, angle: ArrayLike) -> FloatArray:
-    """sin β of the sun at hour `angle` [rad]."""
+    """Return the sine of the sun's elevation at the hour `angle` [rad]."""
     p, q, _ = path(latitude, day_of_year)
     return as_float_array(p + q * np.cos(as_float_array(angle)))
 
@@ -89,7 +89,7 @@ def sine_of_elevation(latitude: ArrayLike, day_of_year: ArrayLike, angle: ArrayL
 def period_extraterrestrial_radiation(
     latitude: ArrayLike, day_of_year: ArrayLike, *, angle: ArrayLike, hours: ArrayLike
 ) -> FloatArray:
-    """Ra [MJ/m²] for a period of `hours`, at most a day, whose middle is at hour `angle` [rad]."""
+    """Return Ra [MJ/m²] for a period of `hours`, at most a day, whose middle is at the hour `angle` [rad]."""
     p, q, sunset = path(latitude, day_of_year)
     half = np.pi * as_float_array(hours) / 24
     total = np.zeros(())

@@ -149,7 +149,7 @@ def _in_words(check: DriftCheck, size: float) -> str:
 def _cause(
     member: Member, comparison: Comparison, blamed: list[str], share_of_shift: FloatArray, direction: FloatArray
 ) -> tuple[str, str]:
-    """Instrument, site or unknown; and why."""
+    """Return the likely cause (instrument, site or unknown), and the reason for it."""
     if len(blamed) == 1 and comparison.may_be_the_ground(blamed[0], member.layout):
         return "unknown", "It is the lowest, so growth or snow around the mast would look the same."
     if len(blamed) == 1:

@@ -20,7 +20,7 @@ _OF_SUNLIGHT = (Quantity.SOLAR_RADIATION, Quantity.REFLECTED_RADIATION, Quantity
 _SUN_IS_UP = 0.25
 """The sine of an elevation that the sun has an hour or more after it rises, which allows for a clock that is off."""
 _VALID_FOR = 2 * HOUR
-"""How long a sensor must behave before an episode is over."""
+"""The time for which a sensor must pass its checks before an episode is over."""
 _SHORTEST_DROPOUT = 2 * HOUR
 _LONGEST_AT_RANGE_END = 10 * DAY
 """Weather beyond a sensor's range is no fault of the sensor, but it does not last longer than this."""
@@ -44,9 +44,9 @@ _FAULTS: dict[Fault, tuple[str, str]] = {
     Fault.STEP: _FAILING,
     Fault.NONE: _FAILING,
 }
-"""The kind of event, and its words. No fault is named where the checks on samples have left too few."""
+"""The kind of event and its message, by fault. The fault is None where too few samples passed their checks."""
 _OF_ONE_WINDOW = (Fault.STEP, Fault.IMPOSSIBLE, Fault.CONSISTENCY, Fault.NONE)
-"""These are flagged at once, and have yet to show that they last."""
+"""The faults that a single window can show. They become events only if they last."""
 
 
 def silence_limit(station: Station) -> int:

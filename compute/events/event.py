@@ -40,7 +40,7 @@ KINDS = (
 RELAPSE = 10 * DAY
 """A fault that is back within this time is the same event."""
 _DEBOUNCE = DAY
-"""For so long, a fault that has come back before is not believed to be over."""
+"""An alert that has recurred is kept open for this long after it clears."""
 
 
 class Severity(StrEnum):
@@ -65,13 +65,13 @@ class Event:
     unit: str | None = None
     severity: str | None = Severity.VISIT
     count: int | None = 1
-    """These two are None in an event that release 0.1.0 stored."""
+    """The count and the total time are None in an event that release 0.1.0 stored."""
     total: float | None = None
     evidence: tuple[str, ...] = ()
     proposal: Proposal | None = None
     acknowledged: int | None = None
     id: str = ""
-    """It stays when others join the event."""
+    """The event's id, which does not change when other episodes join it."""
 
     def __post_init__(self) -> None:
         if not self.id:
@@ -79,7 +79,7 @@ class Event:
             object.__setattr__(self, "id", digest[:8])
 
     def is_near(self, other: "Event") -> bool:
-        """Whether the one had begun by the time the other was over for good."""
+        """Return whether the one event began before the other had cleared and could no longer relapse."""
         return all(a.cleared is None or b.started <= a.cleared + RELAPSE for a, b in ((self, other), (other, self)))
 
     def joined(self, later: "Event", combine: Callable[[list[float]], float] = sum) -> "Event":

@@ -1,4 +1,4 @@
-"""Joins episodes into events, so that one cause is one event."""
+"""Join episodes into events, so that one cause gives one event."""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
@@ -22,7 +22,10 @@ _TOGETHER = HOUR
 _OUTAGE_HOURS = 24
 """An episode of this length is an outage, and is not lost among the others' short dropouts."""
 _HOURS_FOR_A_VISIT = {"silent": 6, "icing": 72}
-"""Dropouts and ice mostly mend themselves. Wrong values need a visit sooner."""
+"""The hours after which a fault needs a visit.
+
+Dropouts and ice mostly end by themselves, so wrong values come sooner.
+"""
 _HOURS_OF_WRONG_VALUES = 2
 
 
@@ -98,7 +101,7 @@ def _event(station: Station, episodes: list[Event], now: int) -> Event:
     needs_visit = hours >= _HOURS_FOR_A_VISIT.get(first.kind, _HOURS_OF_WRONG_VALUES)
     message = f"{', '.join(names)}: {first.message}" if names else first.message
     if event.count != 1:
-        message += f" It comes and goes: {event.count} times, {event.total:.0f} h in all."
+        message += f" It is intermittent: {event.count} times, {event.total:.0f} h in all."
     return replace(
         event,
         sensors=tuple(names),

@@ -19,7 +19,7 @@ from mastwatch.compute.neighbours.checks import all_comparisons
 _MOSTLY_BAD = 0.8
 """An exclusion is proposed only where this share of each sensor's readings is bad."""
 _LARGEST_GAIN_ERROR = 100 * np.log(2)
-"""A sensor that is off by more than a factor of two is broken or covered, and no factor mends its readings."""
+"""A sensor that is off by more than a factor of two is broken or covered, and cannot be corrected."""
 _SLACK = 0.25
 """A correction may move another comparison the wrong way by this share of its least threshold, which is mere noise."""
 
@@ -71,7 +71,7 @@ def propose_exclusion(
 def propose_for_drift(station: Station, comparison: Comparison, drift: Drift, event: Event) -> Proposal | None:
     """Return a correction that brings the sensor closer to its references, or an exclusion if none could.
 
-    Nothing is proposed unless one sensor has been singled out, since the amendment would also hit a sound one.
+    Nothing is proposed unless one sensor has been identified, since the amendment could otherwise change valid data.
     """
     check, magnitude = comparison.check, event.magnitude or 0
     days = _days_of(station, drift[comparison.name], Period(event.started, event.cleared or ALWAYS.end))

@@ -15,14 +15,14 @@ from mastwatch.compute.model.variables import Quantity
 from mastwatch.compute.surface.roughness import sector_name
 
 _OPEN_DAYS = 90
-"""A change of roughness does not go away, so its event closes when it is no longer news."""
+"""A change of roughness is permanent, so its event closes after this many days."""
 _RECENT_DAYS = 2 * 365
 """A change that is older than this needs no visit."""
 _EVENT_CAUSES = {Cause.SURROUNDINGS: "site", Cause.MOVE: "site", Cause.INSTRUMENT: "instrument"}
 
 
 def roughness_events(history: BreakHistory) -> Iterator[Event]:
-    """A break on a known date is no news, and one in the mean wind alone is left to the drift checks."""
+    """Yield the events of the breaks. Breaks on known dates, and breaks in the mean wind alone, give none."""
     record = history.record
     for change in history.breaks:
         if change.sectors and not change.is_known:
@@ -31,7 +31,7 @@ def roughness_events(history: BreakHistory) -> Iterator[Event]:
         way, size = ("coarser", step.after) if step.after > step.before else ("finer", step.before)
         message = (
             f"The wind is now given in {way} steps; the coarse ones are of {size:.2g} m/s. "
-            "That can move z0 by itself, so a break on this date is put down to the instrument."
+            "That can move z0 by itself, so a break on this date is attributed to the instrument."
         )
         if step.found <= history.before_day:
             event = _event(record, "resolution_change", step.day, step.found, step.found, message)
@@ -61,8 +61,8 @@ def _excursion(record: RoughnessRecord, change: Break, ended: int) -> Event:
     clearest = change.sectors[0]
     message = (
         f"In wind from {_where(record, change.sectors)}, z0 went from {clearest.before:.2g} to {clearest.after:.2g} m "
-        f"around {to_date(change.day)}, and was back by {to_date(ended)}. Land seldom does that, unless a crop stood "
-        "there, so look at the anemometer and its logger in those months."
+        f"around {to_date(change.day)}, and was back by {to_date(ended)}. Apart from a crop, the surroundings "
+        "seldom do that, so check the anemometer and its logger in those months."
     )
     return _sized(
         _event(record, "roughness_excursion", change.day, change.found, change.found, message), record, change

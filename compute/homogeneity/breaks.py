@@ -63,14 +63,14 @@ class Break:
     found: int
     """The end of the month by which the record first showed it."""
     sectors: tuple[SectorStep, ...]
-    """Those whose z0 has changed, the clearest first."""
+    """The sectors whose z0 has changed, the most significant first."""
     wind: Ratio | None
     cause: Cause
     evidence: str
     is_known: bool
-    """Whether it falls on a known date."""
+    """True if the break falls on the date of a known change."""
     ended: int | None = None
-    """For an excursion, the day from which all was as before."""
+    """The end of an excursion, from which the values were as before the break."""
 
 
 @quiet
@@ -193,5 +193,8 @@ def _cause(
     if has_wind_step:
         return Cause.MOVE, "It is not confined to some sectors, as after a move, a new height or a change all around."
     if evidence.has_neighbours:
-        return Cause.INSTRUMENT, "The mean wind kept to the neighbours', as with a new way of recording gusts."
+        return (
+            Cause.INSTRUMENT,
+            "The mean wind did not change against the neighbours', as with a new way of recording gusts.",
+        )
     return Cause.UNKNOWN, "It may be a change all around, a move of the mast, or a new way of recording gusts."

@@ -14,7 +14,7 @@ class BreakTest:
     index: int
     """The index of the first value after the break."""
     p_value: float
-    """The chance of so clear a break, anywhere in a series that has none."""
+    """The probability of a break this clear anywhere in a homogeneous series."""
     before: float
     after: float
     error: float
@@ -44,7 +44,7 @@ def _split(values: FloatArray, weights: FloatArray, index: int) -> tuple[float, 
 
 @quiet
 def snht(values: ArrayLike, weights: ArrayLike | None = None, *, margin: int = 3) -> BreakTest:
-    """Alexandersson's standard normal homogeneity test, for a break at least `margin` values from each end."""
+    """Apply Alexandersson's standard normal homogeneity test, for a break at least `margin` values from each end."""
     values = as_float_array(values)
     weights = np.ones(len(values)) if weights is None else as_float_array(weights)
     count, total = len(values), weights.sum()
@@ -62,7 +62,7 @@ def snht(values: ArrayLike, weights: ArrayLike | None = None, *, margin: int = 3
 
 
 def pettitt(values: ArrayLike) -> BreakTest:
-    """Pettitt's test, which uses ranks and so is not swayed by a few wild values."""
+    """Apply Pettitt's test, which uses ranks and so is robust to outliers."""
     values = as_float_array(values)
     count, ordered = len(values), np.sort(values)
     ranks = (np.searchsorted(ordered, values) + np.searchsorted(ordered, values, side="right") + 1) / 2

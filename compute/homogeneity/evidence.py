@@ -34,7 +34,7 @@ class Cause(StrEnum):
 class KnownDate:
     day: int
     cause: Cause | None
-    """None if the date says nothing of it."""
+    """The cause that the date suggests, or None."""
     description: str
 
 
@@ -87,7 +87,7 @@ def _together(sectors: Sequence[_Series]) -> _Series:
 
 @dataclass(frozen=True)
 class Evidence:
-    """The panel has logarithms: of each sector's drag over its usual one, of all sectors together, and of the wind."""
+    """The logarithms of each sector's relative drag, of all sectors' drag together, and of the wind."""
 
     panel: Panel
     sectors: FloatArray

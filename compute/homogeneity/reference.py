@@ -14,7 +14,7 @@ from mastwatch.compute.model.variables import Quantity
 from mastwatch.compute.neighbours.daily_values import STALL_SPEED, DailyValues
 
 REFERENCE_STATIONS, REFERENCE_DISTANCE = 24, 400
-"""A ten-day mean is alike over more km than a day's, and many stations average out each other's breaks."""
+"""Ten-day means correlate over longer distances than daily ones, and many stations average out their breaks."""
 SHORTEST_RECORD = 2 * 365
 """In fewer days, a step in the mean wind cannot be told from the seasons."""
 _FEWEST_STATIONS = 3
@@ -44,7 +44,7 @@ class Reference:
     """Anomalies of the logarithm of the wind, on each day of a record."""
 
     closest: FloatArray
-    """The stations that are most alike count most, which shows a step best."""
+    """The mean in which the most similar stations have most weight. It shows a step best."""
     regional: FloatArray
     """The median of all the stations' `monthly_anomaly`, so that no single one's trend is taken for the region's."""
 

@@ -33,12 +33,12 @@ _DATE_90 = 5.94
 
 
 class Steps(NamedTuple):
-    """Each array is by series and tested date."""
+    """The fitted steps. Each array has a row for each series and a column for each tested date."""
 
     before: FloatArray
     size: FloatArray
     variance: FloatArray
-    """That of `size` from the noise alone."""
+    """The variance of `size` from the noise alone."""
     line_share: FloatArray
     """The variance that a straight line explains, as a share of that which the step explains."""
 
@@ -75,9 +75,9 @@ class Panel:
     @cached_property
     @quiet
     def noise(self) -> FloatArray:
-        """By series, the long-run variance for a unit of weight, which includes the autocorrelation.
+        """Return each series' long-run variance for a unit of weight, which includes the autocorrelation.
 
-        It comes from the differences between adjacent blocks. Their median is hardly moved by a few breaks.
+        It comes from the median difference between adjacent blocks, which a few breaks hardly move.
         """
         count, variances = len(self.days), []
         for length in (1, int(np.clip(count // 12, 2, DEKADS_A_YEAR // 2))):
@@ -101,7 +101,7 @@ class Panel:
         return Steps(before, size, self.noise[:, None] * spread, by_line / (size**2 / spread))
 
     def steps_within(self, index: IntArray, barriers: Iterable[int], reach: int = REACH) -> Steps:
-        """No comparison reaches across one of the `barriers`, other than the tested date itself."""
+        """Fit steps. No comparison reaches across one of the `barriers`, other than the tested date itself."""
         edges = np.array(sorted({0, *barriers, len(self.days)}))
         first = edges[np.maximum(edges.searchsorted(index) - 1, 0)]
         stop = edges[np.minimum(edges.searchsorted(index, side="right"), len(edges) - 1)]
@@ -173,7 +173,7 @@ def _search(panel: Panel, needed: FloatArray, known: Sequence[int], fixed: Seque
 
 
 def _dated(panel: Panel, index: int, others: Sequence[int], known: Sequence[int]) -> int:
-    """A known date is taken if it is within the interval of the likeliest one, or next to that."""
+    """Date a step. A known date is taken if it is within or next to the interval of the likeliest date."""
     best, earliest, latest = panel.date(index, others)
     fitting = [date for date in known if earliest - 1 <= date <= latest + 1 and date not in others]
     return min(fitting, key=lambda date: abs(date - best), default=best)

@@ -44,7 +44,7 @@ class BreakHistory:
         neighbours: Sequence[DailyValues] = (),
         decisions: Decisions | None = None,
     ) -> Self:
-        """`now` is the end of the record. The neighbours' values cover all its days."""
+        """Search the record that ends at `now`. The neighbours' values cover all its days."""
         reference, before_day = Reference.of(record, neighbours), month_start(record.station.timeline.day(now + 1))
         decisions = decisions or Decisions()
         breaks = find_breaks(record, reference, decisions, before_day=before_day)

@@ -17,11 +17,11 @@ from mastwatch.compute.model.timeline import bounds
 from mastwatch.compute.scores import NORMAL_90
 
 DECADE = 3652.5
-"""In days."""
+"""The number of days in a decade."""
 TREND_YEARS = 5
-"""In fewer, a wet summer or a crop's rotation passes for a trend, and a decade is mostly extrapolation."""
+"""The fewest years for a trend. In fewer, a wet summer or a crop rotation looks like one."""
 _WIDEST = 100
-"""The ratio of the ends of an interval beyond which a trend says nothing, and is not given."""
+"""A trend is not given if the ends of its interval differ by more than this factor."""
 
 
 @dataclass(frozen=True)
@@ -85,7 +85,7 @@ def trends(record: RoughnessRecord, edges: Sequence[int]) -> pl.DataFrame:
 
 
 def seasonal_cycle(record: RoughnessRecord) -> pl.DataFrame:
-    """z0 for each month of the year, by method and sector, from all the years together."""
+    """Return z0 for each month of the year, by method and sector, from all the years together."""
     months = record.days.astype("datetime64[D]").astype("datetime64[M]").astype(np.int64) % 12 + 1
     frames = []
     for method in record.sums:

@@ -16,9 +16,9 @@ class Proposal(Settings):
     kind: Literal["exclude", "correct"]
     sensors: tuple[str, ...] = Field(min_length=1)
     start: Moment
-    """It holds for the readings after this."""
+    """The amendment applies to the readings after this time."""
     end: Moment | None = None
-    """And up to this. Without it, it holds for readings to come too."""
+    """The amendment applies up to this time. Without an end, it applies to future readings too."""
     scale: float = Field(1.0, gt=0)
     """A correction multiplies the value in the standard unit by this, and then adds `offset`."""
     offset: float = 0.0
@@ -38,7 +38,7 @@ class Proposal(Settings):
 
     @property
     def effect(self) -> tuple[object, ...]:
-        """Equal for two that do the same, whatever their reasons."""
+        """A value that is equal for two amendments with the same effect, whatever their reasons."""
         return self.kind, frozenset(self.sensors), self.period, self.scale, self.offset
 
     @property

@@ -18,7 +18,7 @@ _CLODS = 0.03
 
 class DatedHeight(Settings):
     at: Moment
-    """When the canopy had this height; UTC unless it has an offset."""
+    """The time at which the canopy had this height. It is in UTC unless it has an offset."""
     height: float = Field(ge=0, le=100)
     """The height [m], or 0 for bare soil. It changes linearly from one date to the next."""
 

@@ -28,15 +28,15 @@ class Clock(Settings):
     field: FieldName | tuple[FieldName, ...] = "time"
     """The time column or key, or a list of its parts from the year down."""
     parts: tuple[TimePart, ...] | None = None
-    """What each column of `field` holds, where a file does not tell. Days and hours may have decimals."""
+    """The meaning of each column of `field`, where the file does not show it. Days and hours may have decimals."""
     timezone: Zone = "UTC"
     """The zone of stamps that have no offset."""
     stamp: Literal["start", "end"] = "end"
-    """Which end of its interval a stamp marks."""
+    """The end of its interval that a timestamp marks."""
     day_first: bool | None = None
-    """Whether 01/02/2026 is 1 February. By default the file's other dates decide."""
+    """If true, 01/02/2026 is 1 February. By default the file's other dates decide."""
     twelve_hour: bool | None = None
-    """Whether the hours run from 1 to 12 with no AM or PM. The order of the records then tells which is meant."""
+    """If true, the hours run from 1 to 12 with no AM or PM, and the order of the records shows which is meant."""
     earliest: Moment | None = None
     """Stamps before this are set aside, as coming from a logger that was reset."""
 

@@ -14,9 +14,9 @@ class Column:
     description: str
     dtype: pl.DataType | type[pl.DataType] = pl.Float64
     standard_name: str | None = None
-    """In the CF conventions."""
+    """The standard name in the CF conventions."""
     is_stored: bool = True
-    """Otherwise it is computed whenever its table is asked for."""
+    """False for a column that is computed whenever its table is read."""
 
 
 def text_column(name: str, description: str) -> Column:

@@ -31,14 +31,14 @@ class Table(StrEnum):
 
 
 _FOOTPRINT = (
-    Column("footprint_peak", "m", "Distance upwind to the ground that counts most for the fluxes"),
+    Column("footprint_peak", "m", "Distance upwind to the peak of the flux footprint"),
     Column("footprint_80", "m", "Distance upwind within which 80 % of that footprint lies"),
 )
 _WATER = (
     Column(
         "precipitation",
         "mm",
-        "Measured precipitation, if the gauge saw four fifths of the period",
+        "Measured precipitation, if the gauge has data for four fifths of the period",
         standard_name=RAIN_NAME,
     ),
     Column("water_balance", "mm", "Precipitation minus ET0, over the days that have both"),
@@ -126,7 +126,7 @@ BESIDE_MEASURED = (
     ),
     Column("roughness_eddy", "m", "z0 from this window's measured u*, if near neutral"),
 )
-"""Those at a station whose first choice is a measured flux."""
+"""The columns of `windows` at a station whose first choice is a measured flux."""
 _WIND = (
     Column(
         "roughness_length", "m", "z0 for this direction, from earlier days", standard_name="surface_roughness_length"
@@ -205,10 +205,10 @@ _ROUGHNESS = (
     Column("low", "m", "Lower end of the 90 % interval"),
     Column("high", "m", "Upper end of the 90 % interval"),
     count_column("count", "Near-neutral windows used"),
-    count_column("days", "Days on which they fell"),
+    count_column("days", "Number of days with such windows"),
     text_column("terrain", "Davenport class"),
     Column("rmse", "m/s", "For the profile method, the error of the lower wind at this z0"),
-    text_column("note", "Why there is no number, or why it is in doubt"),
+    text_column("note", "The reason why the value is missing or uncertain"),
     *(replace(column, description=f"{column.description}, in neutral air") for column in _FOOTPRINT),
 )
 _on_request = partial(Column, is_stored=False)
@@ -232,7 +232,7 @@ WINDOW_TOTALS = (
             _on_request(f"{flux}_filled", "", f"The share of the period in which {_SYMBOLS[flux]} was filled"),
         )
     ),
-    *with_uncertainty(_on_request("evaporation", "mm", "The water that LE stands for; negative for dew")),
+    *with_uncertainty(_on_request("evaporation", "mm", "The depth of water that corresponds to LE; negative for dew")),
     _on_request("energy_balance_closure", "", "Measured H + LE over net radiation less any measured soil heat flux"),
     *(
         _on_request(f"{stability}_by_{time}", "", f"The share of {stability} windows among those of the {time}")
@@ -249,7 +249,7 @@ _BREAKS = (
     time_column("time", "Start of the new state. Later data can refine it"),
     time_column("earliest", "Lower end of its 90 % interval"),
     time_column("latest", "Upper end of its 90 % interval"),
-    time_column("ended", "For an excursion, the time from which all was as before"),
+    time_column("ended", "For an excursion, the time at which the values returned"),
     Column("sector", "deg", "Centre of a sector whose z0 changed; empty without a vane, or if only the wind changed"),
     text_column("method", "The method that gave z0: profile, sigma or gust"),
     Column("before", "m", "z0 before the break"),
@@ -270,30 +270,30 @@ _BREAKS = (
 _EVENTS = (
     text_column("id", "Names the event for `mastwatch alerts ack`"),
     text_column("kind", "What happened"),
-    text_column("sensors", "Ids of the sensors that are blamed, separated by spaces"),
+    text_column("sensors", "Ids of the sensors that are identified as faulty, separated by spaces"),
     time_column("started", "Estimated onset"),
     time_column("raised", "Data time at which it was first known"),
-    time_column("cleared", "Data time at which it was over"),
+    time_column("cleared", "Data time at which it cleared"),
     Column("magnitude", "", "Estimated size, in `unit`"),
     Column("low", "", "Lower end of the size's 90 % interval"),
     Column("high", "", "Upper end of the size's 90 % interval"),
     text_column("unit", "Of the size"),
     text_column("cause", "instrument, site or unknown"),
-    text_column("message", "What was seen, and what to check"),
-    time_column("acknowledged", "When someone took note of it"),
+    text_column("message", "The finding, and what to check"),
+    time_column("acknowledged", "The time at which someone acknowledged the event"),
     text_column("severity", "visit if someone should go and look, else note"),
-    count_column("count", "How many times it has come back, with the first"),
-    Column("total", "h", "How long it has lasted, without the pauses"),
+    count_column("count", "The number of its episodes"),
+    Column("total", "h", "The total duration of its episodes"),
     text_column("evidence", "The checks or comparisons that failed, separated by semicolons"),
-    text_column("command", "The amendment that would deal with it. Nothing runs it unasked"),
+    text_column("command", "The command of the proposed amendment. It is never run automatically"),
 )
 _DRIFT = (
     Column("date", "", "The day, in the station's time zone", pl.Date),
     text_column(
-        "statistic", "What is watched. After a colon come its sensors, unless they are the lowest and the highest"
+        "statistic", "The comparison. After a colon come its sensors, unless they are the lowest and the highest"
     ),
     Column("value", "", "The day's own value"),
-    Column("weight", "", "How much the day's weather could tell"),
+    Column("weight", "", "The weight of the day's value, which depends on its weather"),
     Column("direction", "deg", "The day's wind direction"),
     Column("level", "", "The value pooled over the last days"),
     Column("baseline", "", "The level of the station's earlier days without an alert"),

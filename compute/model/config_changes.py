@@ -8,7 +8,7 @@ from mastwatch.compute.model.station import Station
 
 
 def _is_same(sensor: Sensor, other: Sensor) -> bool:
-    """Two ids for the same column, quantity and height are two names of one sensor."""
+    """Return whether two ids have the same column, quantity and height, and so name one sensor."""
     main_fields = (next(iter(sensor.fields.values())) for sensor in (sensor, other))
     return len(set(main_fields)) == 1 and (sensor.quantity, sensor.height) == (other.quantity, other.height)
 

@@ -80,7 +80,7 @@ class Reason(IntFlag):
 
 Coded = type[SampleCheck] | type[Fault] | type[Reason]
 _KINDS: dict[str, Coded] = {"check": SampleCheck, "fault": Fault, "reason": Reason}
-"""By the last word of a column's name."""
+"""The kind of flag, by the last word of a column's name."""
 
 
 def qartod_flags(checks: IntArray, faults: IntArray) -> IntArray:

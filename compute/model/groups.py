@@ -65,7 +65,7 @@ class Groups:
         return np.repeat(per_group, self.sizes, axis=0)
 
     def reduce(self, operation: np.ufunc, values: NDArray[Any]) -> FloatArray:
-        """NaN for an empty group."""
+        """Reduce each group. The result of an empty group is NaN."""
         filled = self.sizes > 0
         result = np.full(len(filled), np.nan)
         result[filled] = operation.reduceat(values, self.edges[:-1][filled])

@@ -43,7 +43,7 @@ class Layout:
     idle: frozenset[str] = frozenset()
     """The ids of the profile's sensors that are not in service."""
     takeovers: Mapping[Quantity, tuple[int, ...]] = field(default_factory=dict)
-    """The instants so far at which another sensor became one of a quantity's `outer_pair`."""
+    """The instants at which another sensor became one of a quantity's `outer_pair`."""
     reference_height: float | None = None
     """The upper anemometer's height when it became the upper one. Learned drag coefficients refer to it."""
     surface_layer_top: float = SURFACE_LAYER_DEPTH

@@ -10,7 +10,10 @@ _MOST_ERRORS = 10
 
 
 def causes(invalid: ValidationError) -> list[ErrorDetails]:
-    """Return the errors that are worth telling. That a list is empty only follows from the faults of its items."""
+    """Return the errors that are worth reporting.
+
+    A list that is empty only because its items are invalid is not one.
+    """
     errors = invalid.errors()
     return ([error for error in errors if error["type"] != "too_short"] or errors)[:_MOST_ERRORS]
 

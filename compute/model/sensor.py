@@ -38,10 +38,10 @@ COMPONENTS = (Part.EAST, Part.NORTH, Part.UP)
 
 
 class SensorChange(Settings):
-    """A move, a recalibration, a replacement or a new logger program. What it leaves out stays as it was."""
+    """A move, a recalibration, a replacement or a new logger program. Settings that it leaves out are unchanged."""
 
     at: Moment
-    """When it took effect; UTC unless it has an offset."""
+    """The time at which the change took effect. It is in UTC unless it has an offset."""
     height: float | None = Field(None, gt=0)
     """The new height [m]."""
     depth: float | None = Field(None, gt=0)
@@ -71,23 +71,23 @@ class SensorChange(Settings):
 
     @property
     def touches_instrument(self) -> bool:
-        """Whether the instrument changed. After a mere new name or unit, what was learned of the sensor still holds."""
+        """Return whether the instrument changed. After only a new name or unit, the learned state still applies."""
         return not self.new_settings or bool(self.new_settings.keys() & {"height", "depth", "scale", "offset"})
 
 
 class Sensor(Settings):
     id: Identifier
-    """Its key in the table of sensors."""
+    """The sensor's key in the table of sensors."""
     quantity: Quantity
-    """What it measures."""
+    """The quantity that the sensor measures."""
     height: float | None = Field(None, gt=0, le=1000)
-    """Metres above the ground. Anemometers and thermometers need one."""
+    """The height above the ground [m]. Anemometers and thermometers need one."""
     depth: float | None = Field(None, gt=0, le=100)
-    """Metres below the ground, for a probe in the soil. Probes at one depth are compared with each other."""
+    """The depth below the ground [m], for a probe in the soil. Probes at one depth are compared with each other."""
     boom: Bearing | None = None
-    """The bearing in which its boom points, so that the mast's shadow is known for it alone."""
+    """The bearing in which the sensor's boom points, from which its tower shadow is known."""
     field: FieldName | None = None
-    """Its column or key; by default its id. A number is a column's position, counting from 1."""
+    """The sensor's column or key, which by default is its id. A number is a column's position, counting from 1."""
     std_field: FieldName | None = None
     """The column with the logger's own standard deviation."""
     min_field: FieldName | None = None
@@ -110,37 +110,43 @@ class Sensor(Settings):
     separation: float = Field(0.15, ge=0, le=2)
     """The distance [m] from a gas analyser or its inlet to the sonic's path."""
     topic: TopicFilter | None = None
-    """An MQTT topic filter that carries its value alone, besides `mastwatch/<station>/<sensor>`."""
+    """An MQTT topic filter that carries only this sensor's value, besides `mastwatch/<station>/<sensor>`."""
     scale: float = Field(1.0, gt=0)
-    """Multiplies the reading, before `offset` and `unit`."""
+    """The calibration factor. It multiplies the reading, before `offset` and `unit`."""
     offset: float = 0.0
-    """Is added to the reading, before `unit`."""
+    """The calibration offset. It is added to the reading, before `unit`."""
     unit: str | None = None
     """The unit of the scaled reading; by default the quantity's first. For `other` it is any text."""
     counter: Literal["total", "daily"] | None = None
-    """Its readings add up: `total` is a running total, and `daily` is the total since the logger's midnight."""
+    """The kind of counter: `total` is a running total, and `daily` is the total since the logger's midnight."""
     counter_wrap: float | None = Field(None, gt=0)
     """The reading at which a running total begins again from zero."""
     missing: tuple[float | str, ...] | None = None
     """Markers of a missing reading, in place of the station's."""
     role: Literal["profile", "check"] = "profile"
-    """`check` keeps it out of every estimate, so that it can verify them."""
+    """With `check`, the sensor is left out of every estimate, so that it can verify them."""
     range: tuple[float, float] | None = None
     """The lowest and highest believable value, in the standard unit."""
     spike: float | None = Field(None, gt=0)
-    """The most that a sample can differ from those within ten seconds of it. A step may be twice that."""
+    """The most that a sample can differ from the others within ten seconds of it. A step may be twice as large."""
     flat_line: Duration | None = None
-    """The longest that it can give one unchanging value. More than `20h` turns the check off."""
+    """The longest time for which the sensor may give one unchanging value. More than `20h` turns the check off."""
     accuracy: float | None = Field(None, gt=0)
     """The standard uncertainty of its mean, in the standard unit."""
     gust_duration: Duration = 3 * SECOND
     """The time over which the logger averages the gust in `max_field`."""
     changes: tuple[SensorChange, ...] = ()
-    """Its moves, recalibrations and new names or units."""
+    """The sensor's moves, recalibrations and new names or units."""
     since: Moment | None = None
-    """When it went into service; UTC unless it has an offset. By default, with its first sample."""
+    """The time at which the sensor went into service, in UTC unless it has an offset.
+
+    By default it is that of its first sample.
+    """
     until: Moment | None = None
-    """When it was taken out of service. Keep it in the configuration, so that its history stays in the results."""
+    """The time at which the sensor was taken out of service.
+
+    Keep it in the configuration, so that its history stays in the results.
+    """
     formerly: Annotated[tuple[Identifier, ...], BeforeValidator(listed)] = ()
     """Earlier ids of the same sensor, whose history it takes over."""
 
@@ -188,7 +194,7 @@ class Sensor(Settings):
 
     @property
     def is_sonic(self) -> bool:
-        """Whether it is an anemometer with three axes."""
+        """Return whether the sensor is an anemometer with three axes."""
         return self.quantity is Quantity.WIND_SPEED and len(self.components or ()) == len(COMPONENTS)
 
     @property
@@ -247,18 +253,18 @@ class Sensor(Settings):
         return self.id, *self.formerly
 
     def stored_channels(self, part: Part) -> list[str]:
-        """Every name under which a part may have been stored, the present one first."""
+        """Return every name under which a part may have been stored, the present one first."""
         return [_channel(name, part) for name in self.ids]
 
     @property
     def dates(self) -> Period:
-        """Between `since` and `until`."""
+        """Return the period between `since` and `until`."""
         start = to_instant(self.since) if self.since else ALWAYS.start
         return Period(start, to_instant(self.until) if self.until else ALWAYS.end)
 
     @property
     def stages(self) -> list[tuple[Period, "Sensor"]]:
-        """The sensor as it stood before, between and after its `changes`."""
+        """Return the sensor as it was before, between and after its `changes`."""
         stages, start, then = [], ALWAYS.start, self
         for change in sorted(self.changes, key=lambda change: change.at):
             stages.append((Period(start, change.instant), then))
@@ -275,7 +281,7 @@ class Sensor(Settings):
 
     @property
     def position(self) -> float:
-        """Metres above the ground: negative for a depth, and 0 if it has neither."""
+        """The height above the ground [m], which is negative for a depth, and 0 if the sensor has neither."""
         return self.height or -(self.depth or 0)
 
 

@@ -40,7 +40,7 @@ class Settings(BaseModel):
 
 
 def parse_duration(text: object) -> int:
-    """Microseconds in a duration such as `10min`."""
+    """Return the microseconds in a duration such as `10min`."""
     match = re.fullmatch(r"\s*(\d{1,6}(?:\.\d+)?)\s*(ms|s|min|h|d)\s*", str(text))
     if not match or float(match[1]) * _DURATIONS[match[2]] < 1000:
         raise ValueError(f'{text!r} is not a duration. Write it like "1s", "10min", "1h" or "1d".')
@@ -76,7 +76,7 @@ def _topic_filter(topic: str) -> str:
 
 
 def parse_bearing(value: object) -> float:
-    """Degrees from north, from a number or a point of the compass such as `SSW` or `south-west`."""
+    """Return the degrees from north, from a number or a compass point such as `SSW` or `south-west`."""
     letters = re.sub(r"orth|outh|ast|est|[ _-]", "", str(value).lower()).upper()
     with suppress(ValueError):
         bearing = COMPASS.index(letters) * 22.5 if letters in COMPASS else float(str(value))

@@ -56,7 +56,7 @@ class History:
     """The facts that a station's record and journal add to its configuration."""
 
     amendments: tuple[Amendment, ...] = ()
-    """Those in force, in the order in which they were made."""
+    """The amendments in force, in the order in which they were made."""
     began: Mapping[str, int] | None = None
     """The start of each sensor's first window with a valid reading. None if the record has not been consulted."""
 
@@ -66,11 +66,11 @@ class History:
 
 class Et0Settings(Settings):
     form: Literal["fao56", "asce"] = "fao56"
-    """The standard to follow. They differ for an hour or less."""
+    """The standard to follow. The two differ for periods of an hour or less."""
     clear_sky: Literal["simple", "full"] = "simple"
     """FAO-56's clear-sky radiation, or ASCE's fuller model."""
     wind: Literal["profile", "fao56"] = "profile"
-    """How to bring wind to 2 m where it is not measured there: allowing for stability, or not."""
+    """The method that converts the wind to 2 m where it is not measured there: with stability, or without."""
 
 
 class RadiationSettings(Settings):
@@ -84,11 +84,11 @@ class RadiationSettings(Settings):
 
 class AlertSettings(Settings):
     sensitivity: float = Field(1.0, gt=0)
-    """Divides the thresholds of drift: above 1 for earlier alerts, below it for fewer."""
+    """The divisor of the drift thresholds. A value above 1 gives earlier alerts, and one below 1 gives fewer."""
     silent_after: Duration | None = None
-    """How long a live station may say nothing; by default 5 minutes or three records."""
+    """The time without samples after which a live station is offline. By default it is 5 minutes or three records."""
     send: Literal["visit", "all"] = "visit"
-    """Which events are sent to `notify`: those that need a visit, or the notes too."""
+    """The events that are sent to `notify`: only those that need a visit, or the notes too."""
 
 
 class Publication(Settings):
@@ -102,53 +102,56 @@ class Publication(Settings):
 
 class Slope(Settings):
     angle: float = Field(ge=0, le=90)
-    """Degrees from level."""
+    """The angle from the horizontal, in degrees."""
     aspect: Bearing
-    """The compass bearing that it faces: 180, `"south"` or `"S"`."""
+    """The compass bearing that the slope faces: 180, `"south"` or `"S"`."""
     albedo: float = Field(0.23, ge=0, le=1)
     """The albedo of the ground that the slope faces."""
 
 
 class Station(Settings):
     id: Identifier
-    """Names it in topics, routes and folders."""
+    """The station's name in topics, routes and folders."""
     name: str = ""
-    """Names it for people; by default its id."""
+    """The name that people see, which by default is the id."""
     simulated: bool = False
-    """Marks its data as simulated wherever they are shown."""
+    """If true, the station's data are marked as simulated wherever they are shown."""
     latitude: float = Field(ge=-90, le=90)
-    """Degrees north."""
+    """The latitude in degrees north."""
     longitude: float = Field(ge=-180, le=180)
-    """Degrees east."""
+    """The longitude in degrees east."""
     elevation: float = Field(0.0, ge=-500, le=9000)
-    """Metres above sea level."""
+    """The elevation above sea level [m]."""
     timezone: Zone = "UTC"
-    """The zone in which its days begin."""
+    """The time zone in which the station's days begin."""
     interval: Duration = SECOND
     """The time between records."""
     window: Duration = 10 * MINUTE
     """The averaging period."""
     roughness: float = Field(0.03, gt=0, le=5)
-    """z0 [m], used until one has been measured. With neither this nor `canopy_height`, that of grass is assumed."""
+    """The roughness length z0 [m], used until one has been measured.
+
+    With neither this nor `canopy_height`, that of grass is assumed.
+    """
     displacement: float = Field(0.0, ge=0)
     """The displacement height [m]: about 0.7 of the canopy's. With three levels of wind, it is fitted if not given."""
     canopy_height: CanopyHeight | None = None
     """The height of crop, trees or buildings [m]. By default `roughness` is then 0.1 of it, and `displacement` 0.7.
     For a growing crop, give a list such as `[{ at = 2024-05-01, height = 0 }, { at = 2024-08-01, height = 2 }]`."""
     wind_heights: tuple[Annotated[float, Field(gt=0, le=300)], ...] = (2, 10, 50, 100)
-    """Heights [m] to estimate the wind for."""
+    """The heights [m] for which the wind is estimated."""
     sectors: int = Field(8, ge=1, le=36)
     """The number of direction sectors. The first begins at north."""
     sectors_centred_on_north: bool = False
-    """The first sector is centred on north instead, as in WAsP."""
+    """If true, the first sector is centred on north instead, as in WAsP."""
     calm: float = Field(0.2, ge=0)
-    """The speed [m/s] below which the vane's reading means nothing."""
+    """The calm threshold [m/s], below which the vane's reading is not used."""
     mast_shadow: tuple[Bearing, Bearing] | None = None
-    """Directions, clockwise from the first to the second, whose wind passes through the mast to the first boom."""
+    """The tower shadow of the first boom: the wind directions clockwise from the first value to the second."""
     similarity: Similarity = Similarity.BELJAARS_HOLTSLAG
     """The set of similarity functions."""
     humidity_buoyancy: bool = False
-    """Whether the humidity gradient counts towards stability."""
+    """If true, the humidity gradient counts towards stability."""
     flux_source: Literal["measured", "profile"] | None = None
     """The first choice for u*, H, LE, L and z0. `measured` takes good fluxes from a sonic or from flux sensors, and the
     profile fills their gaps. By default a sonic's fluxes are taken, and flux sensors only verify."""
@@ -157,35 +160,44 @@ class Station(Settings):
     missing: tuple[float | str, ...] = (-9999, -7999, -6999, -999, 7999)
     """Markers of a missing reading."""
     clock: Clock = Clock()
-    """How records are stamped."""
+    """The settings for the records' timestamps."""
     et0: Et0Settings = Et0Settings()
-    """How ET0 is computed."""
+    """The settings for the reference evapotranspiration."""
     radiation: RadiationSettings = RadiationSettings()
-    """How global radiation is estimated where it is not measured."""
+    """The coefficients that estimate the global radiation where it is not measured."""
     alerts: AlertSettings = AlertSettings()
-    """When to raise events."""
+    """The settings for alerts."""
     units: UnitSystem = UnitSystem.SI
     """The units of printed tables and of the dashboard. `us` gives mph, °F, inches and inHg. Exports stay in SI."""
     publication: Publication = Publication()
     """The credit and the terms that go into NetCDF files."""
     neighbours: tuple[Identifier, ...] | None = None
-    """Ids of the stations to compare it with. By default they are chosen from the others, and `[]` turns that off."""
+    """The ids of the stations that this one is compared with.
+
+    By default they are chosen automatically, and `[]` turns that off.
+    """
     limits: dict[Identifier, Limit] = Field(default_factory=dict)
-    """Limits on its sensors and results, by name, such as `{ frost = { of = "t2", below = 0 } }`."""
+    """The limits on the station's sensors and results, by name, such as `{ frost = { of = "t2", below = 0 } }`."""
     topics: tuple[TopicFilter, ...] = ()
-    """MQTT topic filters that carry its records, besides `mastwatch/<station>`."""
+    """The MQTT topic filters that carry the station's records, besides `mastwatch/<station>`."""
     select: dict[str, Annotated[tuple[bool | int | float | str, ...], BeforeValidator(listed), Field(min_length=1)]] = (
         Field(default_factory=dict)
     )
-    """Fields and their values, such as `{ id = 118 }`. Other records are another device's. A list allows several."""
+    """The device filter: fields and their values, such as `{ id = 118 }`.
+
+    Other records are skipped. A list allows several values.
+    """
     watch: Annotated[tuple[str, ...], BeforeValidator(listed)] = ()
     """Patterns of files that the service follows as they grow, from the configuration's folder."""
     rolling_every: Duration | None = None
-    """How often the rolling window goes to the metrics and to MQTT, such as `"10s"`. By default it does not."""
+    """The interval at which the rolling window is sent to the metrics and to MQTT, such as `"10s"`.
+
+    By default it is not sent.
+    """
     slopes: dict[Identifier, Slope] = Field(default_factory=dict)
-    """Slopes to give daily radiation and ET0 for, by name."""
+    """The slopes for which daily radiation and ET0 are computed, by name."""
     sensors: dict[str, Sensor] = Field(min_length=1)
-    """Its sensors, by id."""
+    """The station's sensors, by id."""
     _history: History = PrivateAttr(History())
 
     if not TYPE_CHECKING:
@@ -228,9 +240,9 @@ class Station(Settings):
 
     @model_validator(mode="after")
     def _surface(self) -> Self:
-        """Derive the surface's defaults. They stay out of `settings`, and so follow changes of other settings.
+        """Derive the surface's defaults, which stay out of `settings` and so follow changes of other settings.
 
-        If the canopy's height changes, these are the values for its lowest.
+        If the canopy's height changes, these are the values for its lowest height.
         """
         for name, share in CANOPY_SHARES.items():
             if self.canopy_height and name not in self.model_fields_set:
@@ -284,7 +296,7 @@ class Station(Settings):
 
     @cached_property
     def fingerprint(self) -> str:
-        """Changes when a setting does that results depend on."""
+        """A hash of the settings that the results depend on."""
         incidental = {
             "name": True,
             "simulated": True,
@@ -306,7 +318,10 @@ class Station(Settings):
 
     @property
     def has_steady_windows(self) -> bool:
-        """Over more than an hour the stability changes too much for similarity theory to describe the means."""
+        """Return whether the windows last an hour or less.
+
+        In longer ones, the stability changes too much for similarity theory.
+        """
         return self.window <= HOUR
 
     def interval_of(self, sensor: Sensor, interval: int | None = None) -> int:
@@ -323,7 +338,7 @@ class Station(Settings):
 
     @cached_property
     def uses_sonic(self) -> bool:
-        """Whether eddy covariance is the first choice for the fluxes."""
+        """Return whether eddy covariance is the first choice for the fluxes."""
         sonic = self.layout.sonic
         return sonic is not None and sonic.anemometer.role == "profile" and self.flux_source != "profile"
 
@@ -336,7 +351,7 @@ class Station(Settings):
         return self.uses_sonic or self.uses_supplied(*FLUXES)
 
     def states(self, setting: str) -> bool:
-        """Whether `roughness` or `displacement` was given, itself or through the canopy."""
+        """Return whether `roughness` or `displacement` was configured, directly or through the canopy."""
         return setting in self.model_fields_set or self.canopy_height is not None
 
     @property
@@ -345,7 +360,7 @@ class Station(Settings):
 
     @cached_property
     def estimate_heights(self) -> tuple[float, ...]:
-        """`wind_heights`, and those of the anemometers that verify the estimates."""
+        """Return `wind_heights`, and the heights of the anemometers that verify the estimates."""
         checks = (sensor for layout in self.layouts for sensor in layout.find(Quantity.WIND_SPEED, role="check"))
         return tuple(sorted({*map(float, self.wind_heights), *(sensor.position for sensor in checks)}))
 
@@ -354,7 +369,7 @@ class Station(Settings):
         return self.timeline_of(self.window)
 
     def timeline_of(self, window: int) -> Timeline:
-        """Windows follow the logger's clock, so that its own means never straddle two of them."""
+        """Return the timeline. Windows follow the logger's clock, so that its own means never straddle two windows."""
         offset = datetime(2020, 1, 1, tzinfo=ZoneInfo(self.clock.timezone)).utcoffset() or timedelta()
         zone = self.clock.timezone if self.interval == DAY else self.timezone
         return Timeline(window, zone, round(-offset.total_seconds()) * SECOND % window)
@@ -366,7 +381,7 @@ class Station(Settings):
 
     @cached_property
     def fields_by_period(self) -> list[tuple[Period, dict[str, str]]]:
-        """`channels` for the records of each period between the changes of a field."""
+        """Return `channels` for each period between the changes of a field."""
         sensors = self.sensors.values()
         changes = {change.instant for sensor in sensors for change in sensor.changes}
         periods: list[tuple[Period, dict[str, str]]] = []
@@ -426,7 +441,7 @@ class Station(Settings):
 
     @cached_property
     def layout(self) -> Layout:
-        """Every sensor that it has ever had, at its latest height."""
+        """The layout with every sensor that the station has ever had, at its latest height."""
         return replace(self.layouts[-1], period=ALWAYS, idle=frozenset())
 
     def layout_at(self, instant: int) -> Layout:

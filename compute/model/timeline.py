@@ -32,7 +32,7 @@ def to_datetime(instant: int) -> datetime:
 
 
 def to_text(instant: int) -> str:
-    """ISO 8601 in UTC, with `Z`."""
+    """Format an instant as ISO 8601 in UTC, with `Z`."""
     return to_datetime(instant).isoformat().replace("+00:00", "Z")
 
 
@@ -109,7 +109,7 @@ def in_any(periods: Iterable[Period], times: IntArray) -> BoolArray:
 
 
 def merge_periods(periods: Iterable[Period], gap: int = 0) -> list[Period]:
-    """`periods` in order, with those joined that are no more than `gap` apart."""
+    """Sort `periods`, and join those that are no more than `gap` apart."""
     merged: list[Period] = []
     for period in sorted(periods):
         if merged and period.start - merged[-1].end <= gap:
@@ -127,15 +127,15 @@ def midnight(day: int, zone: str) -> int:
 
 @dataclass(frozen=True)
 class Timeline:
-    """A station's windows and days. Each holds its end, and not its start."""
+    """A station's windows and days. Each includes its end, and not its start."""
 
     window: int
     zone: str
     phase: int = 0
-    """Where windows end, within one window's length of the epoch."""
+    """The offset of the windows' ends from the epoch, which is less than one window."""
 
     def day_start(self, day: int) -> int:
-        """Local midnight, or the nearest window's end where the two differ."""
+        """Return local midnight, or the nearest window's end where the two differ."""
         start = midnight(int(day), self.zone)
         if self.window == DAY:
             return start
@@ -169,7 +169,7 @@ class Timeline:
         return Period(self.day_start(self.day(period.start + 1)), self.day_start(self.day(period.end) + 1))
 
     def chunks(self, period: Period, windows: int) -> Iterator[Period]:
-        """Split a period into runs of whole days, each with about so many `windows`."""
+        """Split a period into runs of whole days, each with about this many `windows`."""
         start = period.start
         while start < period.end:
             yield (chunk := self.whole_days(Period(start, start + windows * self.window) & period))

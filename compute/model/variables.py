@@ -45,7 +45,7 @@ class Quantity(StrEnum):
 
 HUMIDITIES = (Quantity.RELATIVE_HUMIDITY, Quantity.SPECIFIC_HUMIDITY, Quantity.DEW_POINT)
 FLUXES = (Quantity.FRICTION_VELOCITY, Quantity.SENSIBLE_HEAT_FLUX, Quantity.LATENT_HEAT_FLUX)
-"""Each is also the name of a column of `windows`."""
+"""The flux quantities. Each is also the name of a column of `windows`."""
 
 
 @dataclass(frozen=True)
@@ -78,43 +78,46 @@ class DriftCheck:
     name: str
     title: str
     kind: str
-    """The kind of event that it raises."""
+    """The kind of event that the check raises."""
     unit: str
     days: int
     """The days with evidence that are pooled into its level."""
     least: float
-    """The smallest departure worth an alert, however quiet the station."""
+    """The smallest departure that raises an alert, however small the station's scatter."""
     finding: str
-    """What a departure means, with places for its `size`, the `subject` and the `others`."""
+    """The message for a departure, with placeholders for its `size`, the `subject` and the `others`."""
     remedy: str
     quantile: float = 0.5
     jump: float | None = None
-    """The departure that one informative day is enough to show."""
+    """The departure that raises an alert after a single informative day."""
     windy_weight: float = 0.0
-    """The daily weight at an open site. Where it is usually less, the surroundings matter more, and `least` grows."""
+    """The daily weight at an open site. At a sheltered site the weight is less, and `least` is raised."""
     per_kelvin: float = 0.0
-    """How far a drift of 1 K between the thermometers can move it, by falsifying the stability."""
+    """The change of the value that a drift of 1 K between the thermometers can cause, through the stability."""
     tolerance: float | None = None
-    """How far from zero it can be on any station without a fault. This finds a fault that was there from the start."""
+    """The largest value that a station without a fault can have. It finds a fault that was there from the start."""
     learns: bool = True
-    """It is also judged against the station's own earlier days."""
+    """If true, the value is also judged against the station's own earlier days."""
     only_falls: bool = False
     only_attributes: bool = False
-    """It helps to place the blame, but the site moves it too easily for it to raise an alert."""
+    """If true, the check only helps to identify the faulty sensor.
+
+    It depends too much on the site to raise an alert.
+    """
     logarithmic: bool = False
-    """Its value is 100 ln of a ratio."""
+    """If true, the value is 100 ln of a ratio."""
     correctable: bool = True
-    """A departure is a gain or an offset, which an amendment can take out."""
+    """If true, a departure is a gain or an offset, which an amendment can correct."""
     disqualifies: bool = True
-    """A sensor that it alone is blamed for is left out of the estimates."""
+    """If true, a sensor that the check identifies as faulty is left out of the estimates."""
     affects_profile: bool = False
     against_neighbours: bool = False
-    """Its baseline is each day's usual difference from the neighbouring stations."""
+    """If true, the baseline is each day's usual difference from the neighbouring stations."""
 
 
 @dataclass(frozen=True)
 class Variable:
-    """All that is known about one quantity."""
+    """The units, limits and checks of one quantity."""
 
     unit: str
     """The standard unit, in which results are given."""
@@ -126,7 +129,7 @@ class Variable:
     spike: float | None = None
     """The most that a sample can differ from those within ten seconds of it."""
     flat_hours: float | None = None
-    """The longest that a working sensor can give one unchanging value."""
+    """The longest time for which a working sensor can give one unchanging value."""
     needs_height: bool = False
     standard_name: str | None = None
     """Its name in the CF conventions."""

@@ -49,7 +49,7 @@ REGRESSIONS = {
         logarithmic=True,
     ),
 }
-"""These learn the usual difference, and find a change of it."""
+"""The checks that learn the usual difference, and find a change of it."""
 
 PRESSURE_LEVEL = DriftCheck(
     "pressure_level",
@@ -95,7 +95,7 @@ LEVELS = {
     Quantity.RELATIVE_HUMIDITY: HUMIDITY_LEVEL,
     Quantity.PRECIPITATION: RAIN_GAUGE,
 }
-"""These need no history, and find a large fault that was there from the start."""
+"""The checks that need no history, and find a large fault that was there from the start."""
 CHECK_NAMES = tuple(check.name for check in (*REGRESSIONS.values(), *LEVELS.values()))
 
 _STANDARD_HEIGHTS = {Quantity.WIND_SPEED: 10, Quantity.WIND_DIRECTION: 10}

@@ -10,7 +10,7 @@ from mastwatch.compute.arrays import first_known
 from mastwatch.compute.model.station import Station
 
 FEWEST_NEIGHBOURS = 2
-"""With one neighbour, nothing tells which of the two stations is wrong."""
+"""With only one neighbour, it cannot be decided which of the two stations is wrong."""
 FARTHEST = 150
 """Stations further apart [km] seldom share a day's weather."""
 _CANDIDATES = 8

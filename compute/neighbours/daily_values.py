@@ -23,7 +23,10 @@ COLUMNS = {quantity: (f"{quantity}_by_day", f"{quantity}_by_night") for quantity
     Quantity.SOLAR_RADIATION: ("clearness", "peak_clearness"),
     Quantity.PRECIPITATION: ("precipitation",),
 }
-"""Pressure is reduced to sea level by the standard atmosphere. Wind and clearness are 100 times their logarithms."""
+"""The columns.
+
+Pressure is reduced to sea level by the standard atmosphere. Wind and clearness are 100 times their logarithms.
+"""
 PLACE = ("latitude", "longitude", "elevation")
 NAMES = tuple(name for names in COLUMNS.values() for name in names)
 
@@ -32,7 +35,7 @@ _ENOUGH = 0.7
 _HIGH_SUN = 0.35
 """The sine of the sun's elevation from which the air is well mixed, and the horizon hides no sunlight."""
 STALL_SPEED = 0.1
-"""It is added to the wind [m/s], so that a calm has a logarithm."""
+"""This speed [m/s] is added to the wind, so that a calm has a logarithm."""
 _STEADINESS, _LEAST_VECTOR_WIND = 0.5, 0.3
 """A mean direction needs a vector mean of this share of the mean speed, and of this speed [m/s]."""
 
@@ -44,7 +47,7 @@ class DailyValues:
     first_day: int
     values: Mapping[Quantity, FloatArray]
     elevation: float
-    """NaN if it is not configured."""
+    """The elevation, or NaN if it is not configured."""
 
     @classmethod
     def of(cls, rows: pl.DataFrame, first_day: int, stop_day: int) -> Self:
@@ -85,7 +88,7 @@ def daily_values(batch: WindowBatch, sky: Sky, finished: BoolArray) -> pl.DataFr
 
 
 def _day_and_night(batch: WindowBatch, sky: Sky) -> Sequence[BoolArray]:
-    """A daily record has only its mean. In a winter whose sun stays low, the hours around noon are the day."""
+    """Split the windows into day and night. Where the sun stays low in winter, the hours around noon are the day."""
     if not batch.shared.has_steady_windows:
         return np.ones(len(batch), dtype=bool), np.zeros(len(batch), dtype=bool)
     sine = sky.sine_of_elevation

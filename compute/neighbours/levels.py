@@ -1,4 +1,4 @@
-"""Daily differences from the neighbours that mean something without any history of the two stations."""
+"""Daily differences from the neighbours that can be judged without any history of the two stations."""
 
 from collections.abc import Sequence
 
@@ -12,7 +12,7 @@ from mastwatch.compute.neighbours.daily_values import DailyValues
 
 _NEAREST = 5
 _SEA_LEVEL_TEMPERATURE, _LAPSE_RATE = 15, 0.0065
-"""Those of the standard atmosphere, in °C and K/m."""
+"""The values of the standard atmosphere, in °C and K/m."""
 _SATURATED = 93
 """The mean relative humidity [%] of a night with dew or fog."""
 _WET_DAY = 3
@@ -34,14 +34,14 @@ def level_difference(quantity: Quantity, own: DailyValues, neighbours: Sequence[
 
 
 def _agreed(values: FloatArray) -> FloatArray:
-    """Return each day's value that nearly all neighbours reach. Of four or more, one may be faulty itself."""
+    """Return each day's value that nearly all neighbours reach. Of four or more neighbours, one may be faulty."""
     count, sign = (~np.isnan(values)).sum(axis=0), np.sign(median_of_known(values))
     reached = np.sort(values * sign, axis=0)[(count > 3).astype(int), np.arange(values.shape[1])]
     return np.where(count >= FEWEST_NEIGHBOURS, sign * np.maximum(reached, 0), np.nan)
 
 
 def _pressure_difference(own: DailyValues, other: DailyValues) -> FloatArray:
-    """Both are reduced by the standard atmosphere, which is off by as much as the air between them is warmer."""
+    """Compare pressures that were reduced by the standard atmosphere, allowing for the real air's temperature."""
     by_day, by_night = own.values[Quantity.AIR_PRESSURE] / other.values[Quantity.AIR_PRESSURE]
     ratio = first_known(by_night, by_day)
     standard = _SEA_LEVEL_TEMPERATURE - _LAPSE_RATE * other.elevation

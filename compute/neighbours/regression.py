@@ -21,21 +21,21 @@ _SCATTER = {
 }
 """The usual scatter of each daily value, which brings the predictors to one size."""
 _HALF_LIFE = 120
-"""In days. Recent days count most, so that the regression follows the season."""
+"""The half-life in days. Recent days count most, so that the regression follows the season."""
 _PENALTY = 5
 """The ridge penalty, in days of evidence."""
 _HUBER = 1.3
 """A residual beyond this many standard deviations counts for less."""
 _FEWEST_DAYS = 20
 _LEAST_SCATTER = 1e-3
-"""It keeps the weights finite where two stations share their readings."""
+"""This lower limit keeps the weights finite where two stations share their readings."""
 
 
 class Residuals(NamedTuple):
     values: FloatArray
-    """By neighbour and day: how much higher the station read than that neighbour predicted."""
+    """The station's value minus each neighbour's prediction, by neighbour and day."""
     scatter: FloatArray
-    """By neighbour, that of the days of training. It is infinite for one with too few."""
+    """The scatter on the training days, by neighbour. It is infinite for a neighbour with too few days."""
     usual: FloatArray
     """By neighbour, the mean difference on the days of training."""
 
@@ -96,7 +96,7 @@ def residuals(
 
 
 def _design(past: FloatArray, present: FloatArray) -> tuple[FloatArray, ...]:
-    """Centre the predictors on the past, with an unknown one at its mean. A large intercept escapes the penalty."""
+    """Centre the predictors on their past means, and set unknown ones to zero. A large intercept avoids the penalty."""
     mean = first_known(np.nansum(past, axis=1) / (~np.isnan(past)).sum(axis=1), 0)[:, None]
     return tuple(
         np.concatenate((first_known(days - mean, 0), np.full((*days.shape[:2], 1), 100.0)), axis=-1)[:, None]

@@ -29,11 +29,11 @@ _VOTERS = 5
 SCATTERS = 3.0
 """The threshold, as a multiple of the level's natural scatter. `benchmarks.neighbours` chooses it."""
 _CERTAIN = 2
-"""An alert whose level has reached this multiple of its threshold is no season."""
+"""An alert whose level has reached this multiple of its threshold is not a seasonal effect."""
 _TRIMMED = 0.2
 """The share of the pooled days that is left out at each end."""
 _PRIOR_SHARE, _PRIOR_DAYS = 0.4, 60
-"""Until its own is known, the level's scatter is taken as this share of a day's, with the weight of so many days."""
+"""Until it is known, the level's scatter is taken as this share of a day's, with the weight of this many days."""
 
 
 @dataclass(frozen=True)

@@ -26,7 +26,7 @@ from mastwatch.compute.model.variables import Quantity
 from mastwatch.compute.surface.roughness import sector_index
 
 _HALF_WAKE = 30
-"""Degrees either side of straight through the mast, within which a boom is taken to be in its wake."""
+"""A boom is taken to be in the mast's wake within this many degrees of the line through the mast."""
 
 
 class Member(NamedTuple):
@@ -61,9 +61,10 @@ class OuterPair:
 
 @dataclass(frozen=True)
 class WindowBatch:
-    """A sensor of the first station's `layout` stands for the sensor in the same slot at every station.
+    """A batch of windows.
 
-    A setting that may differ between the stations must be read with `setting`. What a station lacks is NaN.
+    A sensor of the first station's `layout` stands for the sensor in the same slot at every station. A setting that may
+    differ between the stations must be read with `setting`. A value that a station lacks is NaN.
     """
 
     members: Sequence[Member]
@@ -72,7 +73,7 @@ class WindowBatch:
     lead_in: "tuple[WindowBatch, IntArray] | None" = None
     """The same windows with each station's previous day before them, and these windows' rows in that."""
     table: pl.DataFrame | None = None
-    """Only for a report on one station's stored record, which may span several layouts: its wide table."""
+    """The wide table of one station's stored record, which may span several layouts. Only reports have it."""
     _cache: dict[object, Any] = field(default_factory=dict, init=False)
 
     @classmethod
@@ -330,7 +331,7 @@ class WindowBatch:
 
     @cached_property
     def delta_theta(self) -> FloatArray:
-        """Δθ [K], upper less lower."""
+        """Return Δθ [K], upper minus lower."""
         return air.potential_temperature_difference(*self.temperature.pair, heights=self.temperature.heights)
 
     @cached_property
@@ -360,7 +361,10 @@ class WindowBatch:
         return sector_index(self.direction + turn, self.shared.sectors)
 
     def in_shadow(self, anemometer: Sensor) -> BoolArray:
-        """Return where the configuration puts it in the tower shadow. `mast_shadow` is for each level's first boom."""
+        """Return the windows in which the sensor is in the configured tower shadow.
+
+        `mast_shadow` is for each level's first boom.
+        """
         slot = self.layout.slots[anemometer.id]
         if anemometer.boom is not None:
             opposite = self.for_each_row(lambda member: member.layout.sensors[slot].boom) + 180
@@ -383,6 +387,9 @@ class WindowBatch:
         return air.saturation_vapour_pressure(temperature) * as_float_array(np.minimum(values, 100) / 100)
 
     def thermometers_beside(self, hygrometer: Sensor) -> list[Sensor]:
-        """Return those of the nearest level. A thermometer that only verifies serves only a hygrometer that does."""
+        """Return the thermometers of the nearest level.
+
+        One with the role `check` serves only a hygrometer with that role.
+        """
         with_checks = hygrometer.role == "check"
         return self.layout.nearest_level(hygrometer.height or 2, Quantity.AIR_TEMPERATURE, with_checks=with_checks)

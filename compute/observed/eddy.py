@@ -20,7 +20,7 @@ _PATH = 0.15
 """The length [m] of the paths of most sonics and open-path analysers."""
 _MOMENTUM_BLUR, _HEAT_BLUR, _VAPOUR_BLUR = _PATH / 5.7, _PATH / 8.4, _PATH / 4
 _SEPARATION_BLUR = 1 / 1.1
-"""Each is an equivalent time constant times the wind speed, from table 1 of Massman (2000). The last is per metre."""
+"""The equivalent time constants times the wind speed, from table 1 of Massman (2000). The last is per metre."""
 _CLOSED_PATH_RESPONSE = 0.1  # s
 _LARGEST_FACTOR = 2
 """If the instruments miss more than half of a flux, it is more modelled than measured."""
@@ -33,9 +33,9 @@ _USUAL_HUMIDITY_SHARE = 0.07
 class Measured(NamedTuple):
     value: FloatArray
     error: FloatArray
-    """Its random error, as a standard deviation."""
+    """The flux's random error, as a standard deviation."""
     flag: FloatArray
-    """0, 1 or 2, after Mauder and Foken."""
+    """The quality flag 0, 1 or 2, after Mauder and Foken (2004)."""
 
     @property
     def accepted(self) -> FloatArray:
@@ -48,13 +48,13 @@ class EddyFluxes:
     buoyancy: Measured
     """w′Ts′ [K m/s], with its spectral correction."""
     evaporation: Measured
-    """In kg/(m² s)."""
+    """The evaporation [kg/(m² s)]."""
     inverse_length: FloatArray
     temperature: FloatArray
-    """Of the air [°C]."""
+    """The air temperature [°C]."""
     density: FloatArray
     heat_capacity: FloatArray
-    """Both are those of the moist air."""
+    """The density and the heat capacity are those of the moist air."""
 
     @property
     def latent_heat(self) -> Measured:

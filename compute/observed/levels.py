@@ -27,14 +27,14 @@ _SNOW_COVER = 0.05
 
 @dataclass(frozen=True)
 class Profile:
-    """A quantity at each level, from the lowest up. Arrays are by level and window.
+    """A quantity at each level, from the lowest up.
 
-    A last level with nothing in it stands for "none", so that the index −1 gives NaN.
+    Arrays are by level and window. An empty last level stands for "none", so that the index −1 gives NaN.
     """
 
     sensors: list[Level]
     used: list[BoolArray]
-    """For each level, by sensor and window, those whose mean is its value."""
+    """For each level, a mask by sensor and window of the sensors whose mean is the level's value."""
     readings: FloatArray
     above_ground: FloatArray
     displacement: FloatArray
@@ -44,12 +44,12 @@ class Profile:
 
     @cached_property
     def heights(self) -> FloatArray:
-        """Above the displacement height."""
+        """The heights above the displacement height."""
         return positive(self.above_ground - self.displacement)
 
     @cached_property
     def values(self) -> FloatArray:
-        """A level that is down in the canopy or the snow has none."""
+        """The values, which are NaN for a level within the canopy or the snow."""
         return np.where(np.isnan(self.heights), np.nan, self.readings)
 
     @cached_property
@@ -97,7 +97,7 @@ class Profile:
         return replace(self, readings=np.where((self.heights > depth) & (clear_below >= 2), np.nan, self.readings))
 
     def statistic(self, batch: WindowBatch, name: str) -> FloatArray:
-        """Such as `std`, by level, of the sensors that are in use."""
+        """Return a statistic such as `std`, by level, of the sensors that are in use."""
         return _by_level(batch, self.sensors, self.used, lambda sensor: batch.read(sensor, name))
 
 
@@ -129,9 +129,9 @@ class MastProfiles:
     humidity: Profile
     """Specific humidity [kg/kg]."""
     shadowed: BoolArray
-    """By level of wind and window, where every available boom is in the mast's shadow."""
+    """True where every available boom is in the tower shadow, by level of wind and window."""
     snow: FloatArray
-    """Its depth [m]; 0 where there is none, or it is not measured."""
+    """The snow depth [m], which is 0 where there is no snow or it is not measured."""
 
     @property
     def displacement(self) -> FloatArray:
@@ -193,7 +193,7 @@ class MastProfiles:
 
     @cached_property
     def delta_theta(self) -> FloatArray:
-        """Δθ [K] between the outermost available thermometers."""
+        """Return Δθ [K] between the outermost available thermometers."""
         profile, levels = self.temperature, (self.temperature.bottom, self.temperature.top)
         low, high = map(profile.height, levels)
         return air.potential_temperature_difference(*map(profile.value, levels), heights=(low, high))

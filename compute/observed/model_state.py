@@ -37,10 +37,10 @@ class ModelState:
         restart: BoolArray | None = None,
         of: Sequence[Sensor] = (),
     ) -> FloatArray:
-        """Return, for each day, the sum of `daily` over earlier days. Days are on the first axis.
+        """Return, for each day, the sum of `daily` over earlier days.
 
-        Each vector along the last axis decays with this `half_life`, counted in the days that add to it. So what was
-        learned is not lost merely because nothing has come to replace it. A `restart` day begins and ends with nothing.
+        Days are on the first axis. Each vector along the last axis decays with this `half_life`, counted in the days
+        that add to it, so a gap in the data erases nothing. On a `restart` day the sum is zero before and after.
         """
         decay = np.where(daily.any(axis=-1, keepdims=True), 0.5 ** (1 / half_life), 1)
         return self.carry(

@@ -12,7 +12,7 @@ from mastwatch.compute.model.variables import Quantity
 from mastwatch.compute.observed.batch import WindowBatch
 
 _FINE = 0.15
-"""Steps [m/s] up to this are all alike, since they do not move a gust factor."""
+"""Steps [m/s] up to this size count as equal, since they do not change a gust factor."""
 _FEWEST_VALUES, _FEWEST_MONTHS = 6, 4
 _OTHER_STEP = 1.4
 """The ratio from which two steps differ. Whole knots, written in tenths of m/s, go by 0.5 and 0.6."""

@@ -47,7 +47,7 @@ class InputSource(IntEnum):
 
 
 def choose(*candidates: tuple[InputSource, FloatArray]) -> tuple[FloatArray, FloatArray]:
-    """Element by element, the first of the candidates that is known, and its source."""
+    """Return, for each element, the first of the candidates that is known, and its source."""
     sources, values = zip(*candidates, strict=True)
     return first_known(*values), np.select([~np.isnan(candidate) for candidate in values], sources, 0.0)
 
@@ -85,7 +85,7 @@ def estimate_solar(
 
 @dataclass(frozen=True)
 class Sky:
-    """Radiation is in W/m²."""
+    """The radiation [W/m²] and the screen-level air of each window."""
 
     extraterrestrial: FloatArray
     hour_angle: FloatArray
@@ -94,25 +94,25 @@ class Sky:
     solar: FloatArray
     solar_source: FloatArray
     clearness: FloatArray
-    """Rs/Rso, which a low sun and the night take from the last high sun."""
+    """The ratio Rs/Rso. At low sun and at night it is that of the last high sun."""
     cloud: FloatArray
     net: FloatArray
     """The net radiation at the mast, for the one-level scheme. ET0 has its own, of reference grass."""
     net_is_measured: BoolArray
-    """By a net radiometer, or as its four parts."""
+    """True where a net radiometer, or its four components, measured it."""
     is_snow: BoolArray
-    """Where the radiometers show a cold surface that reflects most of the sunlight."""
+    """True where the radiometers show a cold surface that reflects most of the sunlight."""
     soil_heat_flux: FloatArray
-    """Where it is measured."""
+    """The soil heat flux, where it is measured."""
     temperature: FloatArray
-    """At screen height."""
+    """The temperature at screen height."""
     vapour_pressure: FloatArray
-    """At screen height [hPa]."""
+    """The vapour pressure at screen height [hPa]."""
     vapour_source: FloatArray
 
     @property
     def heating(self) -> FloatArray:
-        """The net radiation that would leave as much for the air as this does, if the soil took its usual tenth."""
+        """Return the net radiation that would leave the same energy for the air, if the soil took its usual tenth."""
         return first_known((self.net - self.soil_heat_flux) / 0.9, self.net)
 
 

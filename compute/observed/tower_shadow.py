@@ -19,9 +19,10 @@ _FEWEST_HOURS, _HALF_LIFE = 1, 60
 
 @quiet
 def judge_booms(batch: WindowBatch, booms: list[Sensor], state: ModelState) -> tuple[BoolArray, FloatArray]:
-    """Return, by boom and window, whether it is in the shadow, and the share of the free wind that it usually gets.
+    """Return, by boom and window, whether it is in the tower shadow, and its usual share of the free wind.
 
-    Where the configuration does not say, earlier days' ratios from that direction do. Until those have, the window's.
+    Without a configured shadow, earlier days' ratios from that direction decide. Until those exist, the window's
+    own ratio does.
     """
     stated = np.array([batch.in_shadow(sensor) for sensor in booms])
     if len(booms) == 1:

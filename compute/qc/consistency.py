@@ -15,10 +15,10 @@ from mastwatch.compute.observed.batch import WindowBatch
 from mastwatch.compute.qc.persistence import LONGEST_LOOK_BACK, Persistence, fault_duration
 
 _MIXING_WIND = 5.0
-"""With this much [m/s] at every level, large differences are soon mixed away."""
+"""With this wind [m/s] at every level, large differences are soon mixed away."""
 _FEWEST_COPIED_CHANGES = 8
 _CLOSE = 20
-"""Two readings are close within so many times the sensors' accuracy: 1 K for thermometers."""
+"""Two readings are close within this multiple of the sensors' accuracy, which is 1 K for thermometers."""
 _MOST_EXCESS, _CLEARLY_LESS = 2, 0.8
 
 
@@ -107,10 +107,10 @@ class Peers:
         return found
 
     def outvoted(self, persistence: Persistence, explained: BoolArray) -> BoolArray:
-        """Return where a sensor conflicts with one that is not clearly further from all the rest than itself.
+        """Return the windows in which a sensor conflicts with another that agrees at least as well with the rest.
 
-        Sensors whose fault is `explained` have no say. A near tie goes against one that has lately been out of
-        range, or is at the end of its readings, which is where a broken wire puts it.
+        Sensors whose fault is `explained` are ignored. A near tie goes against a sensor that has recently been out of
+        range or is at the end of its range, as a broken wire would cause.
         """
         extreme = persistence.range_is_known & (
             np.minimum(persistence.above_floor, persistence.below_ceiling) <= self.sensors[0].uncertainty

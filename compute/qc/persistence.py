@@ -17,15 +17,15 @@ from mastwatch.compute.observed.batch import WindowBatch
 from mastwatch.compute.observed.model_state import ModelState
 
 LONGEST_LOOK_BACK = 20 * HOUR
-"""Less than the shortest day, which is all the past that a check is shown."""
+"""The longest look back. It is less than the shortest day, since a check is given only one earlier day."""
 _FEWEST_EQUAL_RECORDS = 6
 _USUAL_HOLDS = 20
-"""A flat line has to last this many times as long as the sensor usually holds a value, which a coarse one does long."""
+"""A flat line must last this many times as long as the sensor usually holds a value."""
 _HALF_LIFE = 30
 _NEARLY_CONSTANT = 4
-"""In multiples of its accuracy."""
+"""The range of a nearly constant sensor, in multiples of its accuracy."""
 _TIME_TO_LEARN_RANGE = 30 * DAY
-"""Until then the ends of its readings are only those of the weather."""
+"""Before this time, a sensor's lowest and highest readings show only the weather and not its range."""
 
 
 def flat_duration(station: Station, sensor: Sensor) -> int:
@@ -43,12 +43,12 @@ class Persistence:
     """The results of the flat-line and saturation tests in each window."""
 
     flat: BoolArray
-    """It has held one value for longer than it can."""
+    """True where the sensor has held one value for longer than is allowed."""
     nearly_constant: BoolArray
-    """It has hardly moved since the last window."""
+    """True where the sensor has hardly changed since the last window."""
     above_floor: FloatArray
     below_ceiling: FloatArray
-    """How far it is from the lowest and the highest that it has read. Negative beyond them."""
+    """The distances from the sensor's lowest and highest earlier readings. They are negative beyond those."""
     range_is_known: BoolArray
 
     @classmethod
@@ -58,7 +58,7 @@ class Persistence:
 
 
 def assess_persistence(batch: WindowBatch, sensor: Sensor, confirmed: BoolArray, state: ModelState) -> Persistence:
-    """A reading shows how far its range reaches only if it is `confirmed`, and it did not jump there."""
+    """Run the tests. A reading extends the sensor's known range only if it is `confirmed` and was not a jump."""
     mean, times = batch.read(sensor), batch.times.astype(np.float64)
     unchanged, should_vary = batch.own(_unchanged(batch.with_lead_in, sensor)), _should_vary(batch, sensor)
     change = np.abs(mean - batch.before(sensor))
@@ -112,7 +112,7 @@ def _usual_hold(
 
 
 def _ends(sensor: Sensor) -> tuple[str, str]:
-    """Return the statistics that are its lowest and highest reading. A vane has none, and its mean stands in."""
+    """Return the statistics of the lowest and highest reading. A vane has none, so its mean is used."""
     return ("mean", "mean") if sensor.quantity is Quantity.WIND_DIRECTION else ("min", "max")
 
 

@@ -19,7 +19,7 @@ Faults = dict[Fault, BoolArray]
 _ICING_BELOW = 2.0  # °C
 _STARTS_ANY_CUP, _STARTS_CUP_AT_SAME_LEVEL, _STILL = 2.0, 1.2, 0.3  # m/s
 _STEEPEST_SHEAR = 0.3
-"""The exponent of height with which a wind above is brought down to what a cup should have at the least."""
+"""The power-law exponent that gives the least wind a cup should have, from the wind above it."""
 _DRIEST_AIR = 1.0  # %
 _WEATHER_IN_PRESSURE = 0.14
 """The share by which the deepest lows leave the standard atmosphere: 870 hPa in a typhoon."""
@@ -61,7 +61,10 @@ def _lasts(batch: WindowBatch, sensor: Sensor, holds: BoolArray, fault: Fault) -
 
 
 def _stalled(batch: WindowBatch, cup: Sensor) -> BoolArray:
-    """Against the cups below and beside it, and the next above that turns. Further up it can blow over a calm."""
+    """Test a cup against those below and beside it, and the next above that turns.
+
+    Higher up there can be wind over a calm.
+    """
     to_spare, above = [batch.unknown], batch.unknown
     for other in batch.layout.all_of(Quantity.WIND_SPEED):
         speed, rise = batch.read(other), (other.height or 1) / (cup.height or 1)
@@ -96,7 +99,7 @@ def _unlike_the_elevation(batch: WindowBatch, pressure: FloatArray) -> BoolArray
 
 
 def _zigzags(batch: WindowBatch, barometer: Sensor) -> BoolArray:
-    """Pressure is smooth. A squall makes it jump and fall back once, but not again and again."""
+    """Test the pressure for noise. A squall makes it jump and fall back once, but not repeatedly."""
     mean, last, earlier = (batch.before(barometer, lag) for lag in (0, 1, 2))
     large = np.minimum(np.abs(mean - last), np.abs(last - earlier)) > (barometer.spike_limit or np.inf)
     turns = large & ((mean - last) * (last - earlier) < 0)
@@ -110,10 +113,10 @@ def _brightest(batch: WindowBatch) -> FloatArray:
 
 
 def _outshone(batch: WindowBatch, radiometer: Sensor) -> BoolArray:
-    """The ground can neither keep nor give back more sunlight than falls on it.
+    """Test the radiometers: the ground can neither absorb nor reflect more sunlight than falls on it.
 
-    If it seems to give back more, the pyranometer is covered. If it seems to keep more, either may be wrong,
-    unless the one is dark under a high sun, or the other is bright at night.
+    If it seems to reflect more, the pyranometer is covered. If it seems to absorb more, either sensor may be wrong,
+    unless the pyranometer is dark under a high sun or the net radiation is high at night.
     """
     solar, (_, sine) = batch.mean_of(Quantity.SOLAR_RADIATION), sun_position(batch)
     most = 1.1 * np.maximum(solar, 0) + _RADIATION_SLACK

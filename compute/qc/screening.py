@@ -20,7 +20,7 @@ _MOVING_PARTS = (Quantity.WIND_SPEED, Quantity.WIND_DIRECTION)
 
 @quiet
 def screen(batch: WindowBatch, state: ModelState) -> WindowBatch:
-    """Return the batch with each sensor's faults. The windows that lead in keep those that they have."""
+    """Return the batch with each sensor's faults. The lead-in windows keep their stored faults."""
     stored, layout = batch.with_lead_in.windows.fields["fault"], batch.layout
     raw = batch.with_faults(np.zeros_like(stored))
     # Drift is judged after this step, from readings that are not yet left out for it.
@@ -66,7 +66,7 @@ def _faults(raw: WindowBatch, sensors: list[Sensor], state: ModelState) -> list[
 
 
 def _first_fault(checks: IntArray, failed: Faults) -> IntArray:
-    """A window with too few samples has no fault, unless an exclusion is the cause."""
+    """Return each window's first fault. One with too few samples has none, unless an exclusion is the cause."""
     faults = np.zeros(len(checks), dtype=np.int64)
     for fault in sorted(failed, reverse=True):
         faults[failed[fault]] = fault

@@ -1,1 +1,1 @@
-"""Tables and reports that are worked out on request from stored windows and days."""
+"""Tables and reports that are computed on request from stored windows and days."""

@@ -39,7 +39,7 @@ _NAMES = {
     Quantity.SOIL_TEMPERATURE: "TS",
 }
 _FACTORS = {Quantity.AIR_PRESSURE: 0.1, Quantity.SNOW_DEPTH: 100}
-"""AmeriFlux has kPa and cm."""
+"""The factors to AmeriFlux's units, which are kPa and cm."""
 _FLUX_NAMES = dict(zip(FLUXES, ("USTAR", "H", "LE"), strict=True))
 _TEST_NAMES = dict(zip(FLUXES, ("TAU_SSITC_TEST", "H_SSITC_TEST", "LE_SSITC_TEST"), strict=True))
 

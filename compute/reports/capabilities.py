@@ -20,7 +20,7 @@ class Capability(NamedTuple):
     result: str
     is_given: bool
     detail: str = ""
-    """How the result is computed, or else what it needs."""
+    """The method of the result, or else what the station needs for it."""
 
 
 def gives_fluxes(station: Station) -> bool:

@@ -26,7 +26,7 @@ _MAP_COLUMNS = 400
 
 
 def thin(rows: pl.DataFrame, column: str, step: int, points: int = 1000) -> pl.DataFrame:
-    """`time` and `column` in about this many `points`, keeping each stretch's extremes. A null marks each gap."""
+    """Thin `time` and `column` to about this many `points`, keeping each stretch's extremes. A null marks each gap."""
     rows = rows.select("time", column).drop_nulls()
     if not rows.height:
         return rows
@@ -44,7 +44,7 @@ def thin(rows: pl.DataFrame, column: str, step: int, points: int = 1000) -> pl.D
 
 
 def thin_days(rows: pl.DataFrame, column: str, points: int = 300) -> pl.DataFrame:
-    """About this many whole `rows`: the last, and those with each stretch's lowest and highest `column`."""
+    """Select about this many whole `rows`: the last, and those with each stretch's lowest and highest `column`."""
     stretch = pl.int_range(pl.len()) * (points // 2) // pl.len()
     ranked = rows.with_columns(stretch=stretch).with_columns(rank=pl.col(column).rank("ordinal").over("stretch"))
     extreme = (pl.col("rank") == 1) | (pl.col("rank") == pl.len().over("stretch"))
@@ -107,7 +107,7 @@ def against_lee(station: Station, windows: pl.DataFrame) -> pl.DataFrame:
 
 
 def plausible_heat_flux(station: Station, windows: pl.DataFrame) -> pl.DataFrame:
-    """Thinned. That keeps the extremes, so a few windows that cannot be right would take over the chart."""
+    """Return the thinned heat flux without impossible values, which would otherwise set the chart's scale."""
     is_beyond_supply = pl.col("quality_reason") & Reason.MORE_HEAT_THAN_THE_RADIATION_SUPPLIES.value > 0
     return thin(windows.filter(~is_beyond_supply), "sensible_heat_flux", station.window)
 
@@ -153,9 +153,7 @@ def wind_summary(station: Station, windows: pl.DataFrame) -> WindSummary:
 
 
 def completeness(station: Station, windows: pl.DataFrame) -> pl.DataFrame:
-    """By sensor, the per cent of the windows from the first to the last that have each flag, and the checks
-    that failed.
-    """
+    """Return, by sensor, the percentage of the windows that have each flag, and the checks that failed."""
     times = instants(windows)
     expected = round((times[-1] - times[0]) / station.window) + 1 if len(times) else 1
     rows = []

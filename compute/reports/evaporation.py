@@ -122,7 +122,7 @@ def period_totals(station: Station, days: pl.DataFrame, span: CalendarUnit) -> p
 
 
 def on_slope(station: Station, days: pl.DataFrame, slope: Slope) -> pl.DataFrame:
-    """`days`, with `et0` and `solar_radiation` those of the slope, and that radiation's parts."""
+    """Return `days` with the slope's `et0` and `solar_radiation`, and the components of that radiation."""
     radiation, et0 = evaporation_on_slope(station.latitude, slope, _arrays(days), day_of_year(instants(days, "date")))
     parts = {name: getattr(radiation, name) for name in ("direct", "diffuse", "reflected", "sunlit_hours")}
     return with_tall_reference(days.with_columns(to_frame({"et0": et0, "solar_radiation": radiation.solar, **parts})))

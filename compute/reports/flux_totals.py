@@ -58,7 +58,7 @@ def flux_totals(batch: WindowBatch, sky: Sky, extent: Period, span: Span) -> pl.
 
 
 class _WindowFlux(NamedTuple):
-    """A flux by window, with the parts of its 90 % interval that last for good, for a day, and for one window."""
+    """A flux by window, with the parts of its 90 % interval that are common to all windows, to a day and to none."""
 
     value: FloatArray
     lasting: FloatArray

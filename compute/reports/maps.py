@@ -18,7 +18,7 @@ _MOST_POINTS = 1_000_000
 class CoefficientGrid:
     formula: Formula
     points: pl.DataFrame
-    """Without those beyond the table's reach."""
+    """The points of the grid that are within the table's reach."""
     stations: list[RadiationStation]
     a_error: float
     b_error: float

@@ -34,7 +34,7 @@ class Monitoring:
 
 
 def monitoring(station: Station, layout: Layout, drift: Drift, today: int) -> list[Monitoring]:
-    """`drift` has the station's last two years."""
+    """Describe the monitoring of each sensor. `drift` has the station's last two years."""
     applicable = [
         comparison
         for name, comparison in all_comparisons(layout).items()

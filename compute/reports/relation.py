@@ -8,9 +8,9 @@ from mastwatch.compute.frames import to_frame
 from mastwatch.compute.model.timeline import TIME
 
 _SMALL_DIVISOR = 1 / 3
-"""A share of the median. A ratio to less than this is mostly noise, as of two cups in a calm."""
+"""The smallest divisor, as a share of the median. A ratio to less is mostly noise, as of two cups in a calm."""
 _DEGREES = 10
-"""A mast's shadow is some tens of degrees wide."""
+"""The width of a direction bin. A tower shadow is some tens of degrees wide."""
 
 
 def difference(first: FloatArray, second: FloatArray, *, circular: bool) -> FloatArray:

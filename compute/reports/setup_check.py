@@ -116,9 +116,9 @@ def _sensor_warning(sensor: Sensor, windows: pl.DataFrame) -> str | None:
 
 @quiet
 def _noon_delay(station: Station, windows: pl.DataFrame) -> float | None:
-    """Return by how many microseconds the middle of the daylight comes after solar noon, if that can be told.
+    """Return the microseconds by which the middle of the daylight follows solar noon, if that can be measured.
 
-    Cloud hardly moves dawn and dusk, so their middle is a good clock.
+    Cloud hardly moves dawn and dusk, so their midpoint is reliable.
     """
     pyranometer = station.layout.nearest(None, Quantity.SOLAR_RADIATION)
     if pyranometer is None or not station.has_steady_windows:

@@ -123,10 +123,10 @@ def _having(windows: pl.DataFrame, column: str, value: str) -> BoolArray:
 
 @quiet
 def wind_scores(station: Station, windows: pl.DataFrame) -> pl.DataFrame:
-    """Scores [m/s] by anemometer and method: overall, and by sector, stability and quality.
+    """Score the wind [m/s] by anemometer and method: overall, and by sector, stability and quality.
 
-    All methods are scored on the same windows. `within_interval` is the share of the best estimates
-    whose 90 % interval held.
+    All methods are scored on the same windows. `within_interval` is the share of the measurements within the best
+    estimate's 90 % interval.
     """
     batch, rows = WindowBatch.of_record(station, windows), []
     subsets = {
@@ -195,10 +195,10 @@ def own_flux_scores(station: Station, windows: pl.DataFrame) -> pl.DataFrame:
 
 @quiet
 def flux_scores(station: Station, windows: pl.DataFrame, measured: pl.DataFrame) -> pl.DataFrame:
-    """Scores of u*, H and LE against `measured` ones, whose `time` marks the end of each averaging period.
+    """Score u*, H and LE against `measured` ones, whose `time` marks the end of each averaging period.
 
-    Windows are averaged over the same periods, and a period is `good` if all its windows are.
-    `relative_error` is the median of the error's size over the measurement's.
+    Windows are averaged over the same periods, and a period is `good` if all its windows are. `relative_error` is the
+    median of the absolute error divided by the absolute measurement.
     """
     measured = measured.unique("time").sort("time")
     ends, times = instants(measured), instants(windows)

@@ -78,7 +78,10 @@ def _stability_shares(batch: WindowBatch, sky: Sky, periods: CalendarPeriods) ->
 
 
 def _closure(batch: WindowBatch, sky: Sky, periods: CalendarPeriods) -> FloatArray:
-    """Only measured fluxes count, because the profile's LE is partly the remainder of this very balance."""
+    """Return the energy balance closure.
+
+    Only measured fluxes count, because the profile's LE comes partly from this balance.
+    """
     soil = sky.soil_heat_flux if batch.layout.find(Quantity.SOIL_HEAT_FLUX) else 0
     available = np.where(sky.net_is_measured, sky.net - soil, np.nan)
     turbulent = where_known(available, measured_flux(batch, _HEAT) + measured_flux(batch, _LATENT))

@@ -46,12 +46,12 @@ def double_rotation(u: FloatArray, v: FloatArray, w: FloatArray) -> tuple[FloatA
 
 @dataclass(frozen=True)
 class Fluctuations:
-    """A series less its block average, with zero for a missing sample."""
+    """A series minus its block average, with zero for a missing sample."""
 
     values: FloatArray
     known: BoolArray
     rate: float
-    """Samples a second."""
+    """The sampling rate [Hz]."""
 
     @classmethod
     def of(cls, series: FloatArray, rate: float) -> Self:

@@ -32,11 +32,11 @@ class SurfaceLayer:
     @property
     @quiet
     def obukhov_length(self) -> FloatArray:
-        """L [m]; NaN also when exactly neutral, where it is infinite."""
+        """The Obukhov length L [m]. It is NaN in exactly neutral air, where it would be infinite."""
         return cast(FloatArray, labelled_like(self.inverse_obukhov_length, finite(1 / self.inverse_obukhov_length)))
 
     def where(self, condition: ArrayLike, other: "SurfaceLayer") -> "SurfaceLayer":
-        """This solution where `condition` holds, and the `other` elsewhere."""
+        """Return this solution where `condition` holds, and the `other` elsewhere."""
         pairs = zip(vars(self).values(), vars(other).values(), strict=True)
         return SurfaceLayer(*(np.where(condition, own, others) for own, others in pairs))
 
@@ -153,7 +153,7 @@ def solve_anchored(
 def sensible_heat_flux(
     friction_velocity: ArrayLike, temperature_scale: ArrayLike, temperature: ArrayLike, pressure: ArrayLike
 ) -> FloatArray:
-    """H [W/m²] from u* [m/s] and θ* [K], in air at `temperature` [°C] and `pressure` [hPa]."""
+    """Return H [W/m²] from u* [m/s] and θ* [K], in air at `temperature` [°C] and `pressure` [hPa]."""
     heat = air.air_density(temperature, pressure) * air.HEAT_CAPACITY
     return finite(0.0 - heat * as_float_array(friction_velocity) * as_float_array(temperature_scale))
 

@@ -9,7 +9,7 @@ from mastwatch.compute.arrays import FloatArray, as_float_array, finite, positiv
 LEAST_FRICTION_VELOCITY, MOST_UNSTABLE_ZETA, ROUGHNESS_SUBLAYER = 0.1, -15.5, 12.5
 """The limits of the parameterisation: in m/s, in z/L, and in roughness lengths."""
 ENTRAINMENT_SHARE = 0.8
-"""It also ends at the entrainment layer, which begins at this share of the boundary layer's depth."""
+"""The parameterisation also ends at the entrainment layer, which begins at this share of the boundary layer's depth."""
 _PEAK = 0.87
 
 

@@ -1,4 +1,4 @@
-"""Solves 1/L = bulk Fm² / Fh, the equation that ties the Obukhov length to a wind and a temperature profile."""
+"""Solve 1/L = bulk Fm² / Fh, the equation that ties the Obukhov length to a wind and a temperature profile."""
 
 from dataclasses import dataclass
 
@@ -10,18 +10,18 @@ from mastwatch.compute.surface.roots import BLOCK, first_root
 from mastwatch.compute.surface.similarity import Form, Similarity
 
 LARGEST_ZETA = 1e7
-"""Past this |z/L| there is no turbulence to speak of, and rounding takes over the profile functions."""
+"""Beyond this |z/L| turbulence is negligible, and rounding errors dominate the profile functions."""
 
 _TABLE_STEP = 1 / 512
 _TABLE = np.arange(-16, 2, _TABLE_STEP)
 """Values of ln |bulk| at which a long record's equation is solved beforehand."""
 _CLOSE_ENOUGH = 1e-6
-"""One step of Newton's from this near leaves an error of about its square."""
+"""One Newton step from within this distance leaves an error of about its square."""
 
 
 @quiet
 def solve_profiles(bulk: ArrayLike, heights: tuple[ArrayLike, ...], similarity: Similarity) -> FloatArray:
-    """1/L, Fm and Fh along the first axis, from `bulk` [1/m], which is g Δθ / (T Δu²).
+    """Return 1/L, Fm and Fh along the first axis, from `bulk` [1/m], which is g Δθ / (T Δu²).
 
     The `heights` are the two anemometers' and then the two thermometers'.
     """

@@ -14,7 +14,7 @@ from mastwatch.compute.surface.similarity import DEFAULT, Form, Similarity
 
 LONGWAVE_OF_CLOUD = 60.0  # W/m²
 SURFACE_HEATING = 1.12
-"""Divides the net radiation, since the ground that it heats emits more than it would at the air's temperature."""
+"""The divisor of the net radiation, since heated ground emits more than it would at the air's temperature."""
 
 
 @quiet
@@ -56,7 +56,7 @@ def longwave_from_cloud(cloud: ArrayLike, *, temperature: ArrayLike) -> FloatArr
 def daytime_heat_flux(
     net_radiation: ArrayLike, *, temperature: ArrayLike, pressure: ArrayLike, moisture: ArrayLike = 1.0
 ) -> FloatArray:
-    """H [W/m²] as a share of `net_radiation` [W/m²]. It holds where the result is positive."""
+    """Return H [W/m²] as a share of `net_radiation` [W/m²]. The formula holds where the result is positive."""
     ratio = air.psychrometric_constant(pressure) / air.saturation_slope(temperature)
     alpha = as_float_array(moisture)
     return finite((1 - alpha + ratio) / (1 + ratio) * 0.9 * as_float_array(net_radiation) - 20 * alpha)

@@ -11,7 +11,7 @@ _TOLERANCE = 1e-7
 """Newton's error is the square of its last step, so a step this small leaves only rounding."""
 _MOST_STEPS = 120
 BLOCK = 8192
-"""Rows solved together: few enough for their arrays to stay in the processor's cache."""
+"""The number of rows that are solved together, whose arrays fit in the processor's cache."""
 
 Residual = Callable[..., tuple[FloatArray, FloatArray]]
 

@@ -20,7 +20,7 @@ TERRAIN = {
 }
 """Davenport's classes as revised by Wieringa, each with its z0 [m]."""
 SMOOTHEST = 1e-6
-"""No z0 [m] is below that of a polished wall, 0.11 ν/u*, which comes down to this only in a hurricane."""
+"""The least possible z0 [m]. That of a smooth wall, 0.11 ν/u*, falls to this only in a hurricane."""
 
 
 @quiet
@@ -145,7 +145,7 @@ def sector_centres(sectors: int, *, centred_on_north: bool) -> FloatArray:
 
 
 def sector_name(centre: float | None, sectors: int) -> str:
-    """Such as `45-90°`; or `all`, for no centre."""
+    """Return a name such as `45-90°`, or `all` if there is no centre."""
     if centre is None or np.isnan(centre):
         return "all"
     return f"{round(centre - 180 / sectors, 6) % 360:.4g}-{centre + 180 / sectors:.4g}°"

@@ -23,10 +23,10 @@ class Form(ABC):
 
     @abstractmethod
     def evaluate(self, zeta: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """φ and ψ, which share most of their work."""
+        """Return φ and ψ together, since they share most of their computation."""
 
     def between(self, low: FloatArray, high: FloatArray, inverse_length: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """F between two heights, and its derivative with respect to ln |1/L|."""
+        """Return F between two heights, and its derivative with respect to ln |1/L|."""
         zetas = np.array([low * inverse_length, high * inverse_length])
         (phi_low, phi_high), (psi_low, psi_high) = self.evaluate(zetas)
         return self.neutral * np.log(high / low) - psi_high + psi_low, phi_high - phi_low
@@ -126,7 +126,7 @@ class Function:
 
     @quiet
     def profile(self, low: ArrayLike, high: ArrayLike, inverse_length: ArrayLike) -> FloatArray:
-        """F, the integral of φ(z/L) dz/z from height `low` to `high` [m], given 1/L [1/m]."""
+        """Return F, the integral of φ(z/L) dz/z from height `low` to `high` [m], given 1/L [1/m]."""
         low, high, inverse_length = as_float_arrays(positive(low), positive(high), inverse_length)
         at_high, at_low = self.psi(np.array([high, low]) * inverse_length)
         return finite(self.stable.neutral * np.log(high / low) - at_high + at_low)

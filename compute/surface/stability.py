@@ -11,7 +11,7 @@ from mastwatch.compute.surface.fluxes import Pair
 from mastwatch.compute.surface.similarity import DEFAULT, Similarity
 
 LARGEST_MEANINGFUL_ZETA = 100
-"""The similarity functions were measured up to |z/L| of about 10. Ten times further, they describe nothing."""
+"""The similarity functions were measured up to |z/L| of about 10. At ten times that, they have no meaning."""
 NEUTRAL_ZETA = 0.05
 
 

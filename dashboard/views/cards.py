@@ -30,7 +30,7 @@ _FLUXES = {
     "latent_heat_flux": ("Latent heat LE", "W/m²", ".0f", "Heat that evaporation takes from the ground."),
 }
 _MOST_LEVELS = 3
-"""A card names so many levels besides its own."""
+"""A card names at most this many levels besides its own."""
 
 
 def live_cards(readings: Readings, today: DayRow | None) -> Iterator[str]:
@@ -74,7 +74,7 @@ def _scale(zeta: float | None) -> Html:
 def _stability(readings: Readings) -> str:
     window, stability = readings.window, readings.window.text("stability")
     detail = f"{_MEANINGS[stability]} · Pasquill {window.text('pasquill')}" if stability else readings.why_unsolved
-    explanation = "How buoyancy helps or hinders the wind's mixing."
+    explanation = "The effect of buoyancy on turbulent mixing."
     word, scale = (stability or "unknown").title(), _scale(window.number("zeta"))
     return card("stability", "Stability", word, "", detail, explanation, scale)
 
@@ -100,7 +100,7 @@ def _wind(readings: Readings) -> str:
 
 def _roughness(readings: Readings) -> str:
     length, basis = readings.window.number("roughness_length"), readings.window.text("roughness_basis")
-    explanation = "How rough the land upwind is."
+    explanation = "The aerodynamic roughness of the land upwind."
     return card(
         "roughness_length", "Roughness z0", format_value(length, ".2g"), "m", f"{basis}, for this wind", explanation
     )
@@ -118,7 +118,7 @@ def _measured(readings: Readings, quantity: Quantity, label: str, unit: str, for
 def _temperature_difference(readings: Readings) -> str:
     difference = readings.window.number("potential_temperature_difference")
     detail = "upper minus lower" if difference is not None else readings.return_time or "needs two valid thermometers"
-    explanation = "The difference in potential temperature, which the stability rests on."
+    explanation = "The difference in potential temperature, from which the stability is computed."
     return card("potential_temperature_difference", "Δθ", format_value(difference, "+.2f"), "K", detail, explanation)
 
 

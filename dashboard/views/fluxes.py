@@ -84,7 +84,9 @@ def _evaporation(days: Sequence[DayRow]) -> Part:
     if not (traces := _with_interval(days, "evaporation", "", palette.BLUE)):
         return lacking(title, "This needs a gas analyser, a net radiometer, or hygrometers at two heights.")
     figure = figures.plot(traces, figures.date_axis([day.date for day in days]), "Evaporation [mm]")
-    return Chart(title, "The water that the latent heat flux stands for, with its 90 % interval.", figure, days)
+    return Chart(
+        title, "The depth of water that corresponds to the latent heat flux, with its 90 % interval.", figure, days
+    )
 
 
 def _against_profile(flux: str, pairs: list[ValuePair]) -> Chart:

@@ -47,7 +47,7 @@ def is_stale(station: StationState) -> bool:
 
 
 def live_page(live: Live, last_day: SeriesSet | None, *, linked: bool, problem: str | None = None) -> Page:
-    """`problem` says why the service could not be asked, if these are values from earlier."""
+    """Build the live page. If the values are old, `problem` says why the service could not be asked."""
     window, stale = live.window, is_stale(live) or bool(problem)
     outage = [note(problem, "bad", "This station is unreachable.")] if problem else []
     if window is None or live.age_seconds is None or not live.newest_sample:
@@ -71,7 +71,7 @@ def live_page(live: Live, last_day: SeriesSet | None, *, linked: bool, problem: 
 
 
 def _badges(live: Live, readings: Readings, *, stale: bool) -> Iterator[str]:
-    """Old values get no badge that calls them good."""
+    """Return the badges. Old values get none that calls them good."""
     yield badge("Stale", "bad") if stale else badge("Live", "good")
     quality = readings.window.text("quality")
     if live.gives_fluxes and not stale and not readings.return_time:

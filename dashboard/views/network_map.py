@@ -12,13 +12,13 @@ from mastwatch.dashboard.parts import Chart, Options, live_link
 
 _MOST_NAMED = 12
 _LABEL_ROOM = 0.08
-"""The height of a name, as a share of the stations' spread."""
+"""The height of a label, as a share of the stations' spread."""
 _MARGIN, _LEAST_MARGIN = 0.25, 0.02
-"""Around the stations: a share of their spread, and degrees."""
+"""The margin around the stations, as a share of their spread and at least in degrees."""
 _ASPECT = 2
 """The map's least width over its height."""
 _ALONE = 5
-"""Degrees around stations that are all in one place."""
+"""The margin in degrees around stations that are all in one place."""
 
 
 @cache

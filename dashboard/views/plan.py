@@ -11,12 +11,12 @@ from mastwatch.dashboard.parts import Chart, Options, Part, lacking
 
 _SHADES = [[0, "#F6EFC8"], [0.5, "#7DC4A5"], [1, "#00553E"]]
 _LEAST_SPAN = 1.0
-"""Powers of ten that the colours cover, so that like sectors do not look unlike."""
+"""The least range of the colours in powers of ten, so that similar sectors get similar colours."""
 
 
 def plan_view(sectors: list[RoughnessRow], changes: ChangesReport, count: int) -> Part:
     title, known = (
-        "The land that the mast sees",
+        "Roughness and footprint by sector",
         [row for row in sectors if row.sector is not None and row.footprint_80],
     )
     if not known:

@@ -10,7 +10,10 @@ from mastwatch.dashboard.views.readings import Readings
 
 _HEIGHT_TICKS = [digit * 10.0**power for power in range(-2, 3) for digit in (1, 2, 5)]
 _NARROWEST_KELVIN = 1.0
-"""On a narrower axis, differences that no thermometer can tell would look like a bad fit."""
+"""The narrowest temperature axis.
+
+On a narrower one, differences within the sensors' accuracy would look like a bad fit.
+"""
 
 
 def _measured(readings: Readings, quantity: Quantity) -> list[Options]:

@@ -70,7 +70,7 @@ def recent_charts(live: Live, found: SeriesSet) -> list[Part]:
 
 
 def _stability(live: Live, zeta: Series) -> list[Options]:
-    """A calm window's z/L would flatten all the others, so its bar is cut short."""
+    """Chart z/L. A calm window's bar is clipped, since it would set the scale."""
     known = [(time, value) for time, value in zip(zeta.times, zeta.values, strict=True) if value is not None]
     traces = []
     for name, colour, is_stable in (("stable", palette.BLUE, True), ("unstable", palette.VERMILION, False)):

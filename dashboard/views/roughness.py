@@ -20,9 +20,9 @@ _WHAT = "z0 is the height at which the wind's profile reaches zero: 0.03 m over 
 _CROWDED_POWERS, _LONG_LABELS = 3, -4
 """The powers of ten across an axis that leave no room for every label; and the one below which labels are long."""
 _METHODS = {
-    "profile": "From the wind at two heights. It sees the nearest ground.",
-    "sigma": "From the wind's scatter. It sees further, and may differ twofold.",
-    "gust": "From the gusts. It sees as far as the sigma method.",
+    "profile": "From the wind at two heights. Its footprint is the nearest ground.",
+    "sigma": "From the turbulence intensity. Its footprint is longer, so z0 may differ twofold.",
+    "gust": "From the gust factor. Its footprint is that of the sigma method.",
     "eddy": "From the measured u*, which is the definition of z0.",
 }
 

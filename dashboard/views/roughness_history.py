@@ -68,7 +68,7 @@ def homogenised_wind(rows: list[YearlyWind]) -> Part:
 def roughness_through_time(report: ChangesReport, sectors: int) -> Part:
     title = "z0 through time"
     if not (panels := list(sector_panels(report, sectors))):
-        return lacking(title, "No month has enough windy, near-neutral air to tell the roughness.")
+        return lacking(title, "No month has enough windy, near-neutral air to give a roughness length.")
     across = min(len(panels), _PANELS_ACROSS)
     down = math.ceil(len(panels) / across)
     lengths = [length for panel in panels for length in panel.lengths]

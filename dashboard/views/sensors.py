@@ -13,7 +13,7 @@ from mastwatch.dashboard.parts import Chart, Html, Options, Page, Part, lacking,
 from mastwatch.dashboard.views.health import drift_chart, event_grid
 
 _PANEL, _MARGINS = 150, 130
-"""Pixels."""
+"""The heights of a panel and of the margins, in pixels."""
 _STRIP, _GAP = 22, 18
 """Pixels above the panels, for the marks of events and amendments, and between them."""
 _FEW_POINTS = 150
@@ -40,7 +40,7 @@ def sensors_page(
     evidence: EventEvidence | None,
     of_others: Sequence[tuple[StationState, Series]] = (),
 ) -> Page:
-    """`of_others` are other stations' series, named as in `north: t2`."""
+    """Build the Sensors page. `of_others` has other stations with their series, which are named as in `north: t2`."""
     in_this_zone = {"timezone": station.timezone}
     curves = [(station, series) for series in found.series]
     curves += [(other.model_copy(update=in_this_zone), series) for other, series in of_others]
@@ -169,5 +169,5 @@ def _by_direction(compared: Compared) -> Part:
         return lacking(title, "No window of this period has both values and a wind direction.")
     traces = _quartiles([row.direction for row in rows], rows, "median")
     x = figures.axis("The wind comes from", range=[0, 360], **figures.COMPASS)
-    explanation = "The median and the middle half. A narrow dip or peak is the mast's shadow on one of the two."
+    explanation = "The median and the interquartile range. A narrow dip or peak is the tower shadow on one sensor."
     return Chart(title, explanation, figures.plot(traces, x, _compared_title(compared), height=280), rows)

@@ -37,7 +37,7 @@ _NEEDS = "This needs wind, and temperature at two heights."
 
 
 def _compressed(zeta: float) -> float:
-    """Linear near neutral, and logarithmic beyond."""
+    """Scale z/L linearly near neutral, and logarithmically beyond."""
     return math.asinh(zeta / 0.05)
 
 

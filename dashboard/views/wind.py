@@ -1,4 +1,4 @@
-"""The wind's climate, and how well it is estimated."""
+"""The page on the wind's climate and the errors of its estimates."""
 
 from collections.abc import Sequence
 from itertools import pairwise

@@ -1,4 +1,4 @@
-"""Warnings for where a file and the configuration disagree."""
+"""Warn of differences between a file and the configuration."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from zoneinfo import ZoneInfo

@@ -1,4 +1,4 @@
-"""The numbers in a column of cells."""
+"""Convert a column of cells to numbers."""
 
 from collections.abc import Collection
 

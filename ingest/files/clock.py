@@ -63,10 +63,10 @@ def _joined(texts: Sequence[pl.Series], parts: Sequence[TimePart]) -> tuple[pl.S
 
 
 def decide_day_first(stamps: Iterable[pl.Series]) -> bool | None:
-    """Whether dates like 01/02/2026 have the day first, from all of a file's. None if no date shows it.
+    """Return whether dates like 01/02/2026 have the day first, or None if none of the file's dates shows it.
 
-    A number above 12 settles it. So do dots, which only day-first countries use; and failing those,
-    the reading under which the dates follow one another day by day.
+    A number above 12 decides. So do dots, which only day-first countries use. Otherwise the order is taken under which
+    the dates are consecutive.
     """
     dates: list[tuple[int, int, int]] = []
     dotted = False
@@ -106,7 +106,7 @@ class StampReader:
     inferred_from: int | None = None
     """The number of rows from which the meaning of numeric parts was inferred, if it had to be."""
     is_ambiguous: bool = False
-    """Whether another meaning fits those rows as well, and gives other times."""
+    """True if another meaning fits those rows as well, and gives other times."""
     has_rows: bool = True
 
     @classmethod

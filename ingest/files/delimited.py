@@ -20,7 +20,7 @@ LONGEST_LINE = 1024 * 1024
 _MOST_COLUMNS, _MOST_HEADERS = 5000, 100
 BLOCK_BYTES = 16 * 1024 * 1024
 _LOOK_BYTES = 2 * 1024 * 1024
-"""Whoever asks for no numbers is having a look, and mostly stops at the first block."""
+"""The block size when no numbers are wanted. Such a caller usually reads only the first block."""
 _HEAD_BYTES = 256 * 1024
 DELIMITERS = (",", ";", "\t", "|", " ")
 _WITH_DECIMALS = re.compile(rb'[\n;\t| "]([-+]?\d++[.,]\d++)(?=[\n;\t| "])')
@@ -139,7 +139,7 @@ def split(line: str, delimiter: str) -> list[str]:
 
 
 def chunks(source: FileSource, encoding: str, size: int) -> Iterator[tuple[bytes, float, bool]]:
-    """Lines in UTF-8, each ending in a line feed; the share that is done; and whether the file had that line feed."""
+    """Yield chunks of lines in UTF-8, each with the share done and whether the file had the last line feed."""
     decoder, rest = codecs.getincrementaldecoder(encoding)(errors="replace"), b""
     with source.open() as opened:
         while True:

@@ -21,7 +21,7 @@ class DeviceRows:
     """By position, the values that the station's rows have."""
     constant: dict[int, str]
     identities: list[int]
-    """Other columns whose names say that they tell senders apart."""
+    """The other columns whose names suggest that they identify a device."""
 
     @classmethod
     def of(cls, sheet: Sheet, station: Station, report: ImportReport) -> "DeviceRows":
@@ -61,7 +61,7 @@ class DeviceRows:
         )
 
     def refuse_mixed(self, cells: pl.DataFrame, rows: pl.DataFrame, used: Iterable[int]) -> None:
-        """A sensor must not get its readings from senders that take turns, or from rows that share their times."""
+        """Raise an error if a sensor's readings come from alternating devices, or from rows with equal times."""
         for position in self.identities:
             for channel in rows.drop("time"):
                 senders = cells[str(position)].filter(channel.is_not_null())

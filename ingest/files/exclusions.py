@@ -1,4 +1,4 @@
-"""A log of readings that are to be left out, as operators keep one: a sensor, a start, an end and a reason."""
+"""Read an operator's log of exclusions, each with a sensor, a start, an end and a reason."""
 
 import re
 from datetime import datetime, timedelta
@@ -28,7 +28,7 @@ _SPELLINGS = {
 
 
 def read_exclusions(path: Path, station: Station, reason: str | None) -> list[Proposal]:
-    """All of them, or an error that names the lines. `reason` is for those that give none."""
+    """Return all the exclusions, or raise an error that names the bad lines. `reason` is the default reason."""
     rows, problems = _cells(path)
     day_first, proposals = station.clock.day_first, []
     try:
@@ -89,7 +89,7 @@ def _sensors(station: Station, cell: str) -> tuple[str, ...]:
 
 
 def _moment(station: Station, text: str, day_first: bool | None, *, ends: bool) -> datetime:
-    """A time with no offset is by the logger's clock. A date stands for the whole of that day."""
+    """Parse a time. Without an offset it is in the logger's zone, and a date stands for the whole day."""
     stamp = parse_stamp(text, day_first=day_first, spreadsheet=True)
     moment = to_datetime(stamp.instant)
     if stamp.has_offset:

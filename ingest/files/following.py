@@ -1,7 +1,7 @@
-"""Read a file on from where it was left, as its logger appends to it or rewrites it.
+"""Read a file from its bookmark on, while its logger appends to it or rewrites it.
 
-Reading a row twice does no harm, since a reading is stored once. So a bookmark is moved only after its rows are
-stored, and whatever is in doubt is read again.
+Reading a row twice does no harm, since a reading is stored once. A bookmark is therefore moved only after its rows are
+stored, and any uncertain part is read again.
 """
 
 import zlib
@@ -37,12 +37,12 @@ class Bookmark:
     checksum: int = 0
     """The CRC-32 of all bytes before the offset."""
     end_checksum: int = 0
-    """That of the last few of them."""
+    """The CRC-32 of the last few of those bytes."""
     context: str = ""
-    """The header and the first row below it, byte for byte in Latin-1. Each later piece is read behind them."""
+    """The header and the first row below it, byte for byte in Latin-1. They are put before each later piece."""
     state: ReadingState = field(default_factory=ReadingState)
     clocks: tuple[tuple[int, Clock], ...] = ()
-    """Each clock setting that was in force, with the offset up to which it was. A row's time never changes."""
+    """Each clock setting that was in force, with the offset at which it ended, so that a row's time never changes."""
 
     def rewound(self) -> "Bookmark":
         return Bookmark(clocks=self.clocks)
@@ -87,7 +87,7 @@ class Follower:
     now: int
     reports: list[ImportReport] = field(default_factory=list)
     is_waiting: bool = False
-    """Whether there is more to do once the file has stopped growing."""
+    """True if there is more to read once the file has stopped growing."""
 
     def read(self, *, has_grown: bool) -> Iterator[Portion]:
         """Read what is new. If the file has changed and has not just grown, all of it is compared with the bookmark."""
@@ -167,7 +167,7 @@ class Follower:
         return not start.startswith(_PACKED) and open_for(find_sources([self.path])[0], self.station).is_lines
 
     def _whole(self) -> Iterator[Portion]:
-        """A workbook, a database, a packed file or one in UTF-16 is read from its start at each change."""
+        """Read the whole file, as is needed at each change of a workbook, a database, a compressed file or UTF-16."""
         size = self.path.stat().st_size
         is_unchanged = bool(self.bookmark.clocks) and self.bookmark.clocks[-1][0] == size
         station = self._station_at(size - 1)[0] if is_unchanged else self.station

@@ -17,7 +17,7 @@ class FileProbe:
     source: FileSource
     head: bytes
     wanted: Collection[str]
-    """Names of columns that it should have."""
+    """The names of the columns that the file should have."""
 
     @cached_property
     def text(self) -> Text:
@@ -29,8 +29,8 @@ class FileFormat:
     """A reader of one format. Each function returns None for a file of another format."""
 
     state: Callable[[Header], HeaderMetadata | None] | None = None
-    """For a table that reads as any other does, also from a workbook: what its header means."""
+    """A function that interprets the header of an ordinary table, also one from a workbook."""
     open: Callable[[FileProbe], Sheet | None] | None = None
-    """For a layout of its own."""
+    """A function that opens a file with a layout of its own."""
     magic: tuple[bytes, ...] = ()
-    """How a binary format begins."""
+    """The first bytes of a binary format."""

@@ -10,7 +10,7 @@ from mastwatch.ingest.files.sheet import Block, Header, Sheet
 
 
 class ArrowStream(Protocol):
-    """Frames of polars, pandas and Arrow all have this."""
+    """The Arrow stream interface, which frames of polars, pandas and Arrow all have."""
 
     def __arrow_c_stream__(self, requested_schema: Any = None) -> object: ...
 
@@ -61,7 +61,10 @@ def _from_xarray(dataset: Any) -> pl.DataFrame:
 
 
 def _from_pandas(frame: Any) -> pl.DataFrame:
-    """The times are often its index. A column with both numbers and words, such as "NAN", is read as text."""
+    """Convert a pandas frame, whose times are often its index.
+
+    A column with numbers and words, such as "NAN", becomes text.
+    """
     index = frame.index
     if (index.name is not None or index.dtype.kind == "M" or index.nlevels > 1) and index.name not in frame.columns:
         unnamed = index.name is None and index.nlevels == 1
@@ -77,5 +80,5 @@ def _from_pandas(frame: Any) -> pl.DataFrame:
 
 
 def _as_dates(times: pl.Series) -> pl.Series:
-    """pandas has no dates but midnights, and a date names its day where a midnight would end the day before."""
+    """Convert a column of midnights to dates. pandas has no dates, and a midnight would end the day before."""
     return times.dt.date() if (times == times.dt.truncate("1d")).all() else times

@@ -1,4 +1,4 @@
-"""A station's settings from one of its files: what the header states, and for the rest a guess that is marked."""
+"""Guess a station's settings from one of its files. Each setting that the header does not state is marked."""
 
 import re
 from collections.abc import Iterable, Sized
@@ -56,14 +56,14 @@ _RECOGNISED_BY_SIZE = (
     Quantity.SEA_LEVEL_PRESSURE,
     Quantity.RELATIVE_HUMIDITY,
 )
-"""Their values show their unit. A speed's or a temperature's may not."""
+"""The quantities whose values show their unit. Those of a speed or a temperature may not."""
 _WITHOUT_DEFAULT_UNIT = (Quantity.OTHER, Quantity.WATER_VAPOUR)
 _PRESSURES = (Quantity.AIR_PRESSURE, Quantity.SEA_LEVEL_PRESSURE)
 _AMERICAN = ("mph", "degF", "in")
 """The likeliest units beside a pressure in inHg."""
 _MARKERS = (9999, 999, -999.9, -99.9, -99, 999.9, 99999, -99999)
 _MOST_OTHERS = 40
-"""Beyond so many columns of no known quantity, the file is another program's results, and they are left out."""
+"""A file with more unknown columns than this holds another program's results, and they are left out."""
 _ROWS, _MOST_COLUMNS = 20_000, 1000
 
 
@@ -71,7 +71,7 @@ _ROWS, _MOST_COLUMNS = 20_000, 1000
 class Guess:
     settings: dict[str, object] = field(default_factory=dict)
     warnings: dict[str, str] = field(default_factory=dict)
-    """By its key, each setting that someone should look at, with the words for it."""
+    """The warning for each setting that should be checked, by its key."""
 
     @property
     def columns(self) -> list[str]:
@@ -105,7 +105,7 @@ class FileGuess:
 
     @property
     def window(self) -> int:
-        """Eddy covariance needs half an hour to take in the large eddies."""
+        """Return the averaging period. Eddy covariance needs half an hour to include the large eddies."""
         interval = self.interval or SECOND
         has_sonic = any(len(cast(Sized, guess.settings.get("components", ()))) == 3 for guess in self.sensors.values())
         windows = (10 * MINUTE, 30 * MINUTE, HOUR)[has_sonic and interval <= SLOWEST_INTERVAL :]
@@ -301,7 +301,7 @@ def _usual_height(column: Named) -> float:
 
 
 def with_ids(guesses: list[Guess]) -> dict[str, Guess]:
-    """Short ones, from the quantity and the height."""
+    """Give the sensors short ids, from their quantities and heights."""
     sensors: dict[str, Guess] = {}
     for guess in guesses:
         quantity, height = Quantity(str(guess.settings["quantity"])), guess.settings.get("height")

@@ -15,7 +15,7 @@ class ColumnMetadata:
 
     quantity: Quantity
     field: str | None
-    """None for a sensor that has only extremes or components."""
+    """The column, or None for a sensor that has only extremes or components."""
     unit: str | None = None
     height: float | None = None
     scale: float = 1
@@ -47,18 +47,18 @@ class ColumnMetadata:
 class HeaderMetadata:
     format: str = "a plain table"
     sensors: Sequence[ColumnMetadata] | None = None
-    """None where only the columns' names can tell."""
+    """The sensors, or None if only the columns' names show them."""
     time: Mapping[str, TimePart] = field(default_factory=dict)
-    """The columns that hold it, and what each holds."""
+    """The columns that hold the time, and the part that each holds."""
     utc_offset: int | None = None
     stamps_start: bool | None = None
     latitude: float | None = None
     longitude: float | None = None
     elevation: float | None = None
     missing: Mapping[str, tuple[float | str, ...]] = field(default_factory=dict)
-    """By column, or under "" for all: what stands for no reading."""
+    """The markers of a missing reading, by column, or under "" for all columns."""
     constant: Mapping[str, str] = field(default_factory=dict)
-    """Columns on which the rest depends, such as a code for the units, each with the value that it is true of."""
+    """The columns on which the other metadata depend, such as a code for the units, each with its expected value."""
     factors: Mapping[str, float] = field(default_factory=dict)
     """By column, the factor that brings a statistic such as a gust to the unit of its sensor's mean."""
     warnings: tuple[str, ...] = ()

@@ -10,17 +10,17 @@ PROBLEMS_SHOWN = 20
 class ImportReport:
     file: str
     rows: int = 0
-    """Rows that were used."""
+    """The number of rows that were used."""
     skipped_rows: int = 0
     other_rows: int = 0
-    """Those that `select` gives to another device or station."""
+    """The number of rows that `select` assigns to another device or station."""
     empty_rows: int = 0
-    """Those with a time, and no reading of any sensor."""
+    """The number of rows with a time, and no reading of any sensor."""
     unreadable_values: int = 0
     repeated_values: int = 0
     """The number of values at a time that the file has more than once."""
     problems: list[str] = field(default_factory=list)
-    """The first few, each with its line."""
+    """The first few problems, each with its line."""
     warnings: list[str] = field(default_factory=list)
     unfinished: list[str] = field(default_factory=list)
     """The channels whose last value may have been cut off, since the file ends within its line."""

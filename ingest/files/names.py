@@ -54,9 +54,9 @@ _METRES = {"cm": 0.01, "ft": 0.3048, "feet": 0.3048}
 _LETTERS = {"f": "wind speed", "sf": "wind speed std", "pf": "wind speed max", "d": "wind direction"}
 """The synoptic code's letters, as KNMI's towers use them. They mean this only before a height, as in F10."""
 _BY_EXTREMES = (Quantity.AIR_TEMPERATURE, Quantity.RELATIVE_HUMIDITY)
-"""ET0 needs only the daily extremes of these."""
+"""The quantities of which ET0 needs only the daily extremes."""
 _MODEL = re.compile(r"(?<![a-z])(?:(t)10[789]|(?:cs|hmp|hc|wxt|ptb|sht|rmy|cnr)\d{1,5})(?![\d.]|_?\d*(m|ft)\b)")
-"""Makers' numbers, which are no heights."""
+"""Model numbers, which must not be read as heights."""
 _WIND_VECTOR = re.compile(r".*WVc\(([123])\)")
 """Campbell's WindVector instruction writes the speed, the direction and its spread."""
 _UNIT_WORD = re.compile(r"(?:^|_)(m_s|km_h|[A-Za-z]+)(?=_|$)")

@@ -1,4 +1,4 @@
-"""Reads the start of a file with a station's settings, to see whether they make sense of it."""
+"""Read the start of a file with a station's settings, to show what they give."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass

@@ -28,9 +28,9 @@ from mastwatch.ingest.record_times import NO_TIME, ClockState, TimeRules, Undeci
 from mastwatch.ingest.timestamps import AFTER_RESET, OTHER_RESETS, explain_implausible, plausible_period
 
 Frames = Iterator[tuple[pl.DataFrame, float]]
-"""Each with the share of the file that is done."""
+"""Frames of samples, each with the share of the file that is done."""
 _ROWS_TO_SETTLE = 200
-"""So many rows show how the numbers of a time are meant, and that then holds for the rest of a file that grows."""
+"""This many rows decide the meaning of a time's numeric parts, which then holds for the rest of a growing file."""
 
 
 @dataclass
@@ -55,7 +55,7 @@ class Growth:
     has_ended: bool
     """Rows whose times later rows could change are read only when no more are expected."""
     known_lines: int = 0
-    """The first lines have been read before, and are there only to show the layout."""
+    """The number of first lines that were read before, and only show the layout."""
     line_offset: int = 0
 
 
@@ -65,7 +65,7 @@ class LastRow(NamedTuple):
     line: int
     header: Header
     first_line: int
-    """That of the first row under this header."""
+    """The line of the first row under this header."""
     state: ReadingState
 
 
@@ -76,7 +76,7 @@ def open_for(source: FileSource, station: Station) -> Sheet:
 def read_samples(
     source: FileSource, station: Station, report: ImportReport, *, now: int, blank_rows: bool = False
 ) -> Frames:
-    """`blank_rows` keeps those with only a time."""
+    """Yield a file's samples. With `blank_rows`, rows that have only a time are kept."""
     return read_sheet(open_for(source, station), station, report, now=now, blank_rows=blank_rows)
 
 
@@ -88,7 +88,7 @@ def read_sheet(sheet: Sheet, station: Station, report: ImportReport, *, now: int
         yield frame
     if not found:
         causes = {
-            "All its rows are others', by `select`.": report.other_rows and not report.rows,
+            "`select` assigns all its rows to other devices.": report.other_rows and not report.rows,
             f"The first problem is at {''.join(report.problems[:1])}.": report.problems,
             "The sensors' columns are empty in every row.": report.empty_rows,
         }
@@ -101,7 +101,7 @@ class FileReader:
     """One pass through a file, or through the new part of one that is followed."""
 
     sheet: Sheet
-    """That of the header which was met last."""
+    """The table under the latest header."""
     station: Station
     report: ImportReport
     now: int
@@ -130,7 +130,7 @@ class FileReader:
             raise error if is_named else MastwatchError(f"{report.file}: {error}") from None
 
     def _rows(self) -> Frames:
-        """Rows with a time, and the channels that the file has for that time."""
+        """Return the rows that have a time, with the channels that the file has for that time."""
         while following := (yield from self._rows_under_header()):
             self.report.warn(f"Its header changes at line {(following.header.names_row or 0) + 1}, and was followed.")
             self.sheet, self.state.parts = stated(following), None
@@ -270,7 +270,7 @@ def _positions(header: Header, station: Station) -> dict[str, int]:
 
 
 def _at_own_interval(station: Station, positions: Collection[str]) -> Station:
-    """A file that has only slow sensors is stamped at their interval."""
+    """Return the interval of the stamps. A file that has only slow sensors is stamped at their interval."""
     sensors = (sensor for sensor in station.sensors.values() if not set(sensor.fields.values()).isdisjoint(positions))
     interval = min(map(station.interval_of, sensors), default=station.interval)
     return station if interval == station.interval else station.model_copy(update={"interval": interval})

@@ -36,9 +36,9 @@ def _numbers(
 
 
 def read_series(path: Path, wanted: Mapping[str, Sequence[str]]) -> pl.DataFrame:
-    """`time` in UTC, and each `wanted` column that the file has under one of its spellings.
+    """Read `time` in UTC, and each `wanted` column that the file has under one of its spellings.
 
-    If one column is wanted and the file has just one beside its time, that is it.
+    If one column is wanted and the file has just one beside its time, that one is taken.
     """
     sheet = open_sheet(find_sources([path])[0])
     try:
@@ -63,7 +63,7 @@ def read_series(path: Path, wanted: Mapping[str, Sequence[str]]) -> pl.DataFrame
 
 
 def read_radiation_table(path: Path) -> list[RadiationStation]:
-    """Columns `latitude` and `longitude`, and `an` with `bn` or `ac` with `bc` or both."""
+    """Read the columns `latitude` and `longitude`, with `an` and `bn`, or `ac` and `bc`, or all four."""
     spellings = {
         "latitude": ("latitude", "lat", "north"),
         "longitude": ("longitude", "lon", "east"),

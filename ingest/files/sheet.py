@@ -33,14 +33,14 @@ class Block:
 class Header:
     names: list[str]
     units: list[str]
-    """As the file states them; empty where it does not."""
+    """The units as the file states them, which are empty where it does not."""
     above: list[str]
     first_row: int
-    """Where the data begin, counting from 0."""
+    """The row at which the data begin, counting from 0."""
     example: list[str] = field(default_factory=list)
     """The first row of data, in a file of text."""
     names_row: int | None = None
-    """Where the names are, for a header that is not the file's first."""
+    """The row of the names, for a header that is not the file's first."""
 
     @classmethod
     def by_position(cls, example: list[str], width: int, first_row: int = 0) -> "Header":
@@ -64,9 +64,9 @@ class Header:
         return dict(zip(self.names, self.example, strict=False)).get(self.spelling(name) or "", "").strip()
 
     def position(self, wanted: str) -> int | None:
-        """The column with this name; failing that, the one whose name differs only in case, punctuation or unit.
+        """Return the position of the column with this name.
 
-        Last, a number is a column's position.
+        Otherwise a name that differs only in case, punctuation or unit is taken. Last, a number is a column's position.
         """
         for simplify in (str, _tidy, loose, without_unit):
             found = [index for index, name in enumerate(self.names) if simplify(name) == simplify(wanted) != ""]
@@ -83,11 +83,11 @@ class Header:
 class Sheet:
     header: Header
     blocks: Callable[[Sequence[int], Sequence[int]], Iterator[Block]]
-    """Reads from the start: given the positions of the columns of times, and of those of numbers."""
+    """A function that reads from the start, given the positions of the columns of times and of numbers."""
     decimal: str = "."
     metadata: HeaderMetadata = field(default_factory=HeaderMetadata)
     is_lines: bool = False
-    """Each record is a line of text, so the file can be read on from where it ended."""
+    """True if each record is a line of text, so that reading can continue where it ended."""
     warnings: tuple[str, ...] = ()
     decimal_is_sure: bool = False
 
@@ -108,7 +108,7 @@ def without_unit(name: str) -> str:
 
 
 def is_value(cell: str) -> bool:
-    """Whether a cell holds a number or a time."""
+    """Return whether a cell holds a number or a time."""
     if not re.search(r"\d", cell):
         return False
     for read in (
@@ -177,7 +177,7 @@ def find_header(rows: Sequence[Sequence[str]], wanted: Collection[str]) -> tuple
 
 
 def _supersedes(rows: Sequence[Sequence[str]], later: int, earlier: int) -> bool:
-    """Whether a row names the columns anew before any data have come under the `earlier` names."""
+    """Return whether a row gives new column names before any data have come under the `earlier` names."""
     shared = set.intersection(*({loose(name) for name in rows[number]} for number in (later, earlier))) - {""}
     return len(shared) > 1 and not any(map(is_data, rows[earlier + 1 : later + 1]))
 

@@ -32,7 +32,7 @@ def _axis(column: Named) -> str:
 
 
 def _full_name(column: Named) -> str:
-    """The 2 of H2O is no height, so a name with it is taken whole."""
+    """Return a name that is not split at its digits, since the 2 of H2O is not a height."""
     name = re.sub(r"\s*[(\[].*", "", column.sensor.columns[0]).lower()
     return " ".join(re.findall(r"[^\W_]+", name)) if "h2o" in name else column.words
 

@@ -1,4 +1,4 @@
-"""The files behind a list of paths: in folders, by pattern, and inside gzip and zip."""
+"""Find the files of a list of paths: in folders, by pattern, and inside gzip and zip."""
 
 import glob
 import gzip
@@ -50,7 +50,7 @@ class FileSource:
     member: str | None = None
     """Its name within a zip file."""
     content: bytes | None = field(default=None, repr=False)
-    """What is read in the file's place: a part of it."""
+    """A part of the file that is read in its place."""
     decimal: str | None = None
     """The decimal mark, if an earlier part has shown it."""
 

@@ -42,7 +42,7 @@ _NAMED = {"hhmm": "hhmm|h(ou)?rmin", "hhmmss": "hhmmss"}
 
 
 def time_columns(sheet: Sheet, fields: Collection[str]) -> list[int]:
-    """The columns with these names, or else those that hold the time by the format, their names or their look."""
+    """Return the columns with these names, or else those whose format, names or values show them to be times."""
     header = sheet.header
     named, guessed = [header.position(name) for name in fields], guess_time_columns(sheet)
     found = [position for position in named if position is not None]

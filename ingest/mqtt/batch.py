@@ -34,7 +34,7 @@ class Message(NamedTuple):
     received: int
     retained: bool = False
     has_waited: bool = False
-    """It was in the broker's queue when the service connected, so its arrival says nothing of its time."""
+    """True if the message was queued at the broker when the service connected, so that its arrival is not its time."""
 
 
 Reading = tuple[str, int, int, str, float]
@@ -70,7 +70,7 @@ class Reception:
         self.first, self.last = min(self.first, stamp), max(self.last, stamp)
 
     def only(self, stamps: Iterable[int]) -> None:
-        """The others have been set aside."""
+        """Keep only these readings, since the others have been set aside."""
         self.days, self.first, self.last = {}, ALWAYS.end, ALWAYS.start
         for stamp in stamps:
             self.note(stamp)
@@ -84,16 +84,16 @@ class Reception:
 class Batch:
     messages: list[Message] = field(default_factory=list)
     first_rows: list[int] = field(default_factory=list)
-    """Where each message's readings begin among the `rows`."""
+    """The index of each message's first reading in `rows`."""
     rows: list[Reading] = field(default_factory=list)
     held: list[Reading] = field(default_factory=list)
-    """Those whose stamps are far ahead of this machine's clock."""
+    """The readings whose stamps are far ahead of this machine's clock."""
     reception: dict[str, Reception] = field(default_factory=dict)
     rejections: list[Rejection] = field(default_factory=list)
     notices: dict[tuple[str, str], str] = field(default_factory=dict)
-    """By station and subject, what is doubtful about readings that were kept."""
+    """The warnings about readings that were kept, by station and subject."""
     unselected: int = 0
-    """The records that `select` gave to other devices."""
+    """The number of records that `select` assigned to other devices."""
 
     def notice(self, station: str, subject: str, words: str) -> None:
         self.notices.setdefault((station, subject), words.encode(errors="backslashreplace").decode())

@@ -27,18 +27,18 @@ IN_FLIGHT = 4000
 """The unacknowledged messages that an MQTT 5 broker may send. The rest wait there, which is the back-pressure."""
 _BYTES_PER_BATCH, _INBOX_BYTES = 1024 * 1024, 32 * 1024 * 1024
 _SMALLEST_WINDOW, _BACKLOG_SECONDS = 10, 1
-"""A broker with a backlog sends at least so many messages at once, and the next ones within this time."""
+"""A broker with a backlog sends at least this many messages at once, and the next ones within this time."""
 _PUBLISH_OVERHEAD = 10
 """The most bytes of a PUBLISH packet besides its topic and payload."""
 _ANSWER_SECONDS, _LINGER_SECONDS = 10, 0.25
 _READ_SECONDS, _PAUSE_SECONDS = 0.02, 0.025
 """The longest unbroken read of the socket, and the pause in which messages then gather if the broker is busy."""
 _BUSY_BATCH = 200
-"""A broker that sends so many unacknowledged messages can still send 8,000 a second with those pauses."""
+"""A broker that sends this many unacknowledged messages can still send 8,000 a second with those pauses."""
 _NEVER_EXPIRES, _UNSUPPORTED_PROTOCOL = 0xFFFFFFFF, 0x84
 """From the MQTT 5.0 standard, sections 3.1.2.11.2 and 3.2.2.2."""
 _CONNECT = 0
-"""Stands for the packet id of CONNECT, which has none."""
+"""The stand-in for the packet id of CONNECT, which has none."""
 
 
 class BrokerError(Exception):
@@ -54,11 +54,11 @@ class VersionRefusedError(BrokerError):
 
 
 class UnansweredError(BrokerError):
-    """The broker hung up or kept silent, as some do for a version of MQTT that they lack."""
+    """The broker closed the connection or did not answer, as some do for a version of MQTT that they lack."""
 
 
 class Connection:
-    """Use it through `connect`, and only from the event loop's thread."""
+    """A connection to a broker. Use it through `connect`, and only from the event loop's thread."""
 
     def __init__(self, client: paho.Client) -> None:
         self._client, self._loop = client, asyncio.get_running_loop()
@@ -69,7 +69,7 @@ class Connection:
         self._backlog_until = -math.inf
         """Messages that come before this time of the monotonic clock have waited in the broker's queue."""
         self._limits: Properties | None = None
-        """Those that an MQTT 5 broker has stated in its CONNACK."""
+        """The limits that an MQTT 5 broker has stated in its CONNACK."""
         self._largest_batch = 0
         self._full_batch_at = -math.inf
         self._is_drained = True
@@ -77,7 +77,7 @@ class Connection:
         """The number of messages after which no more came. It may be the most that the broker sends unacknowledged."""
         self._changed = asyncio.Event()
         self.session_was_kept = False
-        """Whether the broker still had the session, and so its queue."""
+        """True if the broker still had the session, and so its queue."""
         client.on_connect, client.on_message = self._on_connect, self._on_message
         client.on_subscribe = self._on_subscribe
         client.on_unsubscribe = lambda _, __, number, codes, ___: self._answer(number, codes)
@@ -88,7 +88,7 @@ class Connection:
 
     @property
     def is_behind(self) -> bool:
-        """Whether messages are piling up in the socket or at the broker. Any thread may ask."""
+        """Return whether messages are piling up in the socket or at the broker. Any thread may call this."""
         return not self._is_drained or time.monotonic() - self._full_batch_at < 2 * _LINGER_SECONDS
 
     def _on_connect(
@@ -109,7 +109,7 @@ class Connection:
         self._inbox_bytes += len(message.payload)
 
     def _on_subscribe(self, _client: object, _data: object, number: int, codes: list[ReasonCode], _: Any) -> None:
-        """A broker sends the start of its queue before it answers a subscription."""
+        """Handle the answer to a subscription. A broker sends the start of its queue before that."""
         if self._backlog_until == math.inf:
             self._backlog_until = -math.inf
         self._answer(number, codes)
@@ -239,7 +239,7 @@ class Connection:
             self._client.ack(number, qos)
 
     def close(self) -> None:
-        """Send the acknowledgements that are still queued, and hang up."""
+        """Send the acknowledgements that are still queued, and disconnect."""
         self._client.disconnect()
         self._client.loop_write()
         if isinstance(

@@ -27,21 +27,21 @@ from mastwatch.ingest.mqtt.topics import ROOT, Route, Router
 from mastwatch.ingest.numbers import to_number
 
 _BARE_KEYS = ("value", "state")
-"""Where the one sensor of a topic may have its value."""
+"""The keys that may hold the value on a topic of one sensor."""
 
 Refusals = dict[str, str]
-"""By its reason, why a part of a message was set aside."""
+"""The details of why a part of a message was set aside, by reason."""
 
 
 class Decoder:
     def __init__(self, router: Router, newest_stored: Callable[[str], int | None] = lambda _: None) -> None:
         self._newest_stored = newest_stored
         self.router = router
-        """It may be replaced at any time. What is remembered of an unchanged station's messages then stays."""
+        """The router, which may be replaced at any time. The decoders of unchanged stations then keep their state."""
         self._decoders: dict[str, _StationDecoder] = {}
 
     def decode(self, messages: Iterable[Message]) -> Batch:
-        """The good part of a message is kept, whatever is wrong with the rest."""
+        """Decode the messages. The valid part of a message is kept, whatever is wrong with the rest."""
         batch = Batch(list(messages))
         for number, message in enumerate(batch.messages):
             batch.first_rows.append(len(batch.rows))
@@ -93,7 +93,7 @@ class _StationDecoder:
         self._timing = Timing(station, self._paths, newest_stored)
 
     def take(self, records: list[Record], message: Message, route: Route, batch: Batch, refusals: Refusals) -> bool:
-        """Returns whether the message was one for this route."""
+        """Decode a message, and return whether it was one for this route."""
         station, known, used, others = self.station, False, False, False
         for record in self._each_row(records) if self._rows else records:
             if station.select and not self._is_selected(record, message.topic):
@@ -189,7 +189,7 @@ class _StationDecoder:
         if stated in (None, sensor.unit_name) or sensor.scale != 1 or value in self.station.missing_markers(sensor):
             return value
         if sensor.unit:
-            words = f"Messages give {name} in {stated}, but it is configured in {sensor.unit}, which was believed."
+            words = f"Messages give {name} in {stated}, but it is configured in {sensor.unit}, which was used."
             batch.notice(self.station.id, f"unit of {name}", words)
             return value
         units, seconds = sensor.variable.units, self.station.interval_of(sensor) / SECOND

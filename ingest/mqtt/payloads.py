@@ -13,7 +13,7 @@ from mastwatch.ingest.mqtt.sentences import is_sentence, sentences
 LARGEST_PAYLOAD = 1024 * 1024
 DEEPEST_NESTING = 32
 MOST_LINE_FIELDS, LONGEST_NAME = 100_000, 512
-"""These bound the work. Without them a name or a header, written once, could be repeated for each of many values."""
+"""These limits bound the work, since a name or a header that is written once can apply to many values."""
 
 _JSON_STRING = re.compile(r'"(?:[^"\\]++|\\.)*+"?', re.DOTALL)
 _UNESCAPED = r"(?:[^\\ ,=]|\\.)++"
@@ -24,7 +24,7 @@ _FORM = re.compile(r"[^&\s=,]++=[^&\s]*+(?:&[^&\s=]++(?:=[^&\n]*+)?)++&?")
 _SENML_RELATIVE = 2**28
 """SenML times below this count from now (RFC 8428, section 4.5.3)."""
 _SENML_VERSION = 10
-"""That of RFC 8428. A pack of a later one must not be used (section 4.4)."""
+"""The version of RFC 8428. A pack of a later version must not be used (section 4.4)."""
 
 
 def parse_payload(payload: bytes, received: float) -> list[Record]:
@@ -115,7 +115,7 @@ def _is_metric(item: Any) -> bool:
 
 
 def _metric(metric: Record) -> Record:
-    """Telegraf's. A value goes by `field` and `name.field`, and a tag by its own name."""
+    """Parse a metric of Telegraf. A value is named `field` and `name.field`, and a tag keeps its own name."""
     name, tags = _short(metric["name"]), metric.get("tags")
     fields = {prefix + key: value for key, value in metric["fields"].items() for prefix in ("", f"{name}.")}
     tags = tags if isinstance(tags, dict) else {}
@@ -141,7 +141,10 @@ def _is_senml(pack: list[Record]) -> bool:
 
 
 def _senml(pack: list[Record], received: float) -> Iterator[Record]:
-    """A base field holds from its record on. A value goes by its full name, its own name and their last part."""
+    """Parse SenML.
+
+    A base field holds from its record on. A value gets its full name, its own name and their last part.
+    """
     base: Record = {"bn": "", "bt": 0, "bv": 0, "bu": ""}
     for entry in pack:
         if entry.get("bver", _SENML_VERSION) > _SENML_VERSION:
@@ -158,7 +161,10 @@ def _senml(pack: list[Record], received: float) -> Iterator[Record]:
 
 
 def _line_protocol(text: str) -> Iterator[Record]:
-    """InfluxDB's. A value goes by `field`, `measurement.field` and `measurement,tag=value.field`; a tag by its name."""
+    """Parse InfluxDB's line protocol.
+
+    A value is named `field`, `measurement.field` and `measurement,tag=value.field`, and a tag keeps its own name.
+    """
     if text.count("=") > MOST_LINE_FIELDS:
         raise PayloadError("oversized", f"more than the limit of {MOST_LINE_FIELDS:,} fields. Send fewer at once")
     for line in map(str.strip, text.split("\n")):

@@ -7,20 +7,20 @@ from typing import Any
 from mastwatch.compute.model.station import Station
 
 Record = dict[str, Any]
-"""From the names of fields to their values."""
+"""A mapping from the names of fields to their values."""
 
 MOST_RECORDS = 20_000
-"""In one message. This bounds the work."""
+"""The most records in one message, which bounds the work."""
 TIME = "\0time"
-"""Where a format with a place of its own for the time puts it. No field can have this name."""
+"""The key of the time, in a format that has its own place for it. No field can have this name."""
 UNITS = "\0units"
-"""Where one that states units puts them, by field."""
+"""The key of the units by field, in a format that states them."""
 SERIES = "\0series"
-"""Where line protocol and Telegraf put the name of the measurement and its tags."""
+"""The key of the measurement's name and tags, in line protocol and Telegraf's format."""
 PROBLEM = "\0problem"
-"""Where a line of text that could not be read has its `PayloadError`."""
+"""The key of the `PayloadError` of a line that could not be read."""
 NOTICE = "\0notice"
-"""Where an instrument's sentence has the reason why its readings are missing."""
+"""The key of an instrument's reason why its readings are missing."""
 _BY_TAGS = re.compile(r"([^,]+),([^,=]+=.*)\.([^.]+)")
 """A path such as `measurement,tag=value.field`."""
 
@@ -32,9 +32,10 @@ class PayloadError(ValueError):
 
 
 class Paths:
-    """Finds values by their dotted paths, in lower case. Items of a list go by their number.
+    """Finds values by their dotted paths, in lower case.
 
-    It goes only into what lies on the way to one of them, so its work is in proportion to the record.
+    The items of a list are named by their numbers. Only the branches that lead to a wanted path are visited, so the
+    work is in proportion to the record.
     """
 
     def __init__(self, wanted: Iterable[str]) -> None:

@@ -15,14 +15,17 @@ _BEGINNING = re.compile(r"^(\$[A-Z]{5},|\x02?[A-Z],[-+ \d.]*,[-+ \d.]*,[MNPKF],|
 _NMEA_SPEEDS = {"M": "m/s", "N": "knot", "K": "km/h", "S": "mph"}
 _GILL_SPEEDS = {"M": "m/s", "N": "knot", "K": "km/h", "P": "mph", "F": "ft/min"}
 _GILL_VALID = ("00", "51", "60", "62", "63", "65")
-"""With 51 the average is still building, with 60 the heating is on, and with the others the heating has a fault."""
+"""The valid statuses.
+
+51 is an average still building, 60 is the heating on, and the others are faults of the heating.
+"""
 _WXT_UNITS = {
     "S": _NMEA_SPEEDS,
     "T": {"C": "degC", "F": "degF"},
     "P": {"H": "hPa", "P": "Pa", "B": "bar", "M": "mmHg", "I": "inHg"},
     "R": {"M": "mm", "I": "in"},
 }
-"""By the first letter of the field, and the letter after its value."""
+"""The units, by the first letter of the field and the letter after its value."""
 _WXT_RATES, _WXT_RATE_UNITS = ("Ri", "Rp"), {"M": "mm/h", "I": "in/h"}
 _WXT_CRC = 3
 """The letters that end a message whose `r` is in lower case."""
@@ -90,7 +93,7 @@ def _mwv(cells: list[str]) -> Record:
 
 
 def _gill(cells: list[str]) -> Record:
-    """Polar, or with signed components. A WindObserver may add two more values before the status."""
+    """Parse a Gill sentence, polar or with signed components. A WindObserver may add two values before the status."""
     node, first, second, letter, *_, status, _ = cells
     unit, valid = _GILL_SPEEDS[letter], status in _GILL_VALID
     about: Record = {"node": node} | ({} if valid else {NOTICE: f"The Gill has reported the status {status[:8]}"})

@@ -47,15 +47,15 @@ class Subscriber:
     outdated: Sequence[str] = ()
     """Filters of an earlier configuration, which the broker's session would otherwise keep for ever."""
     expects_session: bool | None = None
-    """Whether the broker should know the session. None for a broker that never keeps one."""
+    """True if the broker should know the session, and None for a broker that never keeps one."""
     on_subscribed: Callable[[], None] = lambda: None
     sessions_lost: list[int] = field(default_factory=list)
-    """When the broker was found not to know it."""
+    """The times at which the broker had lost the session."""
     problem: str | None = "Not connected yet"
-    """Why no messages are coming; None while subscribed."""
+    """The reason why no messages are arriving, or None while subscribed."""
     connections: int = 0
     between_batches: asyncio.Lock = field(default_factory=asyncio.Lock)
-    """Hold it to stop the subscriber, so that what was stored is also acknowledged."""
+    """A lock that stops the subscriber between batches, so that every stored message is also acknowledged."""
     _connection: Connection | None = None
     _is_subscribed: bool = False
     _complained_at: float = -math.inf
@@ -131,7 +131,10 @@ class Subscriber:
                 await self._store(messages)
 
     async def _store(self, messages: list[Message]) -> None:
-        """Tries until they are stored. It stays connected meanwhile, since amqtt would not send them again."""
+        """Retry until the messages are stored.
+
+        The connection stays open meanwhile, since amqtt would not send them again.
+        """
         delay = _FIRST_DELAY
         while True:
             try:

@@ -21,7 +21,7 @@ from mastwatch.ingest.timestamps import (
 
 TIME_KEYS = ("time", "timestamp", "datetime", "ts")
 _FIRST_UNIX_TIME = 10**9 * SECOND
-"""September 2001. A smaller number is a count since the board started, far more often than a date."""
+"""September 2001. A smaller number is far more often a device's uptime than a date."""
 _YEAR = 365 * DAY
 
 
@@ -42,7 +42,7 @@ class Timing:
         self.repair: str | None = None
         """The warning about a repair of the last stamp, if there was one."""
         self.has_had_field = set(station.clock.fields) <= set(TIME_KEYS)
-        """Whether a record has had the configured `clock.field`. A usual name counts as that, being no misspelling."""
+        """True if a record has had the configured `clock.field`, or one of the usual names for a time."""
 
     def value(self, record: Record) -> Any:
         """Return the record's stamp or a tuple of its parts, or None if it has none."""
@@ -113,7 +113,7 @@ class Timing:
 
 
 def _whole_stamp(value: Any, day_first: bool | None) -> Stamp:
-    """The two usual cases come first, since the general parser is slow."""
+    """Parse a stamp. The two usual cases come first, since the general parser is slow."""
     if type(value) is int and _FIRST_UNIX_TIME <= value * SECOND < ALWAYS.end:
         return Stamp(value * SECOND, has_offset=True)
     if type(value) is str and value[4:5] == "-" and value[:2] in ("19", "20"):

@@ -15,14 +15,14 @@ from mastwatch.ingest.mqtt.record import PayloadError
 ROOT = "mastwatch"
 _LONGEST_TOPIC = 1024
 _SHARED = re.compile(r"^\$(share/[^/]+|queue)/")
-"""What makes a subscription one that several clients share. It is no part of the topics."""
+"""The prefix of a shared subscription, which is not a part of the topics."""
 
 
 @dataclass(frozen=True, eq=False)
 class Route:
     station: Station
     sensors: frozenset[str] | None = None
-    """Those that the topic carries, if it is not the whole station's."""
+    """The sensors that the topic carries, if it is not the whole station's."""
 
     @property
     def sole_sensor(self) -> str | None:
@@ -48,7 +48,7 @@ class _Claim(NamedTuple):
 
 
 def covers(wide: str, narrow: str) -> bool:
-    """Whether the filter `wide` matches every topic that the filter `narrow` does."""
+    """Return whether the filter `wide` matches every topic that the filter `narrow` does."""
     outer, inner = wide.split("/"), narrow.split("/")
     for position, level in enumerate(outer):
         if level == "#":
@@ -59,7 +59,7 @@ def covers(wide: str, narrow: str) -> bool:
 
 
 def _matches(pattern: str, topic: str) -> bool:
-    """A wildcard at the start does not reach the broker's own topics."""
+    """Return whether a filter matches a topic. A wildcard at the start does not match the broker's own topics."""
     return covers(pattern, topic) and not (topic.startswith("$") and pattern.startswith(("+", "#")))
 
 
@@ -97,7 +97,7 @@ class Router:
         self._known = lru_cache(maxsize=100_000)(self._find)
 
     def subscriptions(self) -> list[str]:
-        """Filters of which none lies within another, since a broker may deliver once for each that matches."""
+        """Return filters that do not contain one another, since a broker may deliver once for each that matches."""
         everything = len(self._own) == len(self._stations)
         wanted = {f"{ROOT}/#"} if everything else {f"{ROOT}/{station}/#" for station in self._own}
         wanted |= {claim.subscription for claim in self._claims if claim.station.id in self._own}
@@ -114,7 +114,10 @@ class Router:
         return found
 
     def _find(self, topic: str) -> tuple[Route, ...] | PayloadError:
-        """A sensor gets every topic that it names. A station gets those that no narrower filter claims."""
+        """Find a topic's routes.
+
+        A sensor gets every topic that it names, and a station those that no narrower filter claims.
+        """
         if self._outputs and self._outputs.fullmatch(topic):
             return ()
         claims = [*self._exact.get(topic, ()), *(claim for claim in self._wild if _matches(claim.pattern, topic))]

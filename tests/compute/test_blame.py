@@ -1,4 +1,4 @@
-"""On a simulated tower with twins and a middle level, a drift is put down to one sensor."""
+"""On a simulated tower with redundant sensors and a middle level, a drift is attributed to one sensor."""
 
 import polars as pl
 import pytest

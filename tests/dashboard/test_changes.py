@@ -31,7 +31,7 @@ def test_a_public_dashboard_cannot_write_by_any_route(page, site):
         event, before = service.get("stations/m/events")[0]["id"], service.get("stations/m/reports/health")
         for query in ("", f"?event={event}", f"?event={event}&wall=1", f"?token={service.token}"):
             open_page(page, f"{service.dashboard}/sensors{query}")
-            expect(page.get_by_text("This dashboard only shows")).to_be_visible()
+            expect(page.get_by_text("This dashboard is read-only")).to_be_visible()
             expect(page.locator("input[type=password], [data-testid=stForm], [data-testid=stExpander]")).to_have_count(
                 0
             )
@@ -49,9 +49,9 @@ def test_a_public_dashboard_cannot_write_by_any_route(page, site):
 def test_the_token_opens_the_controls_but_not_on_a_wall_and_what_is_typed_stays_text(page, site):
     with serving(site, ask_token=True) as service:
         open_page(page, f"{service.dashboard}/sensors?wall=1")
-        expect(page.get_by_text("This dashboard only shows")).to_be_visible()
+        expect(page.get_by_text("This dashboard is read-only")).to_be_visible()
         open_page(page, f"{service.dashboard}/sensors?show=t2")
-        for token, answer in (("wrong", "That token was not taken"), (service.token, CONTROLS)):
+        for token, answer in (("wrong", "That token was not accepted"), (service.token, CONTROLS)):
             expect(page.get_by_text(CONTROLS)).to_have_count(0)
             page.locator("input[type=password]").fill(token)
             page.get_by_role("button", name="Allow changes").click()

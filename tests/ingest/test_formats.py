@@ -199,7 +199,7 @@ def test_several_senders_are_refused_whatever_their_column_is_called(tmp_path, c
         times_of(tmp_path, content)
     times, report = times_of(tmp_path, content, select={column: "BB"})
     assert (len(times), report.other_rows) == (4, 4)
-    with pytest.raises(MastwatchError, match="All its rows are others'"):
+    with pytest.raises(MastwatchError, match="all its rows to other devices"):
         times_of(tmp_path, content, select={column: "c"})
 
 

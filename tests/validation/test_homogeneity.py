@@ -104,7 +104,7 @@ def test_a_person_s_decisions_on_breaks_are_kept_and_a_figure_is_drawn(cli, tmp_
         return [time[:10] for time in csv(cli("export", "breaks"))["time"]]
 
     (found,) = dates()
-    assert "does not reach over 2030-05-17" in cli("breaks", "move", found, "2030-05-17", status=2)
+    assert "does not include 2030-05-17" in cli("breaks", "move", found, "2030-05-17", status=2)
     assert dates() == [found]
     cli("breaks", "move", found, "2006-05-17")
     assert dates() == ["2006-05-17"]
@@ -115,8 +115,8 @@ def test_a_person_s_decisions_on_breaks_are_kept_and_a_figure_is_drawn(cli, tmp_
     assert dates() == []
     months = csv(cli("export", "months"))
     assert months["wind_homogenised"].to_list() == months["wind_measured"].to_list()
-    assert "is no date" in cli("breaks", "confirm", "April", status=2)
-    assert "does not reach over 1980-01-01" in cli("breaks", "confirm", "1980-01-01", status=2)
+    assert "is not a date" in cli("breaks", "confirm", "April", status=2)
+    assert "does not include 1980-01-01" in cli("breaks", "confirm", "1980-01-01", status=2)
 
 
 def test_sectors_can_be_centred_on_north():

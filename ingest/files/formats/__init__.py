@@ -23,7 +23,7 @@ _PLUGIN_GROUP = "mastwatch.formats"
 
 @cache
 def _formats() -> list[FileFormat]:
-    """Other packages' formats come first, so that a looser built-in one cannot take their files."""
+    """Return the formats. Other packages' come first, so that a more tolerant built-in one cannot take their files."""
     own = [importlib.import_module(f"{__name__}.{module.name}").FORMAT for module in pkgutil.iter_modules(__path__)]
     return [*filter(None, map(_load_plugin, entry_points(group=_PLUGIN_GROUP))), *own]
 

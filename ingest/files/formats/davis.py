@@ -40,7 +40,7 @@ def _open(file: FileProbe) -> Sheet | None:
 
 
 def _aligned_names(upper: str, lower: str) -> list[str]:
-    """Both rows are set to the right of their columns, give or take a letter."""
+    """Join the two rows of names. Both are right-aligned to their columns, to within a letter."""
     words = list(re.finditer(r"\S+", lower))
     ends, halves = [word.end() for word in words], [list[str]() for _ in words]
     for word in re.finditer(r"\S+", upper):

@@ -31,7 +31,7 @@ def _open(file: FileProbe) -> Sheet | None:
     sheet = file.text.sheet(Header(names, units, [], number + 1), "\t")
 
     def blocks(times: Sequence[int], numbers: Sequence[int]) -> Iterator[Block]:
-        """The seconds and nanoseconds of Unix time become one column of times."""
+        """Yield the blocks, with the seconds and nanoseconds of Unix time joined into one column."""
         for block in sheet.blocks([at for at in times if at > 2 or not at], sorted({1, 2, *numbers})):
             seconds, nanoseconds = (
                 pl.col(at).cast(pl.Float64, strict=False).cast(pl.Int64, strict=False) for at in "12"
@@ -67,7 +67,7 @@ def _settings(source: FileSource) -> dict[str, str]:
 
 
 def _sensors(header: Header, settings: Mapping[str, str]) -> Iterator[ColumnMetadata]:
-    """The metadata name each column's variable. Without them, the columns' names have to serve."""
+    """Describe the sensors from the metadata or, without those, from the columns' names."""
     variables = {settings.get(f"col_{at}_variable"): at for at in range(len(header.names))}
     for variable, pattern in _USUAL_COLUMNS.items():
         for at in (at for at, name in enumerate(header.names) if re.search(pattern, name)):

@@ -66,7 +66,7 @@ def _open(file: FileProbe) -> Sheet | None:
 
 
 def _unpacked(column: str, item: int) -> pl.Expr:
-    """A reading without its quality code may have been cut off, and is missing."""
+    """Unpack the cells. A reading without its quality code may have been cut off, and is taken as missing."""
     items = pl.col(column).str.strip_chars().str.split(",")
     value, quality = (items.list.get(place, null_on_oob=True) for place in (item, item + 1))
     return pl.when(~value.str.contains(_MISSING) & ~quality.is_in(_SUSPECT_OR_WRONG)).then(value)

@@ -51,7 +51,7 @@ def _open(file: FileProbe) -> Sheet | None:
 
 
 def _record(line: str) -> dict[str, str] | None:
-    """`mosquitto_sub -v` writes the topic before each."""
+    """Parse a line. `mosquitto_sub -v` writes the topic before each record."""
     try:
         document = json.loads(line[max(line.find("{"), 0) :].rstrip(" \t,]"))
         return dict(_leaves(document, "", _DEEPEST)) if isinstance(document, dict) else None

@@ -21,7 +21,7 @@ _CODES = {
     "rre150": (Quantity.PRECIPITATION, "mm", None),
     "htoaut": (Quantity.SNOW_DEPTH, "cm", None),
 }
-"""By a code's first six characters. Of two codes for one quantity, the first is taken."""
+"""The quantities by a code's first six characters. Of two codes for one quantity, the first is taken."""
 _PERIODS = "szhd"
 """The seventh character: an instant, ten minutes, an hour or a day. The eighth is 0 for a mean or a sum."""
 _MAXIMA, _MINIMUM = "31x", "n"

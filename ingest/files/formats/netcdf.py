@@ -29,7 +29,7 @@ _MAGIC = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
 
 Dataset: TypeAlias = Any
 Variable: TypeAlias = Any
-"""netCDF4's, which is an extra."""
+"""A variable of netCDF4, which is an optional package."""
 
 
 @contextmanager
@@ -51,7 +51,7 @@ def _attribute(variable: Variable, name: str) -> str:
 
 
 def _numbers(values: Any) -> FloatArray:
-    """Packed values are unpacked, and filled ones are NaN. 5.3 in 32 bits stays 5.3."""
+    """Read a variable's numbers. Packed values are unpacked, fill values become NaN, and a 32-bit 5.3 stays 5.3."""
     values = np.ma.asarray(values)
     return as_float_array(
         np.where(

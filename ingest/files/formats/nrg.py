@@ -14,7 +14,7 @@ _NAME = re.compile(
 )
 _TYPES = {"Anem": Quantity.WIND_SPEED, "Vane": Quantity.WIND_DIRECTION}
 _ANALOGUE = (Quantity.AIR_TEMPERATURE, Quantity.AIR_PRESSURE, Quantity.RELATIVE_HUMIDITY, Quantity.SOLAR_RADIATION)
-"""Told apart by their units."""
+"""The analogue channels, which are identified by their units."""
 _FOOT = 0.3048
 
 

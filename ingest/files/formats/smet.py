@@ -33,7 +33,7 @@ _NEAD_KEYS = {
     "add_offset": "units_offset",
     "timezone": "tz",
 }
-"""Each with SMET's name for it."""
+"""NEAD's header keys, each with SMET's name for it."""
 
 
 def _open(file: FileProbe) -> Sheet | None:

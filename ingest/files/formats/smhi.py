@@ -24,7 +24,7 @@ _PARAMETERS = {
     "snödjup": (Quantity.SNOW_DEPTH, "m"),
     "total molnmängd": (Quantity.CLOUD_COVER, "%"),
 }
-"""By the beginning of a column's name."""
+"""The quantities, by the beginning of a column's name."""
 _TIMES: tuple[dict[str, TimePart], ...] = ({"Datum": "stamp", "Tid (UTC)": "time"}, {"Representativt dygn": "stamp"})
 
 

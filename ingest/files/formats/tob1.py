@@ -42,7 +42,7 @@ _TOB1_TYPES = {
 
 
 def _open(file: FileProbe) -> Sheet:
-    """Five lines of text, then records of fixed size. The time becomes one column, `TIMESTAMP`, as in TOA5."""
+    """Open five lines of text and then records of fixed size. The time becomes the column `TIMESTAMP`, as in TOA5."""
     source = file.source
     if not file.head.startswith(b'"TOB1"'):
         raise MastwatchError(f"{source} is in Campbell's card format. Convert it to TOA5 or TOB1 with CardConvert.")

@@ -17,7 +17,7 @@ _ALWAYS_ALLOWED = 64 * 1024 * 1024
 _MOST_GROWTH = 200
 """Beyond that much memory, a workbook may need this many times its size. A table of numbers needs about 15."""
 _BYTES_PER_CELL = 32
-"""The reader's, for every cell up to the last row and column in use, whether it is filled or not."""
+"""The memory that the reader needs for each cell up to the last row and column in use, whether it is filled or not."""
 _FILLED_CELL = re.compile(rb"""<(?:\w+:)?c\s(?=[^<>]*?\br=["']([A-Z]{1,3})(\d{1,9}))[^<>]*+(?<!/)>""")
 _SHARED_CELL = re.compile(rb"""\bt=["']s["'][^<>]*+>\s*<(?:\w+:)?v>(\d{1,9})""")
 _SHARED_TEXT = re.compile(rb"<(?:\w+:)?si[\s/>]")

@@ -67,13 +67,23 @@ def _parse(value: object, day_first: bool | None, spreadsheet: bool) -> Stamp | 
     if isinstance(value, bool) or not isinstance(value, str | int | float):
         return None
     text = " ".join(str(value).lower().split()).strip("\"'")
-    if _NUMBER.fullmatch(text) and not _COMPACT.fullmatch(text):
+    if is_time_count(text):
         number = int(text) if text.isdigit() else float(text)
         if spreadsheet and _SPREADSHEET_DAYS[0] < number < _SPREADSHEET_DAYS[1]:
             return Stamp(round((number - 25_569) * 86_400) * SECOND, has_offset=False)
         return Stamp(from_unix(number), has_offset=True)
     match = next(filter(None, (pattern.fullmatch(text) for pattern in _PATTERNS)), None)
     return _assemble(match.groupdict(), day_first) if match else None
+
+
+def is_compact_date(text: str) -> bool:
+    """Return whether a stamp is a calendar date in digits alone, such as 20260504."""
+    return _COMPACT.fullmatch(text) is not None
+
+
+def is_time_count(text: str) -> bool:
+    """Return whether a stamp is a number that counts from an epoch, as Unix time does."""
+    return _NUMBER.fullmatch(text) is not None and not is_compact_date(text)
 
 
 def from_unix(number: float) -> int:

@@ -25,6 +25,10 @@ class JournalEntry(BaseModel):
     time: str | None = None
 
 
+class Author(BaseModel):
+    name: str
+
+
 class Proposals(RootModel[list[Proposal]]):
     @field_validator("root", mode="before")
     @classmethod
@@ -42,9 +46,9 @@ def journal_routes(monitor: Monitor, access: Access) -> APIRouter:
         return answer
 
     @router.get("/author")
-    def name(author: Annotated[str, who]) -> dict[str, str]:
+    def name(author: Annotated[str, who]) -> Author:
         """The name under which this token's changes are recorded."""
-        return {"name": author}
+        return Author(name=author)
 
     @router.post("/stations/{id}/journal", openapi_extra=body_schema(JournalEntry))
     def journal(

@@ -16,7 +16,7 @@ from mastwatch.compute.model.timeline import ALWAYS
 from mastwatch.ingest.files.sheet import Block, Sheet
 from mastwatch.ingest.files.time_columns import as_numbers, infer_parts
 from mastwatch.ingest.time_parts import WORDED, parts_by_name, since_midnight
-from mastwatch.ingest.timestamps import Stamp, parse_stamp
+from mastwatch.ingest.timestamps import Stamp, is_compact_date, is_time_count, parse_stamp
 
 _ROWS_TO_INFER_FROM = 5000
 _TWO_NUMBERS = r"^\D*(\d\d?)([-/.]) ?(\d\d?)[-/.] ?(\d{4}|\d\d)(?:\D|$)"
@@ -43,23 +43,32 @@ def _joined(texts: Sequence[pl.Series], parts: Sequence[TimePart]) -> tuple[pl.S
     """Return each row's stamp as one text, and the microseconds that its numeric parts add to it."""
     given, added = dict(zip(parts, texts, strict=True)), []
     if "year" in given:
-        year = pl.Series(as_numbers(given["year"])).cast(pl.Int64, strict=False)
+        numbers = as_numbers(given["year"])
+        # A spreadsheet's "2,025" reads as 2.025, and must not become the year 2002.
+        year = pl.Series(np.where(numbers % 1 == 0, numbers, np.nan)).cast(pl.Int64, strict=False)
         year = year + pl.select(pl.when(year < 69).then(2000).when(year < 100).then(1900).otherwise(0)).to_series()
+        year = year.cast(pl.String).fill_null(given["year"])
         if "day_of_year" in given:
             day, _, fraction = (
                 given["day_of_year"].str.replace(",", ".").str.extract_groups(r"^(\d*)(\.|$)(\d*)$").struct.unnest()
             )
-            text = year.cast(pl.String) + "-" + day.str.zfill(3)
+            text = year + "-" + day.str.zfill(3)
             if len(parts) == 2:  # With a time of day beside it, the decimals say the same again.
                 added += [since_midnight(as_numbers("0." + fraction + "0"), "day_fraction")] * (fraction != "").any()
         else:
-            text = year.cast(pl.String) + "-" + given["month"] + "-" + given["day"]
+            text = year + "-" + given["month"] + "-" + given["day"]
     else:
         text = given["stamp"] if "stamp" in given else given["date_hour"] + "00"
     if "time" in given:
         text = text + " " + given["time"]
     added += [since_midnight(as_numbers(given[part]), part) for part in parts if part not in WORDED]
     return text, np.sum(added, axis=0) if added else None
+
+
+def _dated_rows(columns: Sequence[pl.Series]) -> list[pl.Series]:
+    """Return the first rows, without those whose date is a word or is empty, as in a row of totals."""
+    has_date = columns[0].head(_ROWS_TO_INFER_FROM).cast(pl.String).str.contains(r"\d").fill_null(False)
+    return [column.head(_ROWS_TO_INFER_FROM).filter(has_date | (not has_date.any())) for column in columns]
 
 
 def decide_day_first(stamps: Iterable[pl.Series]) -> bool | None:
@@ -103,6 +112,8 @@ class StampReader:
     names: Sequence[str]
     parts: Sequence[TimePart]
     day_first: bool | None
+    example: str
+    """The file's first stamp, if its header has that."""
     inferred_from: int | None = None
     """The number of rows from which the meaning of numeric parts was inferred, if it had to be."""
     is_ambiguous: bool = False
@@ -120,22 +131,23 @@ class StampReader:
     ) -> "StampReader":
         """Make the clock of a file. Settings that are not given come from the format, or else from the stamps."""
         names = [sheet.header.names[position] for position in positions]
+        example = sheet.header.cell(names[0]) if len(names) == 1 else ""
         if not parts or len(parts) != len(names):
             parts = list(sheet.metadata.time.values()) if names == list(sheet.metadata.time) else None
         if parts and day_first is not None:
-            return cls(positions, names, parts, day_first)
+            return cls(positions, names, parts, day_first, example)
         blocks = (_texts(block.cells, positions, names) for block in sheet.blocks(positions, []) if block.cells.height)
         if (first := next(blocks, None)) is None:
-            return cls(positions, names, parts or parts_by_name(names), day_first, has_rows=False)
+            return cls(positions, names, parts or parts_by_name(names), day_first, example, has_rows=False)
         if len(first[0]) < _ROWS_TO_INFER_FROM and (second := next(blocks, None)):  # A last line can come by itself.
             first = [pl.concat(pair) for pair in zip(first, second, strict=True)]
         inferred_from, is_ambiguous = None, False
         if not parts:
-            parts, is_ambiguous = infer_parts(names, [column.head(_ROWS_TO_INFER_FROM) for column in first], interval)
+            parts, is_ambiguous = infer_parts(names, _dated_rows(first), interval)
             inferred_from = None if {*parts} <= {"stamp", "time", "date_hour"} else len(first[0])
         if day_first is None and parts[0] == "stamp":
             day_first = decide_day_first(texts[0] for texts in chain([first], blocks))
-        return cls(positions, names, parts, day_first, inferred_from, is_ambiguous)
+        return cls(positions, names, parts, day_first, example, inferred_from, is_ambiguous)
 
     def is_date_only(self, block: Block) -> bool:
         text, added = _joined(_texts(block.cells.head(1), self.positions, self.names), self.parts)
@@ -161,8 +173,12 @@ class StampReader:
         instants, has_offset = self._read_usual(texts)
         others = (instants.is_null() | ~instants.is_between(ALWAYS.start, ALWAYS.end)).arg_true()
         stamps, problems = list[Stamp | None](), []
+        example = self.example or str(texts.first())
+        has_compact_dates = is_compact_date(example)
         for line, text in zip(block.cells["line"].gather(others), texts.gather(others), strict=True):
             try:
+                if has_compact_dates and is_time_count(text or ""):  # Such as their sum, in a row of totals.
+                    raise ValueError(f"{text[:40]!r} is not a date like {example!r}")
                 stamps.append(self._parse(text or ""))
             except ValueError as error:
                 stamps.append(None)

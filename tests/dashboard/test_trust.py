@@ -36,6 +36,7 @@ def service(chromium, tmp_path_factory):
     daily.write_csv(folder / "daily.csv")
     stations = [
         station(ONE_LEVEL, id="farm", slopes={"vines": {"angle": 30, "aspect": 0}}, **HOURLY),
+        station({name: ONE_LEVEL[name] for name in "ut"}, id="broken", **HOURLY),
         station(id="fast", alerts={"silent_after": "1h"}),
         station({name: ONE_LEVEL[name] for name in "ut"}, id="daily", interval="1d", window="1d"),
     ]
@@ -142,6 +143,18 @@ def test_a_one_level_station_has_no_empty_card_and_stale_data_are_not_called_goo
     assert "–" not in page.locator(".mw-value span").all_inner_texts()
     expect(page.locator(".mw-heading .mw-good")).to_have_count(0)
     go_to(page, "All stations", "Last known: wind")
+    west, east = page.locator(".js-plotly-plot").first.evaluate("chart => chart._fullLayout.xaxis.range")
+    assert -40 < west < -5.18 < station().longitude < east < 50
+
+
+def test_a_station_whose_anemometer_is_dead_is_not_green_and_west_is_called_west(page, service, tmp_path):
+    end = now() // HOUR * HOUR // SECOND
+    rows = [{"time": end - age * 3600, "u": 3 if age > 1 else None, "t": 10 + age} for age in (3, 2, 1, 0)]
+    publish(service.mqtt_port, [("mastwatch/broken", rows)])
+    open_page(page, f"{service.dashboard}/overview")
+    expect(page.locator("a.mw-bad", has_text="broken")).to_contain_text("No valid wind")
+    mastwatch("report", *service.where, "--station", "farm", "-o", tmp_path / "report.html")
+    assert "5.18° W" in (tmp_path / "report.html").read_text()
 
 
 def test_an_amendment_is_the_one_that_was_typed_and_undo_takes_back_only_its_target(page, service):

@@ -269,3 +269,25 @@ def test_a_small_workbook_that_would_fill_the_memory_is_refused(tmp_path, cells,
     book.save(tmp_path / "a.xlsx")
     with pytest.raises(MastwatchError, match=f"too much memory.*{told}"):
         read(tmp_path / "a.xlsx")
+
+
+@pytest.mark.parametrize(
+    ("content", "problem"),
+    [
+        ("time,Wind_10m\n202406212350,3.5\n202406220000,4.25\n404812432350,7.75\n", "is not a date like"),
+        (
+            'Year,Month,Day,Time,Wind_10m\n2024,6,21,23:50,3.5\n2024,6,22,0:00,4.25\n"2,024",6,22,0:10,5\n',
+            "'2,024-6-22",
+        ),
+        ("Year,DoY,Hour,Wind_10m\n2024,173,23.83333,3.5\n2024,174,0,4.25\nTotal,347,47.8,7.75\n", "'Total-347'"),
+    ],
+    ids=["a sum of dates", "a year with a separator", "a sum of hours"],
+)
+def test_a_number_that_only_resembles_a_time_is_reported_and_not_stored(tmp_path, content, problem):
+    samples, report = read(tmp_path / "a.csv", content)
+    assert (instants(samples).tolist(), [problem in text for text in report.problems]) == (TIMES, [True])
+
+
+def test_json_that_is_spread_over_lines_is_refused_as_such(tmp_path):
+    with pytest.raises(MastwatchError, match="not one whole object on each line"):
+        read(tmp_path / "a.json", '[\n  {\n    "time": "2024-06-21 23:50",\n    "Wind_10m": 3.5\n  }\n]\n')

@@ -171,7 +171,7 @@ def test_a_damaged_database_is_made_again_with_what_can_be_saved(site, three_day
     is_lost = "Lost with it: the amendments and the log" in site.cli("check", "--repair")
     assert site.table("windows").equals(before)
     with duckdb.connect(site.data / "mastwatch.duckdb") as database:
-        notes = database.execute("SELECT note FROM journal").fetchall()
+        notes = database.execute("SELECT note FROM journal WHERE kind = 'maintenance'").fetchall()
     assert (is_lost, notes) == ((False, [("cleaned",)]) if harm is spoil_the_windows else (True, []))
 
 

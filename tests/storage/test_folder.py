@@ -3,6 +3,7 @@
 import json
 import random
 from contextlib import closing
+from getpass import getuser
 
 import polars as pl
 import pytest
@@ -142,7 +143,7 @@ def test_a_merge_brings_samples_the_log_and_windows_whose_samples_are_gone(folde
             for _ in range(2):
                 new.merge(NAME, old.folder.root)
             assert_same(tables(new), {name: table(whole, name) for name in STORED[1:]})
-            assert [row.note for row in new[NAME].journal.read(*Entry)] == ["new cups"]
+            assert [row.note for row in new[NAME].journal.read(*Entry)] == ["new cups", f"{getuser()} (command line)"]
 
 
 def test_a_sensor_can_be_added_to_a_station_with_a_history(folder, history):

@@ -19,7 +19,7 @@ _NO_RECORD = re.compile(r"\s*+(?:[\[\]]|(?:```|#|//).*+)?\s*+")
 
 def _open(file: FileProbe) -> Sheet | None:
     filled = [line for line in file.text.lines[:HEAD_ROWS] if not _NO_RECORD.fullmatch(line)]
-    if not filled or not re.match(r'([^\s,;"]+ )?\s*\[?\{\s*"', filled[0]):
+    if not filled or not re.match(r'([^\s,;"]+ )?\s*\[?\{\s*("|$)', filled[0]):
         return None
     records = [record for line in filled if (record := _record(line)) is not None]
     if not records:

@@ -30,7 +30,7 @@ _TIMES: tuple[dict[str, TimePart], ...] = ({"Datum": "stamp", "Tid (UTC)": "time
 
 def _open(file: FileProbe) -> Sheet | None:
     lines = file.text.lines[:HEAD_ROWS]
-    if not any("Stationsnamn" in line for line in lines):
+    if not any("stationsnamn" in line.casefold() for line in lines):
         return None
     for delimiter in DELIMITERS:
         rows = [[cell.strip() for cell in split(line, delimiter)] for line in lines]

@@ -28,10 +28,11 @@ _SCREEN: ViewportSize = {"width": 1920, "height": 1080}
 _LAST_WORDS = {
     "Sensors": "Log work",
     "Stability": "Sensible heat fluxLong",
+    "Fluxes": "By month",
     "Wind": "Error by method",
     "Roughness": "Trend",
     "Evapotranspiration": "Slope and aspect",
-    "Health": "Maintenance",
+    "Health": "History",
 }
 
 

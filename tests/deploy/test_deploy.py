@@ -177,7 +177,7 @@ def test_nginx_puts_tls_and_a_login_before_the_dashboard(needs, tmp_path, author
             )
             wait_for(lambda: service.get("stations/m")["latest_window"])
             page.goto(f"{url}/sensors")
-            page.get_by_text("To make changes, give the token").wait_for()
+            page.get_by_text("To make changes, give your own token").wait_for()
             assert not page.get_by_text("Log work").count()
 
 

@@ -114,14 +114,18 @@ def read_sensor_windows(
     stations: Sequence[Station],
     rows: pl.DataFrame,
     names: Collection[str] | None = None,
-    only: Collection[int] | None = None,
+    only: Sequence[str] | None = None,
 ) -> list[SensorWindows]:
-    """Return the fields with these `names` for each station's `rows` of `read_rows`, of all or `only` some slots."""
+    """Return the fields with these `names` for each station's `rows` of `read_rows`.
+
+    The arrays have a row for each of the station's sensors, or `only` for those with these ids.
+    """
+    sensors = [list(station.sensors if only is None else only) for station in stations]
     wanted_fields = [fields_of(station) if names is None else list(names) for station in stations]
     names = list(dict.fromkeys(name for own in wanted_fields for name in own))
     members, times = rows["member"].to_numpy(), instants(rows)
     edges = np.searchsorted(members, np.arange(len(stations) + 1)).tolist()
-    found = SensorWindows.blank(times, max(len(station.sensors) for station in stations), list(names))
+    found = SensorWindows.blank(times, max(map(len, sensors)), list(names))
     if len(times) and names:
         periods = {
             station.id: Period(int(times[first]) - 1, int(times[stop - 1]))
@@ -131,16 +135,17 @@ def read_sensor_windows(
         }
         slots = [
             (station.id, storage_key(name), slot)
-            for station in stations
-            for slot, name in enumerate(station.sensors)
-            if only is None or slot in only
+            for station, ids in zip(stations, sensors, strict=True)
+            for slot, name in enumerate(ids)
         ]
         listed = ", ".join(["slot", "time", *map(quoted, names)])
         stored = transaction.select(
             SENSOR_WINDOWS, listed, periods, slots=pl.DataFrame(slots, ["station", "sensor", "slot"], orient="row")
         )
-        stride = int(times.max() - times.min()) + 1
-        keys, wanted = members * stride + times, stored["member"].to_numpy() * stride + instants(stored)
+        keys, wanted = times, instants(stored)
+        if len(stations) > 1:
+            stride = int(times.max() - times.min()) + 1
+            keys, wanted = members * stride + keys, stored["member"].to_numpy() * stride + wanted
         row = np.searchsorted(keys, wanted)
         has_window = keys[row] == wanted
         stored = stored if has_window.all() else stored.filter(has_window)
@@ -148,11 +153,8 @@ def read_sensor_windows(
         for name in names:
             found.fields[name].ravel()[cell] = stored[name].to_numpy()
     return [
-        SensorWindows(
-            times[first:stop],
-            {name: found.fields[name][: len(station.sensors), first:stop] for name in own},
-        )
-        for station, own, (first, stop) in zip(stations, wanted_fields, pairwise(edges), strict=True)
+        SensorWindows(times[first:stop], {name: found.fields[name][: len(ids), first:stop] for name in own})
+        for ids, own, (first, stop) in zip(sensors, wanted_fields, pairwise(edges), strict=True)
     ]
 
 
@@ -258,10 +260,16 @@ class ResultReader:
                 transaction, table, (name for name in names if name not in of_sensors), {station.id: period}
             )
             needed = {field for _, statistic in of_sensors.values() for field in fields_behind(statistic)}
-            (windows,) = read_sensor_windows(
-                transaction, [station], rows, needed, {slot for slot, _ in of_sensors.values()}
-            )
-        return rows.with_columns(windows.to_table(station, names))[names]
+            slots, ids = sorted({slot for slot, _ in of_sensors.values()}), list(station.sensors)
+            (windows,) = read_sensor_windows(transaction, [station], rows, needed, [ids[slot] for slot in slots])
+        values = {name: windows.statistic(own, slots.index(slot)) for name, (slot, own) in of_sensors.items()}
+        return rows.with_columns(to_frame(values))[names]
+
+    def check_counts(self, period: Period) -> pl.DataFrame:
+        """Count the `windows` by `sensor`, `check` and `fault`, and give the `first` and `last` time of each group."""
+        listed = 'sensor, "check", fault, count(*) AS windows, min(time) AS first, max(time) AS last'
+        with self.database.transaction() as transaction:
+            return transaction.select(SENSOR_WINDOWS, listed, {self.station.id: period}, "GROUP BY ALL")
 
     def events(self) -> list[Event]:
         with self.database.transaction() as transaction:

@@ -201,7 +201,6 @@ def drift_series(comparison: Comparison, drift: pl.DataFrame) -> reports.DriftHi
 
 
 def _health(monitor: StationMonitor, period: Period) -> reports.HealthReport:
-    names = (f"{sensor}_{part}" for sensor in monitor.station.sensors for part in ("flag", "check", "fault"))
     drift = _table(monitor, Table.DRIFT, period)
     layout, with_days = monitor.station.layout_at(period.end), set(drift["statistic"])
     own = comparisons(layout) if monitor.station.has_steady_windows else {}
@@ -213,7 +212,7 @@ def _health(monitor: StationMonitor, period: Period) -> reports.HealthReport:
         if name in in_alert or (comparison.check.learns and (name in own or name in with_days))
     ]
     return reports.HealthReport(
-        sensors=reports.Completeness.rows(climate.completeness(monitor.station, _windows(monitor, period, *names))),
+        sensors=reports.Completeness.rows(climate.completeness(monitor.station, monitor.results.check_counts(period))),
         statistics=statistics,
         events=EventRow.rows(_table(monitor, Table.EVENTS, period)),
         maintenance=logged_work(monitor, Entry.MAINTENANCE, Entry.SWAP),

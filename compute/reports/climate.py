@@ -8,7 +8,8 @@ import polars as pl
 
 from mastwatch.compute.arrays import FloatArray
 from mastwatch.compute.frames import to_frame
-from mastwatch.compute.model.flags import Fault, Flag, Reason, SampleCheck, label
+from mastwatch.compute.model.columns import storage_key
+from mastwatch.compute.model.flags import Fault, Flag, Reason, SampleCheck, label, qartod_flags
 from mastwatch.compute.model.station import Station
 from mastwatch.compute.model.timeline import TIME, instants
 from mastwatch.compute.model.variables import Quantity
@@ -152,19 +153,20 @@ def wind_summary(station: Station, windows: pl.DataFrame) -> WindSummary:
     )
 
 
-def completeness(station: Station, windows: pl.DataFrame) -> pl.DataFrame:
+def completeness(station: Station, check_counts: pl.DataFrame) -> pl.DataFrame:
     """Return, by sensor, the percentage of the windows that have each flag, and the checks that failed."""
-    times = instants(windows)
-    expected = round((times[-1] - times[0]) / station.window) + 1 if len(times) else 1
+    first, last = instants(check_counts, "first"), instants(check_counts, "last")
+    expected = round((last.max() - first.min()) / station.window) + 1 if len(first) else 1
     rows = []
     for sensor in station.sensors.values():
+        own = check_counts.filter(sensor=storage_key(sensor.id))
+        checks, faults, windows = (own[name].cast(pl.Int64).to_numpy() for name in ("check", "fault", "windows"))
         shares = {
-            flag.name.lower(): 100 * (windows[f"{sensor.id}_flag"] == flag).sum() / expected
+            flag.name.lower(): 100 * windows[qartod_flags(checks, faults) == flag].sum() / expected
             for flag in (Flag.GOOD, Flag.SUSPECT, Flag.BAD)
         }
-        checks, faults = (windows[f"{sensor.id}_{name}"].to_numpy() for name in ("check", "fault"))
-        counts = Counter({label(check): np.count_nonzero(checks & check) for check in ~SampleCheck.COMPLETENESS})
-        counts += Counter({label(fault): int((faults == fault).sum()) for fault in Fault if fault > Fault.EXCLUDED})
+        counts = Counter({label(check): windows[checks & check > 0].sum() for check in ~SampleCheck.COMPLETENESS})
+        counts += Counter({label(fault): windows[faults == fault].sum() for fault in Fault if fault > Fault.EXCLUDED})
         listed = ", ".join(f"{name} ({count})" for name, count in sorted(counts.items()))
         rows.append(
             {

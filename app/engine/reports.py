@@ -59,8 +59,8 @@ def _stability(monitor: StationMonitor, period: Period) -> reports.StabilityRepo
 def _verify(monitor: StationMonitor, period: Period) -> reports.VerifyReport:
     station = monitor.station
     windows = _windows(monitor, period, *verification.verification_inputs(station))
-    scores, batch = verification.wind_scores(station, windows), WindowBatch.of_record(station, windows)
-    pairs = {}
+    batch = WindowBatch.of_record(station, windows)
+    scores, pairs = verification.wind_scores(batch), {}
     for sensor in verification.verifying_anemometers(station):
         both = to_frame(
             {
@@ -69,9 +69,9 @@ def _verify(monitor: StationMonitor, period: Period) -> reports.VerifyReport:
             }
         )
         pairs[sensor.id] = reports.ValuePair.rows(climate.sample(both))
-    fluxes = verification.own_flux_scores(station, windows)
+    fluxes = verification.own_flux_scores(batch)
     return reports.VerifyReport(
-        verdict=wind_verdict(station, windows, scores),
+        verdict=wind_verdict(batch, scores),
         flux_verdict=flux_verdict(station, fluxes),
         scores=reports.WindScore.rows(scores),
         pairs=pairs,

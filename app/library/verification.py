@@ -8,6 +8,7 @@ from mastwatch.compute.errors import MastwatchError
 from mastwatch.compute.model.station import Station
 from mastwatch.compute.model.timeline import TIME
 from mastwatch.compute.model.variables import FLUXES
+from mastwatch.compute.observed.batch import WindowBatch
 from mastwatch.compute.reports.verdict import flux_verdict, wind_verdict
 from mastwatch.compute.reports.verification import flux_scores, own_flux_scores, wind_scores
 from mastwatch.ingest.files.frame import to_polars
@@ -27,9 +28,10 @@ class Verification:
 
 
 def verify_windows(station: Station, windows: pl.DataFrame, measured: object) -> Verification:
-    wind = wind_scores(station, windows)
-    fluxes = own_flux_scores(station, windows) if measured is None else flux_scores(station, windows, _series(measured))
-    return Verification(wind, fluxes, wind_verdict(station, windows, wind).text, flux_verdict(station, fluxes).text)
+    batch = WindowBatch.of_record(station, windows)
+    wind = wind_scores(batch)
+    fluxes = own_flux_scores(batch) if measured is None else flux_scores(station, windows, _series(measured))
+    return Verification(wind, fluxes, wind_verdict(batch, wind).text, flux_verdict(station, fluxes).text)
 
 
 def _series(measured: object) -> pl.DataFrame:

@@ -35,8 +35,10 @@ def _fit(error: float, limits: tuple[float, float]) -> str:
     return _FITS[int(np.searchsorted(limits, error))]
 
 
-def wind_verdict(station: Station, windows: pl.DataFrame, scores: pl.DataFrame) -> Verdict:
+def wind_verdict(batch: WindowBatch, scores: pl.DataFrame) -> Verdict:
     """Judge similarity theory by its error at the lowest anemometer. `scores` are those of `wind_scores`."""
+    assert batch.table is not None
+    station, windows = batch.shared, batch.table
     if not verifying_anemometers(station):
         return Verdict(
             "unknown",
@@ -51,7 +53,7 @@ def wind_verdict(station: Station, windows: pl.DataFrame, scores: pl.DataFrame) 
         )
     error = dict(overall.select("method", "rmse").iter_rows())
     theory = error["monin_obukhov"]
-    typical = float(np.nanmean(WindowBatch.of_record(station, windows).read(sensor)))
+    typical = float(np.nanmean(batch.read(sensor)))
     reversed_share = np.count_nonzero(windows["quality_reason"].to_numpy() & Reason.REVERSED_SHEAR) / count
     fit = "poorly" if reversed_share > _OFTEN_REVERSED else _fit(theory / typical, _WIND_LIMITS)
     text = (

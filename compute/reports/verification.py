@@ -122,13 +122,14 @@ def _having(windows: pl.DataFrame, column: str, value: str) -> BoolArray:
 
 
 @quiet
-def wind_scores(station: Station, windows: pl.DataFrame) -> pl.DataFrame:
+def wind_scores(batch: WindowBatch) -> pl.DataFrame:
     """Score the wind [m/s] by anemometer and method: overall, and by sector, stability and quality.
 
     All methods are scored on the same windows. `within_interval` is the share of the measurements within the best
     estimate's 90 % interval.
     """
-    batch, rows = WindowBatch.of_record(station, windows), []
+    assert batch.table is not None
+    station, windows, rows = batch.shared, batch.table, []
     subsets = {
         ("all", ""): np.ones(len(batch), dtype=bool),
         **{
@@ -186,8 +187,9 @@ def flux_pairs(station: Station, windows: pl.DataFrame) -> dict[str, pl.DataFram
     return {flux: both for flux, both in pairs.items() if both.height}
 
 
-def own_flux_scores(station: Station, windows: pl.DataFrame) -> pl.DataFrame:
-    batch = WindowBatch.of_record(station, windows)
+def own_flux_scores(batch: WindowBatch) -> pl.DataFrame:
+    assert batch.table is not None
+    station, windows = batch.shared, batch.table
     measured = to_frame({"time": windows["time"], **{str(flux): measured_flux(batch, flux) for flux in FLUXES}})
     measured = without_blanks(measured)
     return flux_scores(station, windows, measured) if measured.height else pl.DataFrame()

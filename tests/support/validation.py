@@ -12,6 +12,7 @@ from mastwatch.compute.model.flags import flags_from_text
 from mastwatch.compute.model.station import Station
 from mastwatch.compute.model.timeline import ALWAYS, DAY, HOUR, Period, day_of_year, instants
 from mastwatch.compute.model.variables import FLUXES
+from mastwatch.compute.observed.batch import WindowBatch
 from mastwatch.compute.reports.evaporation import fit_radiation
 from mastwatch.compute.reports.verdict import wind_verdict
 from mastwatch.compute.reports.verification import best_column, flux_scores, wind_scores
@@ -38,7 +39,7 @@ def wind():
         for sensor in station.sensors.values():
             until = min((change.instant for change in sensor.changes), default=ALWAYS.end)
             rows, rest = (Period(end=until).select(part) for part in _with_every_level(name))
-            if (scores := wind_scores(station, rows).filter(sensor=sensor.id, by="all")).height:
+            if (scores := wind_scores(WindowBatch.of_record(station, rows)).filter(sensor=sensor.id, by="all")).height:
                 best = scores.filter(method="best").row(0, named=True)
                 windows = flags_from_text(analysed(name).windows)
                 fallback = score(rest[best_column(sensor)], rest[f"{sensor.id}_mean"])
@@ -48,7 +49,7 @@ def wind():
                     **best,
                     **dict(scores.select("method", "rmse").iter_rows()),
                     "coverage": best["count"] / rows[f"{sensor.id}_mean"].count(),
-                    "fit": wind_verdict(station, windows, wind_scores(station, windows)).fit,
+                    "fit": wind_verdict(batch := WindowBatch.of_record(station, windows), wind_scores(batch)).fit,
                     "others": fallback.count,
                     "others_rmse": fallback.rmse if fallback.count else None,
                 }

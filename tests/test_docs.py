@@ -102,10 +102,14 @@ def test_the_guide_for_a_tall_mast_gives_cabauw_s_evaporation(cli, data):
     assert csv(follow_guide(cli, "tall-mast")[-1])["evaporation"][0] == pytest.approx(82.2, rel=0.13)  # as measured
 
 
-def test_the_guide_for_a_network_finds_a_logged_fault(cli, data):
-    rows = pl.read_csv(data / "samoa/network.csv.gz", infer_schema=False).filter(pl.col("time") < "2022-04")
+def test_the_guide_for_a_network_finds_logged_faults_and_blames_no_sound_neighbour(cli, data):
+    rows = pl.read_csv(data / "samoa/network.csv.gz", infer_schema=False).filter(pl.col("time") < "2022-12-20")
     Path("network.csv.gz").write_bytes(gzip.compress(rows.write_csv().encode(), 1))
-    assert re.search(r"aasu .* (stuck|anemometer_drift)", follow_guide(cli, "network")[-1])
+    *_, status, alerts = follow_guide(cli, "network")
+    # Aasu's anemometer is stuck in early 2022, and from November its miswired logger gives about 60 m/s.
+    assert re.search(r"aasu .* stuck", alerts)
+    assert re.findall(r"(?m)^(\w+) .*  anemometer_drift ", alerts) == ["aasu"]
+    assert re.search("wind_direction: Not watched .* last compared with its neighbours on 2022-", status)
 
 
 def test_the_guide_for_an_archive_gives_a_homogenised_wind(cli, data):

@@ -150,7 +150,9 @@ def _judge_week(
     threshold = max(check.least, SCATTERS * scatter) / sensitivity
     # Of four or more neighbours, one may be faulty itself.
     agree = (votes * np.sign(levels) > threshold / 2).sum(axis=0) >= counts - (counts > 3)
-    departed = agree & (np.abs(levels) > threshold)
+    # One faulty neighbour can move the median of only two votes, so there the one nearer to zero decides.
+    deciding = np.where(counts == 2, np.clip(0, np.fmin.reduce(votes), np.fmax.reduce(votes)), levels)
+    departed = agree & (np.abs(deciding) > threshold)
 
     usual = np.median(found.usual[voters])
     for number in np.flatnonzero((counts >= FEWEST_NEIGHBOURS) & ~np.isnan(values)).tolist():
@@ -165,7 +167,7 @@ def _judge_week(
             return
         else:
             verdicts.baseline[day], verdicts.threshold[day] = verdicts.baseline[raised], verdicts.threshold[raised]
-            verdicts.alert[day] = levels[number] * np.sign(verdicts.level[raised]) > verdicts.threshold[raised] / 2
+            verdicts.alert[day] = deciding[number] * np.sign(verdicts.level[raised]) > verdicts.threshold[raised] / 2
 
 
 def _raised_on(verdicts: _Verdicts, day: int) -> int | None:

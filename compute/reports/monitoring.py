@@ -10,6 +10,7 @@ from mastwatch.compute.drift.series import ALERT_EXPIRY_DAYS, NO_DAYS, Drift, Dr
 from mastwatch.compute.model.layout import Layout
 from mastwatch.compute.model.sensor import Sensor
 from mastwatch.compute.model.station import Station
+from mastwatch.compute.model.timeline import to_date
 from mastwatch.compute.model.variables import HUMIDITIES, Quantity
 from mastwatch.compute.neighbours import voting
 from mastwatch.compute.neighbours.checks import CHECK_NAMES, LEVELS, REGRESSIONS, all_comparisons, compared_sensor
@@ -82,7 +83,7 @@ def _of_sensor(
             None,
             None,
             None,
-            f"Not watched for drift.{gross} {_advice(station, layout, sensor)}",
+            f"Not watched for drift.{gross} {_advice(station, layout, sensor, drift)}",
         )
     series = {comparison: drift.get(comparison.name, NO_DAYS) for comparison in sensitive}
     needed = {comparison: _days_needed(station, comparison, days) for comparison, days in series.items()}
@@ -100,7 +101,11 @@ def _of_sensor(
     return Monitoring(sensor.id, "watched", titles, sizes[best], best.check.unit, 0, text)
 
 
-def _advice(station: Station, layout: Layout, sensor: Sensor) -> str:
+def _advice(station: Station, layout: Layout, sensor: Sensor, drift: Drift) -> str:
+    for quantity, check in REGRESSIONS.items():
+        if compared_sensor(layout, quantity) is sensor and len(days := drift.get(check.name, NO_DAYS).days):
+            needs = f"That needs valid readings from it and from {FEWEST_NEIGHBOURS} of them."
+            return f"It was last compared with its neighbours on {to_date(int(days[-1]))}. {needs}"
     remedies = []
     if any(compared_sensor(layout, quantity) is sensor for quantity in (*REGRESSIONS, *LEVELS)):
         remedies.append(f"{FEWEST_NEIGHBOURS} other stations within {FARTHEST} km that measure the same")

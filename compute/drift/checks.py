@@ -86,7 +86,7 @@ REDUNDANT_ANEMOMETERS = replace(
 ANEMOMETER_BETWEEN = replace(
     ANEMOMETER_GAIN,
     name="anemometer_between",
-    title="An anemometer against its neighbours",
+    title="An anemometer against the adjacent levels",
     days=10,
     least=2,
     per_kelvin=0,

@@ -34,13 +34,14 @@ def evaporation_page(view: View) -> Page:
         ]
         return
     total, last, units = sum(day.et0 or 0 for day in known), known[-1], view.station.units
+    missing = f"; {report.days_without_et0:,} more without an ET0" if report.days_without_et0 else ""
     yield [
         cards(
             card(
                 "et0_total",
                 "ET0 in this period",
                 *in_units(total, "mm", ",.1f", units),
-                f"over {counted(len(known), 'day')}; {report.days_without_et0:,} more without an ET0",
+                f"over {counted(len(known), 'day')}{missing}",
             ),
             card(
                 "et0_mean",

@@ -49,8 +49,11 @@ def network_map(stations: list[StationState], troubled: set[str]) -> Chart:
     spread = min(max(max(longitudes) - min(longitudes), max(latitudes) - min(latitudes)), 40)
     traces, is_few = [_outlines()], len(stations) <= _MOST_NAMED
     named = _with_room(stations, _LABEL_ROOM * spread) if is_few else []
-    for name, colour, symbol in (("well", palette.GREEN, "circle"), ("needs a look", palette.VERMILION, "diamond")):
-        own = [station for station in stations if (station.id in troubled) == (name != "well")]
+    for name, colour, symbol in (
+        ("no alerts", palette.GREEN, "circle"),
+        ("needs a look", palette.VERMILION, "diamond"),
+    ):
+        own = [station for station in stations if (station.id in troubled) == (name != "no alerts")]
         labels: Options = {
             "mode": "markers+text",
             "text": [escape(station.name) if station in named else "" for station in own],

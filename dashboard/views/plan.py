@@ -25,7 +25,7 @@ def plan_view(sectors: list[RoughnessRow], changes: ChangesReport, count: int) -
     rows = [row for row in known if row.method == method]
     angles = [row.sector for row in rows]
     peaks = {"type": "scatterpolar", "mode": "markers", "theta": angles, "r": [row.footprint_peak for row in rows]}
-    traces = [_wedges(rows, count), peaks | {"name": "counts most", "marker": {"color": palette.BLUE, "size": 5}}]
+    traces = [_wedges(rows, count), peaks | {"name": "footprint's peak", "marker": {"color": palette.BLUE, "size": 5}}]
 
     reach = {row.sector: row.footprint_80 or 0 for row in rows}
     if breaks := [change for change in changes.breaks if change.sector in reach and not change.ended]:

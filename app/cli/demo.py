@@ -1,4 +1,4 @@
-"""The demo: two simulated masts with years of history and four ordinary stations, streaming through a real broker."""
+"""The demo: two simulated masts and four ordinary stations with their history, streaming through a real broker."""
 
 import asyncio
 import socket
@@ -34,6 +34,10 @@ from mastwatch.storage.combining import Incoming
 from mastwatch.storage.folder import DataFolder
 
 _YEAR = 365 * DAY
+_LONG_HISTORY = 2 * _YEAR + 60 * DAY
+"""The search for breaks needs two years. Deriving them is most of the wait, so only one mast has that much."""
+_SHORT_HISTORY = 130 * DAY
+"""This is enough to learn a sensor's baseline before it begins to drift."""
 _SIMULATING = 0.25
 """About this share of the wait goes on making the samples, and the rest on deriving their results."""
 
@@ -53,14 +57,14 @@ def _masts(today: int) -> dict[Simulator, int]:
     )
 
     def new_sheds(times: IntArray, sectors: IntArray) -> FloatArray:
-        return np.where((sectors == 5) & (times > today - 1.2 * _YEAR), 4.0, 1.0)
+        return np.where((sectors == 5) & (times > today - _YEAR), 4.0, 1.0)
 
     worn_bearing = SimulatedFault("gain", "u10", today - 20 * DAY, size=-0.12)
     runways = (0.01, 0.01, 0.02, 0.03, 0.2, 0.3, 0.02, 0.01)
     return {
-        Simulator(meadow, seed=1, growth=new_sheds): 3 * _YEAR,
-        Simulator(airfield, seed=2, roughness=runways, faults=(worn_bearing,)): _YEAR + 30 * DAY,
-        **dict.fromkeys(_farms(today), 130 * DAY),
+        Simulator(meadow, seed=1, growth=new_sheds): _LONG_HISTORY,
+        Simulator(airfield, seed=2, roughness=runways, faults=(worn_bearing,)): _SHORT_HISTORY,
+        **dict.fromkeys(_farms(today), _SHORT_HISTORY),
     }
 
 
@@ -125,10 +129,8 @@ def demo_command(
     config = Config(station=tuple(mast.station for mast in masts), notify=(SecretStr(notify),) if notify else ())
     apprise_channels(config)  # A mistake in the URL should not wait for the history.
     asked = {"http": port, "dashboard": dashboard_port, "mqtt": mqtt_port}
-    config = options.with_ports(
-        config,
-        **{name: _usual_or_any(getattr(config, name).port) if task is None else task for name, task in asked.items()},
-    )
+    free = {name: _usual_or_any(getattr(config, name).port) for name, number in asked.items() if number is None}
+    config = options.with_ports(config, **asked | free)
     with TemporaryDirectory(prefix="mastwatch-demo-") as scratch:
         folder = DataFolder((data_dir or Path(scratch)).resolve())
         if not all(station.get("simulated") for station in folder.remembered_stations()):

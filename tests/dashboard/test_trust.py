@@ -8,6 +8,7 @@ import numpy as np
 import polars as pl
 import psutil
 import pytest
+from playwright.sync_api import TimeoutError as PlaywrightTimeoutError
 from playwright.sync_api import expect
 from pytest import approx
 
@@ -64,11 +65,20 @@ def downloaded(page, title):
 
 
 def choose(page, label, option):
+    """Pick from a list. It closes if the page is still scrolling or being drawn, and is then opened again."""
     box = page.get_by_role("combobox", name=label, exact=True)
-    box.evaluate("box => box.scrollIntoView({block: 'center'})")
-    page.wait_for_timeout(1000)  # A list closes if the page is still scrolling.
-    box.press_sequentially(option)
-    page.get_by_role("option", name=option).first.click()
+
+    def picked():
+        box.evaluate("box => box.scrollIntoView({block: 'center'})")
+        box.fill("")
+        box.press_sequentially(option)
+        try:
+            page.get_by_role("option", name=option).first.click(timeout=4000)
+        except PlaywrightTimeoutError:
+            return False
+        return True
+
+    wait_for(picked, 60)
 
 
 def go_to(page, title, containing):

@@ -146,8 +146,9 @@ def find_steps(
     everywhere = np.arange(len(panel.days))
     at_known_date = KNOWN_DATE_THRESHOLD + 2 * np.log(max(len(known), 1))
     needed = np.where(np.isin(everywhere, known), at_known_date, THRESHOLD)
-    found: list[int] = []
-    # The seasons are fitted again once the breaks are known.
+    # The seasons are fitted beside the likeliest step, and again once the breaks are known. Fitted alone on few
+    # years, they would take up so much of a step that the rest looks like a trend.
+    found = [int(panel.best_score(everywhere, fixed).argmax())]
     for _ in range(2):
         found = _search(panel.without_seasons([*fixed, *found]), needed, known, fixed)
     return sorted([*fixed, *(index for index in found if index not in barred)])

@@ -75,6 +75,12 @@ def test_a_step_is_told_from_steady_growth_and_from_a_crop():
     assert steps(crop + 0.15 * (dekads >= 200)) == [200]
 
 
+def test_a_step_in_the_middle_of_two_years_is_not_taken_for_a_season_and_a_trend():
+    dekads, noise = np.arange(72), np.random.default_rng(0).normal(0, 0.03, (1, 72))
+    values = 0.1 * np.sin(2 * np.pi * dekads / 36) + 0.5 * (dekads >= 36) + noise
+    assert find_steps(Panel(dekads * 365.25 / 36, values, np.ones((1, 72)), np.array([0.012]))) == [36]
+
+
 @pytest.mark.long
 def test_one_import_gives_the_breaks_and_the_homogenised_wind_of_a_network(cli, tmp_path):
     write_config(tmp_path / "mastwatch.toml", map(daily_station, range(1, 5)))

@@ -31,7 +31,7 @@ _BOOMS = (180, 0)
 """The bearings of the first booms and of the second ones."""
 _WAKE_LOSS, _WAKE_DEGREES = 0.25, 12
 """The share of the wind that a cup loses straight behind the mast, and the wake's half-width."""
-_LOCAL_DEPARTURES = {"t2": 0.5, "rh2": 3, "p": 0.15, "dir10": 8}
+_LOCAL_DEPARTURES = {"t2": 0.3, "rh2": 2, "p": 0.15, "dir10": 6}
 """The standard deviations by which a station's weather differs from its region's."""
 _NOISE = {
     "u2": 0.02,

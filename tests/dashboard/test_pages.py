@@ -147,8 +147,12 @@ def test_from_the_alert_to_its_evidence_to_a_correction_and_back(page, demo):
         chart = page.locator(".js-plotly-plot").first
         return [chart.evaluate(values, name) for name in ("u10", "sensible_heat_flux")]
 
+    def drift_events():
+        """On some dates the simulated weather raises another kind of event too."""
+        return [event for event in demo.get("stations/airfield")["open_events"] if event["kind"] == "anemometer_drift"]
+
     visit(page, demo, "", "airfield")
-    page.get_by_role("link", name="See the evidence").click()
+    page.locator(".mw-note", has_text="Anemometer drift").get_by_role("link", name="See the evidence").click()
     wait_until_drawn(page, "Proposed: u10 corrected")
     expect(page.locator(".js-plotly-plot").first).to_contain_text("onset")
     wind, heat = plotted()
@@ -159,7 +163,7 @@ def test_from_the_alert_to_its_evidence_to_a_correction_and_back(page, demo):
     assert sum(plotted()[0]) / sum(wind) == pytest.approx(1 / 0.88, rel=0.01)
     assert plotted()[1] != heat
     expect(page.locator(".js-plotly-plot").first).to_contain_text("amendment")
-    assert demo.get("stations/airfield")["open_events"] == []
+    assert drift_events() == []
     history = [(entry["kind"], entry["author"]) for entry in demo.get("stations/airfield/reports/health")["history"]]
     assert {("amendment", "the dashboard"), ("event, removed by an amendment", "")} <= set(history)
 
@@ -169,7 +173,7 @@ def test_from_the_alert_to_its_evidence_to_a_correction_and_back(page, demo):
     page.get_by_label("Note", exact=True).fill("Seen")
     page.get_by_role("button", name="Acknowledge").click()
     wait_until_drawn(page, "The event is acknowledged")
-    assert demo.get("stations/airfield")["open_events"][0]["acknowledged"]
+    assert drift_events()[0]["acknowledged"]
     assert demo.get("stations/airfield/reports/health")["history"][0]["note"] == "Seen"
 
 

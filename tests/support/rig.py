@@ -209,7 +209,7 @@ class Service(Process):
                 raise RuntimeError(self.log.read_text())
             return self.http.get("/healthz").is_success
 
-        wait_for(healthy, 120)
+        wait_for(healthy, 300)  # The demo derives its history first, beside the other tests.
         if "--dashboard-port" in self.command:
             wait_for(lambda: listening(self.dashboard_port))
         return self

@@ -20,17 +20,25 @@ from mastwatch.dashboard.parts import Html, caption, joined, note
 from mastwatch.dashboard.permission import editor_for
 
 _OUTCOME = "outcome of the last change"
+_VIEW = "station and choices of the last drawing"
 _WITH_ZONE = "%Y-%m-%d %H:%M %Z"
 
 
 def actions(client: StationClient, found: SeriesSet, evidence: EventEvidence | None, view: str) -> None:
     """Show the forms. `view` names the reader's choices, from which the form for an amendment is filled in."""
     st.html(caption("Amend the record", "The samples stay as they were measured. An amendment can be undone."))
-    outcome = st.session_state.pop(_OUTCOME, None)
-    st.html(joined([Html(outcome)] if outcome else []).markup)
-    if not (editor := editor_for(client)):
-        return
-    forms = _Forms(editor, client.station)
+    # The outcome stays until the reader moves on, because the page is also drawn again when a revision ends.
+    if st.session_state.get(_VIEW) != (client.station.id, view):
+        st.session_state[_VIEW] = client.station.id, view
+        st.session_state.pop(_OUTCOME, None)
+    place_of_outcome = st.container()
+    if editor := editor_for(client):
+        _show_forms(_Forms(editor, client.station), found, evidence, view)
+    outcome = st.session_state.get(_OUTCOME)
+    place_of_outcome.html(joined([Html(outcome)] if outcome else []).markup)
+
+
+def _show_forms(forms: "_Forms", found: SeriesSet, evidence: EventEvidence | None, view: str) -> None:
     with st.container():
         if evidence:
             forms.on_event(evidence)
@@ -44,7 +52,7 @@ def actions(client: StationClient, found: SeriesSet, evidence: EventEvidence | N
 
 
 def _refuse(problem: str) -> None:
-    st.html(note(problem, "bad", "Nothing was changed.").markup)
+    st.session_state[_OUTCOME] = note(problem, "bad", "Nothing was changed.").markup
 
 
 def _carry_out(change: Callable[[], object], done: str, already: str) -> None:
@@ -138,6 +146,7 @@ class _Forms:
         effect = {"kind": "exclude"} if excluding else {"kind": "correct", "scale": scale, "offset": offset}
         given = {"start": period[0], "end": period[1], "sensors": sensors, "reason": reason}
         st.session_state[self._key("proposal")] = Proposal.model_validate(effect | given)
+        st.session_state.pop(_OUTCOME, None)
 
     def confirm(self) -> None:
         """Show what the proposed amendment would do, and apply it if the reader agrees."""

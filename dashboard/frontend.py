@@ -159,13 +159,15 @@ def _over_period(
             _absent()
             return
         st.html(heading(client.station).markup)
-        with st.container():
-            if client.station.revision_progress is not None:
-                _revision(client)
+        place_of_progress = st.container()
         if isinstance(period, Html):
             st.html(period.markup)
         else:
             draw(client, period)
+        # This comes last because it can restart the script, which would lose a click that had not been handled.
+        if client.station.revision_progress is not None:
+            with place_of_progress:
+                _revision(client)
     except UnavailableError as error:
         st.html(note(str(error), "bad").markup)
 

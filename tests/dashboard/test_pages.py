@@ -162,6 +162,8 @@ def test_from_the_alert_to_its_evidence_to_a_correction_and_back(page, demo):
     wait_for(lambda: plotted()[0] != wind)
     assert sum(plotted()[0]) / sum(wind) == pytest.approx(1 / 0.88, rel=0.01)
     assert plotted()[1] != heat
+    expect(page.get_by_text("being revised")).to_have_count(0, timeout=60_000)
+    expect(page.get_by_text("Done: u10 corrected")).to_be_visible()
     expect(page.locator(".js-plotly-plot").first).to_contain_text("amendment")
     assert drift_events() == []
     history = [(entry["kind"], entry["author"]) for entry in demo.get("stations/airfield/reports/health")["history"]]

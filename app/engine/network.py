@@ -4,6 +4,7 @@ import threading
 import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import polars as pl
 
@@ -27,6 +28,8 @@ from mastwatch.storage.station_metadata import StationMetadata
 _SEASON = 90
 _STATION_DAYS_PER_BATCH = 150_000
 """With the neighbours' days and the earlier verdicts, this many take about 200 MiB."""
+_CONVERTED_STATIONS = 256
+"""The values of this many stations are kept as arrays, because the next ones by latitude share their neighbours."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -126,11 +129,16 @@ class Network:
             )
             days = {own.monitor.id: Period(own.read_from - 1, ALL_DAYS.end) for own in batch}
             stored = results.read_drift(transaction, days, results.of_statistics(CHECK_NAMES))
+
+        @lru_cache(_CONVERTED_STATIONS)
+        def values_of(name: str, first_day: int, stop_day: int) -> DailyValues:
+            return DailyValues.of(values[name], first_day, stop_day)
+
         found: dict[_Comparing, Drift] = {}
         for own in batch:
             give_way()
             with isolated(own.monitor):
-                found[own] = _judged(own, values, stored[own.monitor.id])
+                found[own] = _judged(own, values_of, stored[own.monitor.id])
         self._store(found, stored)
 
     def _store(self, found: Mapping[_Comparing, Drift], stored: Mapping[str, Drift]) -> None:
@@ -160,9 +168,9 @@ class Network:
         )
 
 
-def _judged(own: _Comparing, values: Mapping[str, pl.DataFrame], stored: Drift) -> Drift:
+def _judged(own: _Comparing, values_of: Callable[[str, int, int], DailyValues], stored: Drift) -> Drift:
     if not own.revisions:
         return {}
-    station, *neighbours = (DailyValues.of(values[name], own.read_from, own.stop) for name in own.revisions)
+    station, *neighbours = (values_of(name, own.read_from, own.stop) for name in own.revisions)
     earlier = {name: series[: int(series.days.searchsorted(own.start))] for name, series in stored.items()}
     return compare_with_neighbours(own.monitor.station, station, neighbours, earlier, own.start)

@@ -33,8 +33,8 @@ log = logging.getLogger(__name__)
 
 _CURRENT = 2 * DAY
 """A station whose samples are older than this, and that is not streaming, is an archive and sends no notifications."""
-_COMPARING_SECONDS, _SETTLING_SECONDS, _LONGEST_WAIT_SECONDS = 1, 3, 120
-"""Stations are compared once no day has changed for a few seconds, and at the latest after two minutes."""
+_COMPARING_SECONDS, _SETTLING_SECONDS, _LONGEST_WAIT_SECONDS = 1, 3, 300
+"""Stations are compared once no day has changed for a few seconds, and at the latest after five minutes."""
 _FETCHING_SECONDS, _EXAMINING_SECONDS = 30, 1
 _STATIONS_POLLED_A_SECOND = 4000
 """Polling this many stations for work takes about a hundredth of a core."""
@@ -147,8 +147,9 @@ class BackgroundWork:
         if time.monotonic() >= self._next_fetch:
             self._next_fetch = time.monotonic() + _FETCHING_SECONDS
             self._other_shards.fetch(self.config)
-        finished = self.monitor.network.seconds_since_news() > _SETTLING_SECONDS
-        if finished or time.monotonic() - self._compared > _LONGEST_WAIT_SECONDS:
+        # One step can take longer than the settling time, so the lack of news does not prove that all are done.
+        is_settled = self.monitor.network.seconds_since_news() > _SETTLING_SECONDS and not self._live_turn.locked()
+        if is_settled or time.monotonic() - self._compared > _LONGEST_WAIT_SECONDS:
             self._compared = time.monotonic()
             self.monitor.compare_stations()
 

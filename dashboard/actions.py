@@ -5,7 +5,8 @@ else a new default would replace what was typed. Every button that changes somet
 second click cannot reach another target.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 import streamlit as st
@@ -16,7 +17,7 @@ from mastwatch.compute.model.amendment import Proposal
 from mastwatch.compute.text import counted
 from mastwatch.dashboard.api import Editor, StationClient, UnavailableError
 from mastwatch.dashboard.local_time import from_local, local
-from mastwatch.dashboard.parts import Html, caption, joined, note
+from mastwatch.dashboard.parts import caption, note
 from mastwatch.dashboard.permission import editor_for
 
 _OUTCOME = "outcome of the last change"
@@ -31,45 +32,48 @@ def actions(client: StationClient, found: SeriesSet, evidence: EventEvidence | N
     if st.session_state.get(_VIEW) != (client.station.id, view):
         st.session_state[_VIEW] = client.station.id, view
         st.session_state.pop(_OUTCOME, None)
-    place_of_outcome = st.container()
-    if editor := editor_for(client):
-        _show_forms(_Forms(editor, client.station), found, evidence, view)
-    outcome = st.session_state.get(_OUTCOME)
-    place_of_outcome.html(joined([Html(outcome)] if outcome else []).markup)
-
-
-def _show_forms(forms: "_Forms", found: SeriesSet, evidence: EventEvidence | None, view: str) -> None:
-    with st.container():
+    if not (editor := editor_for(client)):
+        return
+    with _section("event", editor, client.station) as forms:
         if evidence:
             forms.on_event(evidence)
-    with st.expander("Exclude or correct a period"):
+    with _section("period", editor, client.station) as forms, st.expander("Exclude or correct a period"):
         forms.propose(found, evidence, view)
         forms.confirm()
-    with st.expander("Log work or a swap"):
+    with _section("work", editor, client.station) as forms, st.expander("Log work or a swap"):
         forms.log_work()
-    with st.container():
+    with _section("undo", editor, client.station) as forms:
         forms.undo()
 
 
-def _refuse(problem: str) -> None:
-    st.session_state[_OUTCOME] = note(problem, "bad", "Nothing was changed.").markup
-
-
-def _carry_out(change: Callable[[], object], done: str, already: str) -> None:
-    """Make a change. Its result is true if it changed anything."""
-    try:
-        outcome = note(done, "good") if change() else note(f"Nothing was changed. {already}")
-    except UnavailableError as error:
-        _refuse(str(error))
-        return
-    st.session_state[_OUTCOME] = outcome.markup
-    st.rerun()
+@contextmanager
+def _section(name: str, editor: Editor, station: StationState) -> Iterator["_Forms"]:
+    """Hold some forms, and show the last outcome below them if it came from one of them."""
+    with st.container():
+        yield _Forms(editor, station, name)
+        section, markup = st.session_state.get(_OUTCOME, (None, ""))
+        if section == name:
+            st.html(markup)
 
 
 @dataclass(frozen=True)
 class _Forms:
     editor: Editor
     station: StationState
+    section: str
+
+    def _refuse(self, problem: str) -> None:
+        st.session_state[_OUTCOME] = self.section, note(problem, "bad", "Nothing was changed.").markup
+
+    def _carry_out(self, change: Callable[[], object], done: str, already: str) -> None:
+        """Make a change. Its result is true if it changed anything."""
+        try:
+            outcome = note(done, "good") if change() else note(f"Nothing was changed. {already}")
+        except UnavailableError as error:
+            self._refuse(str(error))
+            return
+        st.session_state[_OUTCOME] = self.section, outcome.markup
+        st.rerun()
 
     def _key(self, *words: object) -> str:
         return " ".join(map(str, (self.station.id, *words)))
@@ -86,7 +90,7 @@ class _Forms:
             st.session_state[self._key("just made")] = made[0].id if made else None
             return bool(made)
 
-        _carry_out(amend, f"Done: {self._in_words(proposal)}.", "That amendment is in force already.")
+        self._carry_out(amend, f"Done: {self._in_words(proposal)}.", "That amendment is in force already.")
 
     def on_event(self, evidence: EventEvidence) -> None:
         event, proposal = evidence.event, evidence.proposal
@@ -102,7 +106,7 @@ class _Forms:
             words = st.text_input("Note", key=self._key("note", event.id), max_chars=2000, width=420)
             is_clicked = st.form_submit_button("Acknowledge")
         if is_clicked:
-            _carry_out(
+            self._carry_out(
                 lambda: self.editor.write_journal("acknowledged", event.id, words),
                 "The event is acknowledged.",
                 "The event was acknowledged already.",
@@ -131,7 +135,7 @@ class _Forms:
         try:
             period = from_local(station, start), from_local(station, end, ends=True) if end.strip() else None
         except ValueError as error:
-            _refuse(str(error))
+            self._refuse(str(error))
             return
         problems = {
             "Choose at least one sensor.": not sensors,
@@ -141,7 +145,7 @@ class _Forms:
             "The factor must be above zero.": correcting and scale <= 0,
         }
         if any(problems.values()):
-            _refuse(" ".join(problem for problem, holds in problems.items() if holds))
+            self._refuse(" ".join(problem for problem, holds in problems.items() if holds))
             return
         effect = {"kind": "exclude"} if excluding else {"kind": "correct", "scale": scale, "offset": offset}
         given = {"start": period[0], "end": period[1], "sensors": sensors, "reason": reason}
@@ -182,12 +186,12 @@ class _Forms:
         try:
             time = from_local(self.station, when).isoformat() if when.strip() else None
         except ValueError as error:
-            _refuse(str(error))
+            self._refuse(str(error))
             return
         if (swapped and not sensor) or (worked and not words.strip()):
-            _refuse("Choose the sensor that was swapped." if swapped else "Say what was done.")
+            self._refuse("Choose the sensor that was swapped." if swapped else "Say what was done.")
             return
-        _carry_out(
+        self._carry_out(
             lambda: self.editor.write_journal("swap" if swapped else "maintenance", sensor or "", words, time),
             "It is in the history, on the Health page.",
             "That is in the history already.",
@@ -217,4 +221,4 @@ class _Forms:
             is_clicked = chosen and st.button(f"Undo {chosen}", key=self._key("undo", chosen))
         if chosen and is_clicked:
             kind = "amendments" if chosen in amendments else "journal"
-            _carry_out(lambda: self.editor.undo(kind, chosen), f"Undone: {labels[chosen]}.", "")
+            self._carry_out(lambda: self.editor.undo(kind, chosen), f"Undone: {labels[chosen]}.", "")

@@ -213,6 +213,8 @@ def test_a_swap_in_the_future_is_refused_a_repeated_one_is_not_done_and_one_can_
         page.get_by_label("When", exact=True).fill(when)
         page.get_by_role("button", name="Log a swap").first.click()
         wait_until_drawn(page, answer)
+        button = page.get_by_role("button", name="Log a swap").first.bounding_box()
+        assert 0 < page.locator(".mw-note", has_text=answer).bounding_box()["y"] - button["y"] < 150
     choose(page, "Amendments and swaps in force", "swap of u")
     page.get_by_role("button", name="Undo").click()
     wait_until_drawn(page, "Undone: swap of u")
